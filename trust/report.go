@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 )
 
 // A Category is why a user reported someone. It is all of a report's reason that leaves the node.
@@ -33,6 +34,9 @@ func CategoryOf(reason string) Category {
 // A Report is a user's complaint, as it reaches their home node.
 type Report struct {
 	Subject Subject `json:"subject"`
+	// Resource is what followed the slash in the address that the reporter gave. With
+	// one, Subject may be a room and Resource a nick, so the report is about Person.
+	Resource string `json:"resource,omitempty"`
 	// Reporter is zero when the server did not say who reported.
 	Reporter Subject  `json:"reporter,omitzero"`
 	Category Category `json:"category,omitempty"`
@@ -43,6 +47,44 @@ type Report struct {
 	// ThirdParty and ToOrigin are XEP-0377's two opt-ins.
 	ThirdParty bool `json:"third_party,omitempty"`
 	ToOrigin   bool `json:"to_origin,omitempty"`
+
+	// Witness stands behind the report. Person and Encounter are its word.
+	Witness Witness `json:"-"`
+	// Person is who is behind an address with a resource, if that is known: an
+	// occupant's real address, or Subject itself where that is no room.
+	Person    Subject   `json:"-"`
+	Encounter Encounter `json:"-"`
+}
+
+// A Witness is who passed a report on, which decides what the node can check.
+type Witness uint8
+
+// The witnesses.
+const (
+	// ByAdmin is the admin's word for the reporter, and for the encounter.
+	ByAdmin Witness = iota
+	// ByStockServer knows neither the reporter's age nor whom they have met.
+	ByStockServer
+	// ByCompanion knows both.
+	ByCompanion
+)
+
+// An Encounter is what the server has seen between a reporter and whom they report.
+// For a domain, any of its accounts will do.
+type Encounter struct {
+	// Last is when the subject last wrote to the reporter, or last joined or spoke
+	// in a room of this server that the reporter was in. It is zero for never.
+	Last time.Time
+	// Contact is set when the subject is in the reporter's roster, and has agreed to that.
+	Contact bool
+}
+
+// A Withdrawal takes a user's reports back, because they have unblocked an address.
+type Withdrawal struct {
+	Reporter Subject
+	// Subject and Resource are as in the [Report]. With no Subject, the user has unblocked everyone.
+	Subject  Subject
+	Resource string
 }
 
 // A Receipt says what became of a [Report].
