@@ -44,6 +44,9 @@ const (
 	Withheld = companion.Withheld
 )
 
+// CompanionVersion is that of [ProsodyModule] and [EjabberdModule].
+const CompanionVersion = companion.Version
+
 // ServeCompanion works with mod_hearsay on those of the server's hosts that run it.
 func (b *Bridge) ServeCompanion(node CompanionNode) *Companion {
 	c := companion.Serve(b.router, node)

@@ -10,8 +10,7 @@ import (
 	"hearsay/xmppbridge"
 )
 
-// companionVersion is that of the modules which `hearsay setup` writes.
-const companionVersion = "1"
+const companionVersion = xmppbridge.CompanionVersion
 
 const installCompanion = "run `hearsay setup prosody --out DIR` or `hearsay setup ejabberd --out DIR`, and do as it says"
 

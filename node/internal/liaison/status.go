@@ -3,6 +3,7 @@ package liaison
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"hearsay/node/admin"
 	"hearsay/xmppbridge"
@@ -23,6 +24,10 @@ func warnings(s *xmppbridge.Status) (list []string) {
 	if s.Reports.Unnamed > 0 && s.Companion == "" {
 		list = append(list, fmt.Sprintf("reports that name no reporter count together as one person's (%d so far); "+
 			"the companion module would do better: see `hearsay setup`", s.Reports.Unnamed))
+	}
+	if s.Companion != "" && !strings.HasPrefix(s.Companion, xmppbridge.CompanionVersion+" ") {
+		list = append(list, fmt.Sprintf("the server has mod_hearsay %s, and this node comes with version %s; "+
+			"run `hearsay setup` again and restart the server", s.Companion, xmppbridge.CompanionVersion))
 	}
 	for _, c := range s.Consumers {
 		if c.Error != "" {

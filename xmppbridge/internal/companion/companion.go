@@ -23,6 +23,9 @@ import (
 // ns changes only if the protocol must break. Both sides skip what they do not know.
 const ns = "urn:hearsay:companion:1"
 
+// Version is that of the modules in this package.
+const Version = "2"
+
 // retryDelay is the pause after the module failed to take or give something.
 const retryDelay = 5 * time.Second
 
@@ -53,6 +56,7 @@ type module struct {
 	// address is the host as the server spells it.
 	address   string
 	version   string
+	server    string
 	anonymous bool
 	// digests tell which copy of each table the server holds.
 	digests map[string]string
@@ -86,7 +90,7 @@ func Serve(r *router.Router, node Node) *Companion {
 // Version names the module and the server that it runs in. It is empty when none has answered.
 func (c *Companion) Version() string {
 	if modules := c.present(); len(modules) > 0 {
-		return modules[0].version
+		return fmt.Sprintf("%.20s on %.60s", modules[0].version, modules[0].server)
 	}
 	return ""
 }
@@ -137,7 +141,7 @@ func (c *Companion) keepCopy(ctx context.Context) {
 		modules, unanswered := c.greet(ctx, greeting)
 		if len(modules) > 0 { // All hosts of one server share the copy, so any of them will do.
 			for _, t := range c.tables() {
-				t.setHeld(modules[0].digests[t.name])
+				t.setHeld(modules[0].held(t.name))
 			}
 		}
 		c.setPresent(modules)
@@ -173,7 +177,7 @@ func (c *Companion) greet(ctx context.Context, greeting *stanza.Element) (module
 		}
 		m := module{
 			host: host, address: address, anonymous: hello.Attr("anonymous") == "true", digests: map[string]string{},
-			version: fmt.Sprintf("%.20s on %.60s", hello.Attr("version"), hello.Attr("server")),
+			version: hello.Attr("version"), server: hello.Attr("server"),
 		}
 		for held := range hello.All(ns, "table") {
 			m.digests[held.Attr("name")] = held.Attr("digest")
@@ -186,7 +190,7 @@ func (c *Companion) greet(ctx context.Context, greeting *stanza.Element) (module
 // follow sends every change to the tables, until a module restarts or fails.
 func (c *Companion) follow(ctx context.Context, m module) error {
 	send := func(update *stanza.Element) error {
-		_, err := c.router.Ask(ctx, router.Set, m.address, update)
+		_, err := c.router.Ask(ctx, router.Set, m.address, m.fit(update))
 		return err
 	}
 	for {

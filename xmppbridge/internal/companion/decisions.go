@@ -22,8 +22,22 @@ func (c *Companion) UpdateVerdicts(update trust.ListUpdate) {
 		if !l.Listed() {
 			return l.Key, ""
 		}
-		return l.Key, l.Verdict.String() + " " + shieldNames[l.Shield]
+		value := l.Verdict.String() + " " + shieldNames[l.Shield]
+		switch {
+		case l.Verdict == trust.Block && (l.BlockEnds != 0 || l.LimitEnds != 0):
+			value += " " + endWord(l.BlockEnds) + " " + endWord(l.LimitEnds)
+		case l.Verdict == trust.Limit && l.LimitEnds != 0:
+			value += " " + absent + " " + endWord(l.LimitEnds)
+		}
+		return l.Key, value
 	}))
+}
+
+func endWord(end signing.Time) string {
+	if end == 0 {
+		return absent
+	}
+	return strconv.FormatInt(int64(end), 10)
 }
 
 // A Screen is a local user's choice of who may contact them first. With only Account set, it is a removal.

@@ -31,7 +31,7 @@ replace(Host, Request) ->
             [mnesia:dirty_delete(hearsay_row, {Table, Hash}) || Hash <- Old],
             set_head(Table, Mark, Digest),
             mnesia:sync_log(),
-            ok
+            changed(attr(table, Request))
     end.
 
 change(Host, Request) ->
@@ -40,10 +40,14 @@ change(Host, Request) ->
     case head(Table) of
         {Mark, Base} ->
             write_rows(Table, Mark, Request),
-            set_head(Table, Mark, attr(digest, Request));
+            set_head(Table, Mark, attr(digest, Request)),
+            changed(attr(table, Request));
         _ ->
             {error, xmpp:err_conflict()}
     end.
+
+changed(<<"verdicts">>) -> ejabberd_hooks:run(hearsay_verdicts, []);
+changed(_Name) -> ok.
 
 %% One transaction makes one entry in Mnesia's log, where single writes would flood it.
 write_rows(Table, Mark, Request) ->
@@ -89,24 +93,52 @@ to_unicode(Label) ->
 %% Returns accept, block, or {limit, Whose}: the account's own, or its domain's.
 verdict(Host, Address) ->
     Domain = domain_of(Address),
-    Inherited = case row(Host, <<"verdicts">>, Domain) of
-                    [] -> wildcard_row(Host, Domain);
-                    Row -> Row
+    Inherited = case listing(Host, Domain) of
+                    none -> wildcard_listing(Host, Domain);
+                    Listing -> Listing
                 end,
-    case {account_row(Host, <<"verdicts">>, Address), Inherited} of
-        {[<<"block">>, _], _} -> block;
-        {[<<"accept">>, <<"all">>], _} -> accept;
-        {[<<"limit">>, <<"all">>], _} -> {limit, own};
-        {_, [<<"block">>, _]} -> block;
-        {[<<"accept">>, <<"limit">>], _} -> accept;
-        {[<<"limit">>, <<"limit">>], _} -> {limit, own};
-        {_, [<<"limit">>, _]} -> {limit, Domain};
-        {[<<"limit">>, _], _} -> {limit, own};
+    case {listing(Host, account_of(Address)), Inherited} of
+        {{<<"block">>, _}, _} -> block;
+        {{<<"accept">>, <<"all">>}, _} -> accept;
+        {{<<"limit">>, <<"all">>}, _} -> {limit, own};
+        {_, {<<"block">>, _}} -> block;
+        {{<<"accept">>, <<"limit">>}, _} -> accept;
+        {{<<"limit">>, <<"limit">>}, _} -> {limit, own};
+        {_, {<<"limit">>, _}} -> {limit, Domain};
+        {{<<"limit">>, _}, _} -> {limit, own};
         _ -> accept
     end.
 
-wildcard_row(Host, Domain) ->
-    case {row(Host, <<"verdicts">>, <<"*.", Domain/binary>>), binary:split(Domain, <<".">>)} of
-        {[], [_, Parent]} -> wildcard_row(Host, Parent);
-        {Row, _} -> Row
+wildcard_listing(Host, Domain) ->
+    case {listing(Host, <<"*.", Domain/binary>>), binary:split(Domain, <<".">>)} of
+        {none, [_, Parent]} -> wildcard_listing(Host, Parent);
+        {Listing, _} -> Listing
     end.
+
+%% Returns a subject's {Verdict, Shield} as they stand now, or none.
+%%
+%% Only the ends of verdicts that were looked up are awaited, which spares a search of
+%% the table. Whoever acted on one looks it up again after each change, and so none is missed.
+listing(Host, Subject) ->
+    case row(Host, <<"verdicts">>, Subject) of
+        [] ->
+            none;
+        [Verdict, Shield] ->
+            {Verdict, Shield};
+        [Verdict, Shield, BlockEnds, LimitEnds | _] ->
+            Now = erlang:system_time(second),
+            {Listing, Ends} = standing(Now, Verdict, Shield, moment(BlockEnds), moment(LimitEnds)),
+            Ends == never orelse gen_server:cast(process(Host), {verdict_ends, Ends}),
+            Listing
+    end.
+
+%% Any number is less than the atom.
+moment(<<"-">>) -> never;
+moment(Seconds) -> binary_to_integer(Seconds).
+
+%% Returns what a row says at a time, and when that will next change.
+%% The shield "all" is the admin's rating, and so ends with the verdict.
+standing(Now, _Verdict, <<"all">>, _BlockEnds, LimitEnds) when Now >= LimitEnds -> {{<<"accept">>, <<"none">>}, never};
+standing(Now, _Verdict, Shield, _BlockEnds, LimitEnds) when Now >= LimitEnds -> {{<<"accept">>, Shield}, never};
+standing(Now, _Verdict, Shield, BlockEnds, LimitEnds) when Now >= BlockEnds -> {{<<"limit">>, Shield}, LimitEnds};
+standing(_Now, Verdict, Shield, BlockEnds, LimitEnds) -> {{Verdict, Shield}, min(BlockEnds, LimitEnds)}.

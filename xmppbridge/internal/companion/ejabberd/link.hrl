@@ -13,7 +13,9 @@
                flight :: undefined | {reference(), [tuple()]},
                id = <<>> :: binary(),
                timer :: undefined | reference(),
-               complaint :: undefined | string()}).
+               complaint :: undefined | string(),
+               %% When the first of the verdicts that were looked up ends.
+               next_end = never :: never | integer()}).
 
 %% Calls back with {ok, Payload} or {error, Why}, in a process that must not be held up.
 ask(Host, Payload, Callback) ->
@@ -49,6 +51,7 @@ init([Host | _]) ->
     make_memory(Host),
     attach(Host),
     gen_server:cast(self(), started),
+    self() ! second,
     erlang:send_after(?HOUR, self(), hour),
     {ok, lists:foldl(fun(Entry, Link) -> count(Entry, 1, Link) end, #link{host = Host}, mnesia:dirty_select(hearsay_event, queue(Host)))}.
 
@@ -59,6 +62,8 @@ handle_call({tell, Events}, _From, Link) ->
 
 handle_cast({tell, Event}, Link) ->
     {noreply, flush_in(?BATCH_DELAY, enqueue(Event, false, Link))};
+handle_cast({verdict_ends, Ends}, #link{next_end = Next} = Link) ->
+    {noreply, Link#link{next_end = min(Next, Ends)}};
 handle_cast(started, #link{host = Host} = Link) ->
     ask(Host, el(started, [{xmlns, ?NS}], []), fun(_) -> ok end),
     {noreply, Link};
@@ -82,6 +87,16 @@ handle_info(hour, #link{host = Host} = Link) ->
     ets:delete_all_objects(memory(Host, spent)),
     erlang:send_after(?HOUR, self(), hour),
     {noreply, Link};
+handle_info(second, #link{next_end = Next} = Link) ->
+    erlang:send_after(1000, self(), second),
+    case erlang:system_time(second) >= Next of
+        true ->
+            %% Whoever listens may wait for a process that waits for this one.
+            spawn(fun() -> changed(<<"verdicts">>) end),
+            {noreply, Link#link{next_end = never}};
+        false ->
+            {noreply, Link}
+    end;
 handle_info(_Late, Link) ->
     {noreply, Link}.
 

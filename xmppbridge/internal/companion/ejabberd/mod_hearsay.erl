@@ -19,7 +19,7 @@
          pass_on_reports/1, inbound/1, outbound/1,
          room_presence/3, room_message/3, new_room/1]).
 
--define(VERSION, <<"1">>).
+-define(VERSION, <<"2">>).
 -define(NS, <<"urn:hearsay:companion:1">>).
 -define(NS_RAA, <<"urn:xmpp:raa:0">>).
 -define(NS_CLIENT, <<"jabber:client">>).

@@ -110,6 +110,18 @@ local function save(tab, change)
 	end
 end
 
+-- Returns the verdict and the shield that a row gives at a time, and when that will next change.
+local function standing(now, verdict, shield, block_ends, limit_ends)
+	block_ends, limit_ends = tonumber(block_ends) or math.huge, tonumber(limit_ends) or math.huge;
+	if now >= limit_ends then
+		-- The shield "all" is the admin's rating, which is what has ended.
+		return "accept", shield == "all" and "none" or shield, math.huge;
+	elseif now >= block_ends then
+		return "limit", shield, limit_ends;
+	end
+	return verdict, shield, math.min(block_ends, limit_ends);
+end
+
 return function (hearsay)
 	local copy = module:shared("/*/hearsay/copy-" .. hearsay.node_jid);
 	if not copy.tables then
@@ -118,8 +130,24 @@ return function (hearsay)
 			copy.tables[name] = read_table(("%s/%s.%s"):format(prosody.paths.data, hearsay.node_jid, name));
 		end
 	end
-	-- Its generation changes whenever a table does, which is when caches must be dropped.
+	-- Its generation moves when a table changes or a verdict ends, which is when caches must be dropped.
 	hearsay.copy = copy;
+
+	local function changed(name)
+		copy.generation = copy.generation + 1;
+		if name == "verdicts" then prosody.events.fire_event("hearsay-verdicts/" .. hearsay.node_jid, {}); end
+	end
+
+	-- Only the ends of verdicts that were looked up are awaited, which spares a search of
+	-- the table. Whoever acted on one looks it up again after each change, and so none is missed.
+	copy.next_end = copy.next_end or math.huge;
+	module:add_timer(1, function ()
+		if os.time() >= copy.next_end then
+			copy.next_end = math.huge;
+			changed("verdicts");
+		end
+		return 1;
+	end);
 
 	function hearsay.digests()
 		local digests = {};
@@ -137,8 +165,9 @@ return function (hearsay)
 		collect(rows, request:get_text() or "");
 		if request.attr.digest then
 			local tab = pack(copy.tables[name].path, rows, request.attr.digest);
-			copy.tables[name], copy.incoming[name], copy.generation = tab, nil, copy.generation + 1;
+			copy.tables[name], copy.incoming[name] = tab, nil;
 			save(tab);
+			changed(name);
 		end
 	end
 
@@ -146,8 +175,9 @@ return function (hearsay)
 		local tab, rows = copy.tables[request.attr.table], request:get_text() or "";
 		if not tab or tab.digest ~= request.attr.base or not request.attr.digest then return "conflict"; end
 		apply(tab, rows);
-		tab.digest, copy.generation = request.attr.digest, copy.generation + 1;
+		tab.digest = request.attr.digest;
 		save(tab, rows);
+		changed(request.attr.table);
 	end
 
 	-- Returns the words of a row, or nothing.
@@ -155,7 +185,7 @@ return function (hearsay)
 		if not subject then return; end
 		local key = sha256(subject, true);
 		local value = find(copy.tables[name].buckets[bucket_of(key)] or "", key);
-		if value then return value:match("^(%S+) ?(%S*) ?(%S*)"); end
+		if value then return value:match("^(%S+) ?(%S*) ?(%S*) ?(%S*)"); end
 	end
 
 	-- Returns an address's account, if it has one, and its domain, as the node spells them.
@@ -174,14 +204,23 @@ return function (hearsay)
 		return row(name, select(2, subjects(bare)));
 	end
 
+	-- Returns a subject's verdict and shield as they stand now, or nothing if it has no row.
+	local function listing(subject)
+		local listed, shield, block_ends, limit_ends = row("verdicts", subject);
+		if not listed then return; end
+		local verdict, shield_now, ends = standing(os.time(), listed, shield, block_ends, limit_ends);
+		copy.next_end = math.min(copy.next_end, ends);
+		return verdict, shield_now;
+	end
+
 	-- Returns "accept", "limit" or "block", and the domain if that is what earned it.
 	function hearsay.verdict(bare)
 		local account, domain = subjects(bare);
-		local own, shield = row("verdicts", account);
+		local own, shield = listing(account);
 		if shield == "all" or own == "block" then return own; end
-		local inherited, rest = row("verdicts", domain), domain;
+		local inherited, rest = listing(domain), domain;
 		while not inherited and rest do
-			inherited, rest = row("verdicts", "*." .. rest), rest:match("%.(.+)");
+			inherited, rest = listing("*." .. rest), rest:match("%.(.+)");
 		end
 		if inherited == "block" or inherited == "limit" and shield ~= "limit" then
 			return inherited, domain;

@@ -6,7 +6,7 @@
 
 local st = require "util.stanza";
 
-local version = "1";
+local version = "2";
 
 -- A room service with no setting of its own follows the host that it is named after.
 local node_jid = module:get_option_string("hearsay_jid")

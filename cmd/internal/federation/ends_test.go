@@ -1,0 +1,56 @@
+package federation
+
+import (
+	"testing"
+	"time"
+
+	"hearsay/cmd/internal/servertest"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// countAnnouncements has the server count the times that the module says its verdicts changed.
+func (r *rig) countAnnouncements() (count func() string) {
+	if r.Name() == prosody.name {
+		r.Eval(`prosody.announced = 0; prosody.events.add_handler("hearsay-verdicts/hearsay.home.example",
+			function () prosody.announced = prosody.announced + 1; end)`)
+		return func() string { return r.Eval(`return prosody.announced`) }
+	}
+	r.Eval(`ets:new(announced, [named_table, public]), ets:insert(announced, {count, 0}),
+		ejabberd_hooks:add(hearsay_verdicts, global, undefined, fun() -> ets:update_counter(announced, count, 1) end, 50)`)
+	return func() string { return r.Eval(`ets:lookup_element(announced, count, 2)`) }
+}
+
+func (r *rig) endsVerdictsWithoutTheNode(t *testing.T) {
+	user, announced := r.User("patient@home.example"), r.countAnnouncements()
+	ending, lasting := blocked("ending@"+crowdDomain), blocked("lasting@"+crowdDomain)
+	lasting.BlockEnds = signing.At(time.Now().Add(time.Hour))
+
+	// A machine that stalls gets longer to see the block before it ends.
+	var before string
+	for span, seen := 2*time.Second, false; !seen; span *= 2 {
+		ending.BlockEnds = signing.At(time.Now().Add(span))
+		ending.LimitEnds = ending.BlockEnds
+		unchanged := announced()
+		r.list(t, ending, lasting)
+		before = announced()
+		check(t, "a change is announced", before != unchanged, true)
+		got := r.crowdGets(t, "ending", user)
+		seen = time.Now().Before(ending.BlockEnds.UTC())
+		check(t, "a sender before the end", got && seen, false)
+	}
+	r.stopNode()
+	servertest.Eventually(t, "the end to be announced", func() bool { return announced() != before })
+	check(t, "a sender after the end", r.crowdGets(t, "ending", user), true)
+	check(t, "a sender whose block goes on", r.crowdGets(t, "lasting", user), false)
+
+	r.startNode(t)
+	before = announced()
+	r.UpdateVerdicts(trust.ListUpdate{Whole: true, Listings: []trust.Listing{ending, lasting}})
+	r.settle(t)
+	check(t, "announcements once the node is back with the same list", announced(), before)
+}
+
+func TestVerdictsEnd(t *testing.T) {
+	onBothServers(t, func(t *testing.T, sw software) { newRig(t, sw).endsVerdictsWithoutTheNode(t) })
+}

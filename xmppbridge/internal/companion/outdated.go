@@ -1,0 +1,40 @@
+package companion
+
+import (
+	"regexp"
+	"slices"
+
+	"hearsay/xmppbridge/internal/stanza"
+)
+
+// Version 1 of ejabberd's module takes a verdict with ends for none, so until a server's module
+// is upgraded its verdicts go without them. That copy's digest is written backwards: it
+// then differs from the table's, and the upgraded module is sent the ends.
+
+var endWords = regexp.MustCompile(` [-\d]+ [-\d]+;`)
+
+func (m module) lacksEnds(table string) bool { return m.version == "1" && table == "verdicts" }
+
+// held gives the digest of the table that the module's copy was made from.
+func (m module) held(table string) string {
+	if m.lacksEnds(table) {
+		return backwards(m.digests[table])
+	}
+	return m.digests[table]
+}
+
+// fit gives an update as the module can take it.
+func (m module) fit(update *stanza.Element) *stanza.Element {
+	if !m.lacksEnds(update.Attr("table")) {
+		return update
+	}
+	return stanza.New(ns, update.Name, "table", update.Attr("table"), "first", update.Attr("first"),
+		"base", backwards(update.Attr("base")), "digest", backwards(update.Attr("digest")),
+	).SetText(endWords.ReplaceAllString(update.Text, ";"))
+}
+
+func backwards(digest string) string {
+	digits := []byte(digest)
+	slices.Reverse(digits)
+	return string(digits)
+}
