@@ -7,7 +7,8 @@ info:
     not know.
 servers:
   - url: http://127.0.0.1:5276
-# A token is needed when the node has one, as it must off loopback.
+# Queries need the token when the node has one, as it must off loopback. On every route, so does a request that came
+# through a proxy or is for a foreign host name.
 security:
   - {}
   - token: []
@@ -103,7 +104,7 @@ paths:
     get:
       operationId: reputeTemplate
       summary: The URI template for REPUTE queries (RFC 7072)
-      security: []
+      security: [{}, {token: []}, {tokenAsPassword: []}]
       responses:
         "200":
           description: One template, with the variables application, subject and assertion.
@@ -112,6 +113,7 @@ paths:
           content:
             text/plain:
               schema: {type: string}
+        "401": {$ref: "#/components/responses/NoToken"}
   /v1/repute/{application}/{subject}/{assertion}:
     get:
       operationId: reputons
@@ -150,13 +152,14 @@ paths:
     get:
       operationId: health
       summary: Whether the node is well
-      security: []
+      security: [{}, {token: []}, {tokenAsPassword: []}]
       responses:
         "200":
           description: It is.
           content:
             text/plain:
               schema: {type: string}
+        "401": {$ref: "#/components/responses/NoToken"}
         "503":
           description: Its store is failing.
           content:
@@ -206,7 +209,7 @@ components:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
     NoToken:
-      description: The token is missing or wrong.
+      description: The token is missing or wrong. The error says why the request needs one.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}

@@ -158,6 +158,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 				without = http.StatusOK
 			}
 			r.ask(api, line, `{"subjects": []}`, without)
+			r.ask(api, line, `{"subjects": []}`, http.StatusUnauthorized, "Via", "1.1 proxy")
 			r.ask(api, line, `{"subjects": []}`, http.StatusOK, "Authorization", "Bearer sesame")
 			r.ask(api, line, `{"subjects": []}`, http.StatusOK, "Authorization", basic("any:sesame"))
 			r.ask(api, line, `{"subjects": []}`, without, "Authorization", basic("sesame:"))

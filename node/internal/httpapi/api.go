@@ -2,12 +2,9 @@
 package httpapi
 
 import (
-	"crypto/subtle"
 	"encoding/json"
-	"errors"
 	"io"
 	"net/http"
-	"strings"
 
 	"hearsay/node/internal/engine"
 	"hearsay/trust"
@@ -37,27 +34,27 @@ func New(o Options) *API {
 	a.Handle("GET /v1/blocked.txt", newTextList(o.Engine, trust.Block).ServeHTTP)
 	a.Handle("GET /v1/limited.txt", newTextList(o.Engine, trust.Limit).ServeHTTP)
 	a.Handle("GET /v1/repute/{application}/{subject}/{assertion...}", a.reputons)
-	a.HandleOpen("GET /.well-known/repute-template", a.reputeTemplate)
-	a.HandleOpen("GET /healthz", a.health)
+	a.route("GET /.well-known/repute-template", a.checkOrigin, a.reputeTemplate)
+	a.route("GET /healthz", a.checkOrigin, a.health)
 	return a
 }
 
-// Handle adds a route that needs the token.
+// Handle adds a route that needs the token, if the node has one.
 func (a *API) Handle(pattern string, handler http.HandlerFunc) {
-	a.HandleOpen(pattern, func(w http.ResponseWriter, r *http.Request) {
-		if !a.authorised(r) {
+	a.route(pattern, a.checkQuery, handler)
+}
+
+// route adds a route for the requests that pass a check.
+func (a *API) route(pattern string, check func(*http.Request) error, handler http.HandlerFunc) {
+	a.patterns = append(a.patterns, pattern)
+	a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		if err := check(r); err != nil {
 			w.Header().Set("WWW-Authenticate", `Bearer realm="hearsay"`)
-			fail(w, http.StatusUnauthorized, errors.New("this node wants the header Authorization: Bearer TOKEN"))
+			fail(w, http.StatusUnauthorized, err)
 			return
 		}
 		handler(w, r)
 	})
-}
-
-// HandleOpen adds a route that needs no token.
-func (a *API) HandleOpen(pattern string, handler http.HandlerFunc) {
-	a.mux.HandleFunc(pattern, handler)
-	a.patterns = append(a.patterns, pattern)
 }
 
 // Mount gives a path to a handler that is no part of the API, and guards itself.
@@ -67,7 +64,7 @@ func (a *API) Mount(prefix string, handler http.Handler) { a.mux.Handle(prefix, 
 func (a *API) Patterns() []string { return a.patterns }
 
 func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if text, ok := plainLookup(r); ok && a.authorised(r) {
+	if text, ok := plainLookup(r); ok && a.checkQuery(r) == nil {
 		r.Pattern = scorePattern
 		a.score(w, text)
 		return
@@ -75,21 +72,9 @@ func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	a.mux.ServeHTTP(w, r)
 }
 
-func (a *API) authorised(r *http.Request) bool {
-	token := a.Token()
-	if token == "" {
-		return true
-	}
-	if _, password, ok := r.BasicAuth(); ok { // Readers of the text lists can be given a URL and nothing else.
-		return subtle.ConstantTimeCompare([]byte(password), []byte(token)) == 1
-	}
-	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare([]byte(given), []byte(token)) == 1
-}
-
 func (a *API) health(w http.ResponseWriter, _ *http.Request) {
 	if err := a.Health(); err != nil {
-		// The cause names files, and this route is open to all.
+		// The cause names files, and this route needs no token.
 		http.Error(w, "the store is failing: see `hearsay status`", http.StatusServiceUnavailable)
 		return
 	}
