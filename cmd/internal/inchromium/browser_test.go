@@ -55,10 +55,22 @@ func logIn(t *testing.T, n *nodetest.Node) *browser {
 	if err := chromedp.Do(ctx); err != nil {
 		t.Fatal(err)
 	}
-	b := &browser{t, ctx, n.URL() + "/console/"}
+	b := &browser{t: t, ctx: ctx}
 	b.do(chromedp.Navigate(strings.TrimSpace(n.Run("console"))))
 	b.sees("h1", "Overview")
+	b.console = b.location()
 	return b
+}
+
+func (b *browser) location() string {
+	b.t.Helper()
+	ctx, cancel := context.WithTimeout(b.ctx, nodetest.Patience)
+	defer cancel()
+	address, err := chromedp.Run(ctx, chromedp.Evaluate[string]("location.href"))
+	if err != nil {
+		b.t.Fatal(err)
+	}
+	return address
 }
 
 func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {

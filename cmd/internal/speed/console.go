@@ -23,7 +23,7 @@ func measureConsole(t *trial, w *world) {
 	t.must(err)
 	browser := &http.Client{Jar: jar, Transport: &http.Transport{}, Timeout: nodetest.Patience}
 	defer browser.CloseIdleConnections()
-	visit := func(url string) float64 {
+	visit := func(url string) (ledTo string, milliseconds float64) {
 		start := time.Now()
 		response, err := browser.Get(url)
 		t.must(err)
@@ -31,11 +31,11 @@ func measureConsole(t *trial, w *world) {
 		if _, err := io.Copy(io.Discard, response.Body); err != nil || response.StatusCode != http.StatusOK {
 			t.Fatalf("%s: %s, %v", response.Request.URL.Path, response.Status, err)
 		}
-		return millisecondsSince(start)
+		return response.Request.URL.String(), millisecondsSince(start)
 	}
-	visit(nodetest.Call(w.node, admin.OpenConsole, admin.None{}).URL)
+	home, _ := visit(nodetest.Call(w.node, admin.OpenConsole, admin.None{}).URL)
 	for _, page := range consolePages {
-		url := w.node.URL() + "/console/" + strings.ReplaceAll(page, "RATER", w.raters[0].key.ID().String())
-		t.record(Figure{Detail: "/" + page, Unit: "ms", Value: visit(url), AtMost: 1000})
+		_, milliseconds := visit(home + strings.ReplaceAll(page, "RATER", w.raters[0].key.ID().String()))
+		t.record(Figure{Detail: "/" + page, Unit: "ms", Value: milliseconds, AtMost: 1000})
 	}
 }

@@ -41,6 +41,7 @@ func New(o Options) *Console {
 	c := &Console{Options: o, logins: newLogins(o.Engine.Now)}
 	c.mux.HandleFunc("GET "+Prefix+"assets/{name}", serveAsset)
 	c.mux.HandleFunc("GET "+Prefix+"login", c.logIn)
+	c.mux.HandleFunc("GET "+Prefix, c.showDoor)
 	c.handle("POST", "logout", c.logOut)
 	c.handle("GET", "", func(v *visit) { v.refuse(http.StatusNotFound, errNoSuchPage) })
 	c.handle("GET", "find", find)
@@ -87,5 +88,5 @@ var actions = map[string]action{
 // Invite makes a login link for a browser that reaches the node at origin.
 func (c *Console) Invite(origin string) admin.LoginLink {
 	token, expires := c.logins.invite()
-	return admin.LoginLink{URL: origin + link("login", "token", token), Expires: expires.UTC()}
+	return admin.LoginLink{URL: origin + Prefix + "login?token=" + token, Expires: expires.UTC()}
 }

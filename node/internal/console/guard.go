@@ -13,18 +13,19 @@ import (
 
 const (
 	// policy lets a page load its style sheet and its icon, and nothing else: no script runs.
-	policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+	policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'self'; frame-ancestors 'none'"
 	// maxForm bounds a form's size. The largest field is a card.
 	maxForm = 64 << 10
 	// tokenField is the field in which each form brings back its login's token.
 	tokenField = "csrf"
+	cookieName = "hearsay"
 
 	askForLink = "run `hearsay console` on the server, and open the link that it prints"
 )
 
 var (
 	errWrongHost  = admin.Hint(errors.New("the console does not answer to this host name"), "use localhost or an IP address, or set `console_url` under `[http]` in hearsay.toml")
-	errLoggedOut  = admin.Hint(errors.New("you are not logged in"), askForLink)
+	errLoggedOut  = admin.Hint(errors.New("you are not logged in at this address"), askForLink)
 	errSpentLink  = admin.Hint(errors.New("this login link has been used, or has expired"), askForLink)
 	errForged     = admin.Hint(errors.New("this form did not come from your present login, so nothing was changed"), "go back, reload the page, and try again")
 	errBadForm    = admin.Hint(errors.New("the request is malformed or too large, so nothing was changed"), "go back, and try again with less text")
@@ -35,7 +36,8 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header := w.Header()
 	header.Set("Content-Security-Policy", policy)
 	header.Set("X-Content-Type-Options", "nosniff")
-	header.Set("Referrer-Policy", "same-origin")
+	header.Set("Referrer-Policy", "same-origin") // A page's address is half of a login, and another port is another origin.
+	header.Set("Cross-Origin-Opener-Policy", "same-origin")
 	header.Set("Cross-Origin-Resource-Policy", "same-origin")
 	header.Set("Cache-Control", "no-store")
 	switch {
@@ -58,59 +60,69 @@ func (c *Console) answersTo(r *http.Request) bool {
 	return err == nil || name == "localhost" || name != "" && name == hostName(c.Proxy().Host)
 }
 
-// cookie carries a login. Its name has the node's ID, since browsers share cookies among a host's ports.
-func (c *Console) cookie(secret string) *http.Cookie {
+// homeOf is the path under which a login's pages lie.
+func homeOf(secret string) string { return Prefix + "in/" + secret + "/" }
+
+// cookie is sent only to the login's own pages.
+func (c *Console) cookie(p pass) *http.Cookie {
 	return &http.Cookie{
-		Name: "hearsay-" + c.Engine.ID().Short(), Value: secret, Path: Prefix,
+		Name: cookieName, Value: p.inCookie, Path: homeOf(p.inPath),
 		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: c.Proxy().Scheme == "https",
 	}
 }
 
-func (c *Console) secretOf(r *http.Request) string {
-	if cookie, err := r.Cookie(c.cookie("").Name); err == nil {
-		return cookie.Value
+// passOf takes the first cookie. Another port can plant one of the same name, but
+// only for a shorter path, and browsers send those last.
+func passOf(r *http.Request) pass {
+	p := pass{inPath: r.PathValue("secret")}
+	if cookie, err := r.Cookie(cookieName); err == nil {
+		p.inCookie = cookie.Value
 	}
-	return ""
+	return p
 }
 
+// logIn is the only reply that tells where a login's pages are.
 func (c *Console) logIn(w http.ResponseWriter, r *http.Request) {
 	if r.Method == http.MethodHead {
 		return // A link checker must not use the link up.
 	}
-	if secret, ok := c.logins.redeem(r.URL.Query().Get("token")); ok {
-		c.logins.end(c.secretOf(r))
-		http.SetCookie(w, c.cookie(secret))
-		c.Log.Info("a browser logged in to the console")
-	} else if _, ok := c.logins.resume(c.secretOf(r)); !ok {
+	p, ok := c.logins.redeem(r.URL.Query().Get("token"))
+	if !ok {
 		c.turnAway(w, http.StatusUnauthorized, errSpentLink)
 		return
 	}
-	http.Redirect(w, r, Prefix, http.StatusSeeOther)
+	c.Log.Info("a browser logged in to the console")
+	http.SetCookie(w, c.cookie(p))
+	http.Redirect(w, r, homeOf(p.inPath), http.StatusSeeOther)
 }
 
 func (c *Console) logOut(v *visit) {
-	c.logins.end(v.secret)
-	gone := c.cookie("")
+	c.logins.end(v.pass)
+	gone := c.cookie(pass{inPath: v.pass.inPath})
 	gone.MaxAge = -1
 	http.SetCookie(v.w, gone)
-	v.goTo(Prefix)
+	http.Redirect(v.w, v.r, Prefix, http.StatusSeeOther)
+}
+
+func (c *Console) showDoor(w http.ResponseWriter, _ *http.Request) {
+	c.turnAway(w, http.StatusUnauthorized, errLoggedOut)
 }
 
 // handle adds a route that needs a login, and for a POST that login's token.
 func (c *Console) handle(method, path string, serve func(*visit)) {
-	c.mux.HandleFunc(method+" "+Prefix+path, func(w http.ResponseWriter, r *http.Request) {
-		secret := c.secretOf(r)
-		token, loggedIn := c.logins.resume(secret)
+	c.mux.HandleFunc(method+" "+homeOf("{secret}")+path, func(w http.ResponseWriter, r *http.Request) {
+		p := passOf(r)
+		token, loggedIn := c.logins.resume(p)
 		r.Body = http.MaxBytesReader(w, r.Body, maxForm)
 		switch {
 		case !loggedIn:
-			c.turnAway(w, http.StatusUnauthorized, errLoggedOut)
+			c.showDoor(w, r)
 		case r.ParseForm() != nil:
 			c.turnAway(w, http.StatusBadRequest, errBadForm)
 		case method == http.MethodPost && subtle.ConstantTimeCompare([]byte(r.PostForm.Get(tokenField)), []byte(token)) != 1:
 			c.turnAway(w, http.StatusForbidden, errForged)
 		default:
-			serve(&visit{console: c, w: w, r: r, secret: secret, token: token})
+			serve(&visit{console: c, w: w, r: r, pass: p, token: token})
 		}
 	})
 }

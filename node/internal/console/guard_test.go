@@ -31,10 +31,8 @@ func TestALinkWorksOnceAndBriefly(t *testing.T) {
 	link, late := r.link(), r.link()
 	r.send(http.MethodHead, link, nil)
 	r.get(link).has(http.StatusOK, "Overview")
-	r.get(link).has(http.StatusOK, "Overview") // This browser is logged in.
-	r.newBrowser()
-	r.get(link).has(http.StatusUnauthorized, "has been used")
-	r.get("login").has(http.StatusUnauthorized)
+	r.get(link).has(http.StatusUnauthorized, "has been used").lacks(r.home)
+	r.get("/console/login").has(http.StatusUnauthorized)
 	r.pass(15 * time.Minute)
 	r.get(late).has(http.StatusUnauthorized, "has expired")
 }
@@ -53,11 +51,28 @@ func TestLoginsEnd(t *testing.T) {
 	r.get("").has(http.StatusUnauthorized)
 
 	r.get(r.link())
-	address, err := url.Parse(r.origin + "/console/")
+	address, err := url.Parse(r.origin + r.home)
 	r.ok(err)
 	cookie := r.client.Jar.Cookies(address)[0]
 	r.post("logout").has(http.StatusUnauthorized, "not logged in")
 	r.get("", "Cookie", cookie.String()).has(http.StatusUnauthorized)
+}
+
+func TestALoginNeedsBothItsPathAndItsCookie(t *testing.T) {
+	r := loggedIn(t)
+	home, err := url.Parse(r.origin + r.home)
+	r.ok(err)
+	cookie := r.client.Jar.Cookies(home)[0].String()
+	r.get(r.link())
+	anotherHome := r.home
+
+	r.newBrowser()
+	r.get(home.Path).has(http.StatusUnauthorized)
+	for _, path := range []string{"/console/", "/console/inbox", "/console/login", anotherHome} {
+		r.get(path, "Cookie", cookie).has(http.StatusUnauthorized).lacks(home.Path)
+	}
+	r.get(home.Path, "Cookie", cookie).has(http.StatusOK, "Overview")
+	r.get("/metrics").has(http.StatusOK, "/console/in/{secret}/").lacks(home.Path)
 }
 
 func TestAFormNeedsItsLoginsTokenAndOrigin(t *testing.T) {

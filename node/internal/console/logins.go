@@ -22,6 +22,13 @@ type digest [sha256.Size]byte
 
 func digestOf(secret string) digest { return sha256.Sum256([]byte(secret)) }
 
+// A pass is the two secrets that together open a login. Browsers send a cookie to every port of a
+// host, so it is confined to a path that other servers there cannot guess. The path alone will not
+// do either, since it shows in the address bar, the history and a proxy's log.
+type pass struct{ inPath, inCookie string }
+
+func (p pass) digest() digest { return digestOf(p.inPath + " " + p.inCookie) }
+
 // A login is one browser's stay, or a link that has yet to begin one.
 type login struct {
 	// formToken must come back with each form.
@@ -44,8 +51,8 @@ func newLogins(now func() time.Time) *logins {
 	return &logins{now: now, links: map[digest]*login{}, active: map[digest]*login{}}
 }
 
-// admit adds a login under a new secret.
-func admit(to map[digest]*login, l *login) (secret string) {
+// admit adds a login, and makes room for it.
+func admit(to map[digest]*login, under digest, l *login) {
 	if len(to) >= maxLogins {
 		var first digest
 		for key, other := range to {
@@ -55,36 +62,39 @@ func admit(to map[digest]*login, l *login) (secret string) {
 		}
 		delete(to, first)
 	}
-	secret = rand.Text()
-	to[digestOf(secret)] = l
-	return secret
+	to[under] = l
 }
 
 // invite makes the token of a login link.
 func (ls *logins) invite() (token string, expires time.Time) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	expires = ls.now().Add(linkLifetime)
-	return admit(ls.links, &login{expires: expires}), expires
+	token, expires = rand.Text(), ls.now().Add(linkLifetime)
+	admit(ls.links, digestOf(token), &login{expires: expires})
+	return token, expires
 }
 
-// redeem uses a link's token up, and gives the secret of a new login.
-func (ls *logins) redeem(token string) (secret string, ok bool) {
+// redeem uses a link's token up, and gives the pass of a new login.
+func (ls *logins) redeem(token string) (pass, bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	key, now := digestOf(token), ls.now()
 	link := ls.links[key]
-	if delete(ls.links, key); link == nil || !now.Before(link.expires) {
-		return "", false
+	delete(ls.links, key)
+	if link == nil || !now.Before(link.expires) {
+		return pass{}, false
 	}
-	return admit(ls.active, &login{formToken: rand.Text(), expires: now.Add(idleLifetime), latest: now.Add(loginLifetime)}), true
+	p := pass{inPath: rand.Text(), inCookie: rand.Text()}
+	l := &login{formToken: rand.Text(), expires: now.Add(idleLifetime), latest: now.Add(loginLifetime)}
+	admit(ls.active, p.digest(), l)
+	return p, true
 }
 
 // resume finds a live login, and keeps it alive.
-func (ls *logins) resume(secret string) (formToken string, ok bool) {
+func (ls *logins) resume(p pass) (formToken string, ok bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	key, now := digestOf(secret), ls.now()
+	key, now := p.digest(), ls.now()
 	l := ls.active[key]
 	if l == nil || !now.Before(l.expires) || !now.Before(l.latest) {
 		delete(ls.active, key)
@@ -94,17 +104,17 @@ func (ls *logins) resume(secret string) (formToken string, ok bool) {
 	return l.formToken, true
 }
 
-func (ls *logins) end(secret string) {
+func (ls *logins) end(p pass) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	delete(ls.active, digestOf(secret))
+	delete(ls.active, p.digest())
 }
 
 // swapFlash leaves a message for a login's next page, and takes the one that was waiting.
-func (ls *logins) swapFlash(secret, next string) (waiting string) {
+func (ls *logins) swapFlash(p pass, next string) (waiting string) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	if l := ls.active[digestOf(secret)]; l != nil {
+	if l := ls.active[p.digest()]; l != nil {
 		waiting, l.flash = l.flash, next
 	}
 	return waiting

@@ -32,7 +32,7 @@ func TestEveryPageAndFormCopesWithNothing(t *testing.T) {
 	}
 	r.get("nowhere").has(http.StatusNotFound, "no such page")
 	r.get("verdicts?verdict=ban").has(http.StatusBadRequest, "ban")
-	r.get("assets/console.css").has(http.StatusOK)
+	r.get("/console/assets/console.css").has(http.StatusOK)
 }
 
 func TestARejectedFormKeepsWhatWasTyped(t *testing.T) {

@@ -46,6 +46,8 @@ type frame struct {
 	Section string
 	Status  admin.Status
 	Now     time.Time
+	// Home is what the page's links start from, and Here is its own address.
+	Home, Here string
 	// Token is for forms. It is empty when nobody is logged in.
 	Token   string
 	Flash   string
@@ -56,7 +58,10 @@ type frame struct {
 
 func (v *visit) frame(section string) *frame {
 	c := v.console
-	f := &frame{Section: section, Status: v.status, Now: c.Engine.Now(), Token: v.token, Flash: c.logins.swapFlash(v.secret, ""), Failure: v.rejected}
+	f := &frame{
+		Section: section, Status: v.status, Now: c.Engine.Now(), Home: homeOf(v.pass.inPath), Here: v.r.URL.RequestURI(),
+		Token: v.token, Flash: c.logins.swapFlash(v.pass, ""), Failure: v.rejected,
+	}
 	if v.rejected != nil {
 		f.rejected = v.r.PostForm
 	}

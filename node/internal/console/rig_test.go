@@ -28,6 +28,8 @@ type rig struct {
 	dir, origin string
 	ahead       atomic.Int64
 	client      *http.Client
+	// home is the path that the latest login led to.
+	home string
 }
 
 func start(t *testing.T) *rig {
@@ -57,6 +59,7 @@ func (r *rig) newBrowser() {
 	jar, err := cookiejar.New(nil)
 	r.ok(err)
 	r.client = &http.Client{Jar: jar, Transport: &http.Transport{DisableKeepAlives: true}}
+	r.home = "/console/in/NOWHERE/"
 }
 
 func (r *rig) ok(err error) {
@@ -90,10 +93,11 @@ func (r *rig) configure(line string) error {
 	return r.node.Reload()
 }
 
-// link gives a login link from after /console/.
+// link gives a login link's path and query.
 func (r *rig) link() string {
-	_, path, _ := strings.Cut(call(r, admin.OpenConsole, admin.None{}).URL, "/console/")
-	return path
+	link, err := url.Parse(call(r, admin.OpenConsole, admin.None{}).URL)
+	r.ok(err)
+	return link.RequestURI()
 }
 
 type reply struct {
@@ -103,10 +107,13 @@ type reply struct {
 	html   string
 }
 
-// send makes a request, with pairs of a header and its value.
+// send makes a request, with pairs of a header and its value. A relative path starts at the login's home.
 func (r *rig) send(method, path string, form url.Values, headers ...string) reply {
 	r.Helper()
-	request, err := http.NewRequest(method, r.origin+"/console/"+path, strings.NewReader(form.Encode()))
+	if !strings.HasPrefix(path, "/") {
+		path = r.home + path
+	}
+	request, err := http.NewRequest(method, r.origin+path, strings.NewReader(form.Encode()))
 	r.ok(err)
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	for i := 0; i < len(headers); i += 2 {
@@ -118,6 +125,9 @@ func (r *rig) send(method, path string, form url.Values, headers ...string) repl
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	r.ok(err)
+	if strings.HasPrefix(path, "/console/login") && response.Request.URL.Path != request.URL.Path {
+		r.home = response.Request.URL.Path
+	}
 	return reply{r.T, response.StatusCode, response.Header, string(body)}
 }
 

@@ -12,10 +12,11 @@ import (
 
 // A visit is one request from a browser that is logged in.
 type visit struct {
-	console       *Console
-	w             http.ResponseWriter
-	r             *http.Request
-	secret, token string
+	console *Console
+	w       http.ResponseWriter
+	r       *http.Request
+	pass    pass
+	token   string
 	// err is the first failure. While it is set, no operation is performed.
 	err error
 	// rejected is why the form that was sent did not go through.
@@ -49,7 +50,10 @@ func (v *visit) number(field string) int {
 // dryRun reports whether the form was sent by its Preview button.
 func (v *visit) dryRun() bool { return v.checked(previewField) }
 
-func (v *visit) goTo(address string) { http.Redirect(v.w, v.r, address, http.StatusSeeOther) }
+// goTo takes what [link] makes.
+func (v *visit) goTo(address string) {
+	http.Redirect(v.w, v.r, homeOf(v.pass.inPath)+address, http.StatusSeeOther)
+}
 
 // A page is a template, the section of the menu that it lies in, and its data.
 type page struct {
@@ -110,7 +114,7 @@ func (v *visit) act(a action) {
 	case v.dryRun() && o.proposal != "":
 		v.show(pageOf("preview", a.from.section, o.propose))
 	default:
-		v.console.logins.swapFlash(v.secret, o.said)
+		v.console.logins.swapFlash(v.pass, o.said)
 		v.goTo(o.next)
 	}
 }

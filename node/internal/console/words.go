@@ -16,12 +16,14 @@ import (
 
 // words are the functions with which templates spell things.
 var words = template.FuncMap{
-	"link": link, "number": number, "count": count, "signed": signed, "effect": effect, "percent": percent, "weight": weight,
+	"link": link, "asset": asset,
+	"number": number, "count": count, "signed": signed, "effect": effect, "percent": percent, "weight": weight,
 	"moment": moment, "span": span, "seconds": seconds, "sentence": sentence, "phrases": phrases, "abridge": abridge, "join": strings.Join,
 	"grounds": grounds, "every": every,
 }
 
 // link makes a page's address from pairs of a parameter and its value. It leaves empty ones out.
+// The address is relative to the login's home, which each page names as its base.
 func link(path string, pairs ...string) string {
 	query := url.Values{}
 	for i := 0; i+1 < len(pairs); i += 2 {
@@ -29,8 +31,11 @@ func link(path string, pairs ...string) string {
 			query.Set(pairs[i], pairs[i+1])
 		}
 	}
-	return (&url.URL{Path: Prefix + path, RawQuery: query.Encode()}).String()
+	return (&url.URL{Path: "./" + path, RawQuery: query.Encode()}).String()
 }
+
+// asset is the address of a file that needs no login.
+func asset(name string) string { return Prefix + "assets/" + name }
 
 // number groups the digits of a count.
 func number(n int) string {
