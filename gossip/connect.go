@@ -51,7 +51,7 @@ func (m *Mesh) setDiallers(ctx context.Context, buddies []Buddy) {
 			d = &dialler{stop: stop, poke: make(chan struct{}, 1)}
 			m.diallers[buddy.ID] = d
 			m.workers.Go(func() { m.keepDialling(dialling, d) })
-		} else if !slices.Equal(d.buddy.Addresses, buddy.Addresses) {
+		} else if !slices.Equal(d.buddy.Addresses, buddy.Addresses) || !slices.Equal(d.buddy.Announced, buddy.Announced) {
 			signal(d.poke)
 		}
 		d.buddy = buddy
@@ -70,7 +70,7 @@ func (m *Mesh) keepDialling(ctx context.Context, d *dialler) {
 		buddy, linked := d.buddy, m.links[d.buddy.ID] != nil
 		m.mu.Unlock()
 		began := time.Now()
-		if linked || len(buddy.Addresses) == 0 {
+		if linked || len(buddy.Addresses)+len(buddy.Announced) == 0 {
 			select {
 			case <-ctx.Done():
 			case <-d.poke:

@@ -73,8 +73,11 @@ type News struct {
 type Buddy struct {
 	ID signing.NodeID
 	// Key is its working key when it was last seen, or zero.
-	Key       signing.PublicKey
+	Key signing.PublicKey
+	// Addresses are from its card, which the admin has accepted, so they may lead anywhere.
 	Addresses []string
+	// Announced are from its profile, which is its own word. They are dialled only where they are public.
+	Announced []string
 }
 
 // A Role is what a peer is to this node.

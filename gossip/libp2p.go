@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -34,6 +35,8 @@ const protocolID = "/hearsay/gossip/1"
 type Host struct {
 	host        host.Host
 	certificate signing.Certificate
+	locator     locator
+	gate        *gate
 	accepted    chan Conn
 	closed      chan struct{}
 	sweeper     sync.WaitGroup
@@ -46,8 +49,9 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
+	gate := newGate()
 	inner, err := libp2p.New(
-		libp2p.Identity(identity), libp2p.NoListenAddrs, libp2p.UserAgent("hearsay"),
+		libp2p.Identity(identity), libp2p.NoListenAddrs, libp2p.UserAgent("hearsay"), libp2p.ConnectionGater(gate),
 		// With port reuse, a second node could listen on a taken port and get half its peers.
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()), libp2p.Transport(quic.NewTransport),
 		libp2p.Security(tls.ID, tls.New), libp2p.Muxer(yamux.ID, yamux.DefaultTransport),
@@ -59,7 +63,10 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting libp2p: %w", err)
 	}
-	h := &Host{host: inner, certificate: key.Certificate(), accepted: make(chan Conn), closed: make(chan struct{})}
+	h := &Host{
+		host: inner, certificate: key.Certificate(), locator: newLocator(), gate: gate,
+		accepted: make(chan Conn), closed: make(chan struct{}),
+	}
 	inner.SetStreamHandler(protocolID, h.handOver)
 	for _, address := range addresses {
 		if err := h.listen(address); err != nil {
@@ -137,10 +144,22 @@ func (h *Host) Accept(ctx context.Context) (Conn, error) {
 	}
 }
 
-// Dial implements [Network]. libp2p dials a key, but a buddy is a root that may
-// have changed its key. So Dial takes whichever key answers, and the hello shows
-// whose it is.
+// Dial implements [Network].
 func (h *Host) Dial(ctx context.Context, buddy Buddy) (Conn, error) {
+	targets, leftOut := h.locator.locate(ctx, buddy)
+	if len(targets) == 0 {
+		return nil, cmp.Or(leftOut, errors.New("it has no address"))
+	}
+	conn, err := h.dialAnyKey(ctx, buddy, targets)
+	if err != nil && leftOut != nil {
+		return nil, fmt.Errorf("%w, and %w", err, leftOut)
+	}
+	return conn, err
+}
+
+// dialAnyKey takes whichever key answers, and the hello shows whose it is. libp2p
+// dials a key, but a buddy is a root that may have changed its key.
+func (h *Host) dialAnyKey(ctx context.Context, buddy Buddy, targets []multiaddr.Multiaddr) (Conn, error) {
 	guess := buddy.Key
 	if guess == (signing.PublicKey{}) {
 		guess = signing.PublicKey(buddy.ID)
@@ -153,9 +172,9 @@ func (h *Host) Dial(ctx context.Context, buddy Buddy) (Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn, err := h.dial(ctx, id, buddy.Addresses)
+	conn, err := h.dial(ctx, id, targets)
 	if mismatch, ok := errors.AsType[sec.ErrPeerIDMismatch](err); ok {
-		conn, err = h.dial(ctx, mismatch.Actual, buddy.Addresses)
+		conn, err = h.dial(ctx, mismatch.Actual, targets)
 	}
 	if failed, ok := errors.AsType[*swarm.DialError](err); ok && len(failed.DialErrors) > 0 {
 		return nil, fmt.Errorf("dialling %s: %w", failed.DialErrors[0].Address, failed.DialErrors[0].Cause)
@@ -163,13 +182,11 @@ func (h *Host) Dial(ctx context.Context, buddy Buddy) (Conn, error) {
 	return conn, err
 }
 
-func (h *Host) dial(ctx context.Context, id peer.ID, addresses []string) (Conn, error) {
+func (h *Host) dial(ctx context.Context, id peer.ID, targets []multiaddr.Multiaddr) (Conn, error) {
+	shut := h.gate.open(id, targets)
+	defer shut()
 	h.host.Peerstore().ClearAddrs(id)
-	for _, address := range addresses {
-		if parsed, err := parseAddress(address); err == nil {
-			h.host.Peerstore().AddAddr(id, parsed, peerstore.TempAddrTTL)
-		}
-	}
+	h.host.Peerstore().AddAddrs(id, targets, peerstore.TempAddrTTL)
 	// libp2p's own back-off would outlast the buddy's restart.
 	if s, ok := h.host.Network().(*swarm.Swarm); ok {
 		s.Backoff().Clear(id)

@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -61,13 +62,20 @@ type Node struct {
 
 // New makes a node with `hearsay init` and any further flags, and does not start it.
 //
-// Its ports are chosen at each start, so that none can be taken. A restarted
-// node dials its buddies, and they learn its new address from its profile.
+// Its HTTP port is chosen at each start. Its gossip address stays, since buddies
+// dial no address on loopback but the one on its card.
 func New(t testing.TB, domain string, flags ...string) *Node {
 	t.Helper()
 	n := In(t, domain, filepath.Join(t.TempDir(), "node"))
-	n.Run(append([]string{"init", "--domain", domain, "--listen", "/ip4/127.0.0.1/tcp/0", "--http", "127.0.0.1:0"}, flags...)...)
+	n.Run(append([]string{"init", "--domain", domain, "--listen", GossipAddress(), "--http", "127.0.0.1:0"}, flags...)...)
 	return n
+}
+
+// GossipAddress makes up an address that nothing else will take, even while its node is down:
+// a random one on loopback, with a port below those that the system hands out.
+func GossipAddress() string {
+	octet := func() int { return 1 + rand.IntN(254) }
+	return fmt.Sprintf("/ip4/127.%d.%d.%d/tcp/%d", octet(), octet(), octet(), 10000+rand.IntN(10000))
 }
 
 // In is [New] for a folder that the test fills by other means.

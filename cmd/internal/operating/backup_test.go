@@ -105,12 +105,14 @@ func TestABackupUnderLoadHoldsAllThatWasAcknowledgedBeforeIt(t *testing.T) {
 		t.Error("the backup is not encrypted")
 	}
 	wantText(t, a.Run("audit", "backup"), "command line")
+	id := a.Status().ID
+	a.Stop() // The restored node listens where it did.
 
 	again := vacant(t, "a.example")
 	again.Run("restore", file)
 	again.Start()
 	held := nodetest.Call(again, admin.ListRatings, admin.Query{}).Total
-	if status := again.Status(); status.ID != a.Status().ID || status.Counts.Notices > 0 || int64(held) < before {
+	if status := again.Status(); status.ID != id || status.Counts.Notices > 0 || int64(held) < before {
 		t.Errorf("%d ratings were acknowledged, %d were restored, and the status is %+v", before, held, status)
 	}
 	if last := again.Score(fmt.Sprintf("x%d.example", held-1)); last.Score != -100 {

@@ -130,7 +130,7 @@ func linkRemedy(b admin.Buddy) string {
 		return "ask its admin to run `hearsay doctor`: that node has an old key"
 	case says("not a buddy here"):
 		return "send its admin the line that `hearsay id` prints, for `hearsay buddy add`"
-	case says("another node"):
+	case says("another node"), says("not on its card"):
 		return "ask its admin for the current card, and give that to `hearsay buddy add`"
 	case len(b.Addresses) == 0:
 		return "its card has no address, so it must dial this node: ask its admin to run `hearsay doctor`, and open this node's gossip port"

@@ -50,9 +50,9 @@ func (e *Engine) Buddies() (buddies []gossip.Buddy) {
 	defer e.mu.RUnlock()
 	for id, b := range e.named() {
 		known, _ := e.certificates.Get(id)
-		addresses := slices.Concat(b.Addresses, e.profileOf(id).Addresses)
-		slices.Sort(addresses)
-		buddies = append(buddies, gossip.Buddy{ID: id, Key: signing.PublicKey(known.Key), Addresses: slices.Compact(addresses)})
+		buddies = append(buddies, gossip.Buddy{
+			ID: id, Key: signing.PublicKey(known.Key), Addresses: b.Addresses, Announced: e.profileOf(id).Addresses,
+		})
 	}
 	return buddies
 }

@@ -6,47 +6,13 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
 	"strings"
+
+	"hearsay/gossip/internet"
 )
 
 // errNotPublic marks an address that the guard refused.
 var errNotPublic = errors.New("not a public address")
-
-// special lists what IANA sets aside and [netip.Addr.IsGlobalUnicast] and
-// [netip.Addr.IsPrivate] let through.
-var special = []netip.Prefix{
-	netip.MustParsePrefix("0.0.0.0/8"),       // "This network".
-	netip.MustParsePrefix("100.64.0.0/10"),   // Carrier-grade NAT, and many VPNs.
-	netip.MustParsePrefix("192.0.0.0/24"),    // Protocol assignments.
-	netip.MustParsePrefix("192.0.2.0/24"),    // Documentation.
-	netip.MustParsePrefix("192.88.99.0/24"),  // 6to4 relays.
-	netip.MustParsePrefix("198.18.0.0/15"),   // Benchmarks.
-	netip.MustParsePrefix("198.51.100.0/24"), // Documentation.
-	netip.MustParsePrefix("203.0.113.0/24"),  // Documentation.
-	netip.MustParsePrefix("240.0.0.0/4"),     // Reserved.
-	netip.MustParsePrefix("2001::/23"),       // Protocol assignments, Teredo among them.
-	netip.MustParsePrefix("2001:db8::/32"),   // Documentation.
-	netip.MustParsePrefix("2002::/16"),       // 6to4, which can wrap any IPv4 address.
-	netip.MustParsePrefix("3fff::/20"),       // Documentation.
-}
-
-var (
-	globalIPv6 = netip.MustParsePrefix("2000::/3")
-	nat64      = netip.MustParsePrefix("64:ff9b::/96")
-)
-
-func isPublic(addr netip.Addr) bool {
-	if nat64.Contains(addr) {
-		wrapped := addr.As16()
-		addr = netip.AddrFrom4([4]byte(wrapped[12:]))
-	}
-	return addr.IsGlobalUnicast() && !addr.IsPrivate() && (addr.Is4() || globalIPv6.Contains(addr)) && !within(special, addr)
-}
-
-func within(networks []netip.Prefix, addr netip.Addr) bool {
-	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(addr) })
-}
 
 // resolve gives a host's addresses. It refuses the host if any of them may not be contacted.
 func (p *Prober) resolve(ctx context.Context, host string) ([]netip.Addr, error) {
@@ -55,7 +21,8 @@ func (p *Prober) resolve(ctx context.Context, host string) ([]netip.Addr, error)
 		return nil, err
 	}
 	for _, addr := range addrs {
-		if addr = addr.Unmap(); !isPublic(addr) && !within(p.Allow, addr) {
+		addr = addr.Unmap()
+		if !internet.IsPublic(addr) && !internet.Within(p.Allow, addr) {
 			return nil, fmt.Errorf("%s is %w, and [assess] allow_networks does not list it", addr, errNotPublic)
 		}
 	}

@@ -1,0 +1,97 @@
+package gossip
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"hearsay/gossip/internet"
+)
+
+// maxPerName bounds the IP addresses that are taken from one name, and so the dials that a buddy's DNS can cause.
+const maxPerName = 8
+
+// A locator decides where a buddy is dialled.
+type locator struct {
+	lookUp   func(ctx context.Context, network, name string) ([]netip.Addr, error)
+	isPublic func(netip.Addr) bool
+}
+
+func newLocator() locator {
+	return locator{lookUp: net.DefaultResolver.LookupNetIP, isPublic: internet.IsPublic}
+}
+
+// A target is an address with no name left in it, so what was checked is what is dialled.
+type target struct {
+	ip      netip.Addr
+	address multiaddr.Multiaddr
+}
+
+// locate gives all the addresses of a buddy's card, and the public ones of its profile. The port
+// counts: a card with one port of a private machine does not open the others. If anything
+// was left out, leftOut says why.
+func (l locator) locate(ctx context.Context, buddy Buddy) (addresses []multiaddr.Multiaddr, leftOut error) {
+	for _, text := range buddy.Addresses {
+		targets, err := l.resolve(ctx, text)
+		leftOut = cmp.Or(leftOut, err)
+		for _, t := range targets {
+			addresses = append(addresses, t.address)
+		}
+	}
+	for _, text := range buddy.Announced {
+		if slices.Contains(buddy.Addresses, text) {
+			continue
+		}
+		targets, err := l.resolve(ctx, text)
+		leftOut = cmp.Or(leftOut, err)
+		for _, t := range targets {
+			if l.isPublic(t.ip) {
+				addresses = append(addresses, t.address)
+			} else if !multiaddr.Contains(addresses, t.address) {
+				leftOut = fmt.Errorf("its profile leads to %s, which is private and not on its card", t.address)
+			}
+		}
+	}
+	return multiaddr.Unique(addresses), leftOut
+}
+
+func (l locator) resolve(ctx context.Context, text string) (targets []target, err error) {
+	address, err := parseAddress(text)
+	if err != nil {
+		return nil, err
+	}
+	host, transport := multiaddr.SplitFirst(address)
+	ips, err := l.ipsOf(ctx, host)
+	if err != nil {
+		// A resolver's error repeats the name, which is the buddy's text.
+		return nil, fmt.Errorf("cannot resolve %.80q: %.200q", text, err)
+	}
+	for _, ip := range ips[:min(len(ips), maxPerName)] {
+		literal, err := manet.FromIP(ip.AsSlice())
+		if err != nil {
+			return nil, err
+		}
+		targets = append(targets, target{ip, literal.Encapsulate(transport)})
+	}
+	return targets, nil
+}
+
+func (l locator) ipsOf(ctx context.Context, host *multiaddr.Component) ([]netip.Addr, error) {
+	switch host.Code() {
+	case multiaddr.P_DNS:
+		return l.lookUp(ctx, "ip", host.Value())
+	case multiaddr.P_DNS4:
+		return l.lookUp(ctx, "ip4", host.Value())
+	case multiaddr.P_DNS6:
+		return l.lookUp(ctx, "ip6", host.Value())
+	default:
+		ip, err := netip.ParseAddr(host.Value())
+		return []netip.Addr{ip}, err
+	}
+}
