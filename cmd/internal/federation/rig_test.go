@@ -239,3 +239,14 @@ func await[T any](t testing.TB, r *rig, what string, match func(T) bool) T {
 	servertest.Eventually(t, what, func() bool { return len(recorded(r, match)) > 0 })
 	return recorded(r, match)[0]
 }
+
+func (r *rig) awaitReport(t testing.TB, address string) trust.Report {
+	t.Helper()
+	return await(t, r, "a report about "+address, func(report trust.Report) bool { return report.Subject == subject(address) })
+}
+
+func (r *recorder) forget() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.items = nil
+}

@@ -138,14 +138,19 @@ func (prosody) stop(p *process) {
 
 var notAlphanumeric = regexp.MustCompile(`[^a-zA-Z0-9]`)
 
-// register writes the file that prosodyctl would, which saves starting it.
+// register writes the files that `prosodyctl shell user create` would for a member, which saves starting it.
 func (prosody) register(s *Server, user, host string) {
 	escape := func(name string) string {
 		return notAlphanumeric.ReplaceAllStringFunc(name, func(char string) string {
 			return "%" + strings.ReplaceAll(fmt.Sprintf("% x", char), " ", "%")
 		})
 	}
-	s.write(filepath.Join("data", escape(host), "accounts", escape(user)+".dat"), fmt.Sprintf("return { password = %q };\n", Password))
+	write := func(store, fields string) {
+		s.write(filepath.Join("data", escape(host), store, escape(user)+".dat"), "return { "+fields+" };\n")
+	}
+	write("roles", `["prosody:member"] = true`)           // Prosody 0.12
+	write("account_roles", `_default = "prosody:member"`) // Prosody 13
+	write("accounts", fmt.Sprintf("password = %q", Password))
 }
 
 func (p prosody) unregister(s *Server, user, host string) {

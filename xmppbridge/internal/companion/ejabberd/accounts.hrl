@@ -14,10 +14,11 @@ is_guest_session(Info) -> lists:member(proplists:get_value(auth_module, Info), [
 
 exists(Host, User) -> ejabberd_sm:get_user_resources(User, Host) /= [] orelse ejabberd_auth:user_exists(User, Host).
 
+%% ejabberd does not record how an account came about, so for those older than this module it is a setting.
 account(Host, User, Children) ->
     {SignedUp, Created} = case mnesia:dirty_read(hearsay_account, {Host, User}) of
                               [{_, _, How, When}] -> {How, When};
-                              [] -> {existing_signed_up(Host), false}
+                              [] -> {option(Host, existing_accounts) /= member, false}
                           end,
     Affiliation = case {is_guest(Host, User), acl:match_rule(Host, option(Host, access_admin), jid:make(User, Host))} of
                       {true, _} -> anonymous;
@@ -27,25 +28,22 @@ account(Host, User, Children) ->
                   end,
     el(account, [{user, User}, {affiliation, Affiliation}, {created, Created}], Children).
 
-%% ejabberd does not record how an account came about, so for those older than this module it is a setting.
-existing_signed_up(Host) ->
-    case option(Host, existing_accounts) of
-        auto -> gen_mod:is_loaded(Host, mod_register);
-        Affiliation -> Affiliation == registered
-    end.
-
-%% The hook does not say who made the account, but it runs in their process.
-%% Unless that is plainly an admin's, the server does not vouch for the account.
 registered(User, Host) ->
-    {current_stacktrace, Stack} = process_info(self(), current_stacktrace),
-    Callers = [element(1, Frame) || Frame <- Stack],
-    ByAdmin = [Module || Module <- [ejabberd_admin, ejabberd_web_admin, mod_configure], lists:member(Module, Callers)] /= [],
     is_guest(Host, User) orelse
         begin
-            mnesia:dirty_write({hearsay_account, {Host, User}, not ByAdmin, erlang:system_time(second)}),
+            mnesia:dirty_write({hearsay_account, {Host, User}, not is_admin_at_work(), erlang:system_time(second)}),
             tell_durably(Host, [account(Host, User, [])])
         end,
     ok.
+
+%% The hook does not say who made an account, but it runs in their process. The command
+%% `register' is an admin's word only outside HTTP: the API serves sign-up pages too.
+is_admin_at_work() ->
+    {current_stacktrace, Stack} = process_info(self(), current_stacktrace),
+    Called = fun(Module) -> lists:keymember(Module, 1, Stack) end,
+    {Listener, _, _} = proc_lib:translate_initial_call(self()),
+    OverHTTP = lists:member(Listener, [ejabberd_http, ejabberd_xmlrpc]),
+    Called(mod_configure) orelse Called(ejabberd_web_admin) orelse Called(ejabberd_admin) andalso not OverHTTP.
 
 removed(User, Host) ->
     mnesia:dirty_delete(hearsay_account, {Host, User}),

@@ -52,7 +52,7 @@ depends(_Host, _Opts) ->
     [{mod_roster, soft}, {mod_blocking, soft}].
 
 mod_options(_Host) ->
-    [hearsay_jid, {warn_only, false}, {limit_per_hour, 5}, {access_admin, configure}, {existing_accounts, auto}].
+    [hearsay_jid, {warn_only, false}, {limit_per_hour, 5}, {access_admin, configure}, {existing_accounts, registered}].
 
 mod_opt_type(hearsay_jid) -> econf:domain();
 mod_opt_type(warn_only) -> econf:bool();

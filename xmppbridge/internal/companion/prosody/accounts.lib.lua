@@ -9,13 +9,25 @@ local host = module.host;
 -- The most contacts of one account that a census lists.
 local most_contacts = 1000;
 local admin_roles = { ["prosody:admin"] = true, ["prosody:operator"] = true };
+local member_role = "prosody:member";
 
-local function is_admin(user)
+-- Returns "admin" or "member" for an account that an admin has given such a role, and else nothing.
+local function granted(user)
+	local address = user .. "@" .. host;
 	if not usermanager.get_jid_role then -- Prosody 0.12
-		return usermanager.is_admin(user .. "@" .. host, host);
+		if usermanager.is_admin(address, host) then return "admin"; end
+		return (usermanager.get_roles(address, host) or {})[member_role] and "member";
 	end
-	local role = usermanager.get_jid_role(user .. "@" .. host, host);
-	return role and admin_roles[role.name];
+	local role = (usermanager.get_jid_role(address, host) or {}).name;
+	if admin_roles[role] then return "admin"; end
+	return role == member_role and role ~= module:get_option_string("default_user_role") and "member";
+end
+
+local function existing_affiliation()
+	local affiliation = module:get_option_string("hearsay_existing_accounts", "registered");
+	if affiliation == "registered" or affiliation == "member" then return affiliation; end
+	module:log("error", 'hearsay_existing_accounts must be "registered" or "member", so %q counts as the first', affiliation);
+	return "registered";
 end
 
 local function contacts_of(user)
@@ -29,19 +41,21 @@ local function contacts_of(user)
 end
 
 local function track(hearsay)
-	-- Prosody notes when an account signed up in-band. How and when others came is noted here.
+	-- Prosody notes when an account signed up in-band. When others came is noted here.
 	local signups, arrivals = module:open_store("account_details"), module:open_store("hearsay_accounts");
+	local existing = existing_affiliation();
 
+	-- Only a role shows that an admin made an account: a sign-up page can make one just as prosodyctl does.
 	function hearsay.describe(user)
 		if hearsay.anonymous then
 			return st.stanza("account", { user = user, affiliation = "anonymous" });
 		end
-		local signed_up, arrival = (signups:get(user) or {}).registered, arrivals:get(user) or {};
+		local arrived = (signups:get(user) or {}).registered or (arrivals:get(user) or {}).created;
 		local info = usermanager.get_account_info and usermanager.get_account_info(user, host); -- Not in 0.12.
-		local created = signed_up or arrival.created or (info or {}).created;
+		local created = arrived or (info or {}).created;
 		return st.stanza("account", {
 			user = user;
-			affiliation = is_admin(user) and "admin" or (signed_up or arrival.signed_up) and "registered" or "member";
+			affiliation = granted(user) or arrived and "registered" or existing;
 			created = created and ("%d"):format(math.floor(created));
 		});
 	end
@@ -56,10 +70,10 @@ local function track(hearsay)
 	local listed = hearsay.names(usermanager.users, host);
 	local known = listed or {};
 
-	local function arrived(user, signed_up)
+	local function arrived(user, is_new)
 		known[user] = true;
 		-- Without a list, an account that is new to this module may be old.
-		if listed or signed_up then arrivals:set(user, { created = os.time(), signed_up = signed_up }); end
+		if listed or is_new then arrivals:set(user, { created = os.time() }); end
 		hearsay.tell(hearsay.describe(user), true);
 	end
 
@@ -68,9 +82,7 @@ local function track(hearsay)
 		hearsay.tell(st.stanza("account", { user = user, deleted = "true" }), true);
 	end
 
-	module:hook("user-registered", function (event)
-		arrived(event.username, not tostring(event.source):find("^mod_admin"));
-	end);
+	module:hook("user-registered", function (event) arrived(event.username, true); end);
 	module:hook_global("user-deleted", function (event)
 		if event.host == host then left(event.username); end
 	end);
