@@ -135,6 +135,7 @@ func installEjabberd(folder string, in *installation) error {
 #   ejabberdctl module_install mod_hearsay
 #
 # Then add these entries to the two sections of ejabberd.yml, and restart ejabberd.
+# mod_muc_rtbl is no substitute: it lets blocked senders from other servers into rooms.
 
 listen:
   -

@@ -30,7 +30,9 @@ func startNeighbour(t *testing.T) *neighbour {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		n.requests = append(n.requests, r.Clone(t.Context()))
-		http.SetCookie(w, &http.Cookie{Name: "hearsay", Value: "planted", Path: "/console/"})
+		if r.URL.Path == "/plant" {
+			http.SetCookie(w, &http.Cookie{Name: "hearsay", Value: "planted", Path: "/console/"})
+		}
 		fmt.Fprint(w, "<!doctype html><h1>Neighbour</h1>")
 	}))
 	t.Cleanup(n.Close)
@@ -90,7 +92,8 @@ func TestAServerOnAnotherPortGetsNoLogin(t *testing.T) {
 		}
 	}
 
-	// The admin is still logged in, in spite of the planted cookie.
+	// The admin stays logged in, even once the neighbour has planted a cookie of the same name.
+	tab.do(chromedp.Navigate(other.URL + "/plant"))
 	tab.open("subject?s=x.example")
 	tab.press("Allow")
 	tab.sees("#why", "the admin allowed it")

@@ -34,20 +34,22 @@ func (s *site) importList(n int, last ...string) {
 	s.Run("import", path, "--name", "spam")
 }
 
-// awaitJoin waits until the room answers a join with this condition, or with "" lets the client in.
+// tryJoin gives the condition with which the room refuses a client, or "" if it was let in. It then leaves again.
+func tryJoin(c *servertest.Client) (condition string) {
+	nick, _, _ := strings.Cut(c.Bare, "@")
+	condition = c.Join(lobby, nick).Condition()
+	if condition == "" {
+		c.Stanza("presence", "unavailable", lobby+"/"+nick, "")
+		c.Wait("its own leaving", func(e *servertest.Element) bool {
+			return e.Attr("type") == "unavailable" && e.Attr("from") == lobby+"/"+nick
+		})
+	}
+	return condition
+}
+
 func awaitJoin(t *testing.T, c *servertest.Client, condition string) {
 	t.Helper()
-	nick, _, _ := strings.Cut(c.Bare, "@")
-	nodetest.Eventually(t, fmt.Sprintf("the room to answer %q", condition), func() bool {
-		got := c.Join(lobby, nick).Condition()
-		if got == "" {
-			c.Stanza("presence", "unavailable", lobby+"/"+nick, "")
-			c.Wait("its own leaving", func(e *servertest.Element) bool {
-				return e.Attr("type") == "unavailable" && e.Attr("from") == lobby+"/"+nick
-			})
-		}
-		return got == condition
-	})
+	nodetest.Eventually(t, fmt.Sprintf("the room to answer %q", condition), func() bool { return tryJoin(c) == condition })
 }
 
 func (s *site) awaitBans(n int) {
@@ -152,22 +154,60 @@ func TestModAntiSpam(t *testing.T) {
 	}
 }
 
-func TestEjabberdsModMUCRTBL(t *testing.T) {
+// visitors federates the site's server with another, and gives an account on each of that one's two domains.
+func (s *site) visitors() (onX, onY *servertest.Client) {
+	far := servertest.Prosody(s.t, servertest.Config{Hosts: []string{"x.example", "y.example"}})
+	servertest.Federate(s.server, far)
+	return far.User("spammer@x.example"), far.User("visitor@y.example")
+}
+
+func TestProsodysModMUCRTBLBarsRemoteSenders(t *testing.T) {
+	a := startSite(t, servertest.Prosody(t, withMUCRTBL()), "--rtbl-consumer", "rooms.a.example")
+	spammer, innocent := a.visitors()
+	a.server.User("owner@a.example").Join(lobby, "owner")
+	for _, subject := range []string{"spammer@x.example", "x.example"} {
+		a.Run("rate", subject, "--score", "-100")
+		awaitJoin(t, spammer, "forbidden")
+		want(t, "an innocent's join", tryJoin(innocent), "")
+		a.Run("retract", subject)
+		awaitJoin(t, spammer, "")
+	}
+	if report, _ := a.Try("doctor"); strings.Contains(report, "mod_muc_rtbl") || !strings.Contains(report, "consumer") {
+		t.Errorf("the doctor says:\n%s", report)
+	}
+}
+
+// If a remote sender is ever refused here, ejabberd has mended its module, and the doctor and the manual must follow.
+func TestEjabberdsModMUCRTBLBarsOnlyItsOwnAccounts(t *testing.T) {
 	if found, _ := filepath.Glob(os.Getenv("HEARSAY_TEST_EJABBERD_ROOT") + "/usr/lib/*/ejabberd-*/ebin/mod_muc_rtbl.beam"); len(found) == 0 {
 		t.Skip("mod_muc_rtbl came with ejabberd 23.04; set HEARSAY_TEST_EJABBERD_ROOT to one that has it")
 	}
 	c := configFor("a.example")
 	c.Modules = []string{"mod_muc_admin: {}", "mod_muc_rtbl: {rtbl_server: hearsay.a.example}"}
 	a := startSite(t, servertest.Ejabberd(t, c), "--rtbl-consumer", "a.example")
-	a.importList(2000, "spammer@a.example", "other@a.example")
-	a.server.User("owner@a.example").Join(lobby, "owner")
 	awaitSize := func(n string) {
 		nodetest.Eventually(t, n+" entries", func() bool { return a.server.Eval("mnesia:table_info(muc_rtbl, size)") == n })
 	}
-	awaitSize("2002")
-	spammer := a.server.User("spammer@a.example")
-	awaitJoin(t, spammer, "forbidden")
+	remote, onListedDomain := a.visitors()
+	local := a.server.User("local@a.example")
+	a.server.User("owner@a.example").Join(lobby, "owner")
+	want(t, "a join before the listing", remote.Join(lobby, "early").Condition(), "")
+
+	a.importList(2000, local.Bare, remote.Bare, "y.example")
+	awaitSize("2003")
+	remote.Wait("being put out", func(e *servertest.Element) bool { return e.Attr("type") == "unavailable" })
+	want(t, "a listed local account's join", tryJoin(local), "forbidden")
+	want(t, "a listed remote account's join", tryJoin(remote), "")
+	want(t, "a join from a listed domain", tryJoin(onListedDomain), "")
+	want(t, "an innocent's join", tryJoin(a.server.User("ann@a.example")), "")
+
 	a.importList(2000)
 	awaitSize("2000")
-	awaitJoin(t, spammer, "")
+	want(t, "the local account's join once it is off the list", tryJoin(local), "")
+}
+
+func TestTheDoctorSaysThatStockEjabberdLetsRemoteSendersIn(t *testing.T) {
+	a := startSite(t, servertest.Ejabberd(t, configFor("a.example")), "--rtbl-consumer", "a.example")
+	a.await("the server to say what it is", func(x *xmppbridge.Status) bool { return x.Consumers[0].Ejabberd })
+	wantIn(t, a.Run("doctor"), "blocked senders from other servers can join", "hearsay setup ejabberd")
 }

@@ -63,3 +63,23 @@ func TestTheExpectedCompanionIsTheOneThatSetupWrites(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyTheCompanionMakesEjabberdsRoomsSafe(t *testing.T) {
+	own, _ := trust.ParseDomain("a.example")
+	other, _ := trust.ParseDomain("b.example")
+	for _, c := range []struct {
+		consumer  xmppbridge.Consumer
+		companion string
+		warnings  int
+	}{
+		{xmppbridge.Consumer{Address: own, Ejabberd: true}, "", 1},
+		{xmppbridge.Consumer{Address: own, Ejabberd: true}, "1 on ejabberd", 0},
+		{xmppbridge.Consumer{Address: other, Ejabberd: true}, "1 on ejabberd", 1},
+		{xmppbridge.Consumer{Address: own}, "", 0},
+	} {
+		status := &xmppbridge.Status{Companion: c.companion, Consumers: []xmppbridge.Consumer{c.consumer}}
+		if got := checkEjabberdRooms(status, []trust.Subject{own}); len(got) != c.warnings {
+			t.Errorf("%+v gives %v", c, got)
+		}
+	}
+}

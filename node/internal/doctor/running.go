@@ -22,7 +22,8 @@ type Running struct {
 
 // Checks judges the facts.
 func (r Running) Checks() []admin.Check {
-	return slices.Concat(r.health(), checkClocks(r.Status.Buddies), checkBuddies(r.Status.Buddies), checkXMPP(r.Status.XMPP))
+	s := r.Status
+	return slices.Concat(r.health(), checkClocks(s.Buddies), checkBuddies(s.Buddies), checkXMPP(s.XMPP, s.Domains))
 }
 
 func (r Running) health() []admin.Check {

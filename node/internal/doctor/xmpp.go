@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"hearsay/node/admin"
+	"hearsay/trust"
 	"hearsay/xmppbridge"
 )
 
@@ -14,7 +15,7 @@ const companionVersion = xmppbridge.CompanionVersion
 
 const installCompanion = "run `hearsay setup prosody --out DIR` or `hearsay setup ejabberd --out DIR`, and do as it says"
 
-func checkXMPP(s *xmppbridge.Status) []admin.Check {
+func checkXMPP(s *xmppbridge.Status, domains []trust.Subject) []admin.Check {
 	if s == nil {
 		return []admin.Check{skipped("component", "none is set under [xmpp], so no XMPP server gets this node's verdicts")}
 	}
@@ -23,7 +24,7 @@ func checkXMPP(s *xmppbridge.Status) []admin.Check {
 		return []admin.Check{failed("component", finding, remedy), skipped("companion", "it and the block lists' consumers can be checked only over the link")}
 	}
 	link := passed("component", fmt.Sprintf("%s is connected since %s", s.Address, moment(s.Since)))
-	return slices.Concat([]admin.Check{link, checkCompanion(s)}, checkConsumers(s))
+	return slices.Concat([]admin.Check{link, checkCompanion(s)}, checkConsumers(s), checkEjabberdRooms(s, domains))
 }
 
 func checkCompanion(s *xmppbridge.Status) admin.Check {
@@ -57,6 +58,20 @@ func checkConsumers(s *xmppbridge.Status) (checks []admin.Check) {
 	}
 	for _, refused := range s.RefusedConsumers {
 		checks = append(checks, warned("consumer "+refused.String(), "it asked for the block lists, and was refused", "if it should have them, add it to rtbl_consumers and reload"))
+	}
+	return checks
+}
+
+// checkEjabberdRooms finds the consumers that get the list and do not enforce it. ejabberd's mod_muc_rtbl
+// stores each entry under its own host, and looks a joining sender up under the sender's.
+func checkEjabberdRooms(s *xmppbridge.Status, domains []trust.Subject) (checks []admin.Check) {
+	for _, c := range s.Consumers {
+		hasCompanion := s.Companion != "" && slices.Contains(domains, c.Address)
+		if c.Ejabberd && !hasCompanion {
+			checks = append(checks, warned("rooms of "+c.Address.String(),
+				"ejabberd's mod_muc_rtbl bars only that host's own accounts, so blocked senders from other servers can join",
+				"install the companion there: run `hearsay setup ejabberd --out DIR`, and do as it says"))
+		}
 	}
 	return checks
 }

@@ -37,6 +37,8 @@ type ConsumerStatus struct {
 	Confirmed time.Time `json:"confirmed,omitzero"`
 	// Error is why it cannot be reached at the moment.
 	Error string `json:"error,omitempty"`
+	// Ejabberd is set once it has said that it is one.
+	Ejabberd bool `json:"ejabberd,omitempty"`
 }
 
 // A target is a full address and a node that it hears of.
@@ -272,6 +274,9 @@ func isEjabberd(info *stanza.Element) bool {
 
 // greetEjabberd subscribes on behalf of modules that asked before the node was there, or before it restarted.
 func (c *consumer) greetEjabberd() {
+	c.mu.Lock()
+	c.status.Ejabberd = true
+	c.mu.Unlock()
 	for _, node := range []Node{Bans, Domains} {
 		c.mu.Lock()
 		subscribed := slices.ContainsFunc(c.targets, func(t target) bool { return t.node == node && strings.Contains(t.address, "/rtbl-") })
