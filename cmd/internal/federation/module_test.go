@@ -306,9 +306,9 @@ func (r *rig) believesOnlyAdvertisers(t *testing.T) {
 	const info = "<info xmlns='urn:xmpp:raa:0' affiliation='registered' since='2026-01-02T03:04:05Z' trust='47'/>"
 	user := r.User("believer@home.example")
 	for _, send := range []struct{ from, kind, typ, payload string }{
-		{"forger@far.example", "message", "chat", forgedInfo},
+		{"forger@far.example", "message", "chat", "<body>hello</body>" + forgedInfo},
 		{"asker@honest.example", "presence", "subscribe", forgedInfo},
-		{"writer@honest.example", "message", "chat", info},
+		{"writer@honest.example", "message", "chat", "<body>hello</body>" + info},
 	} {
 		from := r.far.User(send.from)
 		outcome(t, from, user, from.Stanza(send.kind, send.typ, user.Bare, send.payload))

@@ -1,158 +1,180 @@
-%%% Deciding who may contact whom, counting first contacts, and embedding affiliations (XEP-0489).
+%%% Deciding whether a sender may reach a recipient, by the same rules in both directions, and counting first contacts.
 
--define(MOST_ACQUAINTANCES, 200000).
+%% How many requests of a limited sender reach someone who has not answered.
+-define(MOST_UNANSWERED, 3).
 %% A limited domain's accounts together get this many times the rate of one.
 -define(DOMAIN_FACTOR, 10).
+%% For how many seconds a blocked sender may answer.
+-define(ANSWER_WINDOW, (7 * 24 * 3600)).
+%% How many messages an hour the abuse contacts take from those who would be refused.
+-define(MOST_COMPLAINTS_OF_SENDER, 3).
+-define(MOST_COMPLAINTS_OF_DOMAIN, 9).
+-define(MOST_COMPLAINTS, 60).
 
-%% `acquaintances' has pairs of a local account and someone that it has been in
-%% touch with. `spent' has limited senders' first contacts in the current hour.
-make_memory(Host) ->
-    [ets:new(memory(Host, Name), [named_table, public, {write_concurrency, true}]) || Name <- [acquaintances, spent]].
+%% One direction between a local account and another address.
+-record(contact, {host :: binary(), sender :: tuple(), recipient :: tuple(),
+                  %% The memory of this direction and that of the opposite one, and the keys in them.
+                  forth :: received | sent, key :: binary(),
+                  back :: received | sent, back_key :: binary(),
+                  %% Further entries that get the time of what passes.
+                  dated = [] :: [binary()],
+                  %% The recipient's screen applies.
+                  screened = false :: boolean(),
+                  %% The node hears of a first contact.
+                  counted = false :: boolean(),
+                  %% Only a room says that this is the sender.
+                  claimed = false :: boolean()}).
 
-memory(Host, acquaintances) -> gen_mod:get_module_proc(Host, hearsay_acquaintances);
-memory(Host, spent) -> gen_mod:get_module_proc(Host, hearsay_spent).
+inbound_contact({_, Host, _} = User, {_, Server, _} = Other) ->
+    Key = memory_key(User, Other),
+    #contact{host = Host, sender = Other, recipient = User, forth = received, key = Key, back = sent, back_key = Key,
+             dated = [memory_key(User, {<<>>, Server, <<>>}, "domain")], screened = true, counted = true}.
 
-pair(Account, Other) -> crypto:hash(sha256, [text(Account), " ", text(Other)]).
+outbound_contact({_, Host, _} = User, Other) ->
+    Key = memory_key(User, Other),
+    #contact{host = Host, sender = User, recipient = Other, forth = sent, key = Key, back = received, back_key = Key}.
 
-acquainted({_, Host, _} = Account, Other) -> ets:member(memory(Host, acquaintances), pair(Account, Other)).
+requests(#contact{host = Host, forth = Forth, key = Key}) -> element(2, memory_get(memory(Host, Forth), Key)).
 
-acquaint({_, Host, _} = Account, Other) ->
-    Table = memory(Host, acquaintances),
-    ets:info(Table, size) < ?MOST_ACQUAINTANCES orelse ets:delete_all_objects(Table),
-    ets:insert(Table, {pair(Account, Other)}).
-
-%% Names the stanzas that can be a first contact.
-kind(Stanza) ->
-    case {element(1, Stanza), xmpp:get_type(Stanza)} of
-        {presence, subscribe} -> 'presence-sub';
-        {message, Type} when Type /= error, Type /= groupchat -> message;
-        _ -> none
-    end.
+%% Returns {Time, Count}.
+answers(#contact{host = Host, back = Back, back_key = Key}) -> memory_get(memory(Host, Back), Key).
 
 is_listed({User, Host, _}, Other) ->
     lists:any(fun(Item) -> jid:tolower(jid:decode(attr(jid, Item))) == Other end, roster(Host, User)).
 
 %% Whether the other side has agreed to a roster item. Anyone can add one.
 is_mutual({User, Host, _}, Other) ->
-    element(1, ejabberd_hooks:run_fold(roster_get_jid_info, Host, {none, none, []}, [User, Host, jid:make(Other)])) /= none.
+    Info = ejabberd_hooks:run_fold(roster_get_jid_info, Host, {none, none, []}, [User, Host, jid:make(Other)]),
+    element(1, Info) /= none.
 
-inbound(drop) ->
-    drop;
-inbound(Stanza) ->
-    case kind(Stanza) /= none andalso refuse_inbound(Stanza, sender(Stanza), recipient(Stanza)) of
-        true -> {stop, drop};
-        false -> Stanza
+%% Judges a stanza to someone who has not added its sender.
+judge(Stanza, #contact{host = Host, sender = Sender, counted = Counted} = Contact, Sort, Verdict) ->
+    case {Sort, objection(Contact, Stanza, Sort, Verdict)} of
+        {request, {Cause, Strangers}} ->
+            Passes = Cause == none orelse refuse_request(Stanza, Contact, Cause) /= drop,
+            Passes andalso Strangers andalso Counted andalso tell_outcome(Stanza, Contact, passed),
+            case Passes of
+                true -> admit(Stanza, Contact, Sort);
+                false -> drop
+            end;
+        {_, {none, _}} ->
+            %% A status is something to report, but makes no acquaintance.
+            Sort == remark andalso xmpp:get_type(Stanza) == available andalso Counted andalso note_contact(Contact, 0),
+            Stanza;
+        {_, {Cause, _}} ->
+            withhold(Host, Stanza, Sender, Cause)
     end.
 
-refuse_inbound(_Stanza, Same, Same) ->
-    false;
-refuse_inbound(Stanza, {SenderUser, SenderHost, _} = Sender, {_, Host, _} = Recipient) ->
-    case SenderUser == <<>> andalso ejabberd_router:is_my_route(SenderHost) orelse verdict(Host, Sender) of
-        true -> false;
-        block -> not (is_mutual(Recipient, Sender) orelse is_listed(Recipient, Sender)) andalso refuse_blocked(Host, Stanza);
-        Verdict -> not acquainted(Recipient, Sender) andalso refuse_first(Stanza, Sender, Recipient, Verdict)
+admit(Stanza, Contact, Sort) ->
+    Sort == request andalso note_contact(Contact, 1),
+    Stanza.
+
+note_contact(#contact{host = Host, forth = Forth, key = Key, dated = Dated}, More) ->
+    memory_note(Host, Forth, Key, More),
+    lists:foreach(fun(Further) -> memory_note(Host, Forth, Further, 0) end, Dated).
+
+%% Returns the cause for which a stanza must not pass, or none, and whether the two are strangers.
+objection(#contact{host = Host, sender = Sender} = Contact, _Stanza, _Sort, block) ->
+    {AnsweredAt, Answers} = answers(Contact),
+    case Answers > 0 andalso erlang:system_time(second) - AnsweredAt < ?ANSWER_WINDOW of
+        true -> {none, false};
+        false -> {block_cause(Host, Sender), false}
+    end;
+objection(#contact{sender = Sender, recipient = Recipient, screened = Screened} = Contact, Stanza, Sort, Verdict) ->
+    %% The user may have subscribed before the module was there to see it, and a query shows them nothing.
+    IsShown = Sort == request orelse Sort /= notice andalso element(1, Stanza) /= iq,
+    case {answers(Contact), requests(Contact)} of
+        {{_, Answers}, _} when Answers > 0 ->
+            {none, false};
+        {_, 0} when Screened, IsShown ->
+            case screen(Recipient, Sender) of
+                none -> {limit_cause(Contact, Sort, Verdict, 0), true};
+                Cause -> {Cause, true}
+            end;
+        {_, Requests} ->
+            {limit_cause(Contact, Sort, Verdict, Requests), Requests == 0}
     end.
 
-refuse_first(Stanza, Sender, {User, Host, _} = Recipient, Verdict) ->
-    %% Only real accounts count, or a spammer could improve his score by writing to nobody.
-    Counts = not is_notification(Stanza) andalso exists(Host, User) andalso
-        ejabberd_hooks:run_fold(privacy_check_packet, Host, allow, [xmpp:get_to(Stanza), Stanza, in]) == allow,
-    First = Counts andalso not is_listed(Recipient, Sender),
-    Refused = First andalso (refuse_screened(Stanza, Sender, Recipient) orelse refuse_limited(Host, Stanza, Verdict)),
-    First andalso not Refused andalso tell_contact(Host, Stanza, kind(Stanza), passed),
-    Counts andalso not Refused andalso acquaint(Recipient, Sender),
-    Refused.
+limit_cause(_Contact, Sort, Verdict, _Requests) when Verdict == accept; Sort == signal -> none;
+limit_cause(_Contact, Sort, _Verdict, _Requests) when Sort /= request -> voiceless;
+limit_cause(Contact, _Sort, {limit, Whose}, 0) -> spend_first_contact(Contact, Whose);
+limit_cause(_Contact, _Sort, _Verdict, Requests) when Requests >= ?MOST_UNANSWERED -> unanswered;
+limit_cause(_Contact, _Sort, _Verdict, _Requests) -> none.
 
-has_body(Stanza) -> children(body, xmpp:encode(Stanza)) /= [].
-
-is_notification(Stanza) ->
-    xmpp:get_type(Stanza) == headline andalso kind(Stanza) == message andalso not has_body(Stanza).
-
-tell_contact(Host, Stanza, Kind, Outcome) ->
-    Infos = [el(info, [{xmlns, ?NS_RAA} | [{Name, cut(attr(Name, Info), 40)} || Name <- [affiliation, since, trust]]], [])
-             || Info <- lists:sublist(infos(Stanza), 1)],
-    %% On an anonymous host, anyone could be their own recipient.
-    is_anonymous(Host) orelse
-        tell(Host, el(contact, [{from, sender(Stanza)}, {to, recipient(Stanza)}, {kind, Kind}, {outcome, Outcome}], Infos)).
-
-refuse_blocked(Host, Stanza) ->
-    refuse(Host, Stanza, "bounce a stanza from the blocked", blocked_error(Host, cancel, 'policy-violation')).
-
-refuse_limited(_Host, _Stanza, accept) ->
-    false;
-refuse_limited(Host, Stanza, {limit, Whose}) ->
+%% Whoever forges a name must not use up what its owner may send.
+spend_first_contact(#contact{host = Host, sender = Sender, claimed = Claimed}, Whose) ->
     Rate = option(Host, limit_per_hour),
-    Spend = fun(Key) -> ets:update_counter(memory(Host, spent), Key, 1, {Key, 0}) end,
-    Own = Spend(sender(Stanza)),
-    Refused = (Own > Rate orelse Whose /= own andalso Spend(Whose) > Rate * ?DOMAIN_FACTOR) andalso
-        refuse(Host, Stanza, "bounce a first contact from the limited",
-               stanza_error(wait, 'policy-violation', <<"You have contacted too many people for the first time. Try again in an hour.">>)),
-    Refused andalso Own == Rate + 1 andalso tell_contact(Host, Stanza, kind(Stanza), limited),
-    Refused.
+    Shared = [{{first, Claimed, Whose}, Rate * ?DOMAIN_FACTOR, 'limited-domain'} || Whose /= own],
+    spend(Host, [{{first, Claimed, Sender}, Rate, limited} | Shared]).
 
-refuse_screened(Stanza, Sender, {_, Host, _} = Recipient) ->
-    case screen(Host, Sender, account_row(Host, <<"screens">>, Recipient)) of
-        pass ->
-            false;
-        {Outcome, Text} ->
-            Refused = refuse(Host, Stanza, "screen out", stanza_error(cancel, 'policy-violation', Text)),
-            %% A typing notification is no request.
-            Refused andalso (kind(Stanza) /= message orelse has_body(Stanza)) andalso tell_contact(Host, Stanza, kind(Stanza), Outcome),
-            Refused
+spend_complaint(Host, {_, Server, _} = Sender) ->
+    spend(Host, [{{complaints, Sender}, ?MOST_COMPLAINTS_OF_SENDER, complaints},
+                 {{complaints, Server}, ?MOST_COMPLAINTS_OF_DOMAIN, complaints},
+                 {complaints, ?MOST_COMPLAINTS, complaints}]).
+
+%% Takes one from each of some hourly allowances, {Name, Size, Cause}, or else returns the cause of an empty one.
+spend(Host, Allowances) ->
+    Table = memory(Host, spent),
+    case [Cause || {Name, Size, Cause} <- Allowances, lists:sum([N || {_, N} <- ets:lookup(Table, Name)]) >= Size] of
+        [Cause | _] ->
+            Cause;
+        [] ->
+            %% Another process may have taken the last one meanwhile.
+            Over = [Cause || {Name, Size, Cause} <- Allowances, ets:update_counter(Table, Name, 1, {Name, 0}) > Size],
+            hd(Over ++ [none])
     end.
+
+%% Returns the cause for which a user's screen stops a sender, or none.
+screen({_, Host, _} = User, Sender) -> screen(Host, Sender, account_row(Host, <<"screens">>, User)).
 
 screen(_Host, _Sender, []) ->
-    pass;
+    none;
 screen(Host, Sender, [Lowest, DemandsRelease | _]) ->
-    Rows = [Row || Row <- [account_row(Host, <<"senders">>, Sender), domain_row(Host, <<"senders">>, Sender)], Row /= []],
-    Field = fun(N, Default) -> hd([lists:nth(N, Row) || Row <- Rows, lists:nth(N, Row) /= <<"-">>] ++ [Default]) end,
+    Rows = [account_row(Host, <<"senders">>, Sender), domain_row(Host, <<"senders">>, Sender)],
+    Field = fun(N, Default) ->
+                    hd([lists:nth(N, Row) || Row <- Rows, Row /= [], lists:nth(N, Row) /= <<"-">>] ++ [Default])
+            end,
     {Score, _Fraction} = string:to_integer(Field(1, <<"100">>)),
-    case {DemandsRelease == <<"true">> andalso Field(2, none) /= <<"released">>, Score < binary_to_integer(Lowest)} of
-        {true, _} -> {unreleased, <<"This person takes first contacts only from senders who release their contact score.">>};
-        {_, true} -> {'low-score', <<"Your contact score is lower than this person asks for.">>};
-        _ -> pass
+    IsUnreleased = DemandsRelease == <<"true">> andalso Field(2, none) /= <<"released">>,
+    case {IsUnreleased, Score < binary_to_integer(Lowest)} of
+        {true, _} -> unreleased;
+        {_, true} -> 'low-score';
+        _ -> none
     end.
 
-outbound({Sent, State}) when element(1, Sent) == message; element(1, Sent) == presence ->
-    Stanza = strip_info(Sent),
-    {Sender, Recipient} = {sender(Stanza), recipient(Stanza)},
-    Addressed = Sender /= Recipient andalso (kind(Stanza) /= none orelse xmpp:get_type(Stanza) == available),
-    Stranger = Addressed andalso not is_mutual(Sender, Recipient),
-    case {Stranger andalso refuse_outbound(Stanza, Sender, Recipient), Stranger orelse xmpp:get_type(Stanza) == subscribe} of
-        {true, _} -> {stop, {drop, State}};
-        {_, true} -> {embed(Stanza, Sender), State};
-        _ -> {Stanza, State}
-    end;
-outbound(Other) ->
-    Other.
-
-refuse_outbound(Stanza, {_, Host, _} = Sender, {_, Destination, _} = Recipient) ->
-    %% A local recipient's own host decides, and counts.
-    Verdict = case ejabberd_router:is_my_route(Destination) of
-                  true -> accept;
-                  false -> verdict(Host, Sender)
-              end,
-    case {Verdict, kind(Stanza)} of
-        {accept, _} -> not acquaint(Sender, Recipient);
-        {_, none} -> false;
-        {block, _} -> refuse_blocked(Host, Stanza);
-        _ -> not acquainted(Sender, Recipient) andalso (refuse_limited(Host, Stanza, Verdict) orelse not acquaint(Sender, Recipient))
+refuse_request(Stanza, #contact{host = Host, sender = Sender, recipient = Recipient} = Contact, Cause) ->
+    IsComplaint = element(1, Stanza) == message andalso xmpp:get_type(Stanza) /= groupchat
+        andalso not Contact#contact.claimed andalso lists:member(Recipient, abuse_contacts(Host)),
+    case IsComplaint andalso spend_complaint(Host, Sender) of
+        none -> Stanza;
+        false -> bounce_request(Stanza, Contact, Cause);
+        Spent -> bounce_request(Stanza, Contact, Spent)
     end.
 
-embed(Stanza, {_, Host, _} = Sender) ->
-    case account_row(Host, <<"affiliations">>, Sender) ++ domain_row(Host, <<"affiliations">>, Sender) of
-        [Affiliation, Since, Trust | _] ->
-            Attrs = [Attr || {_, Value} = Attr <- [{affiliation, Affiliation}, {since, Since}, {trust, Trust}], Value /= <<"-">>],
-            xmpp:set_els(Stanza, xmpp:get_els(Stanza) ++ [el(info, [{xmlns, ?NS_RAA} | Attrs], [])]);
-        [] ->
-            Stanza
-    end.
+bounce_request(Stanza, #contact{host = Host, sender = Sender, claimed = Claimed} = Contact, Cause) ->
+    Result = bounce(Host, Stanza, Sender, Cause),
+    Result == drop andalso not Claimed andalso is_news(Host, Sender, Cause)
+        andalso tell_outcome(Stanza, Contact, Cause),
+    Result.
 
-infos(Stanza) -> [Info || #xmlel{name = <<"info">>} = Info <- xmpp:get_els(Stanza), attr(xmlns, Info) == ?NS_RAA].
+%% The node hears of a sender's limiting once an hour.
+is_news(Host, Sender, limited) -> spend(Host, [{{told, Sender}, 1, told}]) == none;
+is_news(_Host, _Sender, Cause) -> Cause == unreleased orelse Cause == 'low-score'.
 
-%% The parser leaves prefixes as they are, and a prefix could stand for our namespace.
-strip_info(Stanza) ->
-    Forged = fun(#xmlel{name = Name} = Element) -> attr(xmlns, Element) == ?NS_RAA orelse binary:longest_common_suffix([Name, <<":info">>]) == 5;
-                (_Decoded) -> false
-             end,
-    xmpp:set_els(Stanza, [Element || Element <- xmpp:get_els(Stanza), not Forged(Element)]).
+tell_outcome(Stanza, #contact{host = Host, sender = Sender, recipient = Recipient}, Outcome) ->
+    Kind = case element(1, Stanza) of
+               presence -> 'presence-sub';
+               _ -> message
+           end,
+    tell_contact(Host, Stanza, Sender, Recipient, Kind, Outcome).
+
+tell_contact(Host, Stanza, Kind, Outcome) -> tell_contact(Host, Stanza, sender(Stanza), recipient(Stanza), Kind, Outcome).
+
+tell_contact(Host, Stanza, Sender, Recipient, Kind, Outcome) ->
+    Short = fun(Info) -> [{Name, cut(attr(Name, Info), 40)} || Name <- [affiliation, since, trust]] end,
+    %% A room passes on whatever `info' an inviter wrote.
+    Infos = [el(info, [{xmlns, ?NS_RAA} | Short(Info)], [])
+             || sender(Stanza) == Sender, Info <- lists:sublist(infos(Stanza), 1)],
+    %% On an anonymous host, anyone could be their own recipient.
+    is_anonymous(Host) orelse
+        tell(Host, el(contact, [{from, Sender}, {to, Recipient}, {kind, Kind}, {outcome, Outcome}], Infos)).

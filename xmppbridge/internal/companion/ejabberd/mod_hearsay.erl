@@ -16,8 +16,10 @@
 %% Hooks and IQ handlers
 -export([command/1, relay/1, decode_iq_subel/1, host_features/5, account_features/5,
          registered/2, removed/2, session_opened/1, session_closed/3,
-         pass_on_reports/1, inbound/1, outbound/1,
+         pass_on_reports/1, inbound/1, outbound/1, end_stays/2, save_memory/1,
          room_presence/3, room_message/3, new_room/1]).
+%% For other modules and the admin's shell
+-export([last_wrote/3, has_joined/2, refuse_invitation/3]).
 
 -define(VERSION, <<"2">>).
 -define(NS, <<"urn:hearsay:companion:1">>).
@@ -39,7 +41,8 @@ start(Host, Opts) ->
       end,
       [{hearsay_row, set, [key, mark, words]},
        {hearsay_event, ordered_set, [key, durable, event]},
-       {hearsay_account, set, [key, signed_up, created]}]),
+       {hearsay_account, set, [key, signed_up, created]},
+       {hearsay_memory, set, [key, entries]}]),
     gen_mod:start_child(?MODULE, Host, Opts).
 
 stop(Host) ->
@@ -52,11 +55,13 @@ depends(_Host, _Opts) ->
     [{mod_roster, soft}, {mod_blocking, soft}].
 
 mod_options(_Host) ->
-    [hearsay_jid, {warn_only, false}, {limit_per_hour, 5}, {access_admin, configure}, {existing_accounts, registered}].
+    [hearsay_jid, {warn_only, false}, {limit_per_hour, 5}, {memory_size, 100000},
+     {access_admin, configure}, {existing_accounts, registered}].
 
 mod_opt_type(hearsay_jid) -> econf:domain();
 mod_opt_type(warn_only) -> econf:bool();
 mod_opt_type(limit_per_hour) -> econf:non_neg_int();
+mod_opt_type(memory_size) -> econf:int(2, 100000000);
 mod_opt_type(access_admin) -> econf:acl();
 mod_opt_type(existing_accounts) -> econf:enum([auto, registered, member]).
 
@@ -74,6 +79,7 @@ hooks() ->
     [{disco_local_features, host_features, 90}, {disco_sm_features, account_features, 90},
      {register_user, registered, 50}, {remove_user, removed, 50},
      {c2s_session_opened, session_opened, 10}, {sm_remove_connection_hook, session_closed, 50},
+     {c2s_terminated, end_stays, 90}, % After mod_stream_mgmt, which stops there for a session that was resumed.
      {user_send_packet, pass_on_reports, 10}, {user_send_packet, outbound, 10}, {sm_receive_packet, inbound, 10},
      {muc_filter_presence, room_presence, 10}, {muc_filter_message, room_message, 10}].
 
@@ -87,6 +93,7 @@ attach(Host) ->
 
 detach(Host) ->
     [ejabberd_hooks:delete(Hook, Host, ?MODULE, Function, Order) || {Hook, Function, Order} <- hooks()],
+    save_memory(Host),
     [gen_iq_handler:remove_iq_handler(At, Host, NS) || {At, NS, _} <- iq_handlers()],
     gen_mod:is_loaded_elsewhere(Host, ?MODULE) orelse ejabberd_hooks:delete(filter_packet, ?MODULE, new_room, 50).
 
@@ -153,16 +160,6 @@ enforce(Host, Step, Address) ->
     end,
     not WarnOnly.
 
-%% Bounces a stanza, and says whether that is the end of it.
-refuse(Host, Stanza, Step, Error) ->
-    Refused = enforce(Host, Step, sender(Stanza)),
-    Refused andalso xmpp:get_type(Stanza) /= headline andalso ejabberd_router:route_error(Stanza, Error),
-    Refused.
-
-blocked_error(Host, Type, Condition) ->
-    stanza_error(Type, Condition, <<"Your address is blocked for its reputation. To see why or to appeal, use the commands of ",
-                                    (option(Host, hearsay_jid))/binary>>).
-
 stanza_error(Type, Condition, Text) ->
     NS = {xmlns, <<"urn:ietf:params:xml:ns:xmpp-stanzas">>},
     xmpp:decode(el(error, [{xmlns, ?NS_CLIENT}, {type, Type}], [el(Condition, [NS], []), el(text, [NS], [{xmlcdata, Text}])])).
@@ -189,6 +186,17 @@ attr(Name, Element) -> fxml:get_tag_attr_s(text(Name), Element).
 
 children(Name, #xmlel{children = Children}) -> [Child || #xmlel{} = Child <- Children, Child#xmlel.name == text(Name)].
 
+%% The children with a name and a namespace of their own.
+children(Name, NS, Element) -> [Child || Child <- children(Name, Element), attr(xmlns, Child) == NS].
+
+tags(#xmlel{children = Children}) -> [Child || #xmlel{} = Child <- Children].
+
+%% Reads an address that a peer wrote, or gives none.
+address(Text) ->
+    try jid:remove_resource(jid:tolower(jid:decode(Text)))
+    catch _:{bad_jid, _} -> none
+    end.
+
 %% A stanza's payloads, of which ejabberd may have decoded some.
 payloads(Stanza) -> [xmpp:encode(Payload) || Payload <- xmpp:get_els(Stanza)].
 
@@ -204,5 +212,11 @@ cut(Text, Bytes) ->
 -include("link.hrl").
 -include("accounts.hrl").
 -include("reports.hrl").
+-include("refusals.hrl").
+-include("memory.hrl").
+-include("sorts.hrl").
+-include("joins.hrl").
 -include("contacts.hrl").
+-include("inbound.hrl").
+-include("outbound.hrl").
 -include("rooms.hrl").

@@ -1,220 +1,197 @@
--- Decides who may contact whom, counts first contacts, and embeds affiliations (XEP-0489).
+-- Decides whether a sender may reach a recipient, by the same rules in both directions, and counts first contacts.
 --
--- This runs for every message. So once a sender is cleared for a recipient,
--- their later stanzas cost a few table look-ups.
+-- A contact is one direction between a local account (`user`) and an `other` address. It has the sender's
+-- verdict, the memory of this direction (`forth`) and that of the opposite one (`back`).
 
 local jid = require "util.jid";
 local st = require "util.stanza";
-local sha256 = require "util.hashes".sha256;
-local load_roster = require "core.rostermanager".load_roster;
-local user_exists = require "core.usermanager".user_exists;
 
-local host, hosts = module.host, prosody.hosts;
--- After mod_blocklist, and before anything is archived or copied.
-local priority = 50;
-local most_cleared, most_acquaintances = 20000, 100000;
+local most_cached = 20000;
+-- How many requests of a limited sender reach someone who has not answered.
+local most_unanswered = 3;
 -- A limited domain's accounts together get this many times the rate of one.
 local domain_factor = 10;
+-- For how many seconds a blocked sender may answer.
+local answer_window = 7 * 24 * 3600;
+-- How many messages an hour the abuse contacts take from those who would be refused.
+local most_complaints = { sender = 3, domain = 9, all = 60 };
 
--- Names the stanzas that can be a first contact.
-local function kind_of(stanza)
-	local stanza_type = stanza.attr.type;
-	if stanza.name == "presence" then
-		return stanza_type == "subscribe" and "presence-sub" or nil;
+local function serve_contacts(hearsay)
+	local function new_contact(user, other, sender, forth, back)
+		local verdict, domain = hearsay.verdict(sender);
+		local key = hearsay.key(user, other);
+		return {
+			user = user; other = other; sender = sender; verdict = verdict; domain = domain;
+			forth = forth; key = key; back = back; back_key = key; dated = {};
+		};
 	end
-	return stanza_type ~= "error" and stanza_type ~= "groupchat" and "message" or nil;
+
+	-- `screened`: the user's screen applies. `counted`: the node hears of a first contact.
+	-- `dated`: further entries that get the time of what passes.
+	function hearsay.new_inbound(user, other)
+		local contact = new_contact(user, other, other, hearsay.received, hearsay.sent);
+		contact.screened, contact.counted = true, true;
+		contact.dated = { hearsay.key(user, jid.host(other), "domain") };
+		return contact;
+	end
+
+	local function new_outbound(user, other)
+		local contact = new_contact(user, other, user, hearsay.sent, hearsay.received);
+		contact.info = hearsay.info_of(user);
+		return contact;
+	end
+
+	-- Making a contact takes several hashes, so they are kept until the copy changes.
+	local function cached(new)
+		local contacts, count, generation;
+		return function (user, other)
+			if generation ~= hearsay.copy.generation or count >= most_cached then
+				contacts, count, generation = {}, 0, hearsay.copy.generation;
+			end
+			local of_user = contacts[user] or {};
+			if not of_user[other] then
+				contacts[user], of_user[other], count = of_user, new(user, other), count + 1;
+			end
+			return of_user[other];
+		end
+	end
+	hearsay.inbound_contact, hearsay.outbound_contact = cached(hearsay.new_inbound), cached(new_outbound);
 end
 
--- Whether the other side has agreed to a roster item. Anyone can add one.
-local function is_mutual(item)
-	return item ~= nil and item.subscription ~= "none";
-end
+local function serve_telling(hearsay)
+	local function short(value) return value and value:match("^[%w:.+-]*"):sub(1, 40); end
 
--- Makes a set of hashes, which forgets the older half when it is full. They are packed
--- into strings, since every object that lasts slows the garbage collector's rounds.
-local function new_memory(most)
-	local recent, older, count = {}, {}, 0;
-	local function holds(buckets, hash)
-		return (buckets[hash:byte()] or ""):find(hash, 1, true);
+	function hearsay.tell_contact(stanza, sender, recipient, kind, outcome)
+		if hearsay.anonymous then return; end -- Anyone could be their own recipient here.
+		local event = st.stanza("contact", { from = sender, to = recipient, kind = kind, outcome = outcome });
+		-- A room passes on whatever `info` an inviter wrote.
+		local info = jid.bare(stanza.attr.from) == sender and stanza:get_child("info", hearsay.xmlns_raa);
+		if info then
+			event:tag("info", {
+				xmlns = hearsay.xmlns_raa; affiliation = short(info.attr.affiliation);
+				since = short(info.attr.since); trust = short(info.attr.trust);
+			}):up();
+		end
+		hearsay.tell(event);
 	end
-	local memory = {};
-	function memory.has(hash) return holds(recent, hash) or holds(older, hash); end
-	function memory.add(hash)
-		if holds(recent, hash) then return; end
-		if count >= most / 2 then recent, older, count = {}, recent, 0; end
-		recent[hash:byte()], count = (recent[hash:byte()] or "") .. hash, count + 1;
-	end
-	return memory;
+
+	module:hook_global("hearsay-join/" .. hearsay.node_jid, function (event)
+		if hearsay.anonymous then return; end
+		local sender = jid.bare(event.stanza.attr.from);
+		hearsay.tell_contact(event.stanza, sender, event.room.jid, "presence-directed", "passed");
+		return true;
+	end);
 end
 
 return function (hearsay)
-	local copy, xmlns_raa = hearsay.copy, hearsay.xmlns_raa;
+	serve_contacts(hearsay);
+	serve_telling(hearsay);
 	local hourly_rate = module:get_option_number("hearsay_limit_per_hour", 5);
 
-	for _, kind in ipairs({ "message", "presence-sub", "presence-directed" }) do
-		module:add_feature(xmlns_raa .. "#embed-" .. kind);
-	end
-
-	-- Pairs of a local account and someone that it has been in touch with.
-	local acquaintances = new_memory(most_acquaintances);
-	local function pair(account, other) return sha256(account .. " " .. other):sub(1, 12); end
-
-	-- Both map the local address, then the other, as they stand in stanzas. A change to the copy empties them.
-	local cleared_in, cleared_out, cleared_count, generation;
-	local function forget()
-		cleared_in, cleared_out, cleared_count, generation = {}, {}, 0, copy.generation;
-	end
-	local function clear(cleared, own, other, value)
-		cleared[own] = cleared[own] or {};
-		cleared[own][other], cleared_count = value, cleared_count + 1;
-		if cleared_count > most_cleared then forget(); end
-	end
-
-	-- Limited senders' first contacts in the current hour.
 	local spent = {};
 	module:add_timer(3600, function ()
 		spent = {};
 		return 3600;
 	end);
 
-	local function tell_contact(stanza, sender, recipient, kind, outcome)
-		if hearsay.anonymous then return; end -- Anyone could be their own recipient here.
-		local contact = st.stanza("contact", { from = sender, to = recipient, kind = kind, outcome = outcome });
-		local info = stanza:get_child("info", xmlns_raa);
-		if info then
-			local function short(name) return info.attr[name] and info.attr[name]:match("^[%w:.+-]*"):sub(1, 40); end
-			contact:tag("info", { xmlns = xmlns_raa, affiliation = short("affiliation"), since = short("since"), trust = short("trust") }):up();
+	-- Takes one from each of some hourly allowances, { name, size, cause }, or else returns the cause of an empty one.
+	local function spend(allowances)
+		for _, allowance in ipairs(allowances) do
+			if (spent[allowance[1]] or 0) >= allowance[2] then return allowance[3]; end
 		end
-		hearsay.tell(contact);
+		for _, allowance in ipairs(allowances) do spent[allowance[1]] = (spent[allowance[1]] or 0) + 1; end
 	end
 
-	module:hook_global("hearsay-join/" .. hearsay.node_jid, function (event)
-		if hearsay.anonymous then return; end
-		tell_contact(event.stanza, jid.bare(event.stanza.attr.from), event.room.jid, "presence-directed", "passed");
-		return true;
-	end);
-
-	local function refuse_blocked(event, sender)
-		return hearsay.refuse(event, "bounce a stanza from the blocked", sender, "cancel", "policy-violation", hearsay.blocked_text);
-	end
-
-	local function refuse_limited(event, sender, recipient, domain)
-		local pool = domain and "@" .. domain or sender;
-		local own, pooled = spent[sender] or 0, spent[pool] or 0;
-		if own < hourly_rate and pooled < hourly_rate * domain_factor then
-			spent[pool], spent[sender] = pooled + 1, own + 1;
-			return;
-		end
-		local refused = hearsay.refuse(event, "bounce a first contact from the limited", sender, "wait", "policy-violation",
-			"You have contacted too many people for the first time. Try again in an hour.");
-		if refused and own >= hourly_rate and own ~= math.huge then
-			spent[sender] = math.huge; -- The node hears of it once.
-			tell_contact(event.stanza, sender, recipient, kind_of(event.stanza), "limited");
-		end
-		return refused;
-	end
-
-	local function refuse_screened(event, sender, recipient)
-		local lowest, demands_release = hearsay.account_row("screens", recipient);
-		if not lowest then return; end
-		local score, release = hearsay.account_row("senders", sender);
-		local home_score, home_release = hearsay.domain_row("senders", sender);
-		local outcome, text;
-		if demands_release == "true" and (release ~= "-" and release or home_release) ~= "released" then
-			outcome, text = "unreleased", "This person takes first contacts only from senders who release their contact score.";
-		elseif (tonumber(score or "") or tonumber(home_score or "") or 100) < tonumber(lowest) then
-			outcome, text = "low-score", "Your contact score is lower than this person asks for.";
-		end
-		if outcome and hearsay.refuse(event, "screen out", sender, "cancel", "policy-violation", text) then
-			-- A typing notification is no request.
-			if event.stanza.name == "presence" or event.stanza:get_child("body") then
-				tell_contact(event.stanza, sender, recipient, kind_of(event.stanza), outcome);
-			end
-			return true;
-		end
-	end
-
-	local function judge_inbound(event, from, to)
-		local stanza, sender, recipient = event.stanza, jid.bare(from), jid.bare(to);
-		if sender == recipient or hosts[sender] then return clear(cleared_in, to, from, true); end
-		local user = jid.node(recipient);
-		-- Only real accounts count, or a spammer could improve his score by writing to nobody.
-		if not (prosody.bare_sessions[recipient] or user_exists(user, host)) then return; end
-		local verdict, domain = hearsay.verdict(sender);
-		local is_contact = load_roster(user, host)[sender];
-		if verdict == "block" then return not is_contact and refuse_blocked(event, sender) or nil; end
-		local key = pair(recipient, sender);
-		if not (is_contact or acquaintances.has(key)) then
-			if stanza.attr.type == "headline" and not stanza:get_child("body") then return; end -- A notification.
-			if refuse_screened(event, sender, recipient) or verdict == "limit" and refuse_limited(event, sender, recipient, domain) then
-				return true;
-			end
-			tell_contact(stanza, sender, recipient, kind_of(stanza), "passed");
-		end
-		acquaintances.add(key);
-		clear(cleared_in, to, from, true);
-	end
-
-	local function inbound(event)
-		if generation ~= copy.generation then forget(); end
-		local attr = event.stanza.attr;
-		local cleared = cleared_in[attr.to];
-		if cleared and cleared[attr.from] then return; end
-		if attr.from and attr.to and kind_of(event.stanza) then
-			return judge_inbound(event, attr.from, attr.to);
-		end
-	end
-
-	local function info_of(account)
-		local affiliation, since, trust = hearsay.account_row("affiliations", account);
-		if not affiliation then affiliation, since, trust = hearsay.domain_row("affiliations", account); end
-		return affiliation and st.stanza("info", {
-			xmlns = xmlns_raa; affiliation = affiliation;
-			since = since ~= "-" and since or nil; trust = trust ~= "-" and trust or nil;
+	-- Whoever forges a name must not use up what its owner may send.
+	local function spend_first_contact(contact)
+		local purse = contact.claimed and "claimed " or "first ";
+		return spend({
+			{ purse .. contact.sender, hourly_rate, "limited" };
+			contact.domain and { purse .. "@" .. contact.domain, hourly_rate * domain_factor, "limited-domain" };
 		});
 	end
 
-	-- Returns what the stanza needs for embedding, or nil if it was refused.
-	local function judge_outbound(event, from, to)
-		local sender, recipient, kind = jid.bare(from), jid.bare(to), kind_of(event.stanza);
-		local verdict, domain = hearsay.verdict(sender);
-		local key, route = pair(sender, recipient), { recipient = recipient, info = sender ~= recipient and info_of(sender) };
-		-- A local recipient's own host decides, and counts.
-		if verdict ~= "accept" and not hosts[jid.host(recipient)] and not is_mutual(event.origin.roster[recipient]) then
-			if not kind then return route; end
-			if verdict == "block" then return not refuse_blocked(event, sender) and route or nil; end
-			if not acquaintances.has(key) and refuse_limited(event, sender, recipient, domain) then return nil; end
-		end
-		acquaintances.add(key);
-		if verdict ~= "block" then clear(cleared_out, from, to, route); end
-		return route;
+	local function spend_complaint(sender)
+		return spend({
+			{ "complaints " .. sender, most_complaints.sender, "complaints" };
+			{ "complaints @" .. jid.host(sender), most_complaints.domain, "complaints" };
+			{ "complaints", most_complaints.all, "complaints" };
+		});
 	end
 
-	local function outbound(event)
-		local stanza, roster = event.stanza, event.origin.roster;
-		local attr, tags = stanza.attr, stanza.tags;
-		for i = 1, #tags do
-			if tags[i].attr.xmlns == xmlns_raa then
-				stanza:remove_children(nil, xmlns_raa);
-				break;
-			end
-		end
-		local to, stanza_type = attr.to, attr.type;
-		if not (to and roster) or stanza_type and stanza_type ~= "chat" and not kind_of(stanza) then return; end
-		if not stanza_type and is_mutual(roster[to]) then return; end -- Above all, each copy of a presence broadcast.
-		if generation ~= copy.generation then forget(); end
-		local cleared = cleared_out[attr.from];
-		local route = cleared and cleared[to] or judge_outbound(event, attr.from, to);
-		if not route then return true; end
-		if route.info and (stanza_type == "subscribe" or not is_mutual(roster[route.recipient])) then
-			stanza:add_direct_child(route.info);
+	-- Returns the cause for which a user's screen stops a sender, if it does.
+	function hearsay.screen(user, sender)
+		local lowest, demands_release = hearsay.account_row("screens", user);
+		if not lowest then return; end
+		local score, release = hearsay.account_row("senders", sender);
+		local home_score, home_release = hearsay.domain_row("senders", sender);
+		if demands_release == "true" and (release ~= "-" and release or home_release) ~= "released" then
+			return "unreleased";
+		elseif (tonumber(score or "") or tonumber(home_score or "") or 100) < tonumber(lowest) then
+			return "low-score";
 		end
 	end
 
-	for _, name in ipairs({ "message/bare", "message/full", "presence/bare", "presence/full" }) do
-		module:hook(name, inbound, priority);
-		module:hook("pre-" .. name, outbound, priority);
+	-- Returns the cause for which a stanza must not pass, if any, and whether the two are strangers.
+	local function objection(contact, stanza, sort)
+		local _, requests = contact.forth.get(contact.key);
+		if requests > 0 and contact.verdict == "accept" then return nil, false; end
+		local answered_at, answers = contact.back.get(contact.back_key);
+		if contact.verdict == "block" then
+			local may_answer = answers > 0 and os.time() - answered_at < answer_window;
+			return not may_answer and hearsay.block_cause(contact.sender) or nil, false;
+		end
+		if answers > 0 then return nil, false; end
+
+		local strangers = requests == 0;
+		-- The user may have subscribed before the module was there to see it, and a query shows them nothing.
+		local is_shown = sort == "request" or sort ~= "notice" and stanza.name ~= "iq";
+		local cause = strangers and contact.screened and is_shown and hearsay.screen(contact.user, contact.sender);
+		if cause or contact.verdict == "accept" or sort == "signal" then return cause, strangers; end
+		if sort ~= "request" then return "voiceless", strangers; end
+		if strangers then return spend_first_contact(contact), true; end
+		return requests >= most_unanswered and "unanswered" or nil, false;
 	end
-	module:hook("pre-message/host", outbound, priority);
-	module:hook("pre-presence/host", outbound, priority);
+
+	local function recipient_of(contact) return contact.sender == contact.user and contact.other or contact.user; end
+
+	local function tell(contact, stanza, outcome)
+		local kind = stanza.name == "presence" and "presence-sub" or "message";
+		hearsay.tell_contact(stanza, contact.sender, recipient_of(contact), kind, outcome);
+	end
+
+	local function refuse_request(event, contact, cause)
+		local stanza = event.stanza;
+		if stanza.attr.type ~= "groupchat" and stanza.name == "message" and not contact.claimed
+			and hearsay.is_abuse_contact(recipient_of(contact)) then
+			cause = spend_complaint(contact.sender);
+		end
+		if not (cause and hearsay.bounce(event, contact.sender, cause)) then return; end
+		if contact.claimed then return true; end
+		-- The node hears of a sender's limiting once an hour.
+		local is_first_limiting = cause == "limited" and not spend({ { "told " .. contact.sender, 1, true } });
+		if is_first_limiting or cause == "unreleased" or cause == "low-score" then tell(contact, stanza, cause); end
+		return true;
+	end
+
+	-- Remembers that a stanza has passed. A status is something to report, but makes no acquaintance.
+	function hearsay.note(contact, sort)
+		contact.forth.note(contact.key, sort == "request" and 1 or 0);
+		for _, key in ipairs(contact.dated) do contact.forth.note(key, 0); end
+	end
+
+	-- Judges a stanza to someone who has not added its sender. It returns true if that is the end of it.
+	function hearsay.judge(event, contact, sort)
+		local stanza = event.stanza;
+		local cause, strangers = objection(contact, stanza, sort);
+		if sort ~= "request" then
+			if cause then return hearsay.withhold(event, contact.sender, cause); end
+			local is_status = sort == "remark" and stanza.name == "presence" and not stanza.attr.type;
+			if is_status and contact.counted then hearsay.note(contact, sort); end
+			return;
+		end
+		if cause and refuse_request(event, contact, cause) then return true; end
+		if strangers and contact.counted then tell(contact, stanza, "passed"); end
+		hearsay.note(contact, sort);
+	end
 end

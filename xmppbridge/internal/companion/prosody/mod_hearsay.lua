@@ -4,6 +4,7 @@
 --
 -- The options and the protocol are in Hearsay's docs/companion.md.
 
+local jid = require "util.jid";
 local st = require "util.stanza";
 
 local version = "2";
@@ -42,19 +43,15 @@ function hearsay.enforce(step, address)
 	return not warn_only;
 end
 
--- Bounces a stanza. Like an event handler, it returns true if that is the end of it.
-function hearsay.refuse(event, step, sender, error_type, condition, text)
-	if not hearsay.enforce(step, sender) then return; end
-	if event.stanza.attr.type ~= "headline" then
-		event.origin.send(st.error_reply(event.stanza, error_type, condition, text, module.host));
-	end
-	return true;
+-- For a room of this server: judges an invitation as the invitee's host would a message from the inviter.
+-- It returns true if it has bounced the event's stanza.
+function hearsay.refuse_invitation(event, inviter, invitee)
+	local host = prosody.hosts[jid.host(invitee)];
+	return host and host.events.fire_event("hearsay-invitation", { event = event, inviter = inviter, invitee = invitee });
 end
 
--- Tells a blocked sender where to turn.
-hearsay.blocked_text = "Your address is blocked for its reputation. To see why or to appeal, use the commands of " .. node_jid;
-
 module:require("copy")(hearsay);
+module:require("refusals")(hearsay);
 
 if module:get_host_type() == "component" then
 	module:require("rooms")(hearsay);
@@ -64,7 +61,12 @@ end
 module:require("link")(hearsay);
 module:require("accounts")(hearsay);
 module:require("reports")(hearsay);
+module:require("memory")(hearsay);
+module:require("sorts")(hearsay);
+module:require("joins")(hearsay);
 module:require("contacts")(hearsay);
+module:require("inbound")(hearsay);
+module:require("outbound")(hearsay);
 module:require("relay")(hearsay);
 
 hearsay.command("get", "hello", function (request, reply)

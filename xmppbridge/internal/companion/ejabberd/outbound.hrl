@@ -1,0 +1,126 @@
+%%% Judging what a host's users send, and embedding their affiliations (XEP-0489).
+
+outbound({drop, _State} = Dropped) ->
+    Dropped;
+outbound({Sent, State}) ->
+    case judge_outbound(Sent, sender(Sent), recipient(Sent)) of
+        drop -> {stop, {drop, State}};
+        Stanza -> {Stanza, State}
+    end.
+
+judge_outbound(IQ, {_, Host, _} = User, Recipient) when element(1, IQ) == iq ->
+    IsToSession = jid:tolower(xmpp:get_to(IQ)) /= Recipient,
+    case xmpp:get_type(IQ) of
+        Type when Type == result; Type == error; User == Recipient ->
+            IQ;
+        _ when IsToSession ->
+            judge_sent(IQ, User, Recipient);
+        Type ->
+            Type == set andalso lists:any(fun starts_following/1, payloads(IQ))
+                andalso memory_note(Host, sent, memory_key(User, Recipient, "service"), 0),
+            IQ
+    end;
+judge_outbound(Sent, User, User) ->
+    IsLeaving = xmpp:get_type(Sent) == unavailable andalso jid:tolower(xmpp:get_to(Sent)) == User,
+    IsLeaving andalso end_stays(jid:tolower(xmpp:get_from(Sent))),
+    strip_info(Sent);
+judge_outbound(Sent, User, Recipient) ->
+    case judge_sent(strip_info(Sent), User, Recipient) of
+        drop ->
+            drop;
+        Stanza ->
+            element(1, Stanza) == presence andalso track_sent_presence(Stanza, Recipient),
+            embed_info(Stanza, User, Recipient)
+    end.
+
+%% Whether a request asks a service for notices.
+starts_following(Payload) ->
+    case attr(xmlns, Payload) of
+        <<"http://jabber.org/protocol/pubsub">> -> children(subscribe, Payload) /= [];
+        NS -> lists:member(NS, [<<"urn:xmpp:mucsub:0">> | ?NS_ARCHIVES])
+    end.
+
+%% Whether an address is one of this server's services, or on a host that judges for itself.
+is_guarded(Host, {_, Server, _} = Address) ->
+    Address == {<<>>, option(Host, hearsay_jid), <<>>} orelse is_own_service(Address) orelse is_own_room(Address)
+        orelse ejabberd_router:is_my_host(Server) andalso gen_mod:is_loaded(Server, ?MODULE).
+
+judge_sent(Stanza, User, Recipient) ->
+    Stay = stay(jid:tolower(xmpp:get_from(Stanza)), Recipient),
+    case [Invitation || jid:tolower(xmpp:get_to(Stanza)) == Recipient, Invitation <- invitations_in(Stanza)] of
+        [] ->
+            judge_to(Stanza, User, Recipient, sort_of(Stanza), Stay);
+        [First | _] = Invitations ->
+            case lists:any(fun(Invitation) -> refuse_inviting(Stanza, User, Recipient, Invitation) end, Invitations) of
+                true -> drop;
+                false when Stay == guest; Stay == member -> Stanza;
+                false -> judge_to(Stanza, User, Recipient, sort_of_invitation(First), Stay)
+            end
+    end.
+
+%% To decline is not to answer.
+sort_of_invitation(#xmlel{name = <<"invite">>}) -> request;
+sort_of_invitation(_Decline) -> remark.
+
+%% A room that hides its inviters leaves the invitee's host nothing to judge by.
+refuse_inviting(Stanza, {_, Host, _} = User, Room, Invitation) ->
+    case address(attr(to, Invitation)) of
+        Invitee when Invitee == none; Invitee == User ->
+            false;
+        Invitee ->
+            IsLeftToOthers = is_guarded(Host, Room) andalso is_guarded(Host, Invitee),
+            judge_to_person(Stanza, User, Invitee, sort_of_invitation(Invitation), IsLeftToOthers) == drop
+    end.
+
+judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay) ->
+    IsToRoom = Stay /= none andalso Stay /= knocking orelse xmpp:get_type(Stanza) == groupchat orelse is_join(Stanza),
+    case {IsToRoom, is_guarded(Host, Recipient)} of
+        {true, IsGuarded} when IsGuarded; Stay == member -> Stanza;
+        {true, _} -> judge_to_room(Stanza, User, Sort);
+        {false, IsGuarded} -> judge_to_person(Stanza, User, Recipient, Sort, IsGuarded)
+    end.
+
+judge_to_person(Stanza, {_, Host, _} = User, Recipient, Sort, IsLeftToOthers) ->
+    Contact = outbound_contact(User, Recipient),
+    case IsLeftToOthers orelse is_mutual(User, Recipient) orelse verdict(Host, User) of
+        Verdict when Verdict == true; Verdict == accept -> admit(Stanza, Contact, Sort);
+        Verdict -> judge(Stanza, Contact, Sort, Verdict)
+    end.
+
+%% Other servers' rooms get what this server's own would allow.
+judge_to_room(Stanza, {_, Host, _} = User, Sort) ->
+    case {verdict(Host, User), Sort} of
+        {block, _} ->
+            case Sort == request orelse is_join(Stanza) of
+                true -> bounce(Host, Stanza, User, block_cause(Host, User));
+                false -> withhold(Host, Stanza, User, block_cause(Host, User))
+            end;
+        {{limit, _}, request} -> bounce(Host, Stanza, User, voiceless);
+        {{limit, _}, _} when Sort /= signal -> withhold(Host, Stanza, User, voiceless);
+        _ -> Stanza
+    end.
+
+embed_info(Stanza, {_, Host, _} = User, Recipient) ->
+    Type = xmpp:get_type(Stanza),
+    IsDirect = lists:member(Type, [chat, normal, headline, available]),
+    IsWanted = Type == subscribe orelse IsDirect andalso not is_mutual(User, Recipient),
+    Rows = fun() -> account_row(Host, <<"affiliations">>, User) ++ domain_row(Host, <<"affiliations">>, User) end,
+    case IsWanted andalso Rows() of
+        [Affiliation, Since, Trust | _] ->
+            Known = [Attr || {_, Value} = Attr <- [{affiliation, Affiliation}, {since, Since}, {trust, Trust}],
+                             Value /= <<"-">>],
+            xmpp:set_els(Stanza, xmpp:get_els(Stanza) ++ [el(info, [{xmlns, ?NS_RAA} | Known], [])]);
+        _ ->
+            Stanza
+    end.
+
+infos(Stanza) -> [Info || #xmlel{name = <<"info">>} = Info <- xmpp:get_els(Stanza), attr(xmlns, Info) == ?NS_RAA].
+
+%% The parser leaves prefixes as they are, and a prefix could stand for our namespace.
+strip_info(Stanza) ->
+    Forged = fun(#xmlel{name = Name} = Element) ->
+                     attr(xmlns, Element) == ?NS_RAA orelse binary:longest_common_suffix([Name, <<":info">>]) == 5;
+                (_Decoded) ->
+                     false
+             end,
+    xmpp:set_els(Stanza, [Element || Element <- xmpp:get_els(Stanza), not Forged(Element)]).

@@ -1,0 +1,101 @@
+%%% Telling senders why they are refused and where to turn, and knowing who takes complaints.
+
+%% For each cause: the step for the log, the error's type, and its text.
+cause(blocked) ->
+    {"bounce a stanza from the blocked", cancel, "Your address is blocked for its reputation."};
+cause('blocked-domain') ->
+    {"bounce a stanza from the blocked", cancel, "Your server is blocked for its reputation."};
+cause(limited) ->
+    {"bounce a first contact from the limited", wait,
+     "You have contacted too many people for the first time. Try again in an hour."};
+cause('limited-domain') ->
+    {"bounce a first contact from the limited", wait,
+     "Your server is limited for its reputation, and its accounts have used up their first contacts. "
+     "Try again in an hour."};
+cause(unanswered) ->
+    {"bounce a repeat from the limited", wait,
+     "This person has not answered you yet. While you are limited, you can write again once they answer or add you."};
+cause(voiceless) ->
+    {"hold back the text of the limited", cancel,
+     "While you are limited, you can write only in rooms that have made you a member."};
+cause(complaints) ->
+    {"bounce a complaint from", wait,
+     "This contact takes only a few messages an hour from refused senders. Try again in an hour."};
+cause(unreleased) ->
+    {"screen out", cancel, "This person takes first contacts only from senders who release their contact score."};
+cause('low-score') ->
+    {"screen out", cancel, "Your contact score is lower than this person asks for."}.
+
+is_block(Cause) -> Cause == blocked orelse Cause == 'blocked-domain'.
+
+%% Says whether a blocked sender is so for their own reputation or their domain's.
+block_cause(Host, {_, Server, _}) ->
+    case verdict(Host, {<<>>, Server, <<>>}) of
+        block -> 'blocked-domain';
+        _ -> blocked
+    end.
+
+text_of(Host, Cause) ->
+    Appeal = [[" To see why or to appeal, use the commands of ", option(Host, hearsay_jid),
+               [[" or write to ", text(Contact)] || Contact <- lists:sublist(abuse_contacts(Host), 1)]]
+              || is_block(Cause)],
+    iolist_to_binary([element(3, cause(Cause)), Appeal]).
+
+%% Returns the accounts among a host's XEP-0157 abuse addresses, or else its admins.
+abuse_contacts(Host) ->
+    Published = [URI || gen_mod:is_loaded(Host, mod_disco),
+                        {_Modules, <<"abuse-addresses">>, URIs} <- mod_disco_opt:server_info(Host), URI <- URIs],
+    Addresses = [address_in(Path) || <<"xmpp:", Path/binary>> <- Published, binary:match(Path, <<"?join">>) == nomatch],
+    case [Account || {Name, _, _} = Account <- Addresses, Name /= <<>>] of
+        [] -> admins(Host);
+        Accounts -> Accounts
+    end.
+
+address_in(Path) ->
+    case catch uri_string:percent_decode(hd(binary:split(Path, <<"?">>))) of
+        Text when is_binary(Text) -> address(Text);
+        _Malformed -> none
+    end.
+
+%% Only those that an ACL names one by one can be listed.
+admins(Host) ->
+    Named = [named_account(Host, User) || Scope <- [global, Host], {_, Rules} <- ejabberd_option:acl(Scope),
+                                          {user, Users} <- Rules, User <- lists:flatten([Users])],
+    lists:usort([Account || Account <- Named,
+                            acl:match_rule(Host, option(Host, access_admin), jid:make(Account)) == allow]).
+
+named_account(_Host, {Name, Server}) -> {Name, Server, <<>>};
+named_account(Host, Name) -> {Name, Host, <<>>}.
+
+blocked_error(Host, Type, Condition) -> stanza_error(Type, Condition, text_of(Host, blocked)).
+
+%% Bounces a stanza, and says whether that is the end of it.
+refuse(Host, Stanza, Step, Error) -> refuse(Host, Stanza, sender(Stanza), Step, Error).
+
+refuse(Host, Stanza, Sender, Step, Error) ->
+    Refused = enforce(Host, Step, Sender),
+    %% The bounce comes in the recipient's name, and must not be judged as theirs.
+    Refused andalso xmpp:get_type(Stanza) /= headline
+        andalso ejabberd_router:route_error(xmpp:put_meta(Stanza, hearsay_bounce, true), Error),
+    Refused.
+
+%% Like all that judges, this returns drop or the stanza that goes on.
+bounce(Host, Stanza, Sender, Cause) ->
+    {Step, Type, _} = cause(Cause),
+    case refuse(Host, Stanza, Sender, Step, stanza_error(Type, 'policy-violation', text_of(Host, Cause))) of
+        true -> drop;
+        false -> Stanza
+    end.
+
+%% Deals with what is no request. Nobody waits for it, so only an IQ is bounced. Presence goes on without
+%% its text, since subscriptions and who is online must stay in step, but the blocked cannot appear.
+withhold(Host, IQ, Sender, Cause) when element(1, IQ) == iq ->
+    bounce(Host, IQ, Sender, Cause);
+withhold(Host, Stanza, Sender, Cause) ->
+    Type = xmpp:get_type(Stanza),
+    IsDropped = element(1, Stanza) == message orelse Type == error orelse Type == available andalso is_block(Cause),
+    case enforce(Host, "withhold text from", Sender) of
+        false -> Stanza;
+        true when IsDropped -> drop;
+        true -> remove_text(Stanza)
+    end.

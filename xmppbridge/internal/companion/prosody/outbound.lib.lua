@@ -1,0 +1,139 @@
+-- Judges what this host's users send, and embeds their affiliations (XEP-0489).
+
+local jid = require "util.jid";
+local st = require "util.stanza";
+
+local hosts = prosody.hosts;
+-- After mod_blocklist, and before anything is archived or copied.
+local priority = 50;
+-- The requests by which a user asks a service for notices.
+local following = {
+	["http://jabber.org/protocol/pubsub"] = "subscribe"; ["urn:xmpp:mucsub:0"] = true;
+	["urn:xmpp:mam:1"] = true; ["urn:xmpp:mam:2"] = true;
+};
+
+-- Whether the other side has agreed to a roster item. Anyone can add one.
+local function is_mutual(item)
+	return item ~= nil and item.subscription ~= "none";
+end
+
+-- Whether an address is one of this server's services, or on a host that judges for itself.
+local function is_guarded(address)
+	local host = hosts[jid.host(address)];
+	return hosts[address] ~= nil or host ~= nil and host.modules.hearsay ~= nil;
+end
+
+local function starts_following(iq)
+	local payload = iq.attr.type == "set" and iq.tags[1];
+	local child = payload and following[payload.attr.xmlns];
+	return child == true or child and payload:get_child(child) ~= nil;
+end
+
+return function (hearsay)
+	local xmlns_raa = hearsay.xmlns_raa;
+	for _, kind in ipairs({ "message", "presence-sub", "presence-directed" }) do
+		module:add_feature(xmlns_raa .. "#embed-" .. kind);
+	end
+
+	function hearsay.info_of(account)
+		local affiliation, since, trust = hearsay.account_row("affiliations", account);
+		if not affiliation then affiliation, since, trust = hearsay.domain_row("affiliations", account); end
+		return affiliation and st.stanza("info", {
+			xmlns = xmlns_raa; affiliation = affiliation;
+			since = since ~= "-" and since or nil; trust = trust ~= "-" and trust or nil;
+		});
+	end
+
+	local function remove_forged_info(stanza)
+		for _, tag in ipairs(stanza.tags) do
+			if tag.attr.xmlns == xmlns_raa then return stanza:remove_children(nil, xmlns_raa); end
+		end
+	end
+
+	local function embed_info(stanza, contact, roster)
+		local stanza_type = stanza.attr.type;
+		local is_direct = stanza.name == "message" and stanza_type ~= "groupchat" and stanza_type ~= "error"
+			or stanza.name == "presence" and not stanza_type;
+		if contact.info and (stanza_type == "subscribe" or is_direct and not is_mutual(roster[contact.other])) then
+			stanza:add_direct_child(contact.info);
+		end
+	end
+
+	local function judge_to_person(event, contact, sort, is_left_to_others)
+		if contact.verdict ~= "accept" and not is_left_to_others and not is_mutual(event.origin.roster[contact.other]) then
+			return hearsay.judge(event, contact, sort);
+		end
+		if sort == "request" then hearsay.note(contact, sort); end
+	end
+
+	-- Other servers' rooms get what this server's own would allow.
+	local function judge_to_room(event, contact, sort, stay)
+		if contact.verdict == "accept" or stay == "member" or is_guarded(contact.other) then return; end
+		local is_blocked = contact.verdict == "block";
+		local cause = is_blocked and hearsay.block_cause(contact.sender) or "voiceless";
+		if sort == "request" or is_blocked and hearsay.is_join(event.stanza) then
+			return hearsay.bounce(event, contact.sender, cause);
+		elseif is_blocked or sort ~= "signal" then
+			return hearsay.withhold(event, contact.sender, cause);
+		end
+	end
+
+	-- A room that hides its inviters leaves the invitee's host nothing to judge by. To decline is not to answer.
+	local function judge_invitations(event, user, room, invitations)
+		for _, invitation in ipairs(invitations) do
+			local invitee = jid.bare(jid.prep(invitation.attr.to));
+			local sort = invitation.name == "invite" and "request" or "remark";
+			if invitee and invitee ~= user then
+				local contact = hearsay.outbound_contact(user, invitee);
+				if judge_to_person(event, contact, sort, is_guarded(room) and is_guarded(invitee)) then return true; end
+			end
+		end
+	end
+
+	local function judge(event, contact)
+		local stanza, user, recipient = event.stanza, contact.user, contact.other;
+		local stay, sort = hearsay.stay(event.origin, recipient), hearsay.sort_of(stanza);
+		local invitations = stanza.attr.to == recipient and hearsay.invitations_in(stanza);
+		if invitations then
+			if judge_invitations(event, user, recipient, invitations) then return true; end
+			if stay == "guest" or stay == "member" then return; end
+			if invitations[1].name == "decline" then sort = "remark"; end
+		end
+		if stay and stay ~= "knocking" or stanza.attr.type == "groupchat" or hearsay.is_join(stanza) then
+			return judge_to_room(event, contact, sort, stay);
+		end
+		return judge_to_person(event, contact, sort, contact.verdict ~= "accept" and is_guarded(recipient));
+	end
+
+	local function outbound(event)
+		local stanza, session = event.stanza, event.origin;
+		local to, stanza_type, roster = stanza.attr.to, stanza.attr.type, session.roster;
+		if stanza.name ~= "iq" then remove_forged_info(stanza); end
+		local is_reply = stanza.name == "iq" and (stanza_type == "result" or stanza_type == "error");
+		if is_reply or not (to and roster and stanza.attr.from) then return; end
+		local user, recipient = stanza.attr.from:match("^[^/]*"), to:match("^[^/]*");
+		local is_presence = stanza.name == "presence" and stanza_type ~= "subscribe";
+		local is_broadcast = is_presence and is_mutual(roster[recipient]) and not hearsay.is_join(stanza)
+			and not hearsay.stay(session, recipient);
+		if user == recipient or is_broadcast then return; end
+		local contact = hearsay.outbound_contact(user, recipient);
+		if judge(event, contact) then return true; end
+		if is_presence then hearsay.track_sent_presence(session, stanza, recipient); end
+		embed_info(stanza, contact, roster);
+	end
+
+	local function note_following(event)
+		local attr = event.stanza.attr;
+		if attr.to and attr.from and starts_following(event.stanza) then
+			hearsay.sent.note(hearsay.key(jid.bare(attr.from), jid.bare(attr.to), "service"), 0);
+		end
+	end
+
+	for _, target in ipairs({ "bare", "full", "host" }) do
+		module:hook("pre-message/" .. target, outbound, priority);
+		module:hook("pre-presence/" .. target, outbound, priority);
+	end
+	module:hook("pre-iq/full", outbound, priority);
+	module:hook("pre-iq/bare", note_following, priority);
+	module:hook("pre-iq/host", note_following, priority);
+end
