@@ -64,10 +64,7 @@ type Contribution struct {
 // Effects gives, for each voice of a judged case, how far it moved the score.
 // They add up to the score before it is rounded and clamped.
 func Effects(voices []Voice) []float64 {
-	var all total
-	for i := range voices {
-		all = all.plus(&voices[i])
-	}
+	all := totalOf(voices, everyone)
 	effects := make([]float64, len(voices))
 	for i, v := range voices {
 		effects[i] = float64(v.OpinionShare*Weight(v.Opinion))/float64(max(Full, all.opinions)) - (100 * v.ReportShare).Float()
@@ -84,6 +81,14 @@ func (rules *Rules) Why(o Outcome, who string) string {
 		return verdict + ": " + rules.whyRated(o)
 	case GroundOneSource:
 		return fmt.Sprintf("limited, not blocked: only %s says so", who)
+	case GroundUnconfirmed:
+		return fmt.Sprintf("accepted, not limited: it rests on nodes behind %s, which the admin did not name, and no second source backs them", who)
+	case GroundReportsAlone:
+		return fmt.Sprintf("limited, not blocked: reports alone never block a domain, which takes opinions that reach %d", rules.LimitAt)
+	case GroundSheltered:
+		return "accepted: reports alone do not limit a buddy's domain, or this server's rooms and services; that is for the admin to decide"
+	case GroundLoneReports:
+		return verdict + ": single reports add up to that"
 	case GroundAllowed:
 		return "accepted, whatever others say: " + who
 	case GroundOwnRating:
@@ -101,7 +106,7 @@ func (rules *Rules) Why(o Outcome, who string) string {
 	case GroundContactScore:
 		return fmt.Sprintf("limited: its contact score is %g on %.0f first contacts, which is below %d", o.Contact.Score, o.Contact.Requests, rules.PoorContactScore)
 	case GroundBlockedAccounts:
-		return fmt.Sprintf("limited: %d or more of its accounts are blocked", rules.ManyBlockedAccounts)
+		return fmt.Sprintf("limited: of its accounts that wrote to this server, at least %d and at least half are blocked", rules.ManyBlockedAccounts)
 	default:
 		return "accepted: nobody that this node trusts has rated it"
 	}

@@ -14,6 +14,10 @@ const (
 	GroundUnknown         Ground = "unknown"
 	GroundRatings         Ground = "ratings"
 	GroundOneSource       Ground = "one-source"
+	GroundUnconfirmed     Ground = "unconfirmed"
+	GroundReportsAlone    Ground = "reports-alone"
+	GroundSheltered       Ground = "sheltered"
+	GroundLoneReports     Ground = "lone-reports"
 	GroundAllowed         Ground = "allowed"
 	GroundOwnRating       Ground = "own-rating"
 	GroundImported        Ground = "imported"
@@ -38,8 +42,15 @@ type Case struct {
 	// weight. A home with none can admit to a weak affiliation, but vouches for nobody.
 	Affiliation *signing.Affiliation
 	HomeWeight  Weight
-	// BlockedAccounts counts a domain's accounts that are blocked for their own deeds.
-	BlockedAccounts int
+	// Spared is set for an account that this server knows well, while its domain has a limit that no admin gave.
+	Spared bool
+
+	// Sheltered subjects are a buddy's domain, and this server's own rooms and services.
+	// Reports alone do not limit them.
+	Sheltered bool
+	// Writers counts a domain's accounts that have written to this server, and
+	// BlockedWriters those among them that are blocked for their own deeds.
+	Writers, BlockedWriters int
 }
 
 // A Shield says how far an account is spared its domain's verdict.
@@ -49,7 +60,7 @@ type Shield uint8
 const (
 	// ShieldNone leaves the account no better than its domain.
 	ShieldNone Shield = iota
-	// ShieldLimit spares it the domain's limit, because its home vouches for it.
+	// ShieldLimit spares it the domain's limit, because its home vouches for it or this server knows it well.
 	ShieldLimit
 	// ShieldAll makes its own verdict final, because the admin gave it.
 	ShieldAll
@@ -63,58 +74,129 @@ type Outcome struct {
 	Known  bool
 	Ground Ground
 	Shield Shield
-	// Pivot is, for [GroundOneSource], the source that a block would rest on.
+	// Pivot is, for [GroundOneSource] and [GroundUnconfirmed], the source that a harsher verdict would rest on.
 	Pivot *Rater
+	// Opined is set when the admin's word, or opinions by themselves, reach the limit.
+	Opined bool
 	// Contact is zero when no first contacts are known.
 	Contact Contact
 }
 
-// Judge scores a subject on its own merits; for an account, [Outcome.Under]
-// completes the work. It sorts c.Voices, heaviest first, and fills in their shares.
+// Judge scores an account on its own merits; [Outcome.Under] completes the work.
+// It sorts c.Voices, heaviest first, and fills in their shares.
 func (rules *Rules) Judge(c *Case, now time.Time) Outcome {
+	outcome := rules.hear(c)
+	if c.Affiliation != nil {
+		rules.heedHome(&outcome, c, now)
+	}
+	if c.Spared {
+		outcome.Shield = ShieldLimit
+	}
+	return rules.heedAdmin(outcome, c)
+}
+
+// JudgeDomain is [Rules.Judge] for a domain, which also answers for its accounts.
+func (rules *Rules) JudgeDomain(c *Case) Outcome {
+	outcome := rules.hear(c)
+	if outcome.Verdict == Block && !outcome.Opined {
+		outcome.Verdict, outcome.Ground = Limit, GroundReportsAlone
+	}
+	ground, guilty := rules.conductOf(c, outcome.Contact)
+	switch {
+	case !guilty || c.Allowed:
+	case !c.Sheltered:
+		rules.limit(&outcome, ground)
+	case outcome.Verdict == Accept:
+		outcome.Known, outcome.Ground = true, GroundSheltered
+	}
+	return rules.heedAdmin(outcome, c)
+}
+
+// hear serves the voices, and gives the verdict that they bear out.
+func (rules *Rules) hear(c *Case) Outcome {
 	serve(c.Voices)
-	outcome := rules.hear(c.Voices)
-	if c.Word != "" {
-		outcome = Outcome{Score: c.WordScore, Verdict: rules.verdictFor(c.WordScore), Known: true, Ground: c.Word, Shield: ShieldAll, Contact: outcome.Contact}
-	} else {
-		if c.Affiliation != nil {
-			rules.heedHome(&outcome, c, now)
-		}
-		if rules.ManyBlockedAccounts > 0 && c.BlockedAccounts >= rules.ManyBlockedAccounts {
-			rules.limit(&outcome, GroundBlockedAccounts)
-		}
-	}
-	if c.Allowed {
-		outcome.Verdict, outcome.Known, outcome.Ground, outcome.Shield = Accept, true, GroundAllowed, ShieldAll
-	}
-	return outcome
-}
-
-// JudgeDomain is [Rules.Judge] for a domain, which its contact score can limit too.
-func (rules *Rules) JudgeDomain(c *Case, now time.Time) Outcome {
-	outcome := rules.Judge(c, now)
-	sampled := rules.MinContacts > 0 && outcome.Contact.Requests >= float64(rules.MinContacts)
-	if sampled && outcome.Contact.Score < float64(rules.PoorContactScore) && outcome.Shield != ShieldAll {
-		rules.limit(&outcome, GroundContactScore)
-	}
-	return outcome
-}
-
-// hear adds up voices that have been served.
-func (rules *Rules) hear(voices []Voice) Outcome {
-	outcome := Outcome{Known: len(voices) > 0, Ground: GroundUnknown, Contact: contactOf(voices)}
-	var all total
-	for i := range voices {
-		all = all.plus(&voices[i])
-	}
+	outcome := Outcome{Known: len(c.Voices) > 0, Ground: GroundUnknown, Contact: contactOf(c.Voices, everyone)}
+	all := totalOf(c.Voices, everyone)
 	if all == (total{}) {
 		return outcome
 	}
 	outcome.Score, outcome.Ground = all.score(), GroundRatings
-	if outcome.Verdict = rules.verdictFor(outcome.Score); outcome.Verdict == Block {
-		if source, without := pivot(voices, all); without > rules.LimitAt {
-			outcome.Verdict, outcome.Ground, outcome.Pivot = Limit, GroundOneSource, source
+	outcome.Verdict = rules.verdictFor(outcome.Score)
+	if outcome.Verdict == Accept {
+		return outcome
+	}
+	outcome.Opined = all.withoutReports().score() <= rules.LimitAt
+	rules.confirm(&outcome, c.Voices, all)
+	if c.Sheltered && !outcome.Opined && outcome.Verdict != Accept {
+		outcome.Verdict, outcome.Ground, outcome.Pivot = Accept, GroundSheltered, nil
+	}
+	return outcome
+}
+
+// seconding is how much of a limit the other sources must reach, where it rests
+// on one that the admin did not name: a quarter.
+const seconding = 4
+
+// confirm lowers a verdict that rests on too few sources. A block needs a second
+// one. A limit needs that, or else sources that the admin named.
+func (rules *Rules) confirm(outcome *Outcome, voices []Voice, all total) {
+	byNamed := totalOf(voices, named).score() <= rules.LimitAt
+	if outcome.Verdict == Limit && byNamed {
+		return
+	}
+	source, without := pivot(voices, all)
+	switch {
+	case !byNamed && without*seconding > rules.LimitAt:
+		outcome.Verdict, outcome.Ground, outcome.Pivot = Accept, GroundUnconfirmed, source
+	case outcome.Verdict == Block && without > rules.LimitAt:
+		outcome.Verdict, outcome.Ground, outcome.Pivot = Limit, GroundOneSource, source
+	}
+}
+
+// conductOf says whether a domain's accounts have earned it a limit, and how.
+func (rules *Rules) conductOf(c *Case, contact Contact) (ground Ground, guilty bool) {
+	if rules.IsCrowded(c.Writers, c.BlockedWriters) {
+		return GroundBlockedAccounts, true
+	}
+	return GroundContactScore, rules.isPoor(contact, 1) && rules.confirmsPoor(c.Voices)
+}
+
+// IsCrowded reports whether so many of a domain's accounts are blocked, of those
+// that wrote to this server, that the domain answers for them.
+func (rules *Rules) IsCrowded(writers, blocked int) bool {
+	return rules.ManyBlockedAccounts > 0 && blocked >= rules.ManyBlockedAccounts && 2*blocked >= writers
+}
+
+// isPoor reports whether a contact score is poor, on at least one in parts of the usual sample.
+func (rules *Rules) isPoor(contact Contact, parts float64) bool {
+	sampled := rules.MinContacts > 0 && contact.Requests*parts >= float64(rules.MinContacts)
+	return sampled && contact.Score < float64(rules.PoorContactScore)
+}
+
+// confirmsPoor is [Rules.confirm] for a poor contact score.
+func (rules *Rules) confirmsPoor(voices []Voice) bool {
+	if rules.isPoor(contactOf(voices, named), 1) {
+		return true
+	}
+	for source := range partsOf(voices) {
+		others := func(r *Rater) bool { return r.Source() != source }
+		if !source.Decisive && !rules.isPoor(contactOf(voices, others), seconding) {
+			return false
 		}
+	}
+	return true
+}
+
+// heedAdmin lets the admin's word replace an outcome.
+func (rules *Rules) heedAdmin(outcome Outcome, c *Case) Outcome {
+	if c.Word != "" {
+		outcome = Outcome{
+			Score: c.WordScore, Verdict: rules.verdictFor(c.WordScore), Known: true, Ground: c.Word,
+			Shield: ShieldAll, Opined: c.WordScore <= rules.LimitAt, Contact: outcome.Contact,
+		}
+	}
+	if c.Allowed {
+		outcome.Verdict, outcome.Known, outcome.Ground, outcome.Shield = Accept, true, GroundAllowed, ShieldAll
 	}
 	return outcome
 }
@@ -141,15 +223,37 @@ func (rules *Rules) heedHome(outcome *Outcome, c *Case, now time.Time) {
 // XEP-0275 clients see the score alone.
 func (rules *Rules) limit(outcome *Outcome, ground Ground) {
 	if outcome.Verdict == Accept {
-		outcome.Score, outcome.Verdict, outcome.Known, outcome.Ground = rules.LimitAt, Limit, true, ground
+		outcome.Score, outcome.Verdict = min(outcome.Score, rules.LimitAt), Limit
+		outcome.Known, outcome.Ground, outcome.Pivot = true, ground, nil
 	}
 }
 
 // IsNew reports whether an account registered itself within the last NewAccountDays.
 func (rules *Rules) IsNew(a signing.Affiliation, now time.Time) bool {
+	return now.Before(rules.NewUntil(a))
+}
+
+// NewUntil is when an account stops being new. It is zero for one that never was.
+func (rules *Rules) NewUntil(a signing.Affiliation) time.Time {
+	if a.Type != signing.Registered || a.Since == 0 || rules.NewAccountDays == 0 {
+		return time.Time{}
+	}
 	// Since is the start of a day, and the account may be from that day's end.
-	return a.Type == signing.Registered && a.Since != 0 && rules.NewAccountDays > 0 &&
-		now.Before(a.Since.UTC().AddDate(0, 0, rules.NewAccountDays+1))
+	return a.Since.UTC().AddDate(0, 0, rules.NewAccountDays+1)
+}
+
+// Showing gives the outcome for someone who may see only a part of the evidence,
+// given what that part comes to. The verdict stays the true one, and the score agrees with it.
+func (rules *Rules) Showing(whole, part Outcome) Outcome {
+	if part.Verdict == whole.Verdict {
+		return part
+	}
+	part.Verdict, part.Known, part.Ground, part.Pivot = whole.Verdict, true, GroundLoneReports, nil
+	if whole.Ground == GroundAnonymous || whole.Ground == GroundNewAccount {
+		part.Ground = whole.Ground
+	}
+	part.Score = min(part.Score, [...]int{Accept: 100, Limit: rules.LimitAt, Block: rules.BlockAt}[whole.Verdict])
+	return part
 }
 
 // Under gives an account's outcome, given its domain's.

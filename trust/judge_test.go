@@ -157,8 +157,13 @@ func TestScoresAndVerdicts(t *testing.T) {
 		{"reports add", "ann:30p bob:30p cyd:20p dee:20p", "-55 block ratings"},
 		{"reports count against opinions", "cyd:40 ann:100p bob:60p", "-40 limit ratings"},
 		{"reports have their own allowance", "ann:40 dee:100p", "-5 accept ratings"},
-		{"fakes count as their endorsement", "f1:-100 f2:-100 f3:-100", "-25 limit ratings"},
-		{"in reports too", "f1:100p f2:100p f3:100p", "-25 limit ratings"},
+		{"fakes count as their endorsement", "f1:-100 f2:-100 f3:-100", "-25 accept unconfirmed"},
+		{"in reports too", "f1:100p f2:100p f3:100p", "-25 accept unconfirmed"},
+		{"a node that the admin never named does not limit", "dee:-100", "-25 accept unconfirmed"},
+		{"nor with its own buddy's token word", "dee:-100 ann:10p", "-30 accept unconfirmed"},
+		{"nor with a second source above -5", "dee:-100 bob:8p", "-29 accept unconfirmed"},
+		{"with one at -5 it does", "dee:-100 bob:10p", "-30 limit ratings"},
+		{"as do two such nodes behind different buddies", "dee:-100 hub:-100", "-50 block ratings"},
 		{"the heaviest is served first", "f1:-100 f2:-100 hub:100", "25 accept ratings"},
 		{"then the smaller ID", "f3:-100 f2:100 f1:100", "25 accept ratings"},
 		{"halves round away from zero", "eve:-100", "-13 accept ratings"},
@@ -234,6 +239,10 @@ func TestDomainsAreLimitedForTheirAccounts(t *testing.T) {
 		}
 		return voices
 	}
+	web := rules.Weigh(draw("me -50-> ann -50-> dee; me -50-> bob -50-> hub"))
+	behind := func(name string, n uint32) Voice {
+		return Voice{Rater: web.Rater(id(name)), Contacts: n, Complaints: n}
+	}
 	for _, c := range []struct {
 		name string
 		of   Case
@@ -244,26 +253,77 @@ func TestDomainsAreLimitedForTheirAccounts(t *testing.T) {
 		{"a small sample", Case{Voices: contacts(49, 49)}, "0 accept unknown"},
 		{"a huge claim is capped", Case{Voices: contacts(4e9, 4e9, 1000, 0, 1000, 0, 1000, 0)}, "0 accept unknown"},
 		{"allowed", Case{Voices: contacts(50, 50), Allowed: true}, "0 accept allowed"},
-		{"many blocked accounts", Case{BlockedAccounts: 20}, "-20 limit blocked-accounts"},
-		{"few blocked accounts", Case{BlockedAccounts: 19}, "0 accept unknown"},
+		{"many blocked accounts", Case{Writers: 40, BlockedWriters: 20}, "-20 limit blocked-accounts"},
+		{"but not half of those that wrote", Case{Writers: 41, BlockedWriters: 20}, "0 accept unknown"},
+		{"a buddy's blocked accounts", Case{Writers: 20, BlockedWriters: 20, Sheltered: true}, "0 accept sheltered"},
+		{"a buddy's complaints", Case{Voices: contacts(50, 50), Sheltered: true}, "0 accept sheltered"},
+		{"complaints behind one buddy", Case{Voices: []Voice{behind("dee", 1000)}}, "0 accept unknown"},
+		{"with a token second source", Case{Voices: []Voice{behind("dee", 1000), behind("hub", 48)}}, "0 accept unknown"},
+		{"with a quarter of the sample from another", Case{Voices: []Voice{behind("dee", 1000), behind("hub", 50)}}, "-20 limit contact-score"},
+		{"few blocked accounts", Case{Writers: 19, BlockedWriters: 19}, "0 accept unknown"},
 	} {
-		if got := brief(rules.JudgeDomain(&c.of, today)); got != c.want {
+		if got := brief(rules.JudgeDomain(&c.of)); got != c.want {
 			t.Errorf("%s: got %s, want %s", c.name, got, c.want)
 		}
 	}
 }
 
-func TestTally(t *testing.T) {
+func TestReportsAloneDoLessToDomains(t *testing.T) {
 	rules := DefaultRules()
-	for want, reports := range map[string]map[Reporter]int{
-		"{0 0 []}":              {"ann": 0},
-		"{10 1 [10]}":           {"ann": 9},
-		"{28 2 [18 10]}":        {"ann": 1, "bob": 2},
-		"{60 2 [30 30]}":        {"ann": 5, Newcomers: 1000},
-		"{100 4 [30 30 28 24]}": {"ann": 3, "bob": 4, "cyd": 5, "dee": 6},
+	web := rules.Weigh(draw("me -50-> ann; me -50-> bob; me -50-> cyd"))
+	for _, c := range []struct {
+		name, said string
+		sheltered  bool
+		want       string
+	}{
+		{"they only limit", "ann:100p bob:100p", false, "-100 limit reports-alone"},
+		{"with a mild opinion too", "ann:100p bob:100p cyd:-38", false, "-100 limit reports-alone"},
+		{"with opinions at the limit they block", "ann:100p bob:100p cyd:-40", false, "-100 block ratings"},
+		{"a buddy's domain is not even limited", "ann:100p bob:100p", true, "-100 accept sheltered"},
+		{"but opinions count against it as against any", "ann:-100 bob:-100", true, "-100 block ratings"},
 	} {
-		if got := fmt.Sprint(rules.Tally(reports)); got != want {
-			t.Errorf("%v: got %s, want %s", reports, got, want)
+		if got := brief(rules.JudgeDomain(&Case{Voices: say(web, c.said), Sheltered: c.sheltered})); got != c.want {
+			t.Errorf("%s: got %s, want %s", c.name, got, c.want)
+		}
+	}
+}
+
+func TestFactsOffsetNothing(t *testing.T) {
+	rules := DefaultRules()
+	web := rules.Weigh(draw("me -50-> ann -50-> dee; me -50-> bob; me -100-> here"))
+	for _, c := range []struct {
+		name, said, assessor string
+		points               int
+		want                 string
+	}{
+		{"good facts count while nobody accuses", "ann:20", "here", 80, "60 accept ratings"},
+		{"not against an opinion", "ann:-100", "here", 80, "-50 limit one-source"},
+		{"nor against reports", "ann:40p", "here", 80, "-20 limit ratings"},
+		{"nor at a buddy", "ann:-100", "bob", 80, "-50 limit one-source"},
+		{"and they take no allowance", "dee:-100 bob:10p", "ann", 80, "-30 limit ratings"},
+		{"no points do not dilute", "ann:-60 bob:-60", "here", 0, "-60 block ratings"},
+		{"nor do mildly bad facts", "ann:-60 bob:-60", "here", -5, "-60 block ratings"},
+		{"worse ones count", "ann:-20", "here", -50, "-40 limit ratings"},
+		{"also by themselves", "", "here", -25, "-25 limit ratings"},
+	} {
+		voices := append(say(web, c.said), Voice{Rater: web.Rater(id(c.assessor)), HasOpinion: true, Opinion: c.points, Assessed: true})
+		if got := brief(rules.JudgeDomain(&Case{Voices: voices})); got != c.want {
+			t.Errorf("%s: got %s, want %s", c.name, got, c.want)
+		}
+	}
+}
+
+func TestRepeatsFeedOnlyTheUserRating(t *testing.T) {
+	rules := DefaultRules()
+	for want, reports := range map[Tally]map[Reporter]int{
+		{}: {},
+		{Points: 10, Reporters: 1, Each: 10, UserRating: 10}:  {"ann": 9},
+		{Points: 20, Reporters: 2, Each: 10, UserRating: 28}:  {"ann": 1, "bob": 2},
+		{Points: 20, Reporters: 2, Each: 10, UserRating: 60}:  {"ann": 5, Newcomers: 1000},
+		{Points: 40, Reporters: 4, Each: 10, UserRating: 100}: {"ann": 3, "bob": 4, "cyd": 5, "dee": 6},
+	} {
+		if got := rules.Tally(reports); got != want {
+			t.Errorf("%v: got %+v, want %+v", reports, got, want)
 		}
 	}
 }

@@ -147,6 +147,36 @@ func TestNoSingleSourceBlocks(t *testing.T) {
 	})
 }
 
+func TestNoUnnamedSourceLimitsAlone(t *testing.T) {
+	rules := DefaultRules()
+	rapid.Check(t, func(t *rapid.T) {
+		voices := drawVoices(t, rules.Weigh(drawEdges(t).graph()).Raters())
+		buddy := rapid.SampledFrom(names).Draw(t, "buddy")
+		for i := range voices {
+			if v := &voices[i]; nameOf(v.Rater.Source()) != buddy || named(v.Rater) {
+				v.Opinion, v.Points = max(v.Opinion, 0), 0
+			}
+		}
+		if outcome := rules.Judge(&Case{Voices: voices}, today); outcome.Verdict != Accept {
+			t.Fatalf("the nodes behind %s act alone: %+v", buddy, outcome)
+		}
+	})
+}
+
+func TestThisNodesAssessmentNeverRaisesAnAccusedScore(t *testing.T) {
+	rules := DefaultRules()
+	rapid.Check(t, func(t *rapid.T) {
+		voices := drawVoices(t, rules.Weigh(drawEdges(t).graph()).Raters())
+		accused := slices.ContainsFunc(voices, func(v Voice) bool { return v.accuses() })
+		before := rules.JudgeDomain(&Case{Voices: voices})
+		facts := Voice{Rater: &Rater{Weight: Full}, HasOpinion: true, Opinion: opinions.Draw(t, "points"), Assessed: true}
+		after := rules.JudgeDomain(&Case{Voices: append(voices, facts)})
+		if accused && (after.Score > before.Score || after.Verdict < before.Verdict) {
+			t.Fatalf("facts of %d turn %+v into %+v", facts.Opinion, before, after)
+		}
+	})
+}
+
 func TestEffectsAddUpToTheScore(t *testing.T) {
 	rules := DefaultRules()
 	rapid.Check(t, func(t *rapid.T) {

@@ -3,8 +3,6 @@ package trust
 import (
 	"cmp"
 	"errors"
-	"maps"
-	"slices"
 	"strings"
 	"time"
 )
@@ -56,6 +54,9 @@ type Report struct {
 	Encounter Encounter `json:"-"`
 }
 
+// About gives whom the report is about: the person behind the address, if that is known.
+func (r Report) About() Subject { return cmp.Or(r.Person, r.Subject) }
+
 // A Witness is who passed a report on, which decides what the node can check.
 type Witness uint8
 
@@ -85,18 +86,46 @@ type Withdrawal struct {
 	// Subject and Resource are as in the [Report]. With no Subject, the user has unblocked everyone.
 	Subject  Subject
 	Resource string
+	// ID, if set, is the same when the same withdrawal is delivered again.
+	ID string
 }
 
 // A Receipt says what became of a [Report].
 type Receipt struct {
-	// Points is what the report earned.
-	Points int `json:"points"`
+	// Points is what the report added to the tally, and UserRating what it added to that number.
+	Points     int `json:"points"`
+	UserRating int `json:"-"`
+	// Doubt says why the report earns nothing. It is for the admin, and never for the reporter.
+	Doubt Doubt `json:"doubt,omitempty"`
 	// Redelivered is set when the report had been counted before.
 	Redelivered bool `json:"redelivered,omitempty"`
 	// Excess counts this reporter's reports about the subject since their repeats stopped earning.
 	Excess int `json:"excess,omitempty"`
 	// Tally is the subject's, with this report.
 	Tally Tally `json:"tally"`
+}
+
+// A Doubt is why a report earns no points.
+type Doubt string
+
+// The doubts. More may be added.
+const (
+	DoubtAnonymous   Doubt = "anonymous"
+	DoubtOccupant    Doubt = "occupant"
+	DoubtProtected   Doubt = "protected"
+	DoubtNoEncounter Doubt = "no-encounter"
+	DoubtDropped     Doubt = "dropped"
+)
+
+// Why puts a doubt into words.
+func (d Doubt) Why() string {
+	return map[Doubt]string{
+		DoubtAnonymous:   "the reporter is anonymous",
+		DoubtOccupant:    "the address has a resource, so it may be a room's occupant, whose real address is not known",
+		DoubtProtected:   "the occupant is the reporter, or an admin",
+		DoubtNoEncounter: "the subject has not written to the reporter, is not their contact, and has shared no room with them",
+		DoubtDropped:     "the admin dropped this reporter's last report, and the two have not met since",
+	}[d]
 }
 
 // The reasons for which a node turns a report away.
@@ -114,38 +143,47 @@ type Reporter string
 const (
 	// Newcomers are all reporters who had just registered when they reported.
 	Newcomers Reporter = "newcomers"
+	// UnknownAge are all reporters of whom a stock server cannot say whether they are new.
+	UnknownAge Reporter = "unknown-age"
 	// Unnamed are all reporters whom their server did not name.
 	Unnamed Reporter = "unnamed"
 )
 
+// IsGroup reports whether the reporter is one of the groups.
+func (r Reporter) IsGroup() bool { return r == Newcomers || r == UnknownAge || r == Unnamed }
+
+// CountsAs merges the groups, since one person with fresh accounts could be in all of them.
+func (r Reporter) CountsAs() Reporter {
+	if r.IsGroup() {
+		return Newcomers
+	}
+	return r
+}
+
 // A Tally is what the local reports about one subject come to.
 type Tally struct {
-	// Points is the sum of Shares, and at most 100.
-	Points int `json:"points"`
-	// Reporters counts those who earned points.
+	// Points is Each for each of the Reporters, and at most 100.
+	Points    int `json:"points"`
 	Reporters int `json:"reporters"`
-	// Shares has each reporter's points, greatest first.
-	Shares []int `json:"-"`
+	Each      int `json:"-"`
+	// UserRating is the User Rating draft's number, in hundredths. Only there do repeats count.
+	UserRating int `json:"-"`
 }
 
 // Tally scores the live reports about one subject, given how many each reporter made.
 func (rules *Rules) Tally(reports map[Reporter]int) Tally {
-	var t Tally
-	for count := range maps.Values(reports) {
-		points := 0
+	t := Tally{Reporters: len(reports), Each: rules.RepeatPoints[0]}
+	for _, count := range reports {
 		for _, earned := range rules.RepeatPoints[:min(count, len(rules.RepeatPoints))] {
-			points += earned
-		}
-		if points > 0 {
-			t.Shares = append(t.Shares, min(points, 100))
+			t.UserRating = min(100, t.UserRating+earned)
 		}
 	}
-	slices.SortFunc(t.Shares, func(a, b int) int { return cmp.Compare(b, a) })
-	if t.Reporters = len(t.Shares); t.Reporters == 1 {
-		t.Shares[0] = min(t.Shares[0], rules.LoneReporterPoints)
+	if t.Reporters == 1 {
+		t.Each, t.UserRating = min(t.Each, rules.LoneReporterPoints), min(t.UserRating, rules.LoneReporterPoints)
 	}
-	for _, share := range t.Shares {
-		t.Points = min(100, t.Points+share)
+	t.Points = min(100, t.Reporters*t.Each)
+	if t.Points == 0 {
+		return Tally{}
 	}
 	return t
 }

@@ -16,7 +16,8 @@ type Rules struct {
 	// BlockAt and LimitAt are the highest scores that earn those verdicts.
 	BlockAt, LimitAt int
 
-	// RepeatPoints are what one reporter's first, second and later reports earn.
+	// RepeatPoints are what one reporter's first, second and later reports add to
+	// a User Rating. The first is also what a reporter is worth in a score.
 	RepeatPoints []int
 	// LoneReporterPoints caps the points of a subject that only one reporter accuses.
 	LoneReporterPoints int
@@ -27,7 +28,7 @@ type Rules struct {
 
 	// A domain is limited when its contact score is below PoorContactScore on at
 	// least MinContacts first contacts, or when ManyBlockedAccounts of its
-	// accounts are blocked. Zero turns either off.
+	// accounts that wrote here, and half of those, are blocked. Zero turns either off.
 	PoorContactScore, MinContacts, ManyBlockedAccounts int
 }
 

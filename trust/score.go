@@ -12,7 +12,9 @@ type Voice struct {
 	Rater      *Rater
 	HasOpinion bool
 	Opinion    int
-	Points     int
+	// Assessed marks an opinion that was computed from facts.
+	Assessed bool
+	Points   int
 	// Contacts and Complaints count first contacts with the rater's users, and those reported.
 	Contacts, Complaints uint32
 	// Tag is the caller's, to know the voice again after judging has sorted it.
@@ -21,19 +23,44 @@ type Voice struct {
 	// OpinionShare and ReportShare are what the voice took from the two allowances.
 	OpinionShare, ReportShare Weight
 	contactShare              Weight
+	// SetAside is set for an assessment that does not count, since it would offset an accusation.
+	SetAside bool
+}
+
+func (v *Voice) accuses() bool { return v.HasOpinion && v.Opinion < 0 || v.Points > 0 }
+
+// serve fills in the voices' shares. Facts offset nothing: while anyone accuses the
+// subject, an assessment counts only if it is bad, and no milder than the opinions.
+func serve(voices []Voice) {
+	var accused, assessed bool
+	for i := range voices {
+		accused, assessed = accused || voices[i].accuses(), assessed || voices[i].Assessed
+	}
+	for i := range voices {
+		voices[i].SetAside = accused && voices[i].Assessed
+	}
+	share(voices)
+	if !accused || !assessed {
+		return
+	}
+	mildest := min(-1, totalOf(voices, everyone).withoutReports().score())
+	for i := range voices {
+		voices[i].SetAside = voices[i].Assessed && voices[i].Opinion > mildest
+	}
+	share(voices)
 }
 
 // A claim is what has been taken from one node's allowances.
 type claim struct{ opinions, reports, contacts Weight }
 
-// serve hands out the allowances, heaviest rater first. All raters behind a
+// share hands out the allowances, heaviest rater first. All raters behind a
 // node together get no more than that node's weight.
-func serve(voices []Voice) {
+func share(voices []Voice) {
 	shared := false
 	for i := range voices {
 		v := &voices[i]
 		v.OpinionShare, v.ReportShare, v.contactShare = 0, v.Rater.Weight.Percent(v.Points), 0
-		if v.HasOpinion {
+		if v.HasOpinion && !v.SetAside {
 			v.OpinionShare = v.Rater.Weight
 		}
 		if v.Contacts > 0 {
@@ -79,6 +106,31 @@ func (t total) plus(v *Voice) total {
 	return total{t.weighted + v.OpinionShare*Weight(v.Opinion), t.opinions + v.OpinionShare, t.reports + v.ReportShare}
 }
 
+// everyone and named pick raters. The admin named all but those behind a buddy.
+func everyone(*Rater) bool { return true }
+func named(r *Rater) bool  { return len(r.Path) == 0 }
+
+func totalOf(voices []Voice, counts func(*Rater) bool) (t total) {
+	for i := range voices {
+		if counts(voices[i].Rater) {
+			t = t.plus(&voices[i])
+		}
+	}
+	return t
+}
+
+// partsOf gives each source's part of the total.
+func partsOf(voices []Voice) map[*Rater]total {
+	parts := map[*Rater]total{}
+	for i := range voices {
+		from := voices[i].Rater.Source()
+		parts[from] = parts[from].plus(&voices[i])
+	}
+	return parts
+}
+
+func (t total) withoutReports() total { return total{t.weighted, t.opinions, 0} }
+
 func (t total) minus(part total) total {
 	return total{t.weighted - part.weighted, t.opinions - part.opinions, t.reports - part.reports}
 }
@@ -100,15 +152,14 @@ func (t total) score() int {
 	return int(max(-100, min(100, whole)))
 }
 
+// noSource is below any score.
+const noSource = -101
+
 // pivot finds the source without which the score is highest, and that score.
 // A decisive source is never left out.
 func pivot(voices []Voice, all total) (source *Rater, without int) {
-	parts := map[*Rater]total{}
-	for i := range voices {
-		from := voices[i].Rater.Source()
-		parts[from] = parts[from].plus(&voices[i])
-	}
-	without = math.MinInt
+	parts := partsOf(voices)
+	without = noSource
 	for i := range voices {
 		from := voices[i].Rater.Source()
 		if score := all.minus(parts[from]).score(); !from.Decisive && score > without {
@@ -131,10 +182,10 @@ type Contact struct {
 // are the rater's own claim, and a huge one would otherwise outvote any weight.
 const maxSample = 1000
 
-func contactOf(voices []Voice) Contact {
+func contactOf(voices []Voice, counts func(*Rater) bool) Contact {
 	var requests, complaints Weight
 	for i := range voices {
-		if v := &voices[i]; v.Contacts > 0 {
+		if v := &voices[i]; v.Contacts > 0 && counts(v.Rater) {
 			sample := v.contactShare * Weight(min(v.Contacts, maxSample))
 			requests += sample
 			complaints += Weight(math.Round(float64(sample) * float64(v.Complaints) / float64(v.Contacts)))

@@ -86,6 +86,20 @@ func (s Subject) Wildcards() iter.Seq[Subject] {
 	}
 }
 
+// Within reports whether the subject's domain is the given one, or a subdomain of it.
+func (s Subject) Within(domain Subject) bool {
+	rest, found := strings.CutSuffix(s.Domain().name, domain.name)
+	return found && (rest == "" || strings.HasSuffix(rest, "."))
+}
+
+// Covers reports whether the subject is the given domain, or a wildcard over it.
+func (s Subject) Covers(domain Subject) bool {
+	return s == domain || s.IsWildcard() && domain.Within(s.Domain())
+}
+
+// Wildcard gives the wildcard that has the subject's domain at its top.
+func (s Subject) Wildcard() Subject { return Subject{wildcardPrefix + s.Domain().name} }
+
 // ASCII spells the subject with its domain in punycode, as some servers route it.
 func (s Subject) ASCII() string {
 	domain := s.Domain().name

@@ -68,6 +68,9 @@ const (
 	NoticeDamage    NoticeKind = "damage"
 )
 
+// NoticeReported is about a buddy's domain, or this server's own room or service, that reports alone would have limited.
+const NoticeReported NoticeKind = "reported"
+
 // A Notice is something that the admin should know. It stays until it is dismissed.
 type Notice struct {
 	ID   uint64     `json:"id"`

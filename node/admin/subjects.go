@@ -102,12 +102,16 @@ type Rating struct {
 
 // A FiledReport is a user's report as the node keeps it, without its reporter.
 type FiledReport struct {
-	Subject  trust.Subject  `json:"subject"`
+	Subject trust.Subject `json:"subject"`
+	// Named is the address that the reporter gave, if it had a resource, such as an occupant's.
+	Named    string         `json:"named,omitempty"`
 	At       time.Time      `json:"at"`
 	Category trust.Category `json:"category"`
 	Text     string         `json:"text,omitempty"`
 	// Reporter is a pseudonym, or the name of a group that counts as one.
 	Reporter trust.Reporter `json:"reporter"`
+	// Doubt says why the report earns no points, if it does not.
+	Doubt trust.Doubt `json:"doubt,omitempty"`
 }
 
 // The operations on imported lists.

@@ -133,7 +133,14 @@ func (a *app) allowedCommand() *cobra.Command {
 
 func (a *app) reportsCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "reports [SEARCH]", Short: "List this server's users' reports, newest first", Example: "  hearsay reports\n  hearsay reports user@x.example"}
-	return listing(a, cmd, admin.ListReports, new(admin.Query), "None.", []string{"WHEN", "SUBJECT", "CATEGORY", "REPORTER", "TEXT"}, func(r admin.FiledReport) []string {
-		return []string{moment(r.At), r.Subject.String(), string(r.Category), fmt.Sprintf("%.9s", r.Reporter), r.Text}
+	return listing(a, cmd, admin.ListReports, new(admin.Query), "None.", []string{"WHEN", "SUBJECT", "CATEGORY", "REPORTER", "COUNTS", "TEXT"}, func(r admin.FiledReport) []string {
+		subject, counts := r.Subject.String(), "yes"
+		if r.Named != "" {
+			subject += " as " + r.Named
+		}
+		if r.Doubt != "" {
+			counts = "no: " + string(r.Doubt)
+		}
+		return []string{moment(r.At), subject, string(r.Category), fmt.Sprintf("%.11s", r.Reporter), counts, r.Text}
 	})
 }

@@ -73,6 +73,7 @@ func (a *app) reportCommand() *cobra.Command {
 	var thirdParty, toOrigin bool
 	cmd := &cobra.Command{
 		Use: "report JID --by JID", Short: "File a user's report",
+		Long:    "File a user's report. This is the admin's word that the user exists, and has met the subject.",
 		Example: "  hearsay report spammer@x.example --by user@a.example --reason spam",
 		Args:    takes("JID"), PreRunE: needs("by"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -82,18 +83,25 @@ func (a *app) reportCommand() *cobra.Command {
 				return err
 			}
 			report := trust.Report{Subject: subject, Reporter: reporter, Category: trust.CategoryOf(reason), ThirdParty: thirdParty, ToOrigin: toOrigin}
+			_, report.Resource, _ = strings.Cut(strings.TrimSpace(args[0]), "/")
 			if report.Category == trust.Other {
 				report.Text = reason
 			}
 			return call(a, cmd, admin.Report, report, func(r admin.ReportResult) {
 				a.say("Filed. Local reports now come to %s, from %s.", count(r.Receipt.Tally.Points, "point", "points"), count(r.Receipt.Tally.Reporters, "reporter", "reporters"))
+				if r.Receipt.Doubt != "" {
+					a.say("This one earns no points: %s.", r.Receipt.Doubt.Why())
+				}
+				if r.Receipt.Doubt == trust.DoubtOccupant {
+					a.say("If %s is a person, and no room, report it without the resource.", subject)
+				}
 				a.printAnswer(r.Answer)
 			})
 		},
 	}
 	cmd.Flags().StringVar(&by, "by", "", "the `JID` of the user who reports")
 	cmd.Flags().StringVar(&reason, "reason", "", "spam (the default), abuse, or any text, which stays on this node")
-	cmd.Flags().BoolVar(&thirdParty, "third-party", false, `the user agrees to sharing, as share_reports = "opt-in" requires`)
+	cmd.Flags().BoolVar(&thirdParty, "third-party", false, `the user agrees to sharing, as a lone report of abuse and share_reports = "opt-in" require`)
 	cmd.Flags().BoolVar(&toOrigin, "report-origin", false, "the user agrees to telling the sender's home, which is not told who reported")
 	return cmd
 }

@@ -109,6 +109,7 @@ func TestWhatEarlierVersionsStoredOpensWhole(t *testing.T) {
 		file, err := os.ReadFile(filepath.Join(release, "answers.json"))
 		check(t, err)
 		check(t, json.Unmarshal(file, &recorded))
+		amend(filepath.Base(release), recorded.Calls)
 		for form, unpack := range map[string]func(t *testing.T, dir string){
 			"folder": func(t *testing.T, dir string) { copyNode(t, dir, filepath.Join(release, "node")) },
 			"backup": func(t *testing.T, dir string) {

@@ -89,6 +89,7 @@ func TestADryRunShowsWhatANewBuddyWouldDo(t *testing.T) {
 	t.Parallel()
 	a, b, far := nodetest.Start(t, "a.example"), nodetest.Start(t, "b.example"), nodetest.Start(t, "far.example")
 	nodetest.Pair(b, far, 50)
+	a.Run("report", "spam.example", "--by", "user@a.example") // With this second source, far can limit it.
 	b.Run("rate", "user@a.example", "--score", "-100")
 	far.Run("rate", "spam.example", "--score", "-100")
 	b.AwaitScore("spam.example", -50)
@@ -100,7 +101,7 @@ func TestADryRunShowsWhatANewBuddyWouldDo(t *testing.T) {
 		return strings.Contains(preview, "newly block 0, limit 2")
 	})
 	wantText(t, preview, "it would hit this server's own accounts")
-	if status := a.Status(); len(status.Buddies) != 0 || a.Score("spam.example").Known {
+	if status := a.Status(); len(status.Buddies) != 0 || a.Score("spam.example").Score != -10 {
 		t.Errorf("the dry run changed something: %+v", status)
 	}
 }

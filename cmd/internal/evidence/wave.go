@@ -108,8 +108,8 @@ func (w Wave) delays(rules *trust.Rules, f federation, reportedAt []member) map[
 // judge hears each of the server's own reporters as a source, and each other server's tally.
 func judge(rules *trust.Rules, server member, web *trust.Web, tallies []trust.Tally) trust.Verdict {
 	var c trust.Case
-	for _, points := range tallies[server].Shares {
-		c.Voices = append(c.Voices, trust.Voice{Rater: &trust.Rater{Weight: trust.Full}, Points: points})
+	for range tallies[server].Reporters {
+		c.Voices = append(c.Voices, trust.Voice{Rater: &trust.Rater{Weight: trust.Full}, Points: tallies[server].Each})
 	}
 	for other, tally := range tallies {
 		if rater := web.Rater(member(other).id()); rater != nil && tally.Points > 0 {

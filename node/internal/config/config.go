@@ -27,16 +27,18 @@ const File = "hearsay.toml"
 // Config is the whole file.
 type Config struct {
 	Domains  []trust.Subject `toml:"domains"`
+	Services []trust.Subject `toml:"services"`
 	Admins   []trust.Subject `toml:"admins"`
 	Contact  string          `toml:"contact"`
 	LogLevel slog.Level      `toml:"log_level"`
 
-	ShareReports      engine.Sharing `toml:"share_reports"`
-	ShareAffiliations bool           `toml:"share_affiliations"`
-	ShowAdmins        bool           `toml:"show_admins"`
-	OpinionLifetime   Duration       `toml:"opinion_lifetime"`
-	ReportLifetime    Duration       `toml:"report_lifetime"`
-	ReportsPerDay     int            `toml:"reports_per_day"`
+	ShareReports       engine.Sharing `toml:"share_reports"`
+	ShareAffiliations  bool           `toml:"share_affiliations"`
+	ShowAdmins         bool           `toml:"show_admins"`
+	OpinionLifetime    Duration       `toml:"opinion_lifetime"`
+	ReportLifetime     Duration       `toml:"report_lifetime"`
+	ReportsPerDay      int            `toml:"reports_per_day"`
+	RegistrationClosed bool           `toml:"registration_closed"`
 
 	Gossip  Gossip  `toml:"gossip"`
 	HTTP    HTTP    `toml:"http"`
@@ -166,6 +168,9 @@ func (c *Config) check() error {
 	for _, domain := range c.Domains {
 		require(!domain.IsZero() && domain == domain.Domain(), fmt.Sprintf("domains: %q is not a domain", domain))
 	}
+	for _, service := range c.Services {
+		require(!service.IsZero() && service == service.Domain(), fmt.Sprintf("services: %q is not a domain", service))
+	}
 	for _, account := range c.Admins {
 		require(account.IsAccount(), fmt.Sprintf("admins: %q is not a JID such as admin@a.example", account))
 	}
@@ -196,7 +201,17 @@ func (c *Config) Settings(listening []string) engine.Settings {
 		OpinionLifetime: c.OpinionLifetime.Duration, ReportLifetime: c.ReportLifetime.Duration,
 		ShareReports: c.ShareReports, ReportsPerDay: c.ReportsPerDay, ShareAffiliations: c.ShareAffiliations,
 		ShowAdmins: c.ShowAdmins, AllowFollowers: c.Gossip.AllowFollowers,
+		Services: c.services(), RegistrationClosed: c.RegistrationClosed,
 	}
+}
+
+// services are those that the admin names, and the node's own component.
+func (c *Config) services() []trust.Subject {
+	component, err := trust.ParseDomain(c.XMPP.JID)
+	if err != nil {
+		return c.Services // There is none.
+	}
+	return append(slices.Clone(c.Services), component)
 }
 
 // ReadSecret reads a secret from a file that the configuration names.

@@ -106,10 +106,29 @@ func (s *Service) TakeCensus(ctx context.Context, census xmppbridge.Census) erro
 			r.Observed, r.Rooms = ties.Observed, ties.Rooms
 			s.putAccountRecord(c, account, r)
 		}
+		for contact := range contactsIn(census) {
+			c.Acquaint(contact.Ref(), c.Now, c.Now)
+		}
 		return s.forgetAccounts(c, s.departed(census))
 	})
 	wake(s.screensDue)
 	return errors.Join(err, s.reassessAccounts(ctx, changed...))
+}
+
+// contactsIn gives the accounts that share presence with any of the server's.
+func contactsIn(census xmppbridge.Census) map[trust.Subject]bool {
+	contacts := map[trust.Subject]bool{}
+	for _, account := range census.Accounts {
+		if account.Ties == nil {
+			continue
+		}
+		for _, contact := range account.Ties.Contacts {
+			if contact.IsAccount() {
+				contacts[contact] = true
+			}
+		}
+	}
+	return contacts
 }
 
 // departed gives the accounts that have gone, with true for those that the server says it deleted.

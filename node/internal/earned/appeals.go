@@ -72,7 +72,7 @@ func (s *Service) fileAppeal(ctx context.Context, subject, appellant trust.Subje
 		return err
 	}
 	if !standing.RatedHere {
-		return xmppbridge.Refusal(fmt.Sprintf("this server has itself said nothing against %s; its standing shows who has", subject))
+		return xmppbridge.Refusal(fmt.Sprintf("the standing of %s shows nothing from this server to appeal against, and names any other that rates it", subject))
 	}
 	return s.engine.Change(ctx, func(c *engine.Change) error {
 		if err := s.checkAppealRate(subject, c.Now); err != nil {

@@ -30,13 +30,18 @@ type complaint struct {
 
 // postComplaint tells the sender's home of a report, if the reporter opted in.
 func (s *Service) postComplaint(c *engine.Change, r trust.Report) {
-	if !r.ToOrigin || !r.Subject.IsAccount() || s.engine.IsOwn(r.Subject) || !s.settings.Load().PostComplaints {
+	subject := r.About()
+	if !r.ToOrigin || !subject.IsAccount() || s.engine.IsOwn(subject) || !s.settings.Load().PostComplaints {
 		return
 	}
-	// One reporter's repeats share an ID, so the home counts them once. Without the node's secret it is noise.
-	id := s.engine.Pseudonym("complaint " + r.Reporter.String() + " " + r.Subject.String())
-	posted := xmppbridge.Complaint{ID: id, Subject: r.Subject, Category: trust.CategoryOf(string(r.Category))}
-	s.send(c, "complaint "+id, letter{To: r.Subject.Domain(), About: r.Subject, Complaint: &posted})
+	id := s.complaintID(subject, r.Reporter)
+	posted := xmppbridge.Complaint{ID: id, Subject: subject, Category: trust.CategoryOf(string(r.Category))}
+	s.send(c, "complaint "+id, letter{To: subject.Domain(), About: subject, Complaint: &posted})
+}
+
+// complaintID is the same for one reporter's repeats, so the home counts them once. Without the node's secret it is noise.
+func (s *Service) complaintID(subject, reporter trust.Subject) string {
+	return s.engine.Pseudonym("complaint " + reporter.String() + " " + subject.String())
 }
 
 // takeComplaint counts a complaint and tells the account. It does not move the score:

@@ -17,9 +17,6 @@ const (
 	// from one domain, so that a flood from one does not crowd the others out.
 	maxPairs          = 250_000
 	maxPairsPerDomain = 20_000
-	// maxComplaintsPerDomain is how many of one reporter's complaints count against
-	// one domain. With the default rule it then takes four reporters to limit it.
-	maxComplaintsPerDomain = 5
 )
 
 // A pairKey says who contacted whom, without either address.
@@ -78,14 +75,32 @@ func (s *Service) isAnonymous(recipient trust.Subject) bool {
 	return affiliation != nil && affiliation.Type == signing.Anonymous
 }
 
-// noteComplaint makes a report a complaint against the first contact that it follows, if there is one.
-func (s *Service) noteComplaint(c *engine.Change, r trust.Report, countsFor trust.Reporter) {
-	key := s.pairOf(r.Subject, r.Reporter)
-	if p, ok := s.contacts.Get(key); ok && !p.Stopped && p.Complainant == "" {
+// noteComplaint makes a report a complaint against the first contact that it follows,
+// if there is one. With nobody to count for, it takes the complaint back.
+func (s *Service) noteComplaint(c *engine.Change, subject, reporter trust.Subject, countsFor trust.Reporter) {
+	key := s.pairOf(subject, reporter)
+	if p, ok := s.contacts.Get(key); ok && !p.Stopped && p.Complainant != countsFor {
 		p.Complainant = countsFor
 		s.contacts.Put(&c.Write, key, p)
-		wake(s.countDue) // The count is a change, so it waits for this one.
 	}
+	wake(s.countDue) // The count is a change, so it waits for this one.
+}
+
+// firstContact gives the time of the last that was delivered from a sender, or from any of a domain's accounts.
+func (s *Service) firstContact(sender, recipient trust.Subject) (last signing.Time) {
+	wanted := s.pairOf(sender, recipient)
+	if sender.IsAccount() {
+		if p, _ := s.contacts.Get(wanted); !p.Stopped {
+			last = p.At
+		}
+		return last
+	}
+	for key, p := range s.contacts.Rows() {
+		if key.Recipient == wanted.Recipient && p.Domain == sender && !p.Stopped {
+			last = max(last, p.At)
+		}
+	}
+	return last
 }
 
 func (s *Service) dropPairs(c *engine.Change, match func(pairKey, pair) bool) {
@@ -97,6 +112,8 @@ func (s *Service) dropPairs(c *engine.Change, match func(pairKey, pair) bool) {
 type count struct {
 	ref      trust.Ref
 	contacts uint32
+	// first and last are the times of the oldest and the newest.
+	first, last signing.Time
 	// complaints has each complainant's.
 	complaints map[trust.Reporter]uint32
 }
@@ -106,10 +123,12 @@ type counts map[signing.Key]*count
 func (all counts) add(ref trust.Ref, p pair) {
 	n := all[ref.Key]
 	if n == nil {
-		n = &count{ref: ref}
+		n = &count{ref: ref, first: p.At}
 		all[ref.Key] = n
 	}
-	if n.contacts++; p.Complainant != "" {
+	n.contacts++
+	n.first, n.last = min(n.first, p.At), max(n.last, p.At)
+	if p.Complainant != "" {
 		if n.complaints == nil {
 			n.complaints = map[trust.Reporter]uint32{}
 		}
@@ -119,7 +138,7 @@ func (all counts) add(ref trust.Ref, p pair) {
 
 // rating counts a complainant once against an account, even one who stands for a group.
 func (n *count) rating() signing.Rating {
-	r, most := signing.Rating{Contacts: n.contacts}, uint32(maxComplaintsPerDomain)
+	r, most := signing.Rating{Contacts: n.contacts}, uint32(engine.MaxComplaintsPerDomain)
 	if n.ref.IsAccount() {
 		most = 1
 	}
@@ -163,10 +182,14 @@ func (s *Service) recount(c *engine.Change) (err error) {
 	for domain, pairs := range s.livePairs(c) {
 		ref := domain.Ref()
 		for _, p := range pairs {
-			if !p.Stopped {
-				all.add(ref, p.pair)
+			if p.Stopped {
+				continue
 			}
-			if !p.Stopped && p.key.Sender != ref.Key {
+			if p.Complainant != "" && s.engine.IsPersonal(p.key.Sender) {
+				p.Complainant = "" // The counts are published, and would give the report away.
+			}
+			all.add(ref, p.pair)
+			if p.key.Sender != ref.Key {
 				all.add(trust.Ref{Key: p.key.Sender, Hint: domain}, p.pair)
 			}
 		}
@@ -178,6 +201,9 @@ func (s *Service) recount(c *engine.Change) (err error) {
 	}
 	for _, n := range all {
 		err = errors.Join(err, s.shelveCount(c, n))
+		if n.ref.IsAccount() {
+			c.Acquaint(n.ref, n.first.UTC(), n.last.UTC())
+		}
 	}
 	return err
 }

@@ -169,3 +169,51 @@ func BenchmarkRefresh(b *testing.B) {
 		r.pass(0)
 	}
 }
+
+func TestAQueryDoesNotRevealAFirstContact(t *testing.T) {
+	r := newRig(t)
+	r.contact(1, one(spammer), user)
+	r.engine.HearAffiliation(subject(spammer), trust.Affiliation{Type: "registered"}, true, r.now.Add(time.Hour))
+	r.pass(0)
+	if told, seen := r.engine.Answer(subject(spammer)), r.answer(spammer); told.Known || told.Contact != nil || told.Affiliation != nil || seen.Contact == nil || seen.Affiliation == nil {
+		t.Errorf("anyone is told %+v, and the admin sees %+v", told, seen)
+	}
+}
+
+func TestALoneReportOfAbuseIsInNoCount(t *testing.T) {
+	r := newRig(t)
+	r.contact(3, one(spammer), user)
+	for i, want := range []uint32{0, 2} {
+		_, err := r.engine.Report(t.Context(), trust.Report{Subject: subject(spammer), Reporter: subject(user(i)), Category: trust.Abuse})
+		r.must(err)
+		r.pass(0)
+		if account, domain := r.published(spammer), r.published("x.example"); account.Complaints != want || domain.Complaints != want {
+			t.Errorf("after %d reports it publishes %+v and %+v", i+1, account, domain)
+		}
+	}
+}
+
+func TestAFirstContactIsAnEncounterAndUnblockingTakesTheComplaintBack(t *testing.T) {
+	r := newRig(t)
+	r.contact(1, one(spammer), user)
+	for _, c := range []struct {
+		about, by string
+		want      trust.Doubt
+	}{
+		{spammer, user(0), ""}, {"x.example", user(0), ""},
+		{spammer, user(1), trust.DoubtNoEncounter}, {"x.example", user(1), trust.DoubtNoEncounter}, {bot(1), user(0), trust.DoubtNoEncounter},
+	} {
+		report := trust.Report{Subject: subject(c.about), Reporter: subject(c.by), Witness: trust.ByCompanion, ToOrigin: true}
+		if result, err := r.engine.Report(t.Context(), report); err != nil || result.Receipt.Doubt != c.want {
+			t.Errorf("%+v: %+v, %v", c, result.Receipt, err)
+		}
+	}
+	r.pass(0)
+	r.wantContact(spammer, trust.Contact{Requests: 1, Complaints: 1})
+	r.must(r.engine.Withdraw(t.Context(), trust.Withdrawal{Subject: subject(spammer), Reporter: subject(user(0))}))
+	r.pass(0)
+	r.wantContact(spammer, trust.Contact{Score: 100, Requests: 1})
+	if sent := r.deliveries(); len(sent) > 0 {
+		t.Errorf("the withdrawn complaint was posted: %v", sent)
+	}
+}

@@ -169,8 +169,17 @@ func wake(due chan<- struct{}) {
 type extension struct{ *Service }
 
 func (x extension) Filed(c *engine.Change, r trust.Report, countsFor trust.Reporter) {
-	x.noteComplaint(c, r, countsFor)
+	x.noteComplaint(c, r.About(), r.Reporter, countsFor)
 	x.postComplaint(c, r)
+}
+
+func (x extension) Withdrawn(c *engine.Change, subject, reporter trust.Subject) {
+	x.noteComplaint(c, subject, reporter, "")
+	drop(c, x.letters, "complaint "+x.complaintID(subject, reporter))
+}
+
+func (x extension) FirstContact(subject, recipient trust.Subject) time.Time {
+	return x.firstContact(subject, recipient).UTC()
 }
 
 func (x extension) Retracted(c *engine.Change, ref trust.Ref) {

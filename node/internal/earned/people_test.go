@@ -168,13 +168,14 @@ func TestErasureLeavesOnlyARefusal(t *testing.T) {
 	r.contact(1, one(user(0)), one(user(1)))
 	r.contact(1, one(spammer), user)
 	r.report(user(0), user(1))
+	r.report(user(0), user(2))
 	r.report(spammer, user(0))
 	r.offer(person, "https://p.example/", day)
 	r.must(errors.Join(r.appeal(user(0)), r.takeComplaint(ctx, xmppbridge.Complaint{ID: "1", Subject: person})))
 	r.pass(0)
 
 	result, err := r.Erase(ctx, person)
-	if err != nil || result.ReportsBy != 1 || result.ReportsAbout != 1 || r.answer(user(0)).Known || r.answer(spammer).Known {
+	if err != nil || result.ReportsBy != 1 || result.ReportsAbout != 2 || r.answer(user(0)).Known || r.answer(spammer).Known {
 		t.Errorf("got %+v, %v", result, err)
 	}
 	notices, _ := r.engine.ListNotices(ctx, admin.None{})

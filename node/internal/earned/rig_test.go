@@ -96,7 +96,9 @@ func (r *rig) reconfigure(change func(*engine.Settings)) {
 	r.pass(0)
 }
 
-func (r *rig) answer(text string) trust.Answer { return r.engine.Answer(subject(text)) }
+func (r *rig) answer(text string) trust.Answer {
+	return r.engine.AnswerFor(engine.ForAdmin, subject(text))
+}
 
 func (r *rig) affiliate(account, affiliation, since string) {
 	r.t.Helper()

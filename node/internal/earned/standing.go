@@ -9,21 +9,24 @@ import (
 	"strings"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/engine"
 	"hearsay/signing"
 	"hearsay/trust"
 )
 
 // Standing gives what a subject may know about itself.
-func (s *Service) Standing(ctx context.Context, r admin.SubjectRequest) (admin.Standing, error) {
-	return s.standing(ctx, r.Subject, s.engine.IsPrivate)
-}
-
-// standing leaves out the names of the raters that are secret.
-func (s *Service) standing(ctx context.Context, text string, secret func(signing.NodeID) bool) (admin.Standing, error) {
-	x, err := s.engine.Explain(ctx, admin.SubjectRequest{Subject: text})
+func (s *Service) Standing(_ context.Context, r admin.SubjectRequest) (admin.Standing, error) {
+	ref, err := s.engine.Resolve(r.Subject)
 	if err != nil {
 		return admin.Standing{}, err
 	}
+	return s.standing(engine.ForSubject, ref), nil
+}
+
+// standing names private buddies only to the admin.
+func (s *Service) standing(audience engine.Audience, ref trust.Ref) admin.Standing {
+	x := s.engine.ExplainFor(audience, ref)
+	secret := func(id signing.NodeID) bool { return audience != engine.ForAdmin && s.engine.IsPrivate(id) }
 	standing := admin.Standing{Answer: x.Answer}
 	for _, c := range x.Contributions {
 		against := categoriesOf(c)
@@ -44,15 +47,18 @@ func (s *Service) standing(ctx context.Context, text string, secret func(signing
 	slices.Sort(standing.Categories)
 	slices.SortFunc(standing.Raters, trust.Subject.Compare)
 	standing.Categories, standing.Raters = slices.Compact(standing.Categories), slices.Compact(standing.Raters)
-	if subject, err := trust.ParseSubject(x.Subject); err == nil {
-		complaints, _ := s.complaints.Get(subject)
-		standing.Complaints, standing.Assessment = len(complaints), s.currentAssessment(subject)
+	// No rater is named for these, so the appeal goes to the node that drew the conclusion.
+	standing.RatedHere = standing.RatedHere || x.Ground == trust.GroundLoneReports || x.Ground == trust.GroundBlockedAccounts
+	if !ref.Subject.IsZero() {
+		complaints, _ := s.complaints.Get(ref.Subject)
+		standing.Complaints, standing.Assessment = len(complaints), s.currentAssessment(ref.Subject)
 	}
-	return standing, nil
+	return standing
 }
 
 var groundCategories = map[trust.Ground]string{
 	trust.GroundDomain:          "the verdict on its domain",
+	trust.GroundLoneReports:     "reports",
 	trust.GroundHomePoints:      "the points from its home",
 	trust.GroundAnonymous:       "being anonymous",
 	trust.GroundNewAccount:      "being new",
@@ -100,18 +106,14 @@ func (s *Service) currentAssessment(subject trust.Subject) *trust.Assessment {
 
 // OwnStandings gives those of the node's domains and accounts that other nodes rate badly
 // or have complained about, worst first. An account that the node has no record of shows as its hash.
-func (s *Service) OwnStandings(ctx context.Context, _ admin.None) ([]admin.Standing, error) {
+func (s *Service) OwnStandings(_ context.Context, _ admin.None) ([]admin.Standing, error) {
 	refs := s.engine.RatedElsewhere()
 	for account := range s.complaints.Rows() {
 		refs[account.Key()] = account.Ref()
 	}
 	standings := []admin.Standing{}
 	for _, ref := range refs {
-		standing, err := s.standing(ctx, ref.String(), func(signing.NodeID) bool { return false })
-		if err != nil {
-			return nil, err
-		}
-		standings = append(standings, standing)
+		standings = append(standings, s.standing(engine.ForAdmin, ref))
 	}
 	slices.SortFunc(standings, func(a, b admin.Standing) int {
 		return cmp.Or(cmp.Compare(a.Score, b.Score), cmp.Compare(a.Subject, b.Subject))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"hearsay/node/admin"
@@ -12,27 +13,31 @@ import (
 	"hearsay/trust"
 )
 
-// Answer says how far to trust a subject.
-func (e *Engine) Answer(subject trust.Subject) trust.Answer {
+// Answer says how far to trust a subject, as anyone may be told.
+func (e *Engine) Answer(subject trust.Subject) trust.Answer { return e.AnswerFor(ForAnyone, subject) }
+
+// AnswerFor says how far to trust a subject.
+func (e *Engine) AnswerFor(audience Audience, subject trust.Subject) trust.Answer {
 	ref, now := subject.Ref(), e.now()
 	e.mu.RLock()
 	defer e.mu.RUnlock()
-	return e.answer(ref, now)
+	return e.answer(audience, ref, now)
 }
 
 // answer is for a holder of the lock.
-func (e *Engine) answer(ref trust.Ref, now time.Time) trust.Answer {
+func (e *Engine) answer(audience Audience, ref trust.Ref, now time.Time) trust.Answer {
 	var domain trust.Outcome
 	if ref.IsAccount() {
 		own, recalled := e.recallAccount(ref.Key, signing.At(now))
 		judged := e.recallDomain(ref.Domain(), now)
-		if domain = judged.outcome(); recalled && judged&hasHome == 0 {
+		domain = judged.outcome()
+		if recalled && judged&isSpecial == 0 && audience != ForSubject {
 			return plainAnswer(ref, own.Under(domain))
 		}
 	}
 	h := e.hear(e.view.Load(), now)
 	defer h.adjourn()
-	return h.answer(ref, h.judge(ref).Under(domain))
+	return h.answer(ref, h.judgeFor(audience, ref, domain))
 }
 
 func plainAnswer(ref trust.Ref, outcome trust.Outcome) trust.Answer {
@@ -68,11 +73,11 @@ func (e *Engine) Resolve(text string) (trust.Ref, error) {
 }
 
 func (e *Engine) answerRef(ref trust.Ref) (a trust.Answer) {
-	e.read(func() { a = e.answer(ref, e.now()) })
+	e.read(func() { a = e.answer(ForAdmin, ref, e.now()) })
 	return a
 }
 
-// Score is [Engine.Answer] for an address as the admin typed it.
+// Score gives the admin the answer about an address as they typed it.
 func (e *Engine) Score(_ context.Context, r admin.SubjectRequest) (trust.Answer, error) {
 	ref, err := e.Resolve(r.Subject)
 	if err != nil {
@@ -81,45 +86,64 @@ func (e *Engine) Score(_ context.Context, r admin.SubjectRequest) (trust.Answer,
 	return e.answerRef(ref), nil
 }
 
-// Explain gives an answer with everything behind it.
+// Explain gives the admin an answer with everything behind it.
 func (e *Engine) Explain(_ context.Context, r admin.SubjectRequest) (trust.Explanation, error) {
 	ref, err := e.Resolve(r.Subject)
 	if err != nil {
 		return trust.Explanation{}, err
 	}
+	return e.ExplainFor(ForAdmin, ref), nil
+}
+
+// ExplainFor gives an answer with the ratings behind it that the audience may see.
+func (e *Engine) ExplainFor(audience Audience, ref trust.Ref) trust.Explanation {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
 	h := e.hear(e.view.Load(), e.now())
 	defer h.adjourn()
-	explanation := h.explain(ref)
+	explanation := h.explain(audience, ref)
 	if ref.IsAccount() {
-		if domain := h.explain(ref.Domain().Ref()); domain.Known {
+		if domain := h.explain(audience, ref.Domain().Ref()); domain.Known {
 			explanation.Domain = &domain
 		}
 	}
-	return explanation, nil
+	return explanation
 }
 
-func (h *hearing) explain(ref trust.Ref) trust.Explanation {
-	outcome := h.judgeWhole(ref)
+func (h *hearing) explain(audience Audience, ref trust.Ref) trust.Explanation {
+	outcome := h.judgeWhole(audience, ref)
 	x := trust.Explanation{
 		Answer: h.answer(ref, outcome), Ground: outcome.Ground, Contributions: h.contributions(ref),
 		Why: h.view.settings.Rules.Why(outcome, h.who(ref, outcome)),
 	}
-	if h.Affiliation != nil {
-		x.Notes = append(x.Notes, h.e.affiliationNote(h.view, ref))
-	}
-	x.Notes = append(x.Notes, h.e.extension.Notes(ref.Subject)...)
-	if h.Word != "" && len(h.Voices) > 0 {
-		x.Notes = append(x.Notes, "the admin's word is the score, so the other ratings do not count here")
-	}
-	if h.BlockedAccounts > 0 {
-		x.Notes = append(x.Notes, fmt.Sprintf("blocked accounts on this domain: %d", h.BlockedAccounts))
-	}
-	if ref.Subject.IsZero() && ref.IsAccount() {
-		x.Notes = append(x.Notes, "this node knows the account only by its hash, and its domain only from a rater's hint")
+	if audience == ForAdmin {
+		x.Notes = h.notes(ref)
 	}
 	return x
+}
+
+// notes tell what is no rating, and yet bears on the case.
+func (h *hearing) notes(ref trust.Ref) (notes []string) {
+	if h.Affiliation != nil {
+		notes = append(notes, h.e.affiliationNote(h.view, ref))
+	}
+	notes = append(notes, h.e.extension.Notes(ref.Subject)...)
+	note := func(applies bool, text string) {
+		if applies {
+			notes = append(notes, text)
+		}
+	}
+	d, _ := h.e.dossiers.Get(ref.Key)
+	doubted := len(d.Reports) - len(d.only(filedReport.counts).Reports)
+	note(h.Word != "" && len(h.Voices) > 0, "the admin's word is the score, so the other ratings do not count here")
+	note(slices.ContainsFunc(h.Voices, func(v trust.Voice) bool { return v.SetAside }),
+		"an assessment does not count where it would offset an accusation")
+	note(doubted > 0, fmt.Sprintf("reports that earn no points: %d; `hearsay reports` says why", doubted))
+	note(h.e.tallies[ref.Key].personal, "one person's report of abuse is neither published nor shown to others until a second person reports")
+	note(h.BlockedWriters > 0, fmt.Sprintf("blocked accounts on this domain: %d of the %d that wrote to this server", h.BlockedWriters, h.Writers))
+	note(h.Spared, "this server has known it for a week with no complaint, so it is spared its domain's limit")
+	note(ref.Subject.IsZero() && ref.IsAccount(), "this node knows the account only by its hash, and its domain only from a rater's hint")
+	return notes
 }
 
 // who names what an outcome's ground points at.
@@ -137,6 +161,8 @@ func (h *hearing) who(ref trust.Ref, outcome trust.Outcome) string {
 			return fmt.Sprintf("the admin allowed it (%s)", reason)
 		}
 		return "the admin allowed it"
+	case trust.GroundUnconfirmed:
+		return h.e.nameOf(h.view, outcome.Pivot.ID)
 	case trust.GroundOneSource:
 		for _, voice := range h.Voices {
 			if voice.Rater.Source() == outcome.Pivot && voice.Rater != outcome.Pivot {
@@ -178,7 +204,9 @@ func (h *hearing) contributions(ref trust.Ref) []trust.Contribution {
 	for i, effect := range trust.Effects(h.Voices) {
 		voice := h.Voices[i]
 		c := describe(h.entries[voice.Tag])
-		if c.Points, c.OpinionShare, c.ReportShare = voice.Points, voice.OpinionShare, voice.ReportShare; h.Word == "" {
+		c.Points, c.Contacts, c.Complaints = voice.Points, voice.Contacts, voice.Complaints
+		c.OpinionShare, c.ReportShare = voice.OpinionShare, voice.ReportShare
+		if h.Word == "" {
 			c.Effect = math.Round(effect*100) / 100
 		}
 		if c.Kind == trust.RaterReporter {

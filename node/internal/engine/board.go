@@ -23,45 +23,60 @@ type board struct {
 	settled []chan struct{}
 	watches map[*Watch]struct{}
 
-	// A blocked account's mark has the number of its domain's group.
+	// An acquaintance's mark has the number of its domain's group.
 	groups     []group
 	groupOf    map[trust.Subject]uint32
 	freeGroups []uint32
-	// crowded names the domains with enough blocked accounts to be limited for it.
-	crowded map[signing.Key]trust.Subject
+	// sparing has the domains with a limit that no admin gave, and sparingMoved those that have come or gone.
+	sparing      map[signing.Key]trust.Subject
+	sparingMoved map[trust.Subject]bool
+	// matters has, by domain, the sheltered subjects that the admin has yet to hear of.
+	matters map[trust.Subject]trust.Ref
 }
 
+// A group counts one domain's accounts that wrote to this server.
 type group struct {
-	domain  trust.Subject
-	blocked int
+	domain           trust.Subject
+	writers, blocked int
 }
 
 func newBoard() board {
-	return board{watches: map[*Watch]struct{}{}, groups: make([]group, 1), groupOf: map[trust.Subject]uint32{}, crowded: map[signing.Key]trust.Subject{}}
+	return board{
+		watches: map[*Watch]struct{}{}, groups: make([]group, 1), groupOf: map[trust.Subject]uint32{},
+		sparing: map[signing.Key]trust.Subject{}, sparingMoved: map[trust.Subject]bool{}, matters: map[trust.Subject]trust.Ref{},
+	}
 }
 
-// A place is what a mark holds. The zero place is off the board.
+// A place is what a mark holds.
 type place struct {
 	verdict trust.Verdict
 	shield  trust.Shield
-	// named is set when the subject is known in clear.
+	// named is set when a listed subject is known in clear.
 	named bool
+	// group is below 1<<26.
 	group uint32
+	// timing changes whenever the time at which the verdict ends may have.
+	timing uint32
 }
 
 func placeOf(m index.Mark) place {
-	return place{trust.Verdict(m & 3), trust.Shield(m >> 2 & 3), m>>4&1 == 1, uint32(m >> 5)}
+	return place{trust.Verdict(m & 3), trust.Shield(m >> 2 & 3), m>>4&1 == 1, uint32(m >> 5 & (1<<26 - 1)), uint32(m >> 31)}
 }
 
 func (p place) mark() index.Mark {
-	m := index.Mark(p.verdict) | index.Mark(p.shield)<<2 | index.Mark(p.group)<<5
-	if p.named && m != 0 {
+	m := index.Mark(p.verdict) | index.Mark(p.shield)<<2 | index.Mark(p.group)<<5 | index.Mark(p.timing)<<31
+	if p.named {
 		m |= 1 << 4
 	}
 	return m
 }
 
-func (b *board) blockedOn(domain trust.Subject) int { return b.groups[b.groupOf[domain]].blocked }
+func (p place) listed() bool { return p.verdict != trust.Accept || p.shield != trust.ShieldNone }
+
+func (b *board) writersOn(domain trust.Subject) (writers, blocked int) {
+	g := b.groups[b.groupOf[domain]]
+	return g.writers, g.blocked
+}
 
 func (b *board) count(v trust.Verdict, change int) {
 	switch v {
@@ -94,6 +109,12 @@ func (e *Engine) refreshBoard() bool {
 		e.touchAll()
 		return true
 	}
+	if moved := e.board.sparingMoved; e.index.Stale() == 0 && len(moved) > 0 {
+		e.board.sparingMoved = map[trust.Subject]bool{}
+		e.mu.Unlock()
+		e.touchAcquaintances(moved)
+		return true
+	}
 	defer e.mu.Unlock()
 	h := e.hear(e.view.Load(), e.now())
 	defer h.adjourn()
@@ -102,7 +123,7 @@ func (e *Engine) refreshBoard() bool {
 	for work := 0; work < stride && e.index.Stale() > 0; work += max(1, len(h.entries)) {
 		e.index.Refresh(h.post)
 	}
-	if e.index.Stale() > 0 || e.board.wildcardMoved {
+	if e.index.Stale() > 0 || e.board.wildcardMoved || len(e.board.sparingMoved) > 0 {
 		return true
 	}
 	if e.board.pending == 0 {
@@ -125,75 +146,100 @@ func (h *hearing) post(key signing.Key, old index.Mark) index.Mark {
 	e, was := h.e, placeOf(old)
 	ref := e.identify(h.view, key)
 	outcome := h.judge(ref)
-	e.index.SetNote(h.note(ref, outcome))
-	is := place{verdict: outcome.Verdict, shield: outcome.Shield, named: !ref.Subject.IsZero()}
-	if h.covered && is.verdict == trust.Accept {
-		is.shield = trust.ShieldAll // A copy would otherwise fall back on the wildcard's verdict.
+	e.index.SetNote(h.note(outcome))
+	is := h.place(ref, outcome)
+	e.announcePlace(ref, was, is)
+	if h.acquainted && ref.IsAccount() {
+		is.group = e.board.groupFor(ref.Domain())
 	}
-	if is.verdict == trust.Block && ref.IsAccount() {
-		is.group = e.joinGroup(ref.Domain())
-	}
-	if was.group != 0 {
-		e.resizeGroup(was.group, -1)
-	}
-	if mark := is.mark(); mark != old {
-		e.board.revision++
-		e.board.count(was.verdict, -1)
-		e.board.count(is.verdict, +1)
-		for w := range e.board.watches {
-			w.note(trust.Listing{Ref: ref, Verdict: is.verdict, Shield: is.shield})
-		}
+	e.regroup(is, +1)
+	e.regroup(was, -1)
+	e.board.setSparing(ref, !h.isAccount && outcome.Verdict == trust.Limit && !outcome.Opined)
+	if outcome.Ground == trust.GroundSheltered {
+		e.noteMatter(ref)
 	}
 	return is.mark()
 }
 
-func (e *Engine) joinGroup(domain trust.Subject) uint32 {
-	b := &e.board
-	n := b.groupOf[domain]
-	if n == 0 {
-		if last := len(b.freeGroups) - 1; last >= 0 {
-			n, b.freeGroups = b.freeGroups[last], b.freeGroups[:last]
-		} else {
-			n, b.groups = uint32(len(b.groups)), append(b.groups, group{})
-		}
-		b.groups[n], b.groupOf[domain] = group{domain: domain}, n
+// place gives the place for the hearing's outcome, but for its group.
+func (h *hearing) place(ref trust.Ref, outcome trust.Outcome) place {
+	p := place{verdict: outcome.Verdict, shield: outcome.Shield}
+	switch {
+	case p.verdict != trust.Accept:
+		p.timing = h.timing()
+	case h.covered:
+		p.shield = trust.ShieldAll // A copy would otherwise fall back on the wildcard's verdict.
 	}
-	e.resizeGroup(n, +1)
+	p.named = p.listed() && !ref.Subject.IsZero()
+	return p
+}
+
+// announcePlace tells the watches of a listing that has changed.
+func (e *Engine) announcePlace(ref trust.Ref, was, is place) {
+	changed := was.verdict != is.verdict || was.shield != is.shield || was.named != is.named
+	if changed {
+		e.board.revision++
+		e.board.count(was.verdict, -1)
+		e.board.count(is.verdict, +1)
+	}
+	if changed || was.timing != is.timing {
+		for w := range e.board.watches {
+			w.note(trust.Listing{Ref: ref, Verdict: is.verdict, Shield: is.shield})
+		}
+	}
+}
+
+func (b *board) setSparing(ref trust.Ref, spares bool) {
+	domain, spared := b.sparing[ref.Key]
+	switch {
+	case spares && !spared:
+		b.sparing[ref.Key], b.sparingMoved[ref.Subject] = ref.Subject, true
+	case spared && !spares:
+		delete(b.sparing, ref.Key)
+		b.sparingMoved[domain] = true
+	}
+}
+
+func (b *board) groupFor(domain trust.Subject) uint32 {
+	if n := b.groupOf[domain]; n != 0 {
+		return n
+	}
+	if len(b.freeGroups) == 0 {
+		b.freeGroups, b.groups = append(b.freeGroups, uint32(len(b.groups))), append(b.groups, group{})
+	}
+	last := len(b.freeGroups) - 1
+	n := b.freeGroups[last]
+	b.groups[n], b.groupOf[domain], b.freeGroups = group{domain: domain}, n, b.freeGroups[:last]
 	return n
 }
 
-func (e *Engine) resizeGroup(n uint32, change int) {
-	b, many := &e.board, e.Settings().Rules.ManyBlockedAccounts
-	g := &b.groups[n]
-	if before := g.blocked; (before >= many) != (before+change >= many) {
-		e.crowd(g.domain, change > 0)
+// regroup counts an account into its group or out of it, and has the domain judged again if that tips it.
+func (e *Engine) regroup(p place, change int) {
+	if p.group == 0 {
+		return
 	}
-	if g.blocked += change; g.blocked == 0 {
+	b, rules := &e.board, &e.Settings().Rules
+	g := &b.groups[p.group]
+	crowded := rules.IsCrowded(g.writers, g.blocked)
+	g.writers += change
+	if p.verdict == trust.Block {
+		g.blocked += change
+	}
+	if crowded != rules.IsCrowded(g.writers, g.blocked) {
+		e.index.Touch(g.domain.Key())
+	}
+	if g.writers == 0 {
 		delete(b.groupOf, g.domain)
-		*g, b.freeGroups = group{}, append(b.freeGroups, n)
+		*g, b.freeGroups = group{}, append(b.freeGroups, p.group)
 	}
-}
-
-func (e *Engine) crowd(domain trust.Subject, crowded bool) {
-	key := domain.Key()
-	if crowded {
-		e.board.crowded[key] = domain
-	} else {
-		delete(e.board.crowded, key)
-	}
-	e.index.Touch(key)
 }
 
 // touchAll has every subject judged again.
 func (e *Engine) touchAll() {
 	e.update(func() {
 		e.board.pending++
-		clear(e.board.crowded)
-		many := e.Settings().Rules.ManyBlockedAccounts
-		for _, g := range e.board.groups {
-			if many > 0 && g.blocked >= many {
-				e.crowd(g.domain, true)
-			}
+		for key := range e.view.Load().ownWildcards {
+			e.index.Touch(key)
 		}
 	})
 	defer e.update(e.boardCaughtUp)

@@ -102,20 +102,20 @@ func (e *Engine) ListVerdicts(ctx context.Context, q admin.Query) (admin.Page[tr
 	p := newPicker(q)
 	s := newSkimmer(p, e.view.Load())
 	e.scanChains(e.read, func(c index.Chain) {
-		v, verdict := e.view.Load(), placeOf(c.Mark()).verdict
-		if q.Verdict == nil && verdict != trust.Accept || q.Verdict != nil && *q.Verdict == verdict && (c.Mark() != 0 || isRated(v, c)) {
+		v, place := e.view.Load(), placeOf(c.Mark())
+		if q.Verdict == nil && place.verdict != trust.Accept || q.Verdict != nil && *q.Verdict == place.verdict && (place.listed() || isRated(v, c)) {
 			if g, ok := e.glimpseOf(v, c); !ok || !s.skim(g) {
 				p.offer(e.identify(v, c.Key()))
 			}
 		}
 	})
 	now := e.now()
-	return pick(e, p, func(ref trust.Ref) (trust.Answer, bool) { return e.answer(ref, now), true }), nil
+	return pick(e, p, func(ref trust.Ref) (trust.Answer, bool) { return e.answer(ForAdmin, ref, now), true }), nil
 }
 
 func isRated(v *view, c index.Chain) bool {
 	for entry := range c.Entries {
-		if v.role(entry.Layer()).part != partNone {
+		if part := v.role(entry.Layer()).part; part != partNone && part != partAcquaintance {
 			return true
 		}
 	}

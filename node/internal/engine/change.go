@@ -27,6 +27,8 @@ type Change struct {
 	// rated and accounts are the keys whose statements may now differ.
 	rated    []signing.Key
 	accounts map[signing.Key]Account
+	// widely is set when the statement about any subject may.
+	widely bool
 	// premises, if set, replace the view's.
 	premises *premises
 	// replaced are the lists that come and go.
@@ -78,7 +80,7 @@ func (e *Engine) finish(c *Change, err error) error {
 func (e *Engine) publishChange(ctx context.Context, c *Change) error {
 	defer e.discardLists(c.outdated)
 	var err error
-	if e.unpublished || slices.ContainsFunc(slices.Concat(c.fresh, c.outdated), func(l *list) bool { return l.Shared }) {
+	if e.unpublished || c.widely || slices.ContainsFunc(slices.Concat(c.fresh, c.outdated), func(l *list) bool { return l.Shared }) {
 		err = e.publishAll(ctx)
 	} else {
 		err = e.publishSome(ctx, c.rated, slices.Collect(maps.Keys(c.accounts)), c.premises != nil)

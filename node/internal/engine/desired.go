@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"slices"
 
 	"hearsay/node/internal/index"
 	"hearsay/signing"
@@ -71,37 +72,84 @@ func (s *Shelf) publishes(key signing.Key) bool {
 func (e *Engine) desiredRating(v *view, key signing.Key, now signing.Time) signing.Statement {
 	opinion, points, contacts := e.bases(v, key, now)
 	desired := signing.Statement{Kind: signing.KindRating, Key: key}
+	first := cmp.Or(opinion, points, contacts)
+	if first.rank == 0 {
+		return desired
+	}
+	ref, _ := refOf(first.entry.Statement()) // It was canonical when it came.
+	defended := e.defends(v, ref, now)
 	var r signing.Rating
 	use := func(s signing.Statement) signing.Rating {
-		if ref, _ := refOf(s); desired.Name == "" && desired.Domain == "" {
-			public := obscured(signing.KindRating, ref)
-			desired.Name, desired.Domain = public.Name, public.Domain
-		}
 		desired.Issued = max(desired.Issued, s.Issued)
 		return s.Body.(signing.Rating)
 	}
-	// A list that names the node's own domain or admin must not make the node accuse itself.
-	if opinion.rank > 0 && (opinion.opinion >= 0 || !e.protects(key)) {
+	withheld := defended
+	if opinion.rank == rankAdmin {
+		withheld = e.isProtected(v, ref)
+	}
+	if opinion.rank > 0 && (opinion.opinion >= 0 || !withheld) {
 		from := use(opinion.entry.Statement())
 		r.Opinion, r.OpinionExpires, r.Assessed, r.Reason = from.Opinion, from.OpinionExpires, from.Assessed, from.Reason
 	}
-	if s := e.sharedPoints(v, points, now); s.Body != nil {
+	if s := e.sharedPoints(v, points, now); s.Body != nil && !defended {
 		from := use(s)
 		r.Points, r.Reporters, r.TallyExpires, r.Reason = from.Points, from.Reporters, from.TallyExpires, cmp.Or(r.Reason, from.Reason)
 	}
-	if contacts.rank > 0 {
+	if contacts.rank > 0 && !defended {
 		from := use(contacts.entry.Statement())
 		r.Contacts, r.Complaints, r.TallyExpires = from.Contacts, from.Complaints, max(r.TallyExpires, from.TallyExpires)
 	}
 	if r != (signing.Rating{}) {
-		desired.Body = r
+		public := obscured(signing.KindRating, ref)
+		desired.Name, desired.Domain, desired.Body = public.Name, public.Domain, r
 	}
 	return desired
 }
 
-func (e *Engine) protects(key signing.Key) bool {
-	_, protected := e.index.Get(e.shelves.protected, key)
-	return protected
+// isProtected reports whether a subject is one of the node's domains or admins, or a wildcard over such a domain.
+func (e *Engine) isProtected(v *view, ref trust.Ref) bool {
+	_, protected := e.index.Get(e.shelves.protected, ref.Key)
+	return protected || slices.ContainsFunc(v.settings.Domains, ref.Subject.Covers)
+}
+
+// defends reports whether the node publishes nothing against a subject but the admin's own rating:
+// it is the node's own, or would hit one of its services or admins, or the admin has allowed it.
+func (e *Engine) defends(v *view, ref trust.Ref, now signing.Time) bool {
+	coversAdmin := func(admin trust.Subject) bool { return ref.Subject.Covers(admin.Domain()) }
+	return e.isProtected(v, ref) || v.isService(ref.Domain()) || e.isAllowed(ref, now) ||
+		slices.ContainsFunc(v.settings.Services, ref.Subject.Covers) || slices.ContainsFunc(v.settings.Admins, coversAdmin)
+}
+
+// isAllowed is also true of a domain under an allowed wildcard, and of a wildcard whose top is allowed.
+func (e *Engine) isAllowed(ref trust.Ref, now signing.Time) bool {
+	layer := e.shelves.allowed.layer
+	allowed := func(key signing.Key) bool {
+		entry, ok := e.index.Get(layer, key)
+		if ok {
+			_, ok = entry.Opinion(now)
+		}
+		return ok
+	}
+	switch {
+	case e.index.Size(layer) == 0:
+		return false
+	case allowed(ref.Key), ref.Subject.IsWildcard() && allowed(ref.Domain().Key()):
+		return true
+	case ref.Subject.IsZero(), ref.IsAccount(), !e.index.HasWildcards():
+		return false
+	}
+	for wildcard := range ref.Subject.Wildcards() {
+		if allowed(wildcard.Key()) {
+			return true
+		}
+	}
+	return false
+}
+
+// reviseAround has the change look again at the other subjects for which [Engine.isAllowed] follows this one's allowance.
+func (c *Change) reviseAround(allowed trust.Ref) {
+	c.widely = c.widely || allowed.Subject.IsWildcard()
+	c.rated = append(c.rated, allowed.Subject.Wildcard().Key())
 }
 
 func (e *Engine) sharedPoints(v *view, b basis, now signing.Time) signing.Statement {
@@ -114,13 +162,6 @@ func (e *Engine) sharedPoints(v *view, b basis, now signing.Time) signing.Statem
 	d, _ := e.dossiers.Get(b.entry.Key())
 	s, _ := d.shared(v.settings, now).tally(v.settings)
 	return s
-}
-
-// shared keeps the reports that count in the published tally.
-func (d dossier) shared(settings *Settings, now signing.Time) dossier {
-	return d.only(func(r filedReport) bool {
-		return r.At.Add(settings.ReportLifetime) > now && (r.ThirdParty || settings.ShareReports == ShareAll)
-	})
 }
 
 // desiredOthers is what the local state says to publish in a feed, ratings apart.

@@ -38,6 +38,8 @@ import (
 type Settings struct {
 	// Domains and Admins are always allowed.
 	Domains, Admins []trust.Subject
+	// Services are the server's room services and components that are not subdomains of its Domains.
+	Services []trust.Subject
 	// Addresses and Contact go into the profile.
 	Addresses []string
 	Contact   string
@@ -49,6 +51,8 @@ type Settings struct {
 	ShareReports                    Sharing
 	// ReportsPerDay bounds what one user can report.
 	ReportsPerDay int
+	// RegistrationClosed is the admin's word that strangers cannot make accounts.
+	RegistrationClosed bool
 	// ShareAffiliations is the server's consent to publishing anything about its accounts.
 	ShareAffiliations bool
 	// ShowAdmins publishes admins as such, and not as members.
@@ -95,11 +99,11 @@ type Engine struct {
 	// view is replaced under both locks, and may be read under neither.
 	view atomic.Pointer[view]
 	news mailbox
-	// boardDue and expiryMoved wake the goroutines that keep the board and expire ratings.
-	boardDue, expiryMoved chan struct{}
-	onNotice              atomic.Pointer[func(admin.Notice)]
-	mesh                  atomic.Pointer[gossip.Mesh]
-	accountWatches        accountWatches
+	// These wake the goroutines that keep the board, expire ratings, and raise matters with the admin.
+	boardDue, expiryMoved, mattersDue chan struct{}
+	onNotice                          atomic.Pointer[func(admin.Notice)]
+	mesh                              atomic.Pointer[gossip.Mesh]
+	accountWatches                    accountWatches
 	// trying lets one dry run fetch feeds at a time.
 	trying    sync.Mutex
 	agreement agreement
@@ -122,7 +126,7 @@ type Engine struct {
 	feeds   map[signing.FeedID]*feed
 	own     [2]ownFeed
 	shelves shelves
-	tallies map[signing.Key]trust.Tally
+	tallies map[signing.Key]localTally
 	heard   map[signing.Key]heardAffiliation
 	board   board
 	// trial is the view that a dry run is fetching feeds for.
@@ -139,7 +143,7 @@ func Open(o Options) (*Engine, error) {
 	e := &Engine{
 		store: o.Store, id: o.Key.ID(), key: o.Key, secret: o.Secret, log: o.Log, now: o.Now, started: signing.At(o.Now()),
 		news: newMailbox(), boardDue: make(chan struct{}, 1), expiryMoved: make(chan struct{}, 1), unpublished: true,
-		index: index.New(), feeds: map[signing.FeedID]*feed{}, tallies: map[signing.Key]trust.Tally{},
+		index: index.New(), feeds: map[signing.FeedID]*feed{}, tallies: map[signing.Key]localTally{}, mattersDue: make(chan struct{}, 1),
 		heard: map[signing.Key]heardAffiliation{}, board: newBoard(), nextExpiry: index.Never, limits: *cmp.Or(o.Limits, new(UsualLimits())), extension: noExtension{},
 	}
 	e.domains.seed = maphash.MakeSeed()
@@ -155,6 +159,7 @@ func (e *Engine) Run(ctx context.Context) error {
 	g.Go(func() error { return e.keepBoard(ctx) })
 	g.Go(func() error { return e.keepExpiring(ctx) })
 	g.Go(func() error { return e.keepTidy(ctx) })
+	g.Go(func() error { return e.keepRaising(ctx) })
 	if err := g.Wait(); !errors.Is(err, ctx.Err()) {
 		return err
 	}

@@ -19,6 +19,10 @@ import (
 type Extension interface {
 	// Filed follows a report that counts, for the person or the group given.
 	Filed(c *Change, r trust.Report, countsFor trust.Reporter)
+	// Withdrawn follows a reporter's taking back of their reports about a subject.
+	Withdrawn(c *Change, subject, reporter trust.Subject)
+	// FirstContact gives the time at which a subject, or any of a domain's accounts, last wrote to someone as a stranger.
+	FirstContact(subject, recipient trust.Subject) time.Time
 	// Retracted follows the taking back of all that the node holds about a subject.
 	Retracted(c *Change, ref trust.Ref)
 	// Earn fills in what follows from an account's other fields and the extension's tables.
@@ -32,10 +36,12 @@ func (e *Engine) Extend(x Extension) { e.extension = x }
 
 type noExtension struct{}
 
-func (noExtension) Filed(*Change, trust.Report, trust.Reporter) {}
-func (noExtension) Retracted(*Change, trust.Ref)                {}
-func (noExtension) Earn(*Account, time.Time)                    {}
-func (noExtension) Notes(trust.Subject) []string                { return nil }
+func (noExtension) Filed(*Change, trust.Report, trust.Reporter)     {}
+func (noExtension) Withdrawn(*Change, trust.Subject, trust.Subject) {}
+func (noExtension) FirstContact(_, _ trust.Subject) time.Time       { return time.Time{} }
+func (noExtension) Retracted(*Change, trust.Ref)                    {}
+func (noExtension) Earn(*Account, time.Time)                        {}
+func (noExtension) Notes(trust.Subject) []string                    { return nil }
 
 // Trusts reports whether a domain is pinned to a node with weight, by the admin or by its endorser.
 func (e *Engine) Trusts(domain trust.Subject) bool {
@@ -122,11 +128,14 @@ func (e *Engine) Released() (keys []signing.Key) {
 	return keys
 }
 
-// Forget removes an address from the accounts, the allowed subjects, the notices and the audit log.
+// Forget removes an address from the accounts, the allowed subjects, the acquaintances, the
+// notes of dropped reports, the notices and the audit log.
 func (c *Change) Forget(account trust.Subject) {
 	e, key, address := c.e, account.Key(), account.String()
 	c.putAccount(Account{Subject: account})
 	e.shelves.allowed.Remove(c, key)
+	e.dropped.Delete(&c.Write, key)
+	c.dropAcquaintance(key)
 	c.applied = append(c.applied, func() { delete(e.heard, key) })
 	for id, notice := range e.notices.Rows() {
 		if notice.About == address || mentions(notice.Text, address) {

@@ -14,15 +14,16 @@ const maxHeard = 50_000
 type heardAffiliation struct {
 	subject     trust.Subject
 	affiliation signing.Affiliation
-	how         string
-	until       signing.Time
+	// embedded is set if it came with a first contact, and not by asking.
+	embedded bool
+	until    signing.Time
 }
 
 // HearAffiliation keeps, in memory and for a time, what a remote account's
-// server said of it. How completes "the affiliation is from ..." in an explanation.
+// server said of it, when asked or embedded in a stanza.
 // A buddy's signed word wins over it, and it vouches for nobody.
-func (e *Engine) HearAffiliation(account trust.Subject, a trust.Affiliation, how string, until time.Time) {
-	heard := heardAffiliation{account, signing.Affiliation{Type: a.Type, Since: signing.At(a.Since), Trust: a.Trust}, how, signing.At(until)}
+func (e *Engine) HearAffiliation(account trust.Subject, a trust.Affiliation, embedded bool, until time.Time) {
+	heard := heardAffiliation{account, signing.Affiliation{Type: a.Type, Since: signing.At(a.Since), Trust: a.Trust}, embedded, signing.At(until)}
 	if !account.IsAccount() || e.IsOwn(account) || (signing.Statement{Kind: signing.KindAffiliation, Body: heard.affiliation}).Check() != nil {
 		return
 	}
@@ -93,8 +94,10 @@ func (e *Engine) affiliationNote(v *view, ref trust.Ref) string {
 		return "the affiliation is this node's own record"
 	case e.homeSays(h, signing.KindAffiliation, ref.Key) != nil:
 		return "the affiliation is signed by its home, the buddy " + e.nameOf(v, h.id)
+	case e.heard[ref.Key].embedded:
+		return "the affiliation is from a stanza in which " + ref.Domain().String() + " embedded it"
 	default:
-		return "the affiliation is from " + e.heard[ref.Key].how
+		return "the affiliation is from asking " + ref.Domain().String() + " by XEP-0489"
 	}
 }
 

@@ -5,17 +5,19 @@ import (
 	"flag"
 	"maps"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/engine"
 	"hearsay/signing"
 	"hearsay/trust"
 )
 
 var (
-	someDomains  = []string{"x.example", "sub.x.example", "*.x.example", "y.example", "a.example"}
-	someAccounts = []string{"u@x.example", "v@x.example", "w@x.example", "u@sub.x.example", "m@a.example", "n@a.example", "u@me.example"}
+	someDomains  = []string{"x.example", "sub.x.example", "*.x.example", "y.example", "a.example", "*.me.example", "rooms.me.example"}
+	someAccounts = []string{"u@x.example", "v@x.example", "w@x.example", "u@sub.x.example", "m@a.example", "n@a.example", "u@me.example", "room@rooms.me.example"}
 	someSubjects = append(someAccounts[:len(someAccounts):len(someAccounts)], someDomains...)
 )
 
@@ -53,6 +55,8 @@ func TestTheIncrementalIndexEqualsAFullRecomputation(t *testing.T) {
 		pair(me, b, 50)
 		pair(a, far, 50)
 		pair(b, far, 50)
+		me.hearsFrom(someAccounts[1:]...)
+		w.pass(8 * aDay)
 		watch, copied := me.Watch(), map[signing.Key]trust.Listing{}
 		follow := func() {
 			update, err := watch.Next(context.Background())
@@ -69,19 +73,24 @@ func TestTheIncrementalIndexEqualsAFullRecomputation(t *testing.T) {
 		follow()
 		for range rapid.IntRange(10, 60).Draw(t, "steps") {
 			step(t, w)
+			w.pass(time.Second)
 			w.gossip()
 			me.ok(me.Settle(asAdmin))
 		}
 		me.rate("last.example", -100)
 		kept, answers := me.board(), map[string]trust.Answer{}
 		follow()
-		for _, text := range append(someSubjects, "other@x.example", "deep.sub.x.example") {
-			answers[text] = me.Answer(subject(text))
+		for _, text := range append(someSubjects, "other@x.example", "deep.sub.x.example", "other.me.example") {
+			answers[text] = me.AnswerFor(engine.ForAdmin, subject(text))
 			if verdict := lookUp(copied, subject(text)); verdict != answers[text].Verdict {
 				t.Fatalf("the copy says %s of %s, and the node %s", verdict, text, me.explain(text).Why)
 			}
 		}
 		me.restart()
+		sameEnds := func(a, b trust.Listing) bool { return a.BlockEnds == b.BlockEnds && a.LimitEnds == b.LimitEnds }
+		if afresh := me.copyOfBoard(); !maps.EqualFunc(copied, afresh, sameEnds) {
+			t.Fatalf("followed: %v\nafresh: %v", copied, afresh)
+		}
 		same := func(a, b trust.Listing) bool {
 			return a.Verdict == b.Verdict && a.Shield == b.Shield && a.Subject == b.Subject
 		}
@@ -98,7 +107,7 @@ func TestTheIncrementalIndexEqualsAFullRecomputation(t *testing.T) {
 func step(t *rapid.T, w *world) {
 	n, other := w.nodes[rapid.IntRange(0, 3).Draw(t, "node")], w.nodes[rapid.IntRange(0, 3).Draw(t, "other")]
 	text := rapid.SampledFrom(someSubjects).Draw(t, "subject")
-	switch rapid.IntRange(0, 12).Draw(t, "action") {
+	switch rapid.IntRange(0, 14).Draw(t, "action") {
 	case 0, 1, 2, 3:
 		n.rate(text, rapid.SampledFrom([]int{-100, -100, -40, 60}).Draw(t, "score"))
 	case 4:
@@ -109,7 +118,7 @@ func step(t *rapid.T, w *world) {
 		}
 	case 6:
 		n.load("list", rapid.Bool().Draw(t, "share"), rapid.SliceOfN(rapid.SampledFrom(someSubjects), 0, 4).Draw(t, "lines")...)
-	case 7:
+	case 7, 13:
 		for _, reporter := range []string{"r1@", "r2@", "r3@"} {
 			_, _ = n.Report(asAdmin, trust.Report{Subject: subject(text), Reporter: subject(reporter + n.domain)})
 		}
@@ -125,6 +134,8 @@ func step(t *rapid.T, w *world) {
 		for _, home := range w.nodes {
 			_, _ = home.Affiliate(asAdmin, admin.AffiliateRequest{Account: text, Affiliation: kind})
 		}
+	case 14:
+		n.hearsFrom(rapid.SampledFrom(someAccounts).Draw(t, "writer"))
 	case 12:
 		n.ok(n.Purge())
 	}

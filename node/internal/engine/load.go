@@ -12,19 +12,22 @@ import (
 
 // tables are the engine's records in the store.
 type tables struct {
-	buddies      *store.Table[signing.NodeID, buddy]
-	distrusted   *store.Table[signing.NodeID, string]
-	certificates *store.Table[signing.NodeID, workingKey]
-	feedRecords  *store.Table[signing.FeedID, feedRecord]
-	lineages     *store.Table[signing.Feed, lineage]
-	recovered    *store.Table[slot, recoveredStatement]
-	lists        *store.Table[string, listRecord]
-	dossiers     *store.Table[signing.Key, dossier]
-	delivered    *store.Table[string, signing.Time]
-	accounts     *store.Table[signing.Key, Account]
-	notices      *store.Table[uint64, admin.Notice]
-	audit        *store.Table[uint64, admin.AuditedAction]
-	history      *store.Table[periodKey, admin.Period]
+	buddies       *store.Table[signing.NodeID, buddy]
+	distrusted    *store.Table[signing.NodeID, string]
+	certificates  *store.Table[signing.NodeID, workingKey]
+	feedRecords   *store.Table[signing.FeedID, feedRecord]
+	lineages      *store.Table[signing.Feed, lineage]
+	recovered     *store.Table[slot, recoveredStatement]
+	lists         *store.Table[string, listRecord]
+	dossiers      *store.Table[signing.Key, dossier]
+	delivered     *store.Table[string, signing.Time]
+	dropped       *store.Table[signing.Key, droppedReports]
+	acquaintances *store.Table[signing.Key, acquaintance]
+	raised        *store.Table[trust.Subject, signing.Time]
+	accounts      *store.Table[signing.Key, Account]
+	notices       *store.Table[uint64, admin.Notice]
+	audit         *store.Table[uint64, admin.AuditedAction]
+	history       *store.Table[periodKey, admin.Period]
 }
 
 func openTable[K comparable, V any](s *store.Store, name string, into **store.Table[K, V]) (err error) {
@@ -38,7 +41,8 @@ func (t *tables) open(s *store.Store) error {
 		openTable(s, "feeds", &t.feedRecords), openTable(s, "lineages", &t.lineages), openTable(s, "recovered", &t.recovered),
 		openTable(s, "lists", &t.lists), openTable(s, "reports", &t.dossiers), openTable(s, "delivered", &t.delivered),
 		openTable(s, "accounts", &t.accounts), openTable(s, "notices", &t.notices), openTable(s, "audit", &t.audit),
-		openTable(s, "history", &t.history))
+		openTable(s, "history", &t.history), openTable(s, "dropped-reports", &t.dropped),
+		openTable(s, "acquaintances", &t.acquaintances), openTable(s, "raised", &t.raised))
 }
 
 // load rebuilds the index from the store.
@@ -55,6 +59,7 @@ func (e *Engine) load(settings *Settings) error {
 	losses := e.loadRuns(p.lists)
 	e.shelveProtected(settings)
 	e.retallyAll(settings)
+	e.loadAcquaintances()
 	e.adopt(p)
 	e.touchAccounts()
 	if err := e.mend(losses); err != nil {

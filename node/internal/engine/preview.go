@@ -131,7 +131,7 @@ func (e *Engine) preview(after *view) *admin.Preview {
 				ref = known
 			}
 		}
-		if from, to := was.judgeWhole(ref), would.judgeWhole(ref); from.Verdict != to.Verdict {
+		if from, to := was.judgeWhole(ForAdmin, ref), would.judgeWhole(ForAdmin, ref); from.Verdict != to.Verdict {
 			e.noteChange(p, before, ref, from, to)
 		}
 	}

@@ -70,7 +70,7 @@ func (c *Change) Retract(ref trust.Ref) (result admin.Retraction, err error) {
 	e.extension.Retracted(c, ref)
 	if d, ok := e.dossiers.Get(ref.Key); ok {
 		result.Reports = len(d.Reports)
-		c.setDossier(dossier{Subject: d.Subject})
+		c.dropDossier(d)
 	}
 	for name, l := range e.view.Load().lists {
 		if _, listed := e.statementIn(l, ref.Key); listed && l.Kind == admin.Imported {
@@ -93,6 +93,7 @@ func (e *Engine) Allow(ctx context.Context, r admin.AllowRequest) (trust.Answer,
 		}
 		c.Audit("allow", ref.String(), r.Reason)
 		rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
+		c.reviseAround(ref)
 		return e.shelves.allowed.Put(c, Shelved{Ref: ref, Rating: rating})
 	})
 }
@@ -101,6 +102,7 @@ func (e *Engine) Allow(ctx context.Context, r admin.AllowRequest) (trust.Answer,
 func (e *Engine) Unallow(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
 	return e.changeSubject(ctx, r.Subject, func(c *Change, ref trust.Ref) error {
 		c.Audit("unallow", ref.String(), "")
+		c.reviseAround(ref)
 		switch {
 		case e.shelves.allowed.Remove(c, ref.Key):
 			return nil

@@ -19,8 +19,8 @@ const noted index.Note = 1 << 15
 
 // note packs the outcome that the board has just reached, if an answer about an
 // account needs nothing else. It keeps nothing that rests on a rater's hint.
-func (h *hearing) note(ref trust.Ref, o trust.Outcome) index.Note {
-	if !o.Known || o.Contact.Requests > 0 || h.Affiliation != nil || !ref.Subject.IsZero() && !ref.Subject.IsAccount() {
+func (h *hearing) note(o trust.Outcome) index.Note {
+	if !o.Known || o.Contact.Requests > 0 || h.Affiliation != nil || !h.isAccount || h.private || h.Sheltered || h.Spared {
 		return 0
 	}
 	return noted | index.Note(uint8(o.Score)) | index.Note(o.Verdict)<<8 | index.Note(o.Shield)<<10
@@ -54,8 +54,8 @@ type domainTable struct {
 type judgedDomain uint64
 
 const (
-	// hasHome is set when the domain is pinned to a node, which may speak for its accounts.
-	hasHome    judgedDomain = 1 << 10
+	// isSpecial is set when the domain bears on its accounts' own outcomes: it has a home that may speak for them, or is a service.
+	isSpecial  judgedDomain = 1 << 10
 	judgedBits              = 11
 )
 
@@ -74,8 +74,8 @@ func (e *Engine) recallDomain(domain trust.Subject, now time.Time) judgedDomain 
 	defer h.adjourn()
 	o := h.judge(domain.Ref())
 	judged := judgedDomain(uint8(o.Score)) | judgedDomain(o.Verdict)<<8
-	if _, ok := h.view.homes[domain]; ok {
-		judged |= hasHome
+	if _, ok := h.view.homes[domain]; ok || h.Sheltered {
+		judged |= isSpecial
 	}
 	place.Store(tag | uint64(judged))
 	return judged

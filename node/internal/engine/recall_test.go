@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/engine"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -20,7 +21,7 @@ import (
 func (r *rig) answersPlainly(texts ...string) {
 	r.w.t.Helper()
 	for _, text := range texts {
-		if got, want := r.Answer(subject(text)), r.explain(text).Answer; !reflect.DeepEqual(got, want) {
+		if got, want := r.AnswerFor(engine.ForAdmin, subject(text)), r.explain(text).Answer; !reflect.DeepEqual(got, want) {
 			r.w.t.Fatalf("recalled %+v\njudged %+v", got, want)
 		}
 	}
@@ -34,7 +35,7 @@ func TestWhatIsRecalledEqualsWhatIsJudged(t *testing.T) {
 	asked := append(slices.Clone(someSubjects), "other@x.example", "u@deep.sub.x.example")
 	rapid.Check(t, func(t *rapid.T) {
 		w := newWorld(t)
-		// With no crowding the board has no bearing on any answer, so they can be compared while it is at work.
+		// With no crowding, and nobody known for a week, the board has no bearing on any answer, so they can be compared while it is at work.
 		me := w.node("me.example", "[scoring]", "many_blocked_accounts = 0", "limit_anonymous = true")
 		a, b, far := w.node("a.example"), w.node("b.example"), w.node("far.example")
 		pair(me, a, 100)
@@ -65,6 +66,7 @@ func TestNothingIsRecalledPastAChangeOrAnExpiry(t *testing.T) {
 	settled("u@x.example", trust.Block)
 	settled("u@y.example", trust.Block)
 	settled("new@x.example", trust.Accept)
+	me.hearsFrom("u@x.example", "v@x.example")
 	me.rate("v@x.example", -100)
 	settled("new@x.example", trust.Limit)
 
@@ -73,7 +75,7 @@ func TestNothingIsRecalledPastAChangeOrAnExpiry(t *testing.T) {
 	buddy.rate("guest@z.example", 10)
 	w.gossip()
 	settled("guest@z.example", trust.Accept)
-	me.HearAffiliation(subject("guest@z.example"), trust.Affiliation{Type: signing.Anonymous}, "a test", w.now().Add(time.Hour))
+	me.HearAffiliation(subject("guest@z.example"), trust.Affiliation{Type: signing.Anonymous}, false, w.now().Add(time.Hour))
 	settled("guest@z.example", trust.Limit)
 
 	settled("u@y.example", trust.Block)

@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -120,6 +121,18 @@ func (r *rig) report(about, by string) trust.Receipt {
 	return do(r, r.Report, trust.Report{Subject: subject(about), Reporter: subject(by)}).Receipt
 }
 
+// hearsFrom has accounts write to the server, as package earned tells of it.
+func (r *rig) hearsFrom(accounts ...string) {
+	r.ok(r.Change(asAdmin, func(c *engine.Change) (err error) {
+		for _, account := range accounts {
+			c.Acquaint(subject(account).Ref(), c.Now, c.Now)
+			count := signing.Rating{Contacts: 1, TallyExpires: signing.At(c.Now.Add(30 * aDay))}
+			err = errors.Join(err, r.Contacts().Put(c, engine.Shelved{Ref: subject(account).Domain().Ref(), Rating: count}))
+		}
+		return err
+	}))
+}
+
 func (r *rig) load(name string, share bool, lines ...string) admin.ImportResult {
 	return do(r, r.Import, admin.ImportRequest{Name: name, Share: share, File: []byte("# a list\n" + strings.Join(lines, "\n"))})
 }
@@ -177,4 +190,17 @@ func (r *rig) pull(from *rig) (moved bool) {
 		moved = true
 	}
 	return moved
+}
+
+// copyOfBoard is the list of verdicts as a server gets it.
+func (r *rig) copyOfBoard() map[signing.Key]trust.Listing {
+	watch := r.Watch()
+	defer watch.Close()
+	update, err := watch.Next(asAdmin)
+	r.ok(err)
+	listings := map[signing.Key]trust.Listing{}
+	for _, l := range update.Listings {
+		listings[l.Key] = l
+	}
+	return listings
 }

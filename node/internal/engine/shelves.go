@@ -33,8 +33,9 @@ func (s Shelved) statement() signing.Statement {
 
 type shelves struct {
 	ratings, allowed, assessments, contacts Shelf
-	// reports mirrors the tallies of the dossiers, and protected the settings' domains and admins.
-	reports, protected index.Layer
+	// reports mirrors the tallies of the dossiers, protected the settings' domains and admins,
+	// and acquaintances their table.
+	reports, protected, acquaintances index.Layer
 }
 
 // Assessments holds this node's own assessments, as opinions. Each is one
@@ -49,7 +50,7 @@ func (s *shelves) stored() map[string]*Shelf {
 }
 
 func (e *Engine) openShelves() (err error) {
-	e.shelves.reports, e.shelves.protected = e.index.NewLayer(), e.index.NewLayer()
+	e.shelves.reports, e.shelves.protected, e.shelves.acquaintances = e.index.NewLayer(), e.index.NewLayer(), e.index.NewLayer()
 	for name, shelf := range e.shelves.stored() {
 		shelf.layer = e.index.NewLayer()
 		if err = errors.Join(err, openTable(e.store, name, &shelf.table)); err != nil {
@@ -66,6 +67,7 @@ func (s *shelves) cast(v *view) {
 	v.cast(s.ratings.layer, role{part: partOwnRating, kind: trust.RaterAdmin})
 	v.cast(s.allowed.layer, role{part: partAllowed, kind: trust.RaterAdmin})
 	v.cast(s.protected, role{part: partAllowed, kind: trust.RaterAdmin})
+	v.cast(s.acquaintances, role{part: partAcquaintance})
 	v.cast(s.reports, role{part: partReports, kind: trust.RaterReporter})
 	v.cast(s.assessments.layer, role{part: partVoice, kind: trust.RaterAssessment, rater: &trust.Rater{Weight: trust.Full}})
 	v.cast(s.contacts.layer, role{part: partVoice, kind: trust.RaterContacts, rater: &trust.Rater{Weight: trust.Full}})

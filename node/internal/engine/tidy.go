@@ -137,12 +137,17 @@ func (c *Change) dropExpired() error {
 		for key, row := range shelf.Rows() {
 			if max(row.Rating.OpinionExpires, row.Rating.TallyExpires) <= now {
 				shelf.Remove(c, key)
+				if shelf == &e.shelves.allowed {
+					c.reviseAround(row.Ref)
+				}
 			}
 		}
 	}
 	c.dropExpiredReports()
+	c.dropExpiredAcquaintances()
 	c.dropExpiredLinks()
 	c.dropOldActions()
+	c.dropOldMatters()
 	for _, l := range e.view.Load().lists {
 		if live := e.sizeOf(l.layer); live < l.Entries && (live < l.Entries/2+1 || c.Now.Sub(l.Written) > renewIfDeadAfter) {
 			if err := c.setList(l.List, e.statementsIn(l.layer)); err != nil {

@@ -68,7 +68,7 @@ func TestAChangeOfTrustRescoresAtOnce(t *testing.T) {
 	if p := do(me, me.SetBuddy, set).Preview; p.Blocked != 1 || p.Changes[0].ToScore != -50 {
 		t.Errorf("the preview is %+v", p)
 	}
-	me.wants("x.example", -25, trust.Limit)
+	me.wants("x.example", -25, trust.Accept)
 	set.DryRun = false
 	do(me, me.SetBuddy, set)
 	me.wants("x.example", -50, trust.Block)
@@ -161,7 +161,7 @@ func TestLocalReports(t *testing.T) {
 	if !do(me, me.Report, again).Receipt.Redelivered {
 		t.Error("a redelivered report counted")
 	}
-	me.wants(spammer, -40, trust.Limit)
+	me.wants(spammer, -20, trust.Limit)
 
 	do(me, me.Affiliate, admin.AffiliateRequest{Account: "anon@me.example", Affiliation: "anonymous"})
 	me.report(spammer, "anon@me.example")
@@ -171,7 +171,7 @@ func TestLocalReports(t *testing.T) {
 		me.report("victim@x.example", fresh)
 	}
 	w.gossip()
-	a.wants(spammer, -20, trust.Limit)
+	a.wants(spammer, -10, trust.Accept)
 	me.wants("victim@x.example", -10, trust.Accept)
 
 	for i := range 9 {

@@ -37,6 +37,8 @@ type view struct {
 	// roles are by layer. A layer past the end has none.
 	roles []role
 	homes map[trust.Subject]home
+	// ownWildcards are those over the server's domains and services. Their listings keep a wider one's off them.
+	ownWildcards map[signing.Key]trust.Subject
 }
 
 // A part is the way in which a layer counts.
@@ -50,6 +52,8 @@ const (
 	partAllowed
 	partOwnRating
 	partImported
+	// partAcquaintance is no rating: it says that an account is known here.
+	partAcquaintance
 )
 
 type role struct {
@@ -84,7 +88,7 @@ func (v *view) cast(layer index.Layer, r role) {
 
 // look makes the view for some premises. The caller holds writing.
 func (e *Engine) look(p premises) *view {
-	v := &view{premises: p, homes: map[trust.Subject]home{}}
+	v := &view{premises: p, homes: map[trust.Subject]home{}, ownWildcards: map[signing.Key]trust.Subject{}}
 	e.weigh(v)
 	e.shelves.cast(v)
 	for _, l := range p.lists {
@@ -108,6 +112,9 @@ func (e *Engine) look(p premises) *view {
 	}
 	for _, domain := range p.settings.Domains {
 		v.homes[domain] = home{id: e.id, weight: trust.Full}
+	}
+	for _, domain := range slices.Concat(p.settings.Domains, p.settings.Services) {
+		v.ownWildcards[domain.Wildcard().Key()] = domain.Wildcard()
 	}
 	return v
 }
@@ -191,6 +198,7 @@ func (e *Engine) show(after *view, policy bool) {
 		})
 	}
 	for _, domain := range changedHomes(before, after) {
+		e.update(func() { e.index.Touch(domain.Key()) }) // It may have gained or lost its shelter.
 		e.touchEdition(before.homes[domain].accounts)
 		e.touchEdition(after.homes[domain].accounts)
 	}

@@ -66,12 +66,12 @@ func (w *Watch) Next(ctx context.Context) (trust.ListUpdate, error) {
 		var backlog map[signing.Key]trust.Listing
 		w.e.update(func() { backlog, w.backlog = w.backlog, map[signing.Key]trust.Listing{} })
 		if backlog == nil {
-			update := trust.ListUpdate{Whole: true}
-			w.e.eachListing(func(l trust.Listing) { update.Listings = append(update.Listings, l) })
-			return update, nil
+			var all []trust.Listing
+			w.e.eachListing(func(l trust.Listing) { all = append(all, l) })
+			return trust.ListUpdate{Whole: true, Listings: w.e.dateListings(all)}, nil
 		}
 		if len(backlog) > 0 {
-			return trust.ListUpdate{Listings: slices.Collect(maps.Values(backlog))}, nil
+			return trust.ListUpdate{Listings: w.e.dateListings(slices.Collect(maps.Values(backlog)))}, nil
 		}
 	}
 }
@@ -94,7 +94,7 @@ func (e *Engine) settleBriefly(ctx context.Context) error {
 
 func (e *Engine) eachListing(visit func(trust.Listing)) {
 	e.scanSubjects(e.read, func(key signing.Key, mark index.Mark) {
-		if p := placeOf(mark); mark != 0 {
+		if p := placeOf(mark); p.listed() {
 			visit(trust.Listing{Ref: e.identify(e.view.Load(), key), Verdict: p.verdict, Shield: p.shield})
 		}
 	})

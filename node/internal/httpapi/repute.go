@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"hearsay/node/admin"
+	"hearsay/node/internal/engine"
 	"hearsay/trust"
 )
 
@@ -58,7 +58,7 @@ func (a *API) reputons(w http.ResponseWriter, r *http.Request) {
 	subject, err := trust.ParseSubject(r.PathValue("subject"))
 	var x trust.Explanation
 	if err == nil {
-		x, err = a.Engine.Explain(r.Context(), admin.SubjectRequest{Subject: subject.String()})
+		x = a.Engine.ExplainFor(engine.ForAnyone, subject.Ref())
 	}
 	if err != nil {
 		fail(w, http.StatusBadRequest, err)

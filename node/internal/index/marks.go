@@ -2,14 +2,14 @@ package index
 
 import "hearsay/signing"
 
-// A Mark is 31 bits that the index's owner keeps with a subject: what it last
+// A Mark is 63 bits that the index's owner keeps with a subject: what it last
 // concluded. A subject stays in the index while it has a rating or a mark.
 //
 // A subject goes stale when its ratings change, or when it is touched. The
 // owner takes stale subjects one by one, and marks each anew.
-type Mark uint32
+type Mark uint64
 
-const staleBit Mark = 1 << 31
+const staleBit Mark = 1 << 63
 
 // Touch makes a subject stale, and adds it if need be.
 func (x *Index) Touch(key signing.Key) { x.queue(x.findOrAdd(key)) }

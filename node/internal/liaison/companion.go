@@ -151,6 +151,6 @@ func (e evidence) FirstContacts(ctx context.Context, contacts []xmppbridge.First
 }
 
 func (e evidence) Embedded(_ context.Context, account trust.Subject, a signing.Affiliation) error {
-	e.liaison.hear(account, a, "a stanza in which "+account.Domain().String()+" embedded it")
+	e.liaison.hear(account, a, true)
 	return nil
 }

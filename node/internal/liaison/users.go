@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/engine"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -22,7 +23,9 @@ const (
 func (l *Liaison) Report(ctx context.Context, r trust.Report) (admin.ReportResult, error) {
 	result, err := l.Engine.Report(ctx, r)
 	if s := l.awaitSession(ctx); err == nil && s != nil {
-		s.inquire(r.Subject, result.Answer)
+		if r.Category == trust.Spam { // Being asked would tell a harasser's server where he was reported.
+			s.inquire(r.About(), result.Answer)
+		}
 		if err := s.userRating.Reported(ctx, r, result.Receipt); err != nil {
 			l.Log.Error("a report was counted, but its consequences were not recorded", "error", err)
 		}
@@ -48,7 +51,7 @@ func (l *Liaison) awaitInquiry(ctx context.Context, text string) {
 	if s == nil || err != nil {
 		return
 	}
-	if done := s.inquire(account, l.Engine.Answer(account)); done != nil {
+	if done := s.inquire(account, l.Engine.AnswerFor(engine.ForAdmin, account)); done != nil {
 		select {
 		case <-done:
 		case <-time.After(inquiryPatience):
@@ -72,19 +75,32 @@ func (s *Session) inquire(account trust.Subject, answer trust.Answer) <-chan str
 // users is the node as the server's users meet it.
 type users struct{ *Session }
 
-func (u users) Score(subject trust.Subject) trust.Answer {
-	answer := u.liaison.Engine.Answer(subject)
+func (u users) Score(subject, asker trust.Subject) trust.Answer {
+	answer := u.liaison.Engine.AnswerFor(u.audienceOf(asker, subject), subject)
 	u.inquire(subject, answer)
 	return answer
 }
 
+// audienceOf takes everyone on another server for that server's subjects themselves.
+func (u users) audienceOf(asker, subject trust.Subject) engine.Audience {
+	e := u.liaison.Engine
+	switch {
+	case e.IsProtected(asker):
+		return engine.ForAdmin
+	case asker == subject, asker.Domain() == subject.Domain() && !e.IsOwn(asker):
+		return engine.ForSubject
+	default:
+		return engine.ForAnyone
+	}
+}
+
 func (u users) learn(account trust.Subject, a signing.Affiliation) error {
-	u.liaison.hear(account, a, "asking "+account.Domain().String()+" by XEP-0489")
+	u.liaison.hear(account, a, false)
 	return nil
 }
 
-func (l *Liaison) hear(account trust.Subject, a signing.Affiliation, how string) {
-	l.Engine.HearAffiliation(account, trust.Affiliation{Type: a.Type, Since: a.Since.UTC(), Trust: a.Trust}, how, l.Engine.Now().Add(heardFor))
+func (l *Liaison) hear(account trust.Subject, a signing.Affiliation, embedded bool) {
+	l.Engine.HearAffiliation(account, trust.Affiliation{Type: a.Type, Since: a.Since.UTC(), Trust: a.Trust}, embedded, l.Engine.Now().Add(heardFor))
 }
 
 func (u users) Affiliation(subject trust.Subject) (signing.Affiliation, bool) {
@@ -108,6 +124,11 @@ func (u users) Report(ctx context.Context, r trust.Report) (trust.Receipt, error
 	}
 	result, err := u.liaison.Report(ctx, r)
 	return result.Receipt, err
+}
+
+// Withdraw takes a report back. A ban that rested on it is lifted with the verdict, or within the minute.
+func (s *Session) Withdraw(ctx context.Context, w trust.Withdrawal) error {
+	return s.liaison.Engine.Withdraw(ctx, w)
 }
 
 func (u users) Tally(account trust.Subject) trust.Tally { return u.liaison.Engine.Tally(account) }

@@ -28,15 +28,14 @@ type view struct {
 	names []string
 	web   *trust.Web
 	// users stands for all who reported at the observer. A scenario does not tell them apart, so they are one source.
-	users           *trust.Rater
-	blockedAccounts map[trust.Subject]int
+	users *trust.Rater
 }
 
 // Score judges every subject as the observer would, in the subjects' order.
 func (s *Scenario) Score(rules *trust.Rules, observer string) ([]Result, error) {
 	v := view{
 		Scenario: s, rules: rules, observer: observer, names: slices.Sorted(maps.Keys(s.nodes)),
-		users: &trust.Rater{Weight: trust.Full}, blockedAccounts: map[trust.Subject]int{},
+		users: &trust.Rater{Weight: trust.Full},
 	}
 	if !s.nodes[observer] {
 		return nil, fmt.Errorf("the scenario has no node %q; it has such as %q", observer, v.names[:min(len(v.names), 5)])
@@ -44,26 +43,17 @@ func (s *Scenario) Score(rules *trust.Rules, observer string) ([]Result, error) 
 	v.web = rules.Weigh(v.graph())
 	var results []Result
 	for _, subject := range slices.SortedFunc(maps.Keys(s.ratings), trust.Subject.Compare) {
-		r := Result{Subject: subject}
-		if subject.IsAccount() {
-			if r.Outcome = rules.Judge(v.gather(subject), time.Time{}); r.Verdict == trust.Block {
-				v.blockedAccounts[subject.Domain()]++
-			}
-		}
-		results = append(results, r)
-	}
-	for i := range results {
-		v.complete(&results[i])
+		results = append(results, v.judge(subject))
 	}
 	return results, nil
 }
 
-// complete brings in the domain, which can be judged only after all its accounts.
-func (v *view) complete(r *Result) {
-	if r.Subject.IsAccount() {
-		r.Outcome = r.Under(v.rules.JudgeDomain(v.gather(r.Subject.Domain()), time.Time{}))
+func (v *view) judge(subject trust.Subject) (r Result) {
+	r.Subject = subject
+	if subject.IsAccount() {
+		r.Outcome = v.rules.Judge(v.gather(subject), time.Time{}).Under(v.rules.JudgeDomain(v.gather(subject.Domain())))
 	} else {
-		r.Outcome = v.rules.JudgeDomain(v.gather(r.Subject), time.Time{})
+		r.Outcome = v.rules.JudgeDomain(v.gather(subject))
 	}
 	switch r.Pivot {
 	case nil:
@@ -73,6 +63,7 @@ func (v *view) complete(r *Result) {
 	default:
 		r.Why = v.rules.Why(r.Outcome, v.name(r.Pivot.ID))
 	}
+	return r
 }
 
 func (v *view) id(name string) (id signing.NodeID) {
@@ -103,7 +94,7 @@ func (v *view) graph() trust.Graph {
 // gather hears what each rater says of the subject itself. Of one with no opinion
 // of a domain, it hears the opinion of the nearest wildcard.
 func (v *view) gather(subject trust.Subject) *trust.Case {
-	c, opined := &trust.Case{BlockedAccounts: v.blockedAccounts[subject]}, map[string]bool{}
+	c, opined := new(trust.Case), map[string]bool{}
 	for from, r := range v.ratings[subject] {
 		opined[from] = r.hasOpinion
 		v.hear(c, from, r)

@@ -149,14 +149,16 @@ func (o *oracle) endorsements(by signing.NodeID) iter.Seq2[signing.NodeID, int] 
 func (o *oracle) judge(s trust.Subject) trust.Outcome {
 	var c trust.Case
 	c.WordScore, c.Word = o.observer.opinionOf(s)
-	for _, points := range o.rules.Tally(o.observer.reports[s]).Shares {
-		c.Voices = append(c.Voices, trust.Voice{Rater: &trust.Rater{Weight: trust.Full}, Points: points})
+	tally := o.rules.Tally(o.observer.reports[s])
+	for range tally.Reporters {
+		c.Voices = append(c.Voices, trust.Voice{Rater: &trust.Rater{Weight: trust.Full}, Points: tally.Each})
 	}
 	if as, known := o.observer.affiliations[s]; known {
 		c.Affiliation, c.HomeWeight = &signing.Affiliation{Type: as}, trust.Full
 	}
 	for _, rater := range o.raters {
 		n := o.nodes[rater.ID]
+		c.Sheltered = c.Sheltered || s == n.domain && len(rater.Path) == 0
 		score, ground := n.opinionOf(s)
 		if points := o.rules.Tally(n.reports[s]).Points; ground != "" || points > 0 {
 			c.Voices = append(c.Voices, trust.Voice{Rater: rater, HasOpinion: ground != "", Opinion: score, Points: points})
@@ -166,6 +168,9 @@ func (o *oracle) judge(s trust.Subject) trust.Outcome {
 		}
 	}
 	c.Allowed = s == o.observer.domain
+	if !s.IsAccount() {
+		return o.rules.JudgeDomain(&c)
+	}
 	return o.rules.Judge(&c, o.observer.now())
 }
 

@@ -23,7 +23,7 @@ const (
 
 type node struct{ shares bool }
 
-func (node) Score(s trust.Subject) trust.Answer {
+func (node) Score(s, _ trust.Subject) trust.Answer {
 	return trust.Answer{Score: -50, Known: s.String() == "bad.example"}
 }
 

@@ -17,7 +17,8 @@ const NS = "urn:xmpp:reputation:0"
 
 // A Scorer says how far to trust an address, without waiting for the network.
 type Scorer interface {
-	Score(trust.Subject) trust.Answer
+	// Score gives as much as the asker may know.
+	Score(subject, asker trust.Subject) trust.Answer
 }
 
 // Serve answers the audience's queries, and offers its local members a command that does the same.
@@ -27,7 +28,7 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Scorer, audience rou
 		if !audience.Includes(req.From) {
 			return nil, stanza.Forbidden
 		}
-		return score(node, req.Payload.Attr("jid"))
+		return score(node, req.Payload.Attr("jid"), req.From.Bare)
 	})
 	who := router.Admin
 	if audience.Users || audience.Anyone {
@@ -36,7 +37,7 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Scorer, audience rou
 	commands.Add(command(node, who))
 }
 
-func score(node Scorer, address string) (*stanza.Element, error) {
+func score(node Scorer, address string, asker trust.Subject) (*stanza.Element, error) {
 	if address == "" {
 		return nil, stanza.BadRequest.Because("the attribute jid must say whose score is wanted")
 	}
@@ -44,7 +45,7 @@ func score(node Scorer, address string) (*stanza.Element, error) {
 	if err != nil {
 		return nil, err
 	}
-	answer := node.Score(subject)
+	answer := node.Score(subject, asker)
 	if !answer.Known {
 		return nil, stanza.ItemNotFound
 	}
@@ -60,7 +61,7 @@ func command(node Scorer, who router.Role) adhoc.Command {
 			if err != nil {
 				return adhoc.Result{}, err
 			}
-			answer := node.Score(subject)
+			answer := node.Score(subject, call.From.Bare)
 			note := fmt.Sprintf("%s scores %d: %s.", subject, answer.Score, answer.Verdict)
 			if !answer.Known {
 				note = fmt.Sprintf("Nothing is known about %s.", subject)

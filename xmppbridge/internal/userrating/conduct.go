@@ -15,7 +15,7 @@ import (
 const (
 	warnAt = 80
 	actAt  = 100
-	// minReporters keeps one person from getting another warned or thrown out.
+	// minReporters keeps one person from getting another warned or thrown out, and from being found out.
 	minReporters = 2
 
 	// penalty is what each report costs a reporter who has been told to stop, up to maxPenalties times.
@@ -57,19 +57,28 @@ func (s *Service) livePenalties(record Record) []time.Time {
 	return slices.DeleteFunc(slices.Clone(record.Penalties), func(t time.Time) bool { return !s.recent(t) })
 }
 
+// points is the rating that the account itself is shown.
 func (s *Service) points(tally trust.Tally, record Record) int {
-	return min(actAt, tally.Points+penalty*len(s.livePenalties(record)))
+	if tally.Reporters < minReporters {
+		tally.UserRating = 0
+	}
+	return min(actAt, tally.UserRating+penalty*len(s.livePenalties(record)))
 }
 
 // Reported draws the consequences of a report that the node has taken.
 func (s *Service) Reported(ctx context.Context, report trust.Report, receipt trust.Receipt) error {
+	if receipt.Redelivered {
+		return nil
+	}
 	var errs []error
-	if !receipt.Redelivered && receipt.Excess > 0 && s.isLocal(report.Reporter) {
+	if receipt.Excess > 0 && s.isLocal(report.Reporter) {
 		errs = append(errs, s.restrain(ctx, report, receipt.Excess))
 	}
-	counted := receipt.Points > 0 || receipt.Excess == 0 && receipt.Tally.Points >= actAt // A full tally cannot rise.
-	if !receipt.Redelivered && counted && s.isLocal(report.Subject) && !s.node.IsMissing(report.Subject) {
-		errs = append(errs, s.confront(ctx, report.Subject, receipt.Tally))
+	subject, tally := report.About(), receipt.Tally
+	full := receipt.Doubt == "" && receipt.Excess == 0 && tally.UserRating >= actAt // It cannot rise.
+	counted := tally.Reporters >= minReporters && (receipt.UserRating > 0 || full)
+	if counted && s.isLocal(subject) && !s.node.IsMissing(subject) {
+		errs = append(errs, s.confront(ctx, subject, tally))
 	}
 	return errors.Join(errs...)
 }
@@ -116,12 +125,12 @@ func (s *Service) confront(ctx context.Context, account trust.Subject, tally tru
 	var text string
 	var act bool
 	err := s.edit(account, func(record *Record) {
-		now, points, several := s.router.Now(), s.points(tally, *record), tally.Reporters >= minReporters
+		now, points := s.router.Now(), s.points(tally, *record)
 		switch {
-		case several && points >= warnAt && !s.recent(record.Warned):
+		case points >= warnAt && !s.recent(record.Warned):
 			record.Warned, record.Noticed = now, now
 			text = fmt.Sprintf("Warning: several people have reported your account, and your rating is %s. %s", format(points), s.action.threat())
-		case several && points >= actAt:
+		case points >= actAt:
 			if act = true; s.action == Ban {
 				record.Banned = now
 			}
@@ -194,8 +203,7 @@ func (s *Service) Review() error {
 }
 
 func (s *Service) deservesBan(account trust.Subject, record Record) bool {
-	tally := s.node.Tally(account)
-	return s.action == Ban && !s.node.IsProtected(account) && tally.Reporters >= minReporters && s.points(tally, record) >= actAt
+	return s.action == Ban && !s.node.IsProtected(account) && s.points(s.node.Tally(account), record) >= actAt
 }
 
 func (s *Service) keepReviewing(ctx context.Context) {

@@ -1,7 +1,7 @@
 // Package userrating is the User Rating draft: users can report others and see
 // their own rating, and the server warns and then acts on accounts that many report.
 //
-// Its scale is report points / 100, so higher is worse: 0 is normal, and at 1.0 the server acts.
+// Its scale is [trust.Tally.UserRating] / 100, so higher is worse: 0 is normal, and at 1.0 the server acts.
 package userrating
 
 import (

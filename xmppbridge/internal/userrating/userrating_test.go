@@ -48,7 +48,7 @@ func (w *world) Report(ctx context.Context, r trust.Report) (receipt trust.Recei
 		}
 		counts, reporter := w.reports[r.Subject], trust.Reporter(r.Reporter.String())
 		if counts[reporter]++; counts[reporter] <= 5 {
-			receipt.Points = w.rules.RepeatPoints[counts[reporter]-1]
+			receipt.UserRating = w.rules.RepeatPoints[counts[reporter]-1]
 		}
 		receipt.Excess, receipt.Tally = max(0, counts[reporter]-5), w.rules.Tally(counts)
 	})
@@ -108,6 +108,14 @@ func TestReportsInEverySpelling(t *testing.T) {
 	}
 	if notice := w.Next("message"); notice.Attr("to") != pest || strings.Contains(notice.String(), "u0") || len(w.Sync()) > 0 {
 		t.Errorf("want one anonymous notice, got %s and %v", notice, w.Sync())
+	}
+}
+
+func TestOneReporterIsNeitherToldOfNorShown(t *testing.T) {
+	w := start(t, Kick)
+	w.accuse(t, xmpptest.User, pest)
+	if rating, told := w.rating(pest), w.Sync(); rating != "0.0" || len(told) > 0 {
+		t.Errorf("the rating is %s, and the account was told %v", rating, told)
 	}
 }
 
