@@ -21,7 +21,7 @@ func TestModule(t *testing.T) {
 		r := newRig(t, sw)
 		for _, step := range []func(*rig, *testing.T){
 			(*rig).advertises, (*rig).obeysOnlyItsNode, (*rig).passesOnReports, (*rig).tracksAccounts,
-			(*rig).blocks, (*rig).looksUpAsTheNodeDoes, (*rig).limits, (*rig).guardsRooms,
+			(*rig).blocks, (*rig).looksUpAsTheNodeDoes, (*rig).limits,
 			(*rig).countsFirstContacts, (*rig).screens, (*rig).embeds, (*rig).believesOnlyAdvertisers,
 			(*rig).kicksAndBans, (*rig).takesCensus, (*rig).outlastsTheNode,
 		} {

@@ -17,13 +17,7 @@ is_exempt(Stanza, Sender, User) ->
 
 is_own_service({Name, Server, _}) -> Name == <<>> andalso ejabberd_router:is_my_route(Server).
 
-%% Whether an address is on a room service that runs this module.
-is_own_room({_, Server, _}) ->
-    try ejabberd_router:is_my_route(Server) andalso ejabberd_router:host_of_route(Server) of
-        false -> false;
-        Host -> gen_mod:is_loaded(Host, ?MODULE) andalso lists:member(Server, room_services(Host))
-    catch error:{unregistered_route, _} -> false
-    end.
+is_own_room(Address) -> room_host(Address) /= none.
 
 judge_inbound(Stanza, User, Sender) ->
     IsJoined = has_joined(User, Sender),
@@ -35,7 +29,8 @@ judge_inbound(Stanza, User, Sender) ->
         [] ->
             judge_direct(Stanza, User, Sender);
         [Invitation | _] ->
-            case will_arrive(Stanza, User) of
+            %% This server's rooms have had it judged already.
+            case not is_own_room(Sender) andalso will_arrive(Stanza, User) of
                 true -> judge_invitation(Stanza, User, Sender, Invitation);
                 false -> Stanza
             end
@@ -98,16 +93,12 @@ refuse_invitation(Stanza, Inviter, {Name, Host, _} = Invitee) ->
         andalso exists(Host, Name),
     IsJudged andalso judge_from(Stanza, inbound_contact(Invitee, Inviter), request) == drop.
 
-judge_invitation(Stanza, User, Room, #xmlel{name = Name} = Invitation) ->
+judge_invitation(Stanza, User, Room, Invitation) ->
     Inviter = address(attr(from, Invitation)),
     IsNamed = Inviter /= none andalso Inviter /= Room,
     IsExpected = IsNamed andalso is_acquainted(User, Inviter),
-    Refused = case is_own_room(Room) of
-                  %% The room has had its invitations judged already.
-                  true -> Name == <<"decline">> andalso IsNamed andalso refuse_invitation(Stanza, Inviter, User);
-                  false -> IsNamed andalso judge_claimed_inviter(Stanza, User, Inviter, IsExpected) == drop
-              end,
-    case {Refused, is_own_room(Room) orelse has_joined(User, Room)} of
+    Refused = IsNamed andalso judge_claimed_inviter(Stanza, User, Inviter, IsExpected) == drop,
+    case {Refused, has_joined(User, Room)} of
         {true, _} -> drop;
         {_, true} -> Stanza;
         _ -> judge_inviting_room(Stanza, User, Room, Invitation, IsExpected)

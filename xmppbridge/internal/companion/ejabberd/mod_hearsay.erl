@@ -17,9 +17,10 @@
 -export([command/1, relay/1, decode_iq_subel/1, host_features/5, account_features/5,
          registered/2, removed/2, session_opened/1, session_closed/3,
          pass_on_reports/1, inbound/1, outbound/1, end_stays/2, save_memory/1,
-         room_presence/3, room_message/3, new_room/1]).
+         room_traffic/1, room_presence/3, room_message/3, room_iq/2, room_invitation/7, verdicts_changed/0,
+         occupant_left/4, subscribed/6, unsubscribed/6, room_started/3, room_removed/3]).
 %% For other modules and the admin's shell
--export([last_wrote/3, has_joined/2, refuse_invitation/3]).
+-export([last_wrote/3, has_joined/2, refuse_invitation/3, occupant/4, last_shared/3]).
 
 -define(VERSION, <<"2">>).
 -define(NS, <<"urn:hearsay:companion:1">>).
@@ -80,8 +81,7 @@ hooks() ->
      {register_user, registered, 50}, {remove_user, removed, 50},
      {c2s_session_opened, session_opened, 10}, {sm_remove_connection_hook, session_closed, 50},
      {c2s_terminated, end_stays, 90}, % After mod_stream_mgmt, which stops there for a session that was resumed.
-     {user_send_packet, pass_on_reports, 10}, {user_send_packet, outbound, 10}, {sm_receive_packet, inbound, 10},
-     {muc_filter_presence, room_presence, 10}, {muc_filter_message, room_message, 10}].
+     {user_send_packet, pass_on_reports, 10}, {user_send_packet, outbound, 10}, {sm_receive_packet, inbound, 10}].
 
 iq_handlers() ->
     [{ejabberd_local, ?NS, command} | [{At, NS, relay} || At <- [ejabberd_local, ejabberd_sm], NS <- ?NS_RELAYED]].
@@ -89,13 +89,13 @@ iq_handlers() ->
 attach(Host) ->
     [ejabberd_hooks:add(Hook, Host, ?MODULE, Function, Order) || {Hook, Function, Order} <- hooks()],
     [gen_iq_handler:add_iq_handler(At, Host, NS, ?MODULE, Function) || {At, NS, Function} <- iq_handlers()],
-    ejabberd_hooks:add(filter_packet, ?MODULE, new_room, 50).
+    attach_rooms(Host).
 
 detach(Host) ->
     [ejabberd_hooks:delete(Hook, Host, ?MODULE, Function, Order) || {Hook, Function, Order} <- hooks()],
     save_memory(Host),
     [gen_iq_handler:remove_iq_handler(At, Host, NS) || {At, NS, _} <- iq_handlers()],
-    gen_mod:is_loaded_elsewhere(Host, ?MODULE) orelse ejabberd_hooks:delete(filter_packet, ?MODULE, new_room, 50).
+    detach_rooms(Host).
 
 host_features(Acc, _From, _To, <<>>, _Lang) ->
     Embedded = [<<?NS_RAA/binary, "#embed-", Kind/binary>> || Kind <- [<<"message">>, <<"presence-sub">>, <<"presence-directed">>]],
@@ -219,4 +219,9 @@ cut(Text, Bytes) ->
 -include("contacts.hrl").
 -include("inbound.hrl").
 -include("outbound.hrl").
+-include("visits.hrl").
+-include("seats.hrl").
+-include("voices.hrl").
+-include("ways.hrl").
+-include("invitations.hrl").
 -include("rooms.hrl").

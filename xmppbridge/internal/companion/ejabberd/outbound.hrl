@@ -68,8 +68,7 @@ refuse_inviting(Stanza, {_, Host, _} = User, Room, Invitation) ->
         Invitee when Invitee == none; Invitee == User ->
             false;
         Invitee ->
-            IsLeftToOthers = is_guarded(Host, Room) andalso is_guarded(Host, Invitee),
-            judge_to_person(Stanza, User, Invitee, sort_of_invitation(Invitation), IsLeftToOthers) == drop
+            judge_to_person(Stanza, User, Invitee, sort_of_invitation(Invitation), is_guarded(Host, Room)) == drop
     end.
 
 judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay) ->

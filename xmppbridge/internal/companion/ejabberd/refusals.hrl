@@ -36,10 +36,11 @@ block_cause(Host, {_, Server, _}) ->
     end.
 
 text_of(Host, Cause) ->
-    Appeal = [[" To see why or to appeal, use the commands of ", option(Host, hearsay_jid),
-               [[" or write to ", text(Contact)] || Contact <- lists:sublist(abuse_contacts(Host), 1)]]
-              || is_block(Cause)],
-    iolist_to_binary([element(3, cause(Cause)), Appeal]).
+    iolist_to_binary([element(3, cause(Cause)), [[" ", where_to_turn(Host)] || is_block(Cause)]]).
+
+where_to_turn(Host) ->
+    ["To see why or to appeal, use the commands of ", option(Host, hearsay_jid),
+     [[" or write to ", text(Contact)] || Contact <- lists:sublist(abuse_contacts(Host), 1)]].
 
 %% Returns the accounts among a host's XEP-0157 abuse addresses, or else its admins.
 abuse_contacts(Host) ->
@@ -66,8 +67,6 @@ admins(Host) ->
 
 named_account(_Host, {Name, Server}) -> {Name, Server, <<>>};
 named_account(Host, Name) -> {Name, Host, <<>>}.
-
-blocked_error(Host, Type, Condition) -> stanza_error(Type, Condition, text_of(Host, blocked)).
 
 %% Bounces a stanza, and says whether that is the end of it.
 refuse(Host, Stanza, Step, Error) -> refuse(Host, Stanza, sender(Stanza), Step, Error).

@@ -76,10 +76,7 @@ return function (hearsay)
 	local function judge_invitation(event, user, room, roster, invitation, wrapper)
 		local inviter = jid.bare(jid.prep(invitation.attr.from));
 		local is_named = inviter and inviter ~= room;
-		if hearsay.room_services[jid.host(room)] then
-			-- The room has had its invitations judged already.
-			return invitation.name == "decline" and is_named and judge_inviter(event, user, inviter) or nil;
-		end
+		if hearsay.room_services[jid.host(room)] then return; end -- The room has had it judged already.
 		if is_named and judge_claimed_inviter(event, user, inviter, roster) then return true; end
 		if hearsay.has_joined(user, room) then return; end
 		local contact, is_expected = hearsay.new_inbound(user, room), is_named and is_acquainted(user, inviter, roster);

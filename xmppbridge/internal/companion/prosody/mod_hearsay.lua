@@ -52,8 +52,15 @@ end
 
 module:require("copy")(hearsay);
 module:require("refusals")(hearsay);
+module:require("sorts")(hearsay);
 
 if module:get_host_type() == "component" then
+	local is_muc = module:get_option_string("component_module") == "muc";
+	assert(is_muc, "load mod_hearsay only on a VirtualHost or a muc Component");
+	module:require("visits")(hearsay);
+	module:require("voices")(hearsay);
+	module:require("ways")(hearsay);
+	module:require("invitations")(hearsay);
 	module:require("rooms")(hearsay);
 	return;
 end
@@ -62,11 +69,11 @@ module:require("link")(hearsay);
 module:require("accounts")(hearsay);
 module:require("reports")(hearsay);
 module:require("memory")(hearsay);
-module:require("sorts")(hearsay);
 module:require("joins")(hearsay);
 module:require("contacts")(hearsay);
 module:require("inbound")(hearsay);
 module:require("outbound")(hearsay);
+module:require("invitees")(hearsay);
 module:require("relay")(hearsay);
 
 hearsay.command("get", "hello", function (request, reply)

@@ -85,7 +85,7 @@ return function (hearsay)
 			local sort = invitation.name == "invite" and "request" or "remark";
 			if invitee and invitee ~= user then
 				local contact = hearsay.outbound_contact(user, invitee);
-				if judge_to_person(event, contact, sort, is_guarded(room) and is_guarded(invitee)) then return true; end
+				if judge_to_person(event, contact, sort, is_guarded(room)) then return true; end
 			end
 		end
 	end

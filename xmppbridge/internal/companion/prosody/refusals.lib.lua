@@ -54,19 +54,21 @@ return function (hearsay)
 
 	function hearsay.is_abuse_contact(address) return is_contact[address]; end
 
+	function hearsay.where_to_turn()
+		local text = "To see why or to appeal, use the commands of " .. hearsay.node_jid;
+		return contacts[1] and text .. " or write to " .. contacts[1] or text;
+	end
+
 	local function text_of(cause)
 		local text = causes[cause][3];
 		if cause ~= "blocked" and cause ~= "blocked-domain" then return text; end
-		text = text .. " To see why or to appeal, use the commands of " .. hearsay.node_jid;
-		return contacts[1] and text .. " or write to " .. contacts[1] or text;
+		return text .. " " .. hearsay.where_to_turn();
 	end
 
 	-- Says whether a blocked sender is so for their own reputation or their domain's.
 	function hearsay.block_cause(sender)
 		return hearsay.verdict(jid.host(sender)) == "block" and "blocked-domain" or "blocked";
 	end
-
-	hearsay.blocked_text = text_of("blocked");
 
 	-- Bounces a stanza. Like an event handler, it returns true if that is the end of it.
 	function hearsay.refuse(event, step, sender, error_type, condition, text)

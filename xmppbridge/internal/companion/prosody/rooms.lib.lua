@@ -1,43 +1,17 @@
--- Enforces verdicts in rooms. Whoever a room has made a member, an admin or an owner is left alone.
+-- Offers a room service to the hosts, which speak to the node, and keeps affiliations (XEP-0489) from its occupants.
 
 local jid = require "util.jid";
 
 return function (hearsay)
-	assert(module:get_option_string("component_module") == "muc", "load mod_hearsay only on a VirtualHost or a muc Component");
-	local muc = module:depends("muc");
-
-	local function verdict_in(room, sender)
-		return room and room:get_affiliation(sender) and "accept" or hearsay.verdict(sender);
-	end
-
-	local function refuse_blocked(event, room, step)
-		local sender = jid.bare(event.stanza.attr.from);
-		if verdict_in(room, sender) == "block" then
-			return hearsay.refuse(event, step, sender, "auth", "forbidden", hearsay.blocked_text);
-		end
-	end
-
-	module:hook("muc-room-pre-create", function (event)
-		return refuse_blocked(event, nil, "refuse a new room to the blocked");
-	end, 50);
+	local muc, visits = module:depends("muc"), hearsay.visits;
 
 	module:hook("muc-occupant-pre-join", function (event)
-		local stanza, occupant = event.stanza, event.occupant;
-		if refuse_blocked(event, event.room, "refuse a join by the blocked") then return true; end
-		local sender = jid.bare(stanza.attr.from);
-		if event.is_first_session and verdict_in(event.room, sender) == "limit" and hearsay.enforce("give no voice to the limited", sender) then
-			occupant.role = "visitor";
-		end
-		if stanza:get_child("info", hearsay.xmlns_raa) and not prosody.hosts[jid.host(sender)] then
+		local stanza = event.stanza;
+		if stanza:get_child("info", hearsay.xmlns_raa) and not prosody.hosts[jid.host(stanza.attr.from)] then
 			-- Only a VirtualHost speaks to the node.
 			prosody.events.fire_event("hearsay-join/" .. hearsay.node_jid, event);
 		end
-	end, 50);
-
-	-- For those who were inside before they were blocked.
-	module:hook("muc-occupant-groupchat", function (event)
-		return refuse_blocked(event, event.room, "refuse a room message from the blocked");
-	end, 60);
+	end, 45);
 
 	-- An account's age and trust are for the service, and would help to tell occupants apart.
 	local function hide_info(event)
@@ -47,7 +21,7 @@ return function (hearsay)
 	module:hook("muc-occupant-pre-change", hide_info, 40);
 	module:hook("message/full", hide_info, 40);
 
-	local service = {};
+	local service = { occupant = visits.occupant, last_shared = visits.last_shared };
 
 	-- Adds the rooms' addresses to a list, without loading those that are asleep.
 	function service.list(names)
@@ -69,5 +43,9 @@ return function (hearsay)
 	end
 
 	hearsay.room_services[module.host] = service;
-	function module.unload() hearsay.room_services[module.host] = nil; end
+	function module.unload()
+		hearsay.room_services[module.host] = nil;
+		visits.save();
+	end
+	module:hook_global("server-stopping", visits.save, -300); -- Once the local users have left.
 end

@@ -1,0 +1,110 @@
+package federation
+
+import (
+	"fmt"
+	"testing"
+
+	"hearsay/cmd/internal/servertest"
+)
+
+// mediated is an invitation or a decline for a room to pass on.
+func mediated(name, to string) string {
+	return fmt.Sprintf("<x xmlns='%s#user'><%s to='%s'><reason>%s</reason></%[2]s></x>", mucNS, name, to, advert)
+}
+
+func (v *venue) invites(inviter, invitee *servertest.Client) bool {
+	inviter.Stanza("message", "", v.jid, mediated("invite", invitee.Bare))
+	return v.showed(inviter, invitee)
+}
+
+func (v *venue) grants(admin, to *servertest.Client) bool {
+	return admin.IQ("set", v.jid, adminItem("jid='"+to.Bare+"' affiliation='member'")).Condition() == ""
+}
+
+func (v *venue) judgesInvitations(t *testing.T) {
+	boss, member, innocent, inside := v.guest("boss"), v.guest("member"), v.guest("innocent"), v.guest("inside")
+	absent, native := v.remote("absent"), v.local("native")
+	stranger, abroad, friend, pal := v.local("stranger"), v.remote("abroad"), v.local("friend"), v.remote("pal")
+	v.enter(native, "native")
+	for c, affiliation := range map[*servertest.Client]string{boss: "owner", member: "member", native: "admin"} {
+		v.affiliate(c, affiliation)
+	}
+	servertest.Befriend(boss, friend)
+	servertest.Befriend(native, pal)
+	v.list(t, blocked(boss.Bare), blocked(member.Bare), blocked(absent.Bare), blocked(native.Bare))
+
+	for _, invitee := range []*servertest.Client{stranger, abroad} {
+		for _, inviter := range []*servertest.Client{boss, member, absent, native, innocent} {
+			check(t, inviter.Bare+" invites "+invitee.Bare, v.invites(inviter, invitee), inviter == innocent)
+		}
+		native.Stanza("message", "", v.jid, "<x xmlns='"+mucNS+"#user'/>"+mediated("invite", invitee.Bare))
+		check(t, "an invitation in a second wrapper", v.showed(native, invitee), false)
+		for _, admin := range []*servertest.Client{boss, native, v.owner} {
+			check(t, admin.Bare+" makes "+invitee.Bare+" a member", v.grants(admin, invitee), admin == v.owner)
+		}
+	}
+	bounce := v.bounce(boss, boss.Stanza("message", "", v.jid, mediated("invite", stranger.Bare)))
+	checkMentions(t, "a blocked inviter's bounce", bounce, "Your address is blocked", "hearsay.home.example")
+	check(t, "a blocked owner invites a contact", v.invites(boss, friend), true)
+	check(t, "a blocked local admin invites a contact abroad", v.invites(native, pal), true)
+	check(t, "a blocked owner makes a contact a member", v.grants(boss, friend), true)
+	check(t, "a blocked owner makes an occupant a member", v.grants(boss, inside), true)
+	check(t, "a blocked owner speaks", v.speaks(boss), true)
+
+	if v.Name() == ejabberd.name {
+		subscription := "<subscribe xmlns='urn:xmpp:mucsub:0' nick='stranger' jid='" + stranger.Bare + "'/>"
+		check(t, "a blocked owner subscribes a stranger", boss.IQ("set", v.jid, subscription).Condition(), "forbidden")
+		check(t, "an owner subscribes a stranger", v.owner.IQ("set", v.jid, subscription).Condition(), "")
+	}
+}
+
+func (v *venue) ratesInvitations(t *testing.T) {
+	toLocals, toRemotes, native := v.guest("zealot"), v.guest("exporter"), v.local("native")
+	friend := v.local("friend")
+	v.enter(native, "native")
+	servertest.Befriend(toLocals, friend)
+	v.list(t, limited(toLocals.Bare), limited(toRemotes.Bare), limited(native.Bare))
+	v.awaitRole("zealot", "visitor")
+
+	var first *servertest.Client
+	for i := range 3 {
+		local, remote := v.local(fmt.Sprint("target", i)), v.remote(fmt.Sprint("target", i))
+		check(t, "a limited occupant invites a local stranger", v.invites(toLocals, local), i < 2)
+		check(t, "a limited occupant invites a stranger abroad", v.invites(toRemotes, remote), i < 2)
+		check(t, "a limited local occupant invites a stranger abroad", v.invites(native, remote), i < 2)
+		if i == 0 {
+			first = remote
+		}
+	}
+	for _, want := range []bool{true, true, false} {
+		check(t, "the same invitation again", v.invites(toRemotes, first), want)
+	}
+	check(t, "a limited occupant invites a contact", v.invites(toLocals, friend), true)
+	check(t, "the inviter's role afterwards", v.speaks(toLocals) || v.role("zealot") != "visitor", false)
+}
+
+func (v *venue) judgesDeclines(t *testing.T) {
+	troll, member, invited, innocent := v.remote("troll"), v.remote("member"), v.remote("invited"), v.remote("innocent")
+	stranger, abroad := v.local("stranger"), v.remote("abroad")
+	v.affiliate(member, "member")
+	v.list(t, blocked(troll.Bare), blocked(member.Bare), blocked(invited.Bare))
+	declines := func(c *servertest.Client, typ, to string, reader *servertest.Client) bool {
+		c.Stanza("message", typ, v.jid, mediated("decline", to))
+		return v.showed(c, reader)
+	}
+
+	for _, c := range []*servertest.Client{troll, member, innocent} {
+		for _, reader := range []*servertest.Client{stranger, abroad, v.owner} {
+			check(t, c.Bare+" declines to "+reader.Bare, declines(c, "", reader.JID, reader), c == innocent)
+		}
+		// Each server has one further way.
+		if v.Name() == prosody.name {
+			check(t, c.Bare+" declines to a nick", declines(c, "", v.seat("owner"), v.owner), c == innocent)
+		} else {
+			check(t, c.Bare+" declines in a chat", declines(c, "chat", abroad.JID, abroad), c == innocent)
+		}
+	}
+	check(t, "an occupant who was spared a decline is still inside", v.speaks(v.owner), true)
+	check(t, "an invitation to someone blocked", v.invites(v.owner, invited), true)
+	check(t, "its decline", declines(invited, "", v.owner.JID, v.owner), true)
+}

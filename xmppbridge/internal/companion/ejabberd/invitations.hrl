@@ -1,0 +1,40 @@
+%%% Judging what a room sends outside at someone's word. A room's trust in them counts for nothing there.
+
+%% Judges a stanza as a first contact from its sender to an invitee, and says whether it has bounced it.
+refuse_invitee(Host, Stanza, {_, Server, _} = Invitee) ->
+    case is_judging_host(Server) of
+        true -> refuse_invitation(Stanza, sender(Stanza), Invitee);
+        false -> refuse_invitee_abroad(Host, Stanza, sender(Stanza), Invitee)
+    end.
+
+is_judging_host(Server) -> ejabberd_router:is_my_host(Server) andalso gen_mod:is_loaded(Server, ?MODULE).
+
+%% A local inviter's own host keeps the count. It has noted the invitation as sent already, hence a key apart.
+refuse_invitee_abroad(RoomHost, Stanza, {_, Server, _} = Inviter, Invitee) ->
+    IsLocal = is_judging_host(Server),
+    Host = case IsLocal of
+               true -> Server;
+               false -> RoomHost
+           end,
+    Contact = (outbound_contact(Inviter, Invitee))#contact{host = Host, key = memory_key(Inviter, Invitee, "inviting")},
+    Verdict = verdict(Host, Inviter),
+    Verdict /= accept andalso not (IsLocal andalso is_mutual(Inviter, Invitee))
+        andalso judge(Stanza, Contact, request, Verdict) == drop.
+
+%% The hook cannot stop an invitation, so it marks it to be dropped as it leaves the room.
+room_invitation(Invitation, _RoomJID, _Config, _From, _To, _Reason, Sent) ->
+    case refuse_invitee(room_host(recipient(Sent)), Sent, recipient(Invitation)) of
+        true -> xmpp:put_meta(Invitation, hearsay_refused, true);
+        false -> Invitation
+    end.
+
+%% XEP-0045 has a room invite its new members. So to affiliate someone from outside is to invite them.
+refuse_grants(Host, IQ, State) ->
+    Room = recipient(IQ),
+    MayGrant = xmpp:get_type(IQ) == set andalso is_admin_of(xmpp:get_from(IQ), State),
+    Named = [address(attr(jid, Item))
+             || MayGrant, Query <- payloads(IQ), Item <- children(item, Query),
+                lists:member(attr(affiliation, Item), [<<"member">>, <<"admin">>, <<"owner">>])],
+    Outsiders = [Person || Person <- Named, Person /= none, seats(Host, {Room, Person, '_'}) == [],
+                           not is_trusted(jid:make(Person), State)],
+    lists:any(fun(Person) -> refuse_invitee(Host, IQ, Person) end, Outsiders).
