@@ -54,7 +54,7 @@ type Ties struct {
 }
 
 // A FirstContact is a subscription request or a first message to an account that
-// does not know the sender. The module forgets pairs when it restarts, so one
+// does not know the sender. The module forgets old pairs, so one
 // pair can come more than once.
 type FirstContact struct {
 	ID string

@@ -168,7 +168,8 @@ tell_outcome(Stanza, #contact{host = Host, sender = Sender, recipient = Recipien
            end,
     tell_contact(Host, Stanza, Sender, Recipient, Kind, Outcome).
 
-tell_contact(Host, Stanza, Kind, Outcome) -> tell_contact(Host, Stanza, sender(Stanza), recipient(Stanza), Kind, Outcome).
+tell_contact(Host, Stanza, Kind, Outcome) ->
+    tell_contact(Host, Stanza, sender(Stanza), recipient(Stanza), Kind, Outcome).
 
 tell_contact(Host, Stanza, Sender, Recipient, Kind, Outcome) ->
     Short = fun(Info) -> [{Name, cut(attr(Name, Info), 40)} || Name <- [affiliation, since, trust]] end,

@@ -43,7 +43,8 @@ judge_direct(Stanza, User, Sender) ->
                 andalso note_contact(inbound_contact(User, Sender), 1),
             Stanza;
         false ->
-            case will_arrive(Stanza, User) andalso not is_own_room(Sender) andalso not is_followed(Stanza, User, Sender) of
+            IsJudged = will_arrive(Stanza, User) andalso not is_own_room(Sender),
+            case IsJudged andalso not is_followed(Stanza, User, Sender) of
                 true -> judge_from(Stanza, inbound_contact(User, Sender), sort_from(Stanza, User, Sender));
                 false -> Stanza
             end

@@ -9,14 +9,14 @@ refuse_invitee(Host, Stanza, {_, Server, _} = Invitee) ->
 
 is_judging_host(Server) -> ejabberd_router:is_my_host(Server) andalso gen_mod:is_loaded(Server, ?MODULE).
 
-%% A local inviter's own host keeps the count. It has noted the invitation as sent already, hence a key apart.
+%% A local inviter's own host keeps the count.
 refuse_invitee_abroad(RoomHost, Stanza, {_, Server, _} = Inviter, Invitee) ->
     IsLocal = is_judging_host(Server),
     Host = case IsLocal of
                true -> Server;
                false -> RoomHost
            end,
-    Contact = (outbound_contact(Inviter, Invitee))#contact{host = Host, key = memory_key(Inviter, Invitee, "inviting")},
+    Contact = (outbound_contact(Inviter, Invitee))#contact{host = Host},
     Verdict = verdict(Host, Inviter),
     Verdict /= accept andalso not (IsLocal andalso is_mutual(Inviter, Invitee))
         andalso judge(Stanza, Contact, request, Verdict) == drop.

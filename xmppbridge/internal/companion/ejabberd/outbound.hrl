@@ -1,5 +1,7 @@
 %%% Judging what a host's users send, and embedding their affiliations (XEP-0489).
 
+-define(NS_PUBSUB, <<"http://jabber.org/protocol/pubsub">>).
+
 outbound({drop, _State} = Dropped) ->
     Dropped;
 outbound({Sent, State}) ->
@@ -8,16 +10,16 @@ outbound({Sent, State}) ->
         Stanza -> {Stanza, State}
     end.
 
-judge_outbound(IQ, {_, Host, _} = User, Recipient) when element(1, IQ) == iq ->
+judge_outbound(IQ, User, Recipient) when element(1, IQ) == iq ->
     IsToSession = jid:tolower(xmpp:get_to(IQ)) /= Recipient,
     case xmpp:get_type(IQ) of
         Type when Type == result; Type == error; User == Recipient ->
             IQ;
         _ when IsToSession ->
             judge_sent(IQ, User, Recipient);
-        Type ->
-            Type == set andalso lists:any(fun starts_following/1, payloads(IQ))
-                andalso memory_note(Host, sent, memory_key(User, Recipient, "service"), 0),
+        set ->
+            judge_to_service(IQ, User, Recipient);
+        get ->
             IQ
     end;
 judge_outbound(Sent, User, User) ->
@@ -33,10 +35,27 @@ judge_outbound(Sent, User, Recipient) ->
             embed_info(Stanza, User, Recipient)
     end.
 
+%% An IQ to a bare address is answered by a server or a service, and not shown to a person.
+judge_to_service(IQ, {_, Host, _} = User, Service) ->
+    case is_for_many(IQ, Service) of
+        true ->
+            judge_to_many(IQ, User, request);
+        false ->
+            lists:any(fun starts_following/1, payloads(IQ))
+                andalso memory_note(Host, sent, memory_key(User, Service, "service"), 0),
+            IQ
+    end.
+
+%% Whether a stanza asks a service to pass it on to many: by XEP-0033, or as a pubsub item.
+is_for_many(IQ, _Recipient) when element(1, IQ) == iq ->
+    [Item || PubSub <- children(pubsub, ?NS_PUBSUB, xmpp:encode(IQ)), Item <- children(publish, PubSub)] /= [];
+is_for_many(Stanza, {Name, _, _}) ->
+    Name == <<>> andalso children(addresses, <<"http://jabber.org/protocol/address">>, xmpp:encode(Stanza)) /= [].
+
 %% Whether a request asks a service for notices.
 starts_following(Payload) ->
     case attr(xmlns, Payload) of
-        <<"http://jabber.org/protocol/pubsub">> -> children(subscribe, Payload) /= [];
+        ?NS_PUBSUB -> children(subscribe, Payload) /= [];
         NS -> lists:member(NS, [<<"urn:xmpp:mucsub:0">> | ?NS_ARCHIVES])
     end.
 
@@ -68,15 +87,20 @@ refuse_inviting(Stanza, {_, Host, _} = User, Room, Invitation) ->
         Invitee when Invitee == none; Invitee == User ->
             false;
         Invitee ->
-            judge_to_person(Stanza, User, Invitee, sort_of_invitation(Invitation), is_guarded(Host, Room)) == drop
+            %% This server's rooms have it judged. To note it before that would make a first contact for free.
+            IsPremature = is_guarded(Host, Room) andalso verdict(Host, User) /= accept,
+            Sort = sort_of_invitation(Invitation),
+            not IsPremature andalso judge_to_person(Stanza, User, Invitee, Sort, false) == drop
     end.
 
 judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay) ->
     IsToRoom = Stay /= none andalso Stay /= knocking orelse xmpp:get_type(Stanza) == groupchat orelse is_join(Stanza),
-    case {IsToRoom, is_guarded(Host, Recipient)} of
-        {true, IsGuarded} when IsGuarded; Stay == member -> Stanza;
-        {true, _} -> judge_to_room(Stanza, User, Sort);
-        {false, IsGuarded} -> judge_to_person(Stanza, User, Recipient, Sort, IsGuarded)
+    IsGuarded = is_guarded(Host, Recipient),
+    case {IsToRoom, is_for_many(Stanza, Recipient)} of
+        {true, _} when IsGuarded; Stay == member -> Stanza;
+        {true, _} -> judge_to_many(Stanza, User, Sort);
+        {_, true} -> judge_to_many(Stanza, User, request);
+        _ -> judge_to_person(Stanza, User, Recipient, Sort, IsGuarded)
     end.
 
 judge_to_person(Stanza, {_, Host, _} = User, Recipient, Sort, IsLeftToOthers) ->
@@ -86,8 +110,8 @@ judge_to_person(Stanza, {_, Host, _} = User, Recipient, Sort, IsLeftToOthers) ->
         Verdict -> judge(Stanza, Contact, Sort, Verdict)
     end.
 
-%% Other servers' rooms get what this server's own would allow.
-judge_to_room(Stanza, {_, Host, _} = User, Sort) ->
+%% Other servers' rooms, and whatever else reaches many, get what this server's own rooms would allow.
+judge_to_many(Stanza, {_, Host, _} = User, Sort) ->
     case {verdict(Host, User), Sort} of
         {block, _} ->
             case Sort == request orelse is_join(Stanza) of

@@ -14,10 +14,10 @@ cause('limited-domain') ->
      "Try again in an hour."};
 cause(unanswered) ->
     {"bounce a repeat from the limited", wait,
-     "This person has not answered you yet. While you are limited, you can write again once they answer or add you."};
+     "This person has not answered you yet. While you are limited, you must wait until they answer or add you."};
 cause(voiceless) ->
     {"hold back the text of the limited", cancel,
-     "While you are limited, you can write only in rooms that have made you a member."};
+     "While you are limited, you can write only to single people, and in rooms that have made you a member."};
 cause(complaints) ->
     {"bounce a complaint from", wait,
      "This contact takes only a few messages an hour from refused senders. Try again in an hour."};

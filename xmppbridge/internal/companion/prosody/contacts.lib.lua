@@ -134,8 +134,6 @@ return function (hearsay)
 
 	-- Returns the cause for which a stanza must not pass, if any, and whether the two are strangers.
 	local function objection(contact, stanza, sort)
-		local _, requests = contact.forth.get(contact.key);
-		if requests > 0 and contact.verdict == "accept" then return nil, false; end
 		local answered_at, answers = contact.back.get(contact.back_key);
 		if contact.verdict == "block" then
 			local may_answer = answers > 0 and os.time() - answered_at < answer_window;
@@ -143,6 +141,7 @@ return function (hearsay)
 		end
 		if answers > 0 then return nil, false; end
 
+		local _, requests = contact.forth.get(contact.key);
 		local strangers = requests == 0;
 		-- The user may have subscribed before the module was there to see it, and a query shows them nothing.
 		local is_shown = sort == "request" or sort ~= "notice" and stanza.name ~= "iq";
@@ -174,10 +173,16 @@ return function (hearsay)
 		return true;
 	end
 
+	-- Whether a sender has no verdict and has written before, which leaves nothing to judge.
+	function hearsay.is_familiar(contact)
+		local _, requests = contact.forth.get(contact.key);
+		return requests > 0 and contact.verdict == "accept";
+	end
+
 	-- Remembers that a stanza has passed. A status is something to report, but makes no acquaintance.
 	function hearsay.note(contact, sort)
 		contact.forth.note(contact.key, sort == "request" and 1 or 0);
-		for _, key in ipairs(contact.dated) do contact.forth.note(key, 0); end
+		for i = 1, #contact.dated do contact.forth.note(contact.dated[i], 0); end
 	end
 
 	-- Judges a stanza to someone who has not added its sender. It returns true if that is the end of it.

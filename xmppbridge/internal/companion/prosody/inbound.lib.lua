@@ -35,7 +35,8 @@ end
 
 -- Leaves an invitation with what it takes to follow it.
 local function remove_reason(stanza, invitation, wrapper)
-	local bare = st.stanza("x", { xmlns = wrapper.attr.xmlns }):tag(invitation.name, { from = invitation.attr.from }):up();
+	local bare = st.stanza("x", { xmlns = wrapper.attr.xmlns });
+	bare:tag(invitation.name, { from = invitation.attr.from }):up();
 	local password = wrapper:get_child("password");
 	if password then bare:add_child(password); end
 	stanza:maptags(function () return nil; end);
@@ -108,23 +109,31 @@ return function (hearsay)
 		return judge_from(event, hearsay.inbound_contact(user, sender), roster, sort);
 	end
 
-	local function inbound(event)
+	local function judge_inbound(event, user, sender)
 		local stanza = event.stanza;
-		local from, to = stanza.attr.from, stanza.attr.to;
-		if not (from and to) then return; end
-		local sender, user = from:match("^[^/]*"), to:match("^[^/]*");
-		if sender == user or hosts[sender] then return; end
 		local is_joined = hearsay.has_joined(user, sender);
 		if stanza.name == "presence" then hearsay.track_received_presence(stanza, user, sender); end
 		-- A room invites from its bare address, which no client can write from.
 		local invitations, wrapper;
-		if from == sender then invitations, wrapper = hearsay.invitations_in(stanza); end
+		if stanza.attr.from == sender then invitations, wrapper = hearsay.invitations_in(stanza); end
 		if is_joined and not invitations or goes_nowhere(stanza, user) then return; end
 		local roster = roster_of(user);
 		if not roster then return; end
 		if invitations then return judge_invitation(event, user, sender, roster, invitations[1], wrapper); end
 		if not roster[sender] then return judge_other(event, user, sender, roster); end
 		if hearsay.sort_of(stanza) == "request" then hearsay.note(hearsay.inbound_contact(user, sender), "request"); end
+	end
+
+	local function inbound(event)
+		local stanza = event.stanza;
+		local from, to = stanza.attr.from, stanza.attr.to;
+		if not (from and to) then return; end
+		local sender, user = from:match("^[^/]*"), to:match("^[^/]*");
+		if sender == user or hosts[sender] then return; end
+		local contact = stanza.attr.type == "chat" and not hearsay.has_joined(user, sender)
+			and hearsay.inbound_contact(user, sender);
+		if not (contact and hearsay.is_familiar(contact)) then return judge_inbound(event, user, sender); end
+		if hearsay.sort_of(stanza) == "request" then hearsay.note(contact, "request"); end
 	end
 
 	for _, name in ipairs({ "message/bare", "message/full", "presence/bare", "presence/full", "iq/full" }) do

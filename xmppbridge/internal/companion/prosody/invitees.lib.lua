@@ -10,9 +10,7 @@ return function (hearsay)
 		local inviter, invitee = invitation.inviter, invitation.invitee;
 		local item = invitation.host and load_roster(jid.node(inviter), module.host)[invitee];
 		if item and item.subscription ~= "none" then return false; end
-		-- The host has noted its own user's invitation as sent already, hence a key apart.
-		local contact = { key = hearsay.key(inviter, invitee, "inviting") };
-		setmetatable(contact, { __index = hearsay.outbound_contact(inviter, invitee) });
+		local contact = hearsay.outbound_contact(inviter, invitee);
 		return hearsay.judge(invitation.event, contact, "request") or false;
 	end);
 end

@@ -11,6 +11,7 @@
 local bare_sessions, full_sessions = prosody.bare_sessions, prosody.full_sessions;
 
 local most_stays = 1000; -- of one session
+local about_oneself, new_nick = "110", "303"; -- XEP-0045's status codes
 local member_affiliations = { member = true, admin = true, owner = true };
 
 local function has_status(wrapper, code)
@@ -72,12 +73,12 @@ return function (hearsay)
 		local is_inside = stay == "guest" or stay == "member";
 		if presence_type == "error" and not is_inside then return set_stay(session, room, nil); end
 		local wrapper = presence:get_child("x", "http://jabber.org/protocol/muc#user");
-		if not (wrapper and has_status(wrapper, "110")) then return; end -- It is about someone else.
+		if not (wrapper and has_status(wrapper, about_oneself)) then return; end
 		if not presence_type then
 			local item = wrapper:get_child("item");
 			set_stay(session, room, item and member_affiliations[item.attr.affiliation] and "member" or "guest");
 			hearsay.sent.note(hearsay.key(user, room, "room"), 0);
-		elseif presence_type == "unavailable" and is_inside and not has_status(wrapper, "303") then -- 303 is a new nick.
+		elseif presence_type == "unavailable" and is_inside and not has_status(wrapper, new_nick) then
 			set_stay(session, room, nil);
 		end
 	end

@@ -10,20 +10,29 @@ local day = 24 * 3600;
 local longest_kept = 90 * day;
 -- A crash loses what has been noted in this many seconds.
 local save_interval = 300;
--- No rule tells higher counts apart, and a count that stands still spares a write.
+-- No rule tells higher counts apart.
 local highest_count = 3;
+-- Packing this many entries pauses the server for a few hundredths of a second.
+local most_unpacked = 10000;
 
 -- Entries ("KEY=TIME,COUNT;") are packed into strings by the start of their keys, since
 -- every object that lasts slows the garbage collector's rounds.
 local function bucket_of(key) return key:sub(1, 3); end
 
--- Returns an entry's time and count, and where they start and end in its bucket.
-local function find(bucket, key)
-	if not bucket then return; end
-	local _, equals = bucket:find(key, 1, true);
-	if not equals then return; end
-	local _, last, time, count = bucket:find("^=(%d+),(%d+)", equals + 1);
-	return tonumber(time), tonumber(count), equals + 2, last;
+-- Returns an entry's time and count, and where it starts and ends in its bucket.
+local function find(buckets, key)
+	local bucket = buckets[bucket_of(key)] or "";
+	local first = bucket:find(key, 1, true);
+	if not first then return nil, nil, 1, 0; end
+	local _, last, time, count = bucket:find("^%x+=(%d+),(%d+);", first);
+	return tonumber(time), tonumber(count), first, last;
+end
+
+local function put(buckets, key, time, count)
+	local bucket = buckets[bucket_of(key)] or "";
+	local _, _, first, last = find(buckets, key);
+	local entry = ("%s=%d,%d;"):format(key, time, count);
+	buckets[bucket_of(key)] = bucket:sub(1, first - 1) .. entry .. bucket:sub(last + 1);
 end
 
 local function sweep(buckets, oldest)
@@ -38,36 +47,47 @@ end
 local function open(store, name, most)
 	local halves = store:get(name) or { recent = {}, older = {}, filled = 0 };
 	local memory, changed = {}, false;
+	-- The entries of the recent half that are in use, so that a conversation costs no work on strings.
+	local times, counts, unpacked = {}, {}, 0;
+
+	local function pack()
+		for key, time in pairs(times) do put(halves.recent, key, time, counts[key]); end
+		times, counts, unpacked = {}, {}, 0;
+	end
 
 	-- Returns the time, or nil, and the count.
 	function memory.get(key)
-		local time, count = find(halves.recent[bucket_of(key)], key);
-		if not time then time, count = find(halves.older[bucket_of(key)], key); end
+		if times[key] then return times[key], counts[key]; end
+		local time, count = find(halves.recent, key);
+		if not time then time, count = find(halves.older, key); end
 		return time, count or 0;
 	end
 
-	local function add(key, value)
-		if halves.filled >= math.floor(most / 2) then halves = { recent = {}, older = halves.recent, filled = 0 }; end
-		halves.recent[bucket_of(key)] = (halves.recent[bucket_of(key)] or "") .. key .. "=" .. value .. ";";
+	local function make_room()
+		if halves.filled >= math.floor(most / 2) then
+			pack();
+			halves = { recent = {}, older = halves.recent, filled = 0 };
+		end
 		halves.filled = halves.filled + 1;
+	end
+
+	-- Returns the count of an entry that is about to be noted.
+	local function unpack_entry(key)
+		local _, count = memory.get(key);
+		if unpacked >= most_unpacked then pack(); end
+		if not find(halves.recent, key) then make_room(); end
+		unpacked, changed = unpacked + 1, true;
+		return count;
 	end
 
 	-- Sets an entry's time to now, and adds to its count.
 	function memory.note(key, more)
-		local now, bucket = os.time(), halves.recent[bucket_of(key)];
-		local time, count, first, last = find(bucket, key);
-		local new_count = math.min((count or select(2, memory.get(key))) + more, highest_count);
-		if time == now and count == new_count then return; end
-		local value = ("%d,%d"):format(now, new_count);
-		if time then
-			halves.recent[bucket_of(key)] = bucket:sub(1, first - 1) .. value .. bucket:sub(last + 1);
-		else
-			add(key, value);
-		end
-		changed = true;
+		local count = (counts[key] or unpack_entry(key)) + more;
+		times[key], counts[key] = os.time(), count < highest_count and count or highest_count;
 	end
 
 	function memory.sweep()
+		pack();
 		sweep(halves.recent, os.time() - longest_kept);
 		sweep(halves.older, os.time() - longest_kept);
 		changed = true;
@@ -75,6 +95,7 @@ local function open(store, name, most)
 
 	function memory.save()
 		if not changed then return; end
+		pack();
 		local ok, err = store:set(name, halves);
 		if not ok then module:log("error", "Could not store who has written to whom: %s", err); end
 		changed = not ok;

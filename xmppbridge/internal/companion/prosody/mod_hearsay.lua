@@ -47,7 +47,8 @@ end
 -- It returns true if it has bounced the event's stanza.
 function hearsay.refuse_invitation(event, inviter, invitee)
 	local host = prosody.hosts[jid.host(invitee)];
-	return host and host.events.fire_event("hearsay-invitation", { event = event, inviter = inviter, invitee = invitee });
+	local invitation = { event = event, inviter = inviter, invitee = invitee };
+	return host and host.events.fire_event("hearsay-invitation", invitation);
 end
 
 module:require("copy")(hearsay);

@@ -6,10 +6,10 @@ local st = require "util.stanza";
 local hosts = prosody.hosts;
 -- After mod_blocklist, and before anything is archived or copied.
 local priority = 50;
+local xmlns_pubsub = "http://jabber.org/protocol/pubsub";
 -- The requests by which a user asks a service for notices.
 local following = {
-	["http://jabber.org/protocol/pubsub"] = "subscribe"; ["urn:xmpp:mucsub:0"] = true;
-	["urn:xmpp:mam:1"] = true; ["urn:xmpp:mam:2"] = true;
+	[xmlns_pubsub] = "subscribe"; ["urn:xmpp:mucsub:0"] = true; ["urn:xmpp:mam:1"] = true; ["urn:xmpp:mam:2"] = true;
 };
 
 -- Whether the other side has agreed to a roster item. Anyone can add one.
@@ -27,6 +27,15 @@ local function starts_following(iq)
 	local payload = iq.attr.type == "set" and iq.tags[1];
 	local child = payload and following[payload.attr.xmlns];
 	return child == true or child and payload:get_child(child) ~= nil;
+end
+
+-- Whether a stanza asks a service to pass it on to many: by XEP-0033, or as a pubsub item.
+local function is_for_many(stanza, recipient)
+	if stanza.name ~= "iq" then
+		return not recipient:find("@", 1, true) and stanza:get_child("addresses", "http://jabber.org/protocol/address");
+	end
+	local pubsub = stanza:get_child("pubsub", xmlns_pubsub);
+	return pubsub and pubsub:get_child("publish");
 end
 
 return function (hearsay)
@@ -60,15 +69,14 @@ return function (hearsay)
 	end
 
 	local function judge_to_person(event, contact, sort, is_left_to_others)
-		if contact.verdict ~= "accept" and not is_left_to_others and not is_mutual(event.origin.roster[contact.other]) then
-			return hearsay.judge(event, contact, sort);
-		end
+		local is_free = contact.verdict == "accept" or is_mutual(event.origin.roster[contact.other]);
+		if not (is_free or is_left_to_others) then return hearsay.judge(event, contact, sort); end
 		if sort == "request" then hearsay.note(contact, sort); end
 	end
 
-	-- Other servers' rooms get what this server's own would allow.
-	local function judge_to_room(event, contact, sort, stay)
-		if contact.verdict == "accept" or stay == "member" or is_guarded(contact.other) then return; end
+	-- Other servers' rooms, and whatever else reaches many, get what this server's own rooms would allow.
+	local function judge_to_many(event, contact, sort)
+		if contact.verdict == "accept" then return; end
 		local is_blocked = contact.verdict == "block";
 		local cause = is_blocked and hearsay.block_cause(contact.sender) or "voiceless";
 		if sort == "request" or is_blocked and hearsay.is_join(event.stanza) then
@@ -83,10 +91,10 @@ return function (hearsay)
 		for _, invitation in ipairs(invitations) do
 			local invitee = jid.bare(jid.prep(invitation.attr.to));
 			local sort = invitation.name == "invite" and "request" or "remark";
-			if invitee and invitee ~= user then
-				local contact = hearsay.outbound_contact(user, invitee);
-				if judge_to_person(event, contact, sort, is_guarded(room)) then return true; end
-			end
+			local contact = invitee and invitee ~= user and hearsay.outbound_contact(user, invitee);
+			-- This server's rooms have it judged. To note it before that would make a first contact for free.
+			local is_premature = contact and contact.verdict ~= "accept" and is_guarded(room);
+			if contact and not is_premature and judge_to_person(event, contact, sort, false) then return true; end
 		end
 	end
 
@@ -100,7 +108,10 @@ return function (hearsay)
 			if invitations[1].name == "decline" then sort = "remark"; end
 		end
 		if stay and stay ~= "knocking" or stanza.attr.type == "groupchat" or hearsay.is_join(stanza) then
-			return judge_to_room(event, contact, sort, stay);
+			if stay == "member" or is_guarded(recipient) then return; end
+			return judge_to_many(event, contact, sort);
+		elseif contact.verdict ~= "accept" and is_for_many(stanza, recipient) then
+			return judge_to_many(event, contact, "request");
 		end
 		return judge_to_person(event, contact, sort, contact.verdict ~= "accept" and is_guarded(recipient));
 	end
@@ -122,10 +133,15 @@ return function (hearsay)
 		embed_info(stanza, contact, roster);
 	end
 
-	local function note_following(event)
-		local attr = event.stanza.attr;
-		if attr.to and attr.from and starts_following(event.stanza) then
-			hearsay.sent.note(hearsay.key(jid.bare(attr.from), jid.bare(attr.to), "service"), 0);
+	-- An IQ to a bare address is answered by a server or a service, and not shown to a person.
+	local function outbound_to_service(event)
+		local stanza = event.stanza;
+		if stanza.attr.type ~= "set" or not (stanza.attr.to and stanza.attr.from) then return; end
+		local user, service = jid.bare(stanza.attr.from), jid.bare(stanza.attr.to);
+		if is_for_many(stanza, service) then
+			return judge_to_many(event, hearsay.outbound_contact(user, service), "request");
+		elseif starts_following(stanza) then
+			hearsay.sent.note(hearsay.key(user, service, "service"), 0);
 		end
 	end
 
@@ -134,6 +150,6 @@ return function (hearsay)
 		module:hook("pre-presence/" .. target, outbound, priority);
 	end
 	module:hook("pre-iq/full", outbound, priority);
-	module:hook("pre-iq/bare", note_following, priority);
-	module:hook("pre-iq/host", note_following, priority);
+	module:hook("pre-iq/bare", outbound_to_service, priority);
+	module:hook("pre-iq/host", outbound_to_service, priority);
 end

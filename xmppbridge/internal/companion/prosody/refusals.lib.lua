@@ -14,9 +14,9 @@ local causes = {
 		"Your server is limited for its reputation, and its accounts have used up their first contacts. "
 		.. "Try again in an hour." };
 	["unanswered"] = { "bounce a repeat from the limited", "wait",
-		"This person has not answered you yet. While you are limited, you can write again once they answer or add you." };
+		"This person has not answered you yet. While you are limited, you must wait until they answer or add you." };
 	["voiceless"] = { "hold back the text of the limited", "cancel",
-		"While you are limited, you can write only in rooms that have made you a member." };
+		"While you are limited, you can write only to single people, and in rooms that have made you a member." };
 	["complaints"] = { "bounce a complaint from", "wait",
 		"This contact takes only a few messages an hour from refused senders. Try again in an hour." };
 	["unreleased"] = { "screen out", "cancel",
