@@ -1,6 +1,8 @@
 package xmppbridge
 
 import (
+	"time"
+
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/delegation"
@@ -35,9 +37,17 @@ type (
 // ServeQueries answers for scores (XEP-0275) and affiliations (XEP-0489), at the
 // component's address and wherever the server delegates to it (XEP-0355).
 func (b *Bridge) ServeQueries(scorer Scorer, scores Audience, home Home, affiliations Audience) {
-	reputation.Serve(b.router, b.commands, scorer, scores)
+	isStranger := func(from router.Sender) bool {
+		return !from.Is(router.User) && !scores.Names(from) && raa.IsStranger(from, home, affiliations)
+	}
+	reputation.Serve(b.router, b.commands, scorer, scores, isStranger)
 	raa.Serve(b.router, home, affiliations)
 	delegation.Serve(b.router, append(userrating.Namespaces(), reputation.NS, raa.NS)...)
+}
+
+// AffiliationForStrangers reduces an affiliation to what XEP-0489 recommends. The result changes only at midnight UTC.
+func AffiliationForStrangers(a signing.Affiliation, now time.Time) signing.Affiliation {
+	return raa.ForStrangers(a, now)
 }
 
 // AskAffiliations makes an inquirer that hands what servers say about their accounts to learn.

@@ -135,7 +135,7 @@ func testPoints(t *testing.T, a, b *site) {
 	if got := b.node.Score(ann.Bare).Affiliation.Trust; got == nil || *got != want {
 		t.Errorf("the buddy has the trust %v", got)
 	}
-	if info := friend.Get(ann.Bare, "<query xmlns='urn:xmpp:raa:0'/>").Find("info"); info.Attr("trust") != fmt.Sprint(want) {
+	if info := ann.Get(ann.Bare, "<query xmlns='urn:xmpp:raa:0'/>").Find("info"); info.Attr("trust") != fmt.Sprint(want) {
 		t.Errorf("XEP-0489 gives %s", info)
 	}
 	contains(t, strings.Join(explain(a.node, ann.Bare).Notes, "\n"), "buddy_scores +4, rooms_owned +6, rooms_administered +3, rooms_banned -2, incidents -10")

@@ -47,12 +47,20 @@ func (a Account) Affiliation(settings *Settings) *signing.Affiliation {
 	return &shown
 }
 
+// Released is the affiliation that may leave the node, or nil. Strangers get only a part of it.
+func (a Account) Released(settings *Settings) *signing.Affiliation {
+	if !settings.ShareAffiliations || a.Withheld {
+		return nil
+	}
+	return a.Affiliation(settings)
+}
+
 // statements gives the account's affiliation and its links, as they are to be published.
 func (a Account) statements(settings *Settings, now signing.Time) []signing.Statement {
 	affiliation, links := obscured(signing.KindAffiliation, a.Subject.Ref()), obscured(signing.KindLinks, a.Subject.Ref())
 	affiliation.Issued, links.Issued = a.Changed, a.Changed
 	if settings.ShareAffiliations && slices.Contains(settings.Domains, a.Subject.Domain()) {
-		if shown := a.Affiliation(settings); shown != nil && !a.Withheld {
+		if shown := a.Released(settings); shown != nil {
 			affiliation.Body = *shown
 		}
 		if live := liveLinks(a.Links, now); len(live) > 0 {

@@ -15,6 +15,7 @@ func (s *Session) serveCompanion() {
 	s.Companion = s.Bridge.ServeCompanion(evidence{s})
 	s.OnVerdicts(func(update trust.ListUpdate) error { s.Companion.UpdateVerdicts(update); return nil })
 	s.Go(s.keepEmbedding)
+	s.Go(s.ageEmbeddings)
 }
 
 // introductionTime is how long a user's report may wait for the module's word on their account, which it can overtake.
@@ -36,7 +37,7 @@ func (s *Session) awaitIntroduction(ctx context.Context, account trust.Subject) 
 	}
 }
 
-// keepEmbedding has the module embed just what the node publishes about each of its accounts.
+// keepEmbedding has the module embed what strangers may know about each of its accounts.
 func (s *Session) keepEmbedding(ctx context.Context) {
 	watch := s.liaison.Engine.WatchAccounts()
 	defer watch.Close()
@@ -54,12 +55,12 @@ func (s *Session) embed(changed map[signing.Key]trust.Subject) {
 	s.embedding.Lock()
 	defer s.embedding.Unlock()
 	e := s.liaison.Engine
-	settings := e.Settings()
+	settings, now := e.Settings(), e.Now()
 	var embeddings []xmppbridge.Embedding
 	add := func(key signing.Key, account engine.Account) {
 		embedding := xmppbridge.Embedding{Key: key}
-		if settings.ShareAffiliations && !account.Withheld {
-			embedding.Affiliation = account.Affiliation(settings)
+		if released := account.Released(settings); released != nil {
+			embedding.Affiliation = new(xmppbridge.AffiliationForStrangers(*released, now))
 		}
 		embeddings = append(embeddings, embedding)
 	}

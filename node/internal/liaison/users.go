@@ -105,8 +105,7 @@ func (l *Liaison) hear(account trust.Subject, a signing.Affiliation, embedded bo
 
 func (u users) Affiliation(subject trust.Subject) (signing.Affiliation, bool) {
 	account, _ := u.liaison.Engine.Account(subject)
-	settings := u.liaison.Engine.Settings()
-	if shown := account.Affiliation(settings); shown != nil && settings.ShareAffiliations && !account.Withheld {
+	if shown := account.Released(u.liaison.Engine.Settings()); shown != nil {
 		return *shown, true
 	}
 	return signing.Affiliation{}, false

@@ -27,6 +27,8 @@ func (node) Score(s, _ trust.Subject) trust.Answer {
 	return trust.Answer{Score: -50, Known: s.String() == "bad.example"}
 }
 
+func (n node) ScoreForStranger(s, asker trust.Subject) trust.Answer { return n.Score(s, asker) }
+
 func (node) Affiliation(s trust.Subject) (signing.Affiliation, bool) {
 	return signing.Affiliation{Type: signing.Member}, s == xmpptest.Subject(xmpptest.User)
 }
@@ -35,7 +37,8 @@ func (n node) SharesAffiliations(trust.Subject) bool { return n.shares }
 
 func start(t testing.TB, n node) *xmpptest.Server {
 	s := xmpptest.New(t)
-	reputation.Serve(s.Router, adhoc.Serve(s.Router), n, router.Audience{Users: true, Buddies: true})
+	nobody := func(router.Sender) bool { return false }
+	reputation.Serve(s.Router, adhoc.Serve(s.Router), n, router.Audience{Users: true, Buddies: true}, nobody)
 	raa.Serve(s.Router, n, router.Audience{Buddies: true, Named: []trust.Subject{xmpptest.Subject("named.example")}})
 	delegation.Serve(s.Router, reputation.NS, raa.NS)
 	s.Start()

@@ -17,7 +17,7 @@ const NS = "urn:xmpp:raa:0"
 
 // A Home knows the own server's accounts.
 type Home interface {
-	// Affiliation gives what may be said in public about an account.
+	// Affiliation gives what the node publishes to its buddies about an account.
 	Affiliation(account trust.Subject) (signing.Affiliation, bool)
 	// SharesAffiliations reports whether the buddy on this domain may see affiliations.
 	SharesAffiliations(domain trust.Subject) bool
@@ -28,7 +28,7 @@ func Serve(r *router.Router, home Home, audience router.Audience) {
 	r.Feature(NS)
 	r.Get(NS, "query", router.Anyone, func(_ context.Context, req *router.Request) (*stanza.Element, error) {
 		allowed := audience
-		allowed.Buddies = audience.Buddies && req.From.Is(router.Buddy) && home.SharesAffiliations(req.From.Bare.Domain())
+		allowed.Buddies = sharesWith(req.From, home, audience)
 		if !allowed.Includes(req.From) && req.From.Bare != req.To {
 			return nil, stanza.Forbidden // Before any look-up, so that it does not show which accounts exist.
 		}
@@ -37,7 +37,10 @@ func Serve(r *router.Router, home Home, audience router.Audience) {
 		}
 		affiliation, ok := home.Affiliation(req.To)
 		if !ok {
-			return nil, stanza.ItemNotFound
+			return nil, stanza.ItemNotFound // Also for an account that refuses release, which so cannot be told from none.
+		}
+		if req.From.Bare != req.To && IsStranger(req.From, home, audience) {
+			affiliation = ForStrangers(affiliation, r.Now())
 		}
 		return info(affiliation), nil
 	})

@@ -19,16 +19,27 @@ const NS = "urn:xmpp:reputation:0"
 type Scorer interface {
 	// Score gives as much as the asker may know.
 	Score(subject, asker trust.Subject) trust.Answer
+	// ScoreForStranger also leaves out what only an account's home knows of it.
+	ScoreForStranger(subject, asker trust.Subject) trust.Answer
 }
 
+type lookUp func(subject, asker trust.Subject) trust.Answer
+
 // Serve answers the audience's queries, and offers its local members a command that does the same.
-func Serve(r *router.Router, commands *adhoc.Commands, node Scorer, audience router.Audience) {
+func Serve(
+	r *router.Router, commands *adhoc.Commands, node Scorer,
+	audience router.Audience, isStranger func(router.Sender) bool,
+) {
 	r.Feature(NS)
 	r.Get(NS, "score", router.Anyone, func(_ context.Context, req *router.Request) (*stanza.Element, error) {
 		if !audience.Includes(req.From) {
 			return nil, stanza.Forbidden
 		}
-		return score(node, req.Payload.Attr("jid"), req.From.Bare)
+		look := node.Score
+		if isStranger(req.From) {
+			look = node.ScoreForStranger
+		}
+		return score(look, req.Payload.Attr("jid"), req.From.Bare)
 	})
 	who := router.Admin
 	if audience.Users || audience.Anyone {
@@ -37,7 +48,7 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Scorer, audience rou
 	commands.Add(command(node, who))
 }
 
-func score(node Scorer, address string, asker trust.Subject) (*stanza.Element, error) {
+func score(look lookUp, address string, asker trust.Subject) (*stanza.Element, error) {
 	if address == "" {
 		return nil, stanza.BadRequest.Because("the attribute jid must say whose score is wanted")
 	}
@@ -45,7 +56,7 @@ func score(node Scorer, address string, asker trust.Subject) (*stanza.Element, e
 	if err != nil {
 		return nil, err
 	}
-	answer := node.Score(subject, asker)
+	answer := look(subject, asker)
 	if !answer.Known {
 		return nil, stanza.ItemNotFound
 	}

@@ -19,6 +19,9 @@ type Audience struct {
 
 // Includes reports whether the sender is in the audience.
 func (a Audience) Includes(s Sender) bool {
-	return a.Anyone || s.Is(Server|Admin) || a.Users && s.Is(User) || a.Buddies && s.Is(Buddy) ||
-		slices.Contains(a.Named, s.Bare) || slices.Contains(a.Named, s.Bare.Domain())
+	return a.Anyone || a.Names(s) || a.Users && s.Is(User) || a.Buddies && s.Is(Buddy) ||
+		slices.Contains(a.Named, s.Bare.Domain())
 }
+
+// Names reports whether the sender is in the audience as itself, and not as one of a crowd.
+func (a Audience) Names(s Sender) bool { return s.Is(Server|Admin) || slices.Contains(a.Named, s.Bare) }
