@@ -47,8 +47,8 @@ func testContactScores(t *testing.T, a, b *site, many *servertest.Client) {
 	}
 	users[0].Report(spammer)
 	users[0].Report(spammer) // A complaint counts once.
-	users[4].Report(spammer) // A report that follows no first contact is no complaint.
-	b.node.AwaitScore(spammer, -28)
+	users[4].Report(spammer) // A report that follows no encounter earns nothing.
+	b.node.AwaitScore(spammer, -10)
 	awaitContact(t, b.node, spammer, trust.Contact{Score: 75, Requests: 4, Complaints: 1})
 	awaitContact(t, b.node, crowd, trust.Contact{Score: 80, Requests: 5, Complaints: 1})
 	if b.node.Score(clean).Known {
