@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
@@ -16,7 +17,7 @@ func TestRooms(t *testing.T) {
 		load := sw.load
 		sw.load = func(c *servertest.Config, warnOnly bool) {
 			load(c, warnOnly)
-			c.Sections = map[string]string{roomService: "allow_unaffiliated_register = true"}
+			c.Sections = map[string]string{roomService: "allow_unaffiliated_register = true\nmuc_room_cache_size = 2"}
 		}
 		r := newRig(t, sw)
 		for _, step := range []struct {
@@ -29,7 +30,8 @@ func TestRooms(t *testing.T) {
 			{"subscribers", (*venue).guardsSubscribers}, {"invitations", (*venue).judgesInvitations},
 			{"rate", (*venue).ratesInvitations}, {"declines", (*venue).judgesDeclines},
 			{"nicks", (*venue).resolvesNicks}, {"encounters", (*venue).datesEncounters},
-			{"restart", (*venue).outlastsARestart},
+			{"idle", (*venue).sweepsIdleRooms}, {"flapping", (*venue).gathersChanges},
+			{"restart", (*venue).outlastsARestart}, {"flood", (*venue).forgetsSafely},
 			{"warn", func(v *venue, t *testing.T) { v.onlyWarnsInRooms(t, sw) }},
 		} {
 			t.Run(step.name, func(t *testing.T) { step.run(r.openVenue(t, step.name), t) })
@@ -66,7 +68,12 @@ func (v *venue) closesEveryWay(t *testing.T) {
 	const (
 		body    = "<body>" + advert + "</body>"
 		status  = "<status>" + advert + "</status>"
+		alias   = "<nick xmlns='http://jabber.org/protocol/nick'>" + advert + "</nick>"
+		call    = "<jingle xmlns='urn:xmpp:jingle:1' action='session-initiate' sid='" + advert + "'/>"
+		offer   = "<query xmlns='jabber:iq:oob'><url>" + advert + "</url></query>"
+		prompt  = "<confirm xmlns='http://jabber.org/protocol/http-auth' url='" + advert + "'/>"
 		stanzas = " xmlns='urn:ietf:params:xml:ns:xmpp-stanzas'"
+		failure = "<error type='modify'><bad-request" + stanzas + "/><text" + stanzas + ">" + advert + "</text></error>"
 	)
 	v.configure("muc#roomconfig_changesubject")
 	loud, innocent := v.guest("loud"), v.guest("innocent")
@@ -80,15 +87,12 @@ func (v *venue) closesEveryWay(t *testing.T) {
 		{"a private message", "message", "chat", v.seat("owner"), body},
 		{"a private headline", "message", "headline", v.seat("owner"), body},
 		{"a private link", "message", "", v.seat("owner"), "<x xmlns='jabber:x:oob'><url>" + advert + "</url></x>"},
-		{
-			"a private error", "message", "error", v.seat("owner"),
-			body + "<error type='modify'><bad-request" + stanzas + "/><text" + stanzas + ">" + advert + "</text></error>",
-		},
-		{"a call", "iq", "set", v.seat("owner"), "<jingle xmlns='urn:xmpp:jingle:1' action='session-initiate' sid='" + advert + "'/>"},
-		{"a file offer", "iq", "set", v.seat("owner"), "<query xmlns='jabber:iq:oob'><url>" + advert + "</url></query>"},
-		{"a prompt", "iq", "get", v.seat("owner"), "<confirm xmlns='http://jabber.org/protocol/http-auth' url='" + advert + "'/>"},
+		{"a private error", "message", "error", v.seat("owner"), body + failure},
+		{"a call", "iq", "set", v.seat("owner"), call},
+		{"a file offer", "iq", "set", v.seat("owner"), offer},
+		{"a prompt", "iq", "get", v.seat("owner"), prompt},
 		{"a status", "presence", "", self, status},
-		{"a nickname in presence", "presence", "", self, "<nick xmlns='http://jabber.org/protocol/nick'>" + advert + "</nick>"},
+		{"a nickname in presence", "presence", "", self, alias},
 		{"a parting status", "presence", "unavailable", self, status},
 	} {
 		for nick, c := range map[string]*servertest.Client{"loud": loud, "innocent": innocent} {
@@ -107,9 +111,21 @@ func (v *venue) closesEveryWay(t *testing.T) {
 		c.Stanza("presence", "", v.seat(advert), "")
 		check(t, "a new nick of "+c.Bare, v.showed(c, v.owner), c == innocent)
 	}
-	check(t, "a ping of oneself", loud.IQ("get", v.seat("loud"), "<ping xmlns='urn:xmpp:ping'/>").Attr("type"), "result")
-	loud.Stanza("iq", "get", v.seat("owner"), "<query xmlns='http://jabber.org/protocol/disco#info' node='"+advert+"'/>")
+	loud.Get(v.seat("loud"), "<ping xmlns='urn:xmpp:ping'/>") // By this a client checks that it is still inside.
+	query := "<query xmlns='http://jabber.org/protocol/disco#info' node='" + advert + "'/>"
+	loud.Stanza("iq", "get", v.seat("owner"), query)
 	check(t, "a query that no client shows", v.showed(loud, v.owner), true)
+
+	// Where addresses are public, Prosody quotes the error for which it removes someone.
+	public := submitted(mucNS+"#roomconfig", map[string]string{"muc#roomconfig_whois": "anyone"})
+	v.owner.Set(v.jid, "<query xmlns='"+mucNS+"#owner'>"+public+"</query>")
+	v.leave(innocent, advert)
+	v.enter(innocent, "innocent")
+	v.showed(innocent, v.owner) // Discards the old nick's departure.
+	for nick, c := range map[string]*servertest.Client{"loud": loud, "innocent": innocent} {
+		c.Stanza("presence", "error", v.seat(nick), failure)
+		check(t, "a parting error of "+nick, v.showed(c, v.owner), c == innocent && v.Name() == prosody.name)
+	}
 }
 
 func (v *venue) givesNobodyTrust(t *testing.T) {
@@ -154,10 +170,12 @@ func (v *venue) actsOnThoseInside(t *testing.T) {
 	for nick, want := range map[string]string{
 		"troll": "none", "member": "participant", "innocent": "participant", "deputy": "visitor", "away": "visitor",
 	} {
-		check(t, "the role of "+nick, v.role(nick), want)
+		v.awaitRole(nick, want)
 	}
 	troll.Wait("where to turn", mentions("use the commands of hearsay.home.example"))
-	for c, want := range map[*servertest.Client]bool{troll: false, loud: false, deputy: false, member: true, innocent: true} {
+	for c, want := range map[*servertest.Client]bool{
+		troll: false, loud: false, deputy: false, member: true, innocent: true,
+	} {
 		check(t, c.Bare+" speaks", v.speaks(c), want)
 		check(t, c.Bare+" writes privately", v.whispers(c), want)
 	}
@@ -178,7 +196,7 @@ func (v *venue) actsOnThoseInside(t *testing.T) {
 	v.enter(away, "away")
 	v.enter(troll, "troll")
 	for nick, want := range map[string]string{"deputy": "moderator", "silenced": "visitor", "away": "participant"} {
-		check(t, "after the limit, the role of "+nick, v.role(nick), want)
+		v.awaitRole(nick, want)
 	}
 	for c, want := range map[*servertest.Client]bool{troll: true, loud: true, away: true, silenced: false} {
 		check(t, "after the verdict, "+c.Bare+" speaks", v.speaks(c), want)
@@ -225,7 +243,7 @@ func (v *venue) letsModeratorsGiveVoice(t *testing.T) {
 
 	v.list(t, blocked(asker.Bare), limited(loud.Bare))
 	v.awaitRole("zealot", "visitor")
-	check(t, "the role of one who was given voice and then blocked", v.role("asker"), "none")
+	v.awaitRole("asker", "none") // Voice is no shield against a block.
 	check(t, "the role of one who was silenced during the limit", v.role("muzzled"), "visitor")
 }
 
@@ -281,7 +299,8 @@ func (v *venue) guardsSubscribers(t *testing.T) {
 	}
 	subscribe := func(c *servertest.Client, nick string) bool {
 		const event = "<event node='urn:xmpp:mucsub:nodes:messages'/>"
-		return c.IQ("set", v.jid, "<subscribe xmlns='urn:xmpp:mucsub:0' nick='"+nick+"'>"+event+"</subscribe>").Condition() == ""
+		request := "<subscribe xmlns='urn:xmpp:mucsub:0' nick='" + nick + "'>" + event + "</subscribe>"
+		return c.IQ("set", v.jid, request).Condition() == ""
 	}
 	troll, loud, innocent := v.remote("troll"), v.remote("loud"), v.remote("innocent")
 	for c, nick := range map[*servertest.Client]string{troll: "troll", loud: "loud", innocent: "innocent"} {
@@ -299,7 +318,48 @@ func (v *venue) guardsSubscribers(t *testing.T) {
 	}
 	check(t, "who had a subscriber's first nick", v.resolve("troll", v.owner), troll.Bare)
 	check(t, "who has a subscriber's new nick", v.resolve("innocent2", v.owner), innocent.Bare)
-	check(t, "a limited subscriber leaves", loud.IQ("set", v.jid, "<unsubscribe xmlns='urn:xmpp:mucsub:0'/>").Condition(), "")
+	loud.Set(v.jid, "<unsubscribe xmlns='urn:xmpp:mucsub:0'/>")
+}
+
+// Prosody puts the rooms that were used least to sleep, with their occupants.
+func (v *venue) sweepsIdleRooms(t *testing.T) {
+	troll, loud := v.guest("troll"), v.guest("loud")
+	listWhileIdle := func(listings ...trust.Listing) {
+		v.owner.Join("busy1@"+roomService, "owner")
+		v.owner.Join("busy2@"+roomService, "owner")
+		v.list(t, listings...)
+	}
+	shownAs := func(c *servertest.Client, nick, role string) {
+		c.Wait(nick+" as "+role, func(e *servertest.Element) bool {
+			return servertest.From("presence", v.seat(nick))(e) && e.Find("item").Attr("role") == role
+		})
+	}
+	listWhileIdle(blocked(troll.Bare), limited(loud.Bare))
+	shownAs(troll, "troll", "none")
+	shownAs(loud, "loud", "visitor")
+	listWhileIdle()
+	shownAs(loud, "loud", "participant")
+}
+
+func (v *venue) gathersChanges(t *testing.T) {
+	const sweepDelay = 500 * time.Millisecond
+	flapping, last := v.guest("flapping"), v.guest("zealot")
+	began := time.Now()
+	for range 20 {
+		v.list(t, limited(flapping.Bare))
+		v.list(t)
+	}
+	v.list(t, limited(last.Bare))
+	v.awaitRole("zealot", "visitor")
+	flapping.Sync(v.jid)
+	changes := 0
+	for flapping.Take(servertest.From("presence", v.seat("flapping"))) != nil {
+		changes++
+	}
+	if most := 1 + int(time.Since(began)/sweepDelay); changes > most {
+		t.Errorf("the role changed %d times, want at most %d", changes, most)
+	}
+	v.awaitRole("flapping", "participant")
 }
 
 func (v *venue) outlastsARestart(t *testing.T) {

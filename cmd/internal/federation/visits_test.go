@@ -23,7 +23,10 @@ func (v *venue) resolve(nick string, user *servertest.Client) string {
 		return v.Eval(fmt.Sprintf(`return %s.occupant(%q, %q, %q) or ""`, luaRoomService, v.jid, nick, user.Bare))
 	}
 	return strings.Trim(v.Eval(fmt.Sprintf(
-		`case mod_hearsay:occupant(<<"home.example">>, %s, <<%q>>, %s) of none -> ''; Who -> binary_to_atom(jid:encode(Who)) end`,
+		`case mod_hearsay:occupant(<<"home.example">>, %s, <<%q>>, %s) of
+			none -> '';
+			Who -> binary_to_atom(jid:encode(Who))
+		end`,
 		erlangAddress(v.jid), nick, erlangAddress(user.Bare))), "'")
 }
 
@@ -31,7 +34,8 @@ func (v *venue) resolve(nick string, user *servertest.Client) string {
 func (v *venue) lastShared(user *servertest.Client, subject string) int64 {
 	code := fmt.Sprintf(`return %s.last_shared(%q, %q) or 0`, luaRoomService, user.Bare, subject)
 	if v.Name() == ejabberd.name {
-		code = fmt.Sprintf(`mod_hearsay:last_shared(<<"home.example">>, %s, %s)`, erlangAddress(user.Bare), erlangAddress(subject))
+		code = fmt.Sprintf(`mod_hearsay:last_shared(<<"home.example">>, %s, %s)`,
+			erlangAddress(user.Bare), erlangAddress(subject))
 	}
 	second, err := strconv.ParseInt(v.Eval(code), 10, 64)
 	if err != nil {
@@ -99,4 +103,45 @@ func (v *venue) datesEncounters(t *testing.T) {
 	check(t, "an encounter by speech", v.lastShared(v.owner, spammer.Bare) >= spoke, true)
 	check(t, "an encounter by speech after leaving", v.lastShared(witness, spammer.Bare) >= spoke, false)
 	check(t, "an encounter of one who left before", v.lastShared(gone, spammer.Bare), 0)
+}
+
+// flood has more people come and go than the module can remember. It calls the module as a room would.
+func (v *venue) flood() {
+	const visits = 26000
+	if v.Name() == prosody.name {
+		v.Eval(fmt.Sprintf(`local host = prosody.hosts[%q];
+			local room = host.modules.muc.get_room_from_jid(%q);
+			for i = 1, %d do
+				local occupant = { bare_jid = i .. "@flood.example", nick = room.jid .. "/" .. i, role = "visitor" };
+				local event = { room = room, occupant = occupant, stanza = require "util.stanza".presence() };
+				host.events.fire_event("muc-broadcast-presence", event);
+				occupant.role = nil;
+				host.events.fire_event("muc-broadcast-presence", event);
+			end`, roomService, v.jid, visits))
+		return
+	}
+	v.Eval(fmt.Sprintf(`{Name, Service, _} = %s,
+		X = {xmlel, <<"x">>, [{<<"xmlns">>, <<"%s#user">>}],
+			[{xmlel, <<"item">>, [], []}, {xmlel, <<"status">>, [{<<"code">>, <<"110">>}], []}]},
+		Presence = xmpp:decode({xmlel, <<"presence">>, [{<<"xmlns">>, <<"jabber:client">>}], [X]}),
+		lists:foreach(fun(I) ->
+			Nick = integer_to_binary(I),
+			JID = jid:make(Nick, <<"flood.example">>, <<"x">>),
+			mod_hearsay:room_traffic(xmpp:set_from_to(Presence, jid:make(Name, Service, Nick), JID)),
+			mod_hearsay:occupant_left(<<"home.example">>, Name, Service, JID)
+		end, lists:seq(1, %d))`, erlangAddress(v.jid), mucNS, visits))
+}
+
+func (v *venue) forgetsSafely(t *testing.T) {
+	spammer, stayer, innocent := v.guest("bob"), v.guest("stayer"), v.remote("innocent")
+	v.leave(spammer, "bob")
+	check(t, "who had a nick before the flood", v.resolve("bob", v.owner), spammer.Bare)
+	v.flood()
+	servertest.Eventually(t, "the oldest visit to be forgotten", func() bool {
+		return v.lastShared(v.owner, spammer.Bare) == 0
+	})
+	v.enter(innocent, "bob")
+	check(t, "who has the nick of someone forgotten", v.resolve("bob", v.owner), "")
+	check(t, "who stayed through the flood", v.resolve("stayer", v.owner), stayer.Bare)
+	check(t, "who came last", v.resolve("26000", v.owner), "26000@flood.example")
 }

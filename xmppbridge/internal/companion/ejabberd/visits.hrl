@@ -51,7 +51,8 @@ end_visits(Host) ->
 note_speech(Key) ->
     Now = microseconds(),
     [mnesia:dirty_write(Visit#hearsay_visit{spoke = Now})
-     || #hearsay_visit{spoke = Spoke} = Visit <- mnesia:dirty_read(hearsay_visit, Key), Spoke div 1000000 < Now div 1000000].
+     || #hearsay_visit{spoke = Spoke} = Visit <- mnesia:dirty_read(hearsay_visit, Key),
+        Spoke div 1000000 < Now div 1000000].
 
 note_writing(Key, Recipient) ->
     change_visit(Key, fun(#hearsay_visit{wrote = Wrote} = Visit) ->
@@ -104,11 +105,10 @@ last_shared(_Host, User, Subject) ->
                    {<<>>, Domain, _} -> {'_', Domain, <<>>};
                    _ -> Subject
                end,
-    Times = [last_noticed(Own, Other) || [_ | _] = OwnVisits <- [visits({User, '_', '_'})],
-                                         #hearsay_visit{key = {Person, Room, _}} = Other <- visits({Accounts, '_', '_'}),
-                                         Person /= User,
-                                         #hearsay_visit{key = {_, OwnRoom, _}} = Own <- OwnVisits,
-                                         OwnRoom == Room, overlap(Own, Other)],
+    Times = [last_noticed(Own, Other)
+             || [_ | _] = OwnVisits <- [visits({User, '_', '_'})],
+                #hearsay_visit{key = {Person, Room, _}} = Other <- visits({Accounts, '_', '_'}), Person /= User,
+                #hearsay_visit{key = {_, OwnRoom, _}} = Own <- OwnVisits, OwnRoom == Room, overlap(Own, Other)],
     lists:max([0 | Times]) div 1000000.
 
 last_noticed(#hearsay_visit{ended = Left} = Own, #hearsay_visit{began = Began, spoke = Spoke, wrote = Wrote}) ->

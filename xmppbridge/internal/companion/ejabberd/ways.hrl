@@ -47,8 +47,13 @@ guard(Host, Stanza) ->
         {_, presence, Type} when Type /= available -> Stanza;
         %% An error may be made in the room's own process, which therefore cannot be asked.
         {_, message, error} -> strip_error(Host, Stanza);
-        {Verdict, _, _} -> unless_refused(refuse_at_door(Host, Stanza, Verdict), Stanza)
+        {Verdict, _, _} ->
+            unless_refused(not is_private_signal(Stanza) andalso refuse_at_door(Host, Stanza, Verdict), Stanza)
     end.
+
+%% Clients send many queries and chat states by themselves, which are not worth asking the room about.
+is_private_signal(Stanza) ->
+    element(1, Stanza) /= presence andalso nick_of(Stanza) /= <<>> andalso sort_of(Stanza) == signal.
 
 unless_refused(true, _Stanza) -> drop;
 unless_refused(false, Stanza) -> Stanza.
@@ -104,7 +109,7 @@ way_of(Host, Stanza, Verdict) ->
         {message, _, <<>>} -> way_of_forms(Stanza, Verdict, voice_forms(Stanza));
         {iq, get, <<>>} -> open;
         {iq, set, <<>>} -> way_of_request(Host, Stanza, Verdict, payloads(Stanza));
-        _ -> unless(sort_of(Stanza) == signal orelse is_answer(Host, Stanza), private)
+        _ -> unless(is_answer(Host, Stanza), private)
     end.
 
 unless(true, _Way) -> open;

@@ -1,4 +1,4 @@
--- Judges, for this server's rooms, the invitations to people on other servers. Only a VirtualHost counts first contacts.
+-- Judges, for this server's rooms, the invitations to people on other servers. Only a VirtualHost keeps the rates.
 
 local jid = require "util.jid";
 local load_roster = require "core.rostermanager".load_roster;

@@ -151,7 +151,7 @@ return function (hearsay)
 	module:hook("muc-occupant-pre-change", strip_hushed, -100);
 	module:hook("muc-occupant-pre-leave", strip_hushed, -100);
 
-	-- Visitors cannot invite, but a limit must not stop an invitation to a contact. So the room's checks see the old role.
+	-- Visitors cannot invite, but a limit must not stop an invitation to a contact. So the room checks the old role.
 	module:wrap_event("muc-pre-invite", function (handlers, name, event)
 		local room = event.room;
 		local occupant = room:get_occupant_by_real_jid(event.stanza.attr.from);

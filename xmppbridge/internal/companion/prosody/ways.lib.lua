@@ -87,9 +87,12 @@ return function (hearsay)
 		local verdict = verdict_of(room, event.stanza);
 		if verdict == "accept" then return; end
 		local asked = 0;
-		for _, visit in pairs(visits.of(occupant.bare_jid, room.jid)) do asked = math.max(asked, visit.asked_voice or 0); end
+		for _, visit in pairs(visits.of(occupant.bare_jid, room.jid)) do
+			asked = math.max(asked, visit.asked_voice or 0);
+		end
 		local visit = visits.at(occupant.nick);
-		if verdict == "block" or not visit or os.time() < asked + voice_interval then return bar(event, room, "ask_voice"); end
+		local may_ask = verdict == "limit" and visit and os.time() >= asked + voice_interval;
+		if not may_ask then return bar(event, room, "ask_voice"); end
 		visit.asked_voice = os.time();
 	end, priority);
 
