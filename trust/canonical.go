@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -91,14 +92,66 @@ func prepareLocal(text string) string {
 		switch folded, folds := stringprep.TableB2.Map(r); {
 		case mapsToNothing(r):
 		case stringprep.TableA1.Contains(r):
-			out, run = utf8.AppendRune(append(out, norm.NFKC.Bytes(run)...), r), run[:0]
+			out, run = utf8.AppendRune(append(out, normalize(string(run))...), r), run[:0]
+		case uncorrected[r] != 0:
+			run = utf8.AppendRune(run, uncorrected[r])
 		case folds:
 			run = append(run, string(folded)...)
 		default:
 			run = utf8.AppendRune(run, r)
 		}
 	}
-	return string(append(out, norm.NFKC.Bytes(run)...))
+	return string(out) + normalize(string(run))
+}
+
+// uncorrected has the ideographs that Unicode 4.0 gave another normal form. Stringprep keeps the old one.
+var uncorrected = map[rune]rune{0x2F868: 0x2136A, 0x2F874: 0x5F33, 0x2F91F: 0x43AB, 0x2F95F: 0x7AAE, 0x2F9BF: 0x4D57}
+
+// normalize gives NFKC. The library breaks a run of more than 30 combining marks with a
+// joiner, which servers do not, so such a text is put in order and composed here.
+func normalize(text string) string {
+	normal := norm.NFKC.String(text)
+	if !strings.Contains(normal, norm.GraphemeJoiner) {
+		return normal
+	}
+	letters := []rune(strings.ReplaceAll(norm.NFKD.String(text), norm.GraphemeJoiner, ""))
+	sortMarks(letters)
+	return compose(letters)
+}
+
+// combiningClass orders the marks on one letter. It is zero for what is no mark.
+func combiningClass(r rune) int { return int(norm.NFD.PropertiesString(string(r)).CCC()) }
+
+func sortMarks(letters []rune) {
+	for start := 0; start < len(letters); start++ {
+		end := start
+		for end < len(letters) && combiningClass(letters[end]) != 0 {
+			end++
+		}
+		slices.SortStableFunc(letters[start:end], func(a, b rune) int { return combiningClass(a) - combiningClass(b) })
+		start = end
+	}
+}
+
+// compose joins to each letter the marks that have one code point with it, unless one of their class stands between.
+func compose(letters []rune) string {
+	var out []rune
+	base := -1
+	for _, r := range letters {
+		last := len(out) - 1
+		if base >= 0 && (base == last || combiningClass(out[last]) < combiningClass(r)) {
+			joined := []rune(norm.NFC.String(string(out[base]) + string(r)))
+			if len(joined) == 1 {
+				out[base] = joined[0]
+				continue
+			}
+		}
+		if combiningClass(r) == 0 {
+			base = len(out)
+		}
+		out = append(out, r)
+	}
+	return string(out)
 }
 
 // prepareDomain maps by today's Unicode, as resolvers do: spellings that lead to
@@ -113,7 +166,7 @@ func prepareDomain(text string) string {
 	// Normalising can uncover capitals (™ is TM), so fold after it too. Cherokee
 	// folds back and forth between its cases; lowering first pins it to one.
 	for range 2 {
-		text = norm.NFKC.String(cases.Fold().String(strings.Map(lowerCherokee, text)))
+		text = normalize(cases.Fold().String(strings.Map(lowerCherokee, text)))
 	}
 	return text
 }

@@ -23,6 +23,8 @@ var spellings = map[string][]string{
 	"jürgen@x.example":     {"JÜRGEN@x.example", "ju\u0308rgen@x.example", "xmpp:j%C3%BCrgen@x.example"},
 	"strasse@x.example":    {"Straße@x.example"},
 	"σοφοσ@x.example":      {"ΣΟΦΟΣ@x.example", "σοφος@x.example"},
+	"\U0002136A@x.example": {"\U0002F868@x.example"},
+	"á" + strings.Repeat("\u0316", 40) + "@x.example": {"a" + strings.Repeat("\u0316", 40) + "\u0301@x.example"},
 	"tm@x.example":         {"™@x.example"},
 	"❤@x.example":          {"❤\ufe0f@x.example"},
 	"Ꭰ.example":            {"ꭰ.example", "xn--58d.example"},

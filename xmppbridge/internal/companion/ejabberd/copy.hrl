@@ -70,26 +70,6 @@ account_row(Host, Name, Address) -> row(Host, Name, account_of(Address)).
 
 domain_row(Host, Name, Address) -> row(Host, Name, domain_of(Address)).
 
-%% These two spell an address's account and domain as the node does.
-account_of({<<>>, _, _}) -> none;
-account_of({User, _, _} = Address) -> <<User/binary, "@", (domain_of(Address))/binary>>.
-
-domain_of({_, Server, _}) ->
-    Labels = binary:split(Server, [<<".">>, <<16#3002/utf8>>], [global, trim]),
-    iolist_to_binary(lists:join(".", [to_unicode(Label) || Label <- Labels])).
-
-%% Decodes punycode, but not if the result would name another domain.
-to_unicode(<<"xn--", Code/binary>> = Label) ->
-    try
-        Decoded = unicode:characters_to_binary(punycode:decode(binary_to_list(Code))),
-        Decoded = jid:nameprep(Decoded),
-        true = byte_size(Decoded) > length(unicode:characters_to_list(Decoded)),
-        Decoded
-    catch _:_ -> Label
-    end;
-to_unicode(Label) ->
-    Label.
-
 %% Returns accept, block, or {limit, Whose}: the account's own, or its domain's.
 verdict(Host, Address) ->
     Domain = domain_of(Address),

@@ -208,6 +208,7 @@ cut(Text, Bytes) ->
         Whole -> Whole
     end.
 
+-include("spelling.hrl").
 -include("copy.hrl").
 -include("link.hrl").
 -include("accounts.hrl").

@@ -4,23 +4,11 @@
 -- ("KEY=VALUE;") in lines that each end with the digest that they lead to.
 -- Later rows win, and a line that a crash cut short is left out.
 
-local encodings = require "util.encodings";
 local sha256 = require "util.hashes".sha256;
 
 local names = { "verdicts", "senders", "screens", "affiliations", "bans" };
 -- A file is written anew when its changes outweigh its table by this many bytes.
 local slack = 1024 * 1024;
-
--- Decodes punycode as the node does: not if the result would name another domain.
-local function to_unicode(label)
-	local decoded = label:sub(1, 4) == "xn--" and encodings.idna.to_unicode(label);
-	return decoded and encodings.stringprep.nameprep(decoded) == decoded and decoded or label;
-end
-
-local function canonical_domain(domain)
-	domain = domain:gsub("\227\128\130", "."):gsub("%.$", ""); -- The ideographic full stop is a dot too.
-	return (domain:gsub("[^.]+", to_unicode));
-end
 
 local row_pattern = "(%x+)=([^;\n]*);";
 
@@ -188,13 +176,7 @@ return function (hearsay)
 		if value then return value:match("^(%S+) ?(%S*) ?(%S*) ?(%S*)"); end
 	end
 
-	-- Returns an address's account, if it has one, and its domain, as the node spells them.
-	local function subjects(bare)
-		local user, domain = bare:match("^([^@]*@?)(.*)$");
-		if domain == "" then return nil, canonical_domain(user); end
-		domain = canonical_domain(domain);
-		return user .. domain, domain;
-	end
+	local subjects = hearsay.subjects;
 
 	function hearsay.account_row(name, bare)
 		return row(name, (subjects(bare)));

@@ -51,6 +51,7 @@ function hearsay.refuse_invitation(event, inviter, invitee)
 	return host and host.events.fire_event("hearsay-invitation", invitation);
 end
 
+module:require("spelling")(hearsay);
 module:require("copy")(hearsay);
 module:require("refusals")(hearsay);
 module:require("sorts")(hearsay);
