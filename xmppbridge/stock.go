@@ -57,7 +57,7 @@ func (b *Bridge) AskAffiliations(learn func(account trust.Subject, a signing.Aff
 
 // ServeReports takes reports (XEP-0377) from users, and from those hosts on which the companion does not run.
 func (b *Bridge) ServeReports(node ReportNode, companion *Companion) {
-	intake := reports.Serve(b.router, b.commands, node, companion.RunsOn)
+	intake := reports.Serve(b.router, b.commands, node, companion)
 	b.reporters = append(b.reporters, func(s *Status) { s.Reports = intake.Counts() })
 }
 

@@ -51,6 +51,37 @@ func (r *rig) endsVerdictsWithoutTheNode(t *testing.T) {
 	check(t, "announcements once the node is back with the same list", announced(), before)
 }
 
+func (r *rig) fallsStepByStep(t *testing.T) {
+	const account = "someone@sub.far.example"
+	past, future := signing.At(time.Now().Add(-time.Hour)), signing.At(time.Now().Add(time.Hour))
+	until := func(l trust.Listing, blockEnds, limitEnds signing.Time) trust.Listing {
+		l.BlockEnds, l.LimitEnds = blockEnds, limitEnds
+		return l
+	}
+	rated, vouched := listing(account, trust.Block, trust.ShieldAll), listing(account, trust.Block, trust.ShieldLimit)
+	for what, c := range map[string]struct {
+		listings []trust.Listing
+		want     string
+	}{
+		"a block before its end":       {[]trust.Listing{until(blocked(account), future, future)}, "block"},
+		"a block that leaves a limit":  {[]trust.Listing{until(blocked(account), past, future)}, "limit"},
+		"and a limit with no end":      {[]trust.Listing{until(blocked(account), past, 0)}, "limit"},
+		"a limit before its end":       {[]trust.Listing{until(limited(account), 0, future)}, "limit"},
+		"a limit after its end":        {[]trust.Listing{until(limited(account), 0, past)}, "accept"},
+		"a wildcard after its end":     {[]trust.Listing{until(blocked("*.far.example"), past, past)}, "accept"},
+		"a domain in a wildcard's way": {[]trust.Listing{until(blocked("sub.far.example"), past, past), blocked("*.far.example")}, "accept"},
+		"the admin's ended rating":     {[]trust.Listing{until(rated, past, past), blocked("sub.far.example")}, "block"},
+		"a member's ended block":       {[]trust.Listing{until(vouched, past, past), limited("sub.far.example")}, "accept"},
+	} {
+		r.list(t, c.listings...)
+		check(t, what, moduleVerdict(r.Server, account), c.want)
+	}
+}
+
 func TestVerdictsEnd(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) { newRig(t, sw).endsVerdictsWithoutTheNode(t) })
+	onBothServers(t, func(t *testing.T, sw software) {
+		r := newRig(t, sw)
+		r.endsVerdictsWithoutTheNode(t)
+		r.fallsStepByStep(t)
+	})
 }

@@ -108,6 +108,7 @@ func (r *rig) passesOnReports(t *testing.T) {
 		got := await(t, r, "a report", func(report trust.Report) bool { return report.Subject == spammer })
 		check(t, "the report has an ID", got.ID != "", true)
 		form.want.ID, form.want.Subject, form.want.Reporter = got.ID, spammer, subject(user.Bare)
+		form.want.Witness = trust.ByCompanion
 		check(t, "report", got, form.want)
 	}
 	check(t, "reports", len(recorded(r, func(trust.Report) bool { return true })), 6)

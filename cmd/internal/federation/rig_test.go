@@ -108,6 +108,7 @@ func (r *rig) startNode(t testing.TB) {
 		t.Fatal(err)
 	}
 	r.Companion = bridge.ServeCompanion(&r.evidence)
+	bridge.ServeReports(&r.evidence, r.Companion)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { bridge.Run(ctx) })
@@ -200,6 +201,10 @@ func (r *recorder) add(item any) error {
 
 func (r *recorder) Report(_ context.Context, report trust.Report) (trust.Receipt, error) {
 	return trust.Receipt{}, r.add(report)
+}
+
+func (r *recorder) Withdraw(_ context.Context, withdrawal trust.Withdrawal) error {
+	return r.add(withdrawal)
 }
 
 func (r *recorder) Accounts(_ context.Context, census xmppbridge.Census) error {

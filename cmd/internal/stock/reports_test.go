@@ -19,6 +19,13 @@ TO SELF?
 INSPECT: {urn:xmpp:blocking}block
 RULEDEP=st
 FORWARD=hearsay.a.example
+
+KIND: iq
+TYPE: set
+TO SELF?
+INSPECT: {urn:xmpp:blocking}unblock
+RULEDEP=st
+FORWARD=hearsay.a.example
 `
 
 func withFirewall(c servertest.Config) servertest.Config {
@@ -66,6 +73,21 @@ func TestAFirewallRuleForwardsReports(t *testing.T) {
 		t.Errorf("an imitation or a plain block counted: %+v", answer)
 	}
 	wantIn(t, ann.Get("", `<blocklist xmlns='urn:xmpp:blocking'/>`).String(), "spammer@x.example", "innocent@x.example")
+}
+
+func TestAFirewallRuleForwardsUnblocks(t *testing.T) {
+	a := startSite(t, servertest.Prosody(t, withFirewall(configFor("a.example"))))
+	ann := a.server.User("ann@a.example")
+	for _, address := range []string{"first@x.example", "second@x.example"} {
+		ann.Report(address)
+		a.AwaitScore(address, -10)
+	}
+	ann.Set("", `<unblock xmlns='urn:xmpp:blocking'><item jid='first@x.example'/></unblock>`)
+	a.AwaitScore("first@x.example", 0)
+	want(t, "the score of one who stays blocked", fmt.Sprint(a.Score("second@x.example").Score), "-10")
+	ann.Set("", `<unblock xmlns='urn:xmpp:blocking'/>`)
+	a.AwaitScore("second@x.example", 0)
+	want(t, "the block list's length", fmt.Sprint(len(ann.Get("", `<blocklist xmlns='urn:xmpp:blocking'/>`).All("item"))), "0")
 }
 
 func TestReportsThatNameNobodyCountAsOne(t *testing.T) {

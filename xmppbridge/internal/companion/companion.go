@@ -97,7 +97,17 @@ func (c *Companion) Version() string {
 
 // RunsOn reports whether the module has answered on a host.
 func (c *Companion) RunsOn(host trust.Subject) bool {
-	return slices.ContainsFunc(c.present(), func(m module) bool { return m.host == host })
+	_, runs := c.moduleOn(host)
+	return runs
+}
+
+func (c *Companion) moduleOn(host trust.Subject) (module, bool) {
+	for _, m := range c.present() {
+		if m.host == host {
+			return m, true
+		}
+	}
+	return module{}, false
 }
 
 // Current reports whether the server holds every change that has been made to the tables.
@@ -112,12 +122,11 @@ func (c *Companion) tables() []*table {
 
 // Kick ends the sessions of one of the server's accounts, and tells the user why.
 func (c *Companion) Kick(ctx context.Context, account trust.Subject, reason string) error {
-	modules := c.present()
-	i := slices.IndexFunc(modules, func(m module) bool { return m.host == account.Domain() })
-	if i < 0 {
+	m, runs := c.moduleOn(account.Domain())
+	if !runs {
 		return ErrAbsent
 	}
-	_, err := c.router.Ask(ctx, router.Set, modules[i].address, stanza.New(ns, "kick", "user", userOf(account)).SetText(reason))
+	_, err := c.router.Ask(ctx, router.Set, m.address, stanza.New(ns, "kick", "user", userOf(account)).SetText(reason))
 	return err
 }
 

@@ -12,7 +12,6 @@ import (
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/raa"
-	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/stanza"
 )
@@ -61,6 +60,8 @@ func (c *Companion) takeNext(ctx context.Context, host trust.Subject, events []*
 	switch events[0].Name {
 	case "report":
 		return 1, c.takeReport(ctx, host, events[0])
+	case "unblock":
+		return 1, c.takeUnblock(ctx, host, events[0])
 	case "account":
 		return run, c.takeAccounts(ctx, host, events[:run])
 	case "contact":
@@ -68,24 +69,6 @@ func (c *Companion) takeNext(ctx context.Context, host trust.Subject, events []*
 	default:
 		return 1, nil
 	}
-}
-
-func (c *Companion) takeReport(ctx context.Context, host trust.Subject, e *stanza.Element) error {
-	reporter := accountOn(host, e.Attr("user"))
-	subject, err := router.Entity(e.Attr("jid"))
-	if err != nil || reporter.IsZero() {
-		c.router.Log().Debug("skipped a report with a malformed address", "jid", e.Attr("jid"))
-		return nil
-	}
-	_, err = reports.Submit(ctx, c.node, trust.Report{
-		ID: e.Attr("id"), Subject: subject, Reporter: reporter,
-		Category: trust.CategoryOf(e.Attr("reason")), Text: e.Content(),
-		ThirdParty: e.Attr("third-party") == "true", ToOrigin: e.Attr("report-origin") == "true",
-	})
-	if stanza.AsError(err) != nil {
-		return nil // The node has turned it away for good.
-	}
-	return err
 }
 
 func (c *Companion) takeAccounts(ctx context.Context, host trust.Subject, events []*stanza.Element) error {

@@ -10,9 +10,9 @@ import (
 )
 
 // A Node takes the evidence that the module gathers, in the order in which things
-// happened: an account comes before its report, and a first contact before the
-// complaint about it. A method returns once its evidence is stored. After an error
-// the module sends it again later, so an error must mean "not now", and not "never".
+// happened: an account comes before its report, a first contact before the complaint
+// about it, and a report before its withdrawal. A method returns once its evidence is stored.
+// After an error the module sends it again later, so an error must mean "not now", and not "never".
 // After a crash the last events can come twice, with the same IDs.
 type Node interface {
 	reports.Node

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync/atomic"
 
 	"hearsay/trust"
@@ -18,6 +19,20 @@ import (
 type Node interface {
 	// Report returns once the report is on disk.
 	Report(context.Context, trust.Report) (trust.Receipt, error)
+	// Withdraw does too. Having nothing to take back is no error.
+	Withdraw(context.Context, trust.Withdrawal) error
+}
+
+// A Witness knows what the server has seen.
+type Witness interface {
+	// Witness fills in a report's Witness, Person and Encounter.
+	Witness(context.Context, trust.Report) (trust.Report, error)
+}
+
+// A Companion is the link to the module, which passes on the reports of the hosts that it runs on.
+type Companion interface {
+	Witness
+	RunsOn(host trust.Subject) bool
 }
 
 // Counts are of the reports that the server has passed on since the bridge started.
@@ -31,18 +46,18 @@ type Counts struct {
 type Intake struct {
 	router         *router.Router
 	node           Node
-	superseded     func(host trust.Subject) bool
+	companion      Companion
 	named, unnamed atomic.Int64
 }
 
-// Serve takes reports. Superseded says whether a host's reports come by another way as
-// well. Its wrappers are then ignored, or one person could count as two reporters.
-func Serve(r *router.Router, commands *adhoc.Commands, node Node, superseded func(host trust.Subject) bool) *Intake {
-	in := &Intake{router: r, node: node, superseded: superseded}
+// Serve takes reports. It ignores the wrappers of a host on which the companion
+// runs, or one person could count as two reporters.
+func Serve(r *router.Router, commands *adhoc.Commands, node Node, companion Companion) *Intake {
+	in := &Intake{router: r, node: node, companion: companion}
 	r.Feature(NS)
-	r.Message(NS, "report", router.Server, in.handler(in.readForwardedReport))
-	r.Message(nsLegacy, "report", router.Server, in.handler(in.readForwardedReport))
-	r.Message(stanza.NSForward, "forwarded", router.Server, in.handler(in.readForwardedBlock))
+	r.Message(NS, "report", router.Server, in.unlessSuperseded(in.takeForwardedReport))
+	r.Message(nsLegacy, "report", router.Server, in.unlessSuperseded(in.takeForwardedReport))
+	r.Message(stanza.NSForward, "forwarded", router.Server, in.unlessSuperseded(in.takeForwardedCommand))
 	commands.Add(in.command())
 	return in
 }
@@ -50,17 +65,39 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Node, superseded fun
 // Counts says what has arrived.
 func (in *Intake) Counts() Counts { return Counts{in.named.Load(), in.unnamed.Load()} }
 
-func (in *Intake) handler(read func(*router.Request) []trust.Report) router.Handler {
+func (in *Intake) unlessSuperseded(take router.Handler) router.Handler {
 	return func(ctx context.Context, req *router.Request) error {
-		if in.superseded(req.From.Bare) {
+		if in.companion.RunsOn(req.From.Bare) {
 			return nil
 		}
-		var errs []error
-		for _, report := range read(req) {
-			errs = append(errs, in.take(ctx, report))
-		}
-		return errors.Join(errs...)
+		return take(ctx, req)
 	}
+}
+
+func (in *Intake) takeForwardedReport(ctx context.Context, req *router.Request) error {
+	report, err := in.readForwardedReport(req)
+	if err != nil {
+		in.router.Log().Warn("ignored a report that names no valid subject", "from", req.From.Address, "error", err)
+		return nil
+	}
+	return in.take(ctx, report)
+}
+
+// takeForwardedCommand takes a user's whole block or unblock command, as mod_firewall's FORWARD sends it.
+func (in *Intake) takeForwardedCommand(ctx context.Context, req *router.Request) error {
+	iq := req.Stanza.Forwarded("iq")
+	user := in.router.Identify(iq.Attr("from"))
+	if iq.Attr("type") != "set" || !user.Is(router.User) {
+		return nil
+	}
+	var errs []error
+	for _, report := range readBlock(iq, user) {
+		errs = append(errs, in.take(ctx, report))
+	}
+	for _, withdrawal := range readUnblock(iq, user) {
+		errs = append(errs, in.node.Withdraw(ctx, withdrawal))
+	}
+	return errors.Join(errs...)
 }
 
 func (in *Intake) take(ctx context.Context, report trust.Report) error {
@@ -69,26 +106,36 @@ func (in *Intake) take(ctx context.Context, report trust.Report) error {
 	} else {
 		in.named.Add(1)
 	}
-	_, err := Submit(ctx, in.node, report)
+	err := Submit(ctx, in.node, report)
 	if stanza.AsError(err) != nil {
 		return nil // The node has turned it away, and there is nobody to tell.
 	}
 	return err
 }
 
-// Submit hands a report to the node, and turns a refusal into a stanza error.
-func Submit(ctx context.Context, node Node, report trust.Report) (trust.Receipt, error) {
+// Submit hands a report to the node, and turns a refusal into a stanza error. It gives
+// no receipt, which could tell the reporter about the person behind a nick.
+func Submit(ctx context.Context, node Node, report trust.Report) error {
 	if report.Subject == report.Reporter {
-		return trust.Receipt{}, stanza.NotAllowed.Because("you cannot report yourself")
+		return stanza.NotAllowed.Because("you cannot report yourself")
 	}
-	receipt, err := node.Report(ctx, report)
+	_, err := node.Report(ctx, report)
 	switch {
 	case errors.Is(err, trust.ErrProtected):
 		err = stanza.NotAllowed.Because("%s cannot be reported here", report.Subject)
 	case errors.Is(err, trust.ErrTooManyReports):
 		err = stanza.ResourceConstraint.Because("you have made too many reports today")
 	}
-	return receipt, err
+	return err
+}
+
+// SubmitDirect is [Submit] for a report that its reporter made to the component.
+func SubmitDirect(ctx context.Context, node Node, witness Witness, report trust.Report) error {
+	report, err := witness.Witness(ctx, report)
+	if err != nil {
+		return err
+	}
+	return Submit(ctx, node, report)
 }
 
 func (in *Intake) command() adhoc.Command {
@@ -96,7 +143,7 @@ func (in *Intake) command() adhoc.Command {
 		Node: "report", Name: "Report spam or abuse", Who: router.User,
 		Instructions: "Only this server's admins can learn who reported, or what you write here.",
 		Fields: []adhoc.Field{
-			{Var: "subject", Label: "Account, room or domain", Required: true},
+			{Var: "subject", Label: "Account, room, room/nick or domain", Required: true},
 			{Var: "reason", Label: "Reason", Type: adhoc.Choice, Value: string(trust.Spam), Options: []adhoc.Option{
 				{Value: string(trust.Spam), Label: "Spam"},
 				{Value: string(trust.Abuse), Label: "Abuse"},
@@ -110,13 +157,14 @@ func (in *Intake) command() adhoc.Command {
 }
 
 func (in *Intake) runCommand(ctx context.Context, call adhoc.Call) (adhoc.Result, error) {
-	subject, err := router.Entity(call.Text("subject"))
+	subject, resource, err := router.FullEntity(call.Text("subject"))
 	if err != nil {
 		return adhoc.Result{}, err
 	}
-	_, err = Submit(ctx, in.node, trust.Report{
-		Subject: subject, Reporter: call.From.Bare, Category: trust.CategoryOf(call.Text("reason")),
+	err = SubmitDirect(ctx, in.node, in.companion, trust.Report{
+		Subject: subject, Resource: resource, Reporter: call.From.Bare, Category: trust.CategoryOf(call.Text("reason")),
 		Text: clip(call.Text("text")), ThirdParty: call.Bool("third-party"),
 	})
-	return adhoc.Result{Note: fmt.Sprintf("Thank you. Your report about %s has been recorded.", subject)}, err
+	address := strings.TrimSuffix(subject.String()+"/"+resource, "/")
+	return adhoc.Result{Note: fmt.Sprintf("Thank you. Your report about %s has been recorded.", address)}, err
 }

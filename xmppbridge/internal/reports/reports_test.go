@@ -3,6 +3,7 @@ package reports_test
 import (
 	"context"
 	"slices"
+	"strings"
 	"testing"
 
 	"hearsay/trust"
@@ -28,6 +29,24 @@ func (in inbox) Report(_ context.Context, r trust.Report) (trust.Receipt, error)
 	return trust.Receipt{}, nil
 }
 
+// Withdraw puts a withdrawal among the reports, so that their order shows.
+func (in inbox) Withdraw(_ context.Context, w trust.Withdrawal) error {
+	in <- trust.Report{Subject: w.Subject, Resource: w.Resource, Reporter: w.Reporter, Category: withdrawn}
+	return nil
+}
+
+const withdrawn trust.Category = "withdrawn"
+
+// A companion has seen everyone in everyone's roster.
+type companion func(host trust.Subject) bool
+
+func (runs companion) RunsOn(host trust.Subject) bool { return runs(host) }
+
+func (companion) Witness(_ context.Context, r trust.Report) (trust.Report, error) {
+	r.Witness, r.Encounter.Contact = trust.ByCompanion, true
+	return r, nil
+}
+
 // until gives the reports that come before one about last.example.
 func (in inbox) until() (got []trust.Report) {
 	for r := <-in; r.Subject != last; r = <-in {
@@ -38,7 +57,7 @@ func (in inbox) until() (got []trust.Report) {
 
 func start(t *testing.T) (*xmpptest.Server, inbox, *reports.Intake) {
 	s, in := xmpptest.New(t), make(inbox, 100)
-	intake := reports.Serve(s.Router, adhoc.Serve(s.Router), in, func(trust.Subject) bool { return false })
+	intake := reports.Serve(s.Router, adhoc.Serve(s.Router), in, companion(func(trust.Subject) bool { return false }))
 	s.Start()
 	return s, in, intake
 }
@@ -62,8 +81,13 @@ func item(children string) string { return `<item jid='Spammer@X.example/bot'>` 
 
 func TestBlockCommands(t *testing.T) {
 	s, in, _ := start(t)
-	spam := trust.Report{Subject: spammer, Reporter: user, Category: trust.Spam}
-	abuse := trust.Report{Subject: spammer, Reporter: user, Category: trust.Abuse}
+	spam := trust.Report{Witness: trust.ByStockServer, Subject: spammer, Resource: "bot", Reporter: user, Category: trust.Spam}
+	abuse, full := spam, spam
+	abuse.Category = trust.Abuse
+	full.Text, full.ThirdParty, full.ToOrigin = "a\nb", true, true
+	unblock := func(from, items string) string {
+		return strings.NewReplacer("<block", "<unblock", "</block", "</unblock").Replace(block(from, items))
+	}
 	for name, c := range map[string]struct {
 		from, payload string
 		want          []trust.Report
@@ -74,7 +98,7 @@ func TestBlockCommands(t *testing.T) {
 		"slixmpp":        {xmpptest.Host, block(xmpptest.User, item("")+report("")), []trust.Report{spam}},
 		"Profanity": {
 			xmpptest.Host, block(xmpptest.User, item(report(`<text>a</text><text>b</text><report-origin jid='user@a.example/phone'/><third-party/>`))),
-			[]trust.Report{{Subject: spammer, Reporter: user, Category: trust.Spam, Text: "a\nb", ThirdParty: true, ToOrigin: true}},
+			[]trust.Report{full},
 		},
 		"one of several items": {xmpptest.Host, block(xmpptest.User, `<item jid='friend@x.example'/><item>`+report("")+`</item>`+item(report(""))), []trust.Report{spam}},
 		"a plain block":        {xmpptest.Host, block(xmpptest.User, item("")), nil},
@@ -82,7 +106,14 @@ func TestBlockCommands(t *testing.T) {
 		"oneself":              {xmpptest.Host, block(xmpptest.User, `<item jid='user@a.example'>`+report("")+`</item>`), nil},
 		"a remote reporter":    {xmpptest.Host, block(xmpptest.Stranger, item(report(""))), nil},
 		"a user's imitation":   {xmpptest.User, block("other@a.example/x", item(report(""))), nil},
-		"a buddy's imitation":  {xmpptest.BuddyHost, block(xmpptest.User, item(report(""))), nil},
+		"an unblock": {
+			xmpptest.Host, unblock(xmpptest.User, item("")),
+			[]trust.Report{{Subject: spammer, Resource: "bot", Reporter: user, Category: withdrawn}},
+		},
+		"an unblock of everyone":   {xmpptest.Host, unblock(xmpptest.User, ""), []trust.Report{{Reporter: user, Category: withdrawn}}},
+		"an unblock of no address": {xmpptest.Host, unblock(xmpptest.User, `<item jid='@'/>`), nil},
+		"an imitated unblock":      {xmpptest.User, unblock("other@a.example/x", ""), nil},
+		"a buddy's imitation":      {xmpptest.BuddyHost, block(xmpptest.User, item(report(""))), nil},
 	} {
 		s.Message(c.from, c.payload)
 		s.Message(xmpptest.Host, block(xmpptest.User, `<item jid='last.example'>`+report("")+`</item>`))
@@ -98,7 +129,15 @@ func TestBlockCommands(t *testing.T) {
 
 func TestForwardedReports(t *testing.T) {
 	s, in, intake := start(t)
-	unnamed := []trust.Report{{Subject: spammer, Category: trust.Spam}}
+	about := func(resource string, person, reporter trust.Subject) []trust.Report {
+		return []trust.Report{{
+			Witness: trust.ByStockServer, Subject: spammer, Resource: resource, Person: person, Reporter: reporter, Category: trust.Spam,
+		}}
+	}
+	var nobody trust.Subject
+	unnamed, direct := about("", nobody, nobody), evidence("spammer@x.example/bot", xmpptest.User)
+	spoken := strings.Replace(direct, "<message", "<message type='groupchat'", 1)
+	private := strings.Replace(direct, "/>", "><x xmlns='http://jabber.org/protocol/muc#user'/></message>", 1)
 	for name, c := range map[string]struct {
 		from, payload string
 		want          []trust.Report
@@ -107,11 +146,14 @@ func TestForwardedReports(t *testing.T) {
 		"a planted jid":      {xmpptest.Host, report(jid("innocent@x.example") + jid("spammer@x.example")), unnamed},
 		"with the message": {
 			xmpptest.Host, report(jid("spammer@x.example")) + evidence("spammer@x.example/bot", xmpptest.User),
-			[]trust.Report{{Subject: spammer, Reporter: user, Category: trust.Spam}},
+			about("", nobody, user),
 		},
+		"with a room's message":       {xmpptest.Host, report(jid("spammer@x.example")) + spoken, about("bot", nobody, user)},
+		"a private message in a room": {xmpptest.Host, private + report(""), about("bot", nobody, nobody)},
+		"a resource with no message":  {xmpptest.Host, report(jid("spammer@x.example/bot")), about("bot", nobody, nobody)},
 		"with someone else's message": {xmpptest.Host, report(jid("spammer@x.example")) + evidence("other@a.example", xmpptest.User), unnamed},
 		"with a planted message":      {xmpptest.Host, report(evidence("spammer@x.example", xmpptest.User) + jid("spammer@x.example")), unnamed},
-		"a firewall's REPORT":         {xmpptest.Host, evidence("spammer@x.example/bot", xmpptest.User) + report(""), unnamed},
+		"a firewall's REPORT":         {xmpptest.Host, direct + report(""), about("bot", spammer, nobody)},
 		"no subject":                  {xmpptest.Host, report(""), nil},
 		"a user's imitation":          {xmpptest.User, report(jid("spammer@x.example")), nil},
 		"a server's imitation":        {"far.example", report(jid("spammer@x.example")), nil},
@@ -122,7 +164,7 @@ func TestForwardedReports(t *testing.T) {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}
 	}
-	if counts := intake.Counts(); counts != (reports.Counts{Named: 1, Unnamed: 14}) {
+	if counts := intake.Counts(); counts != (reports.Counts{Named: 2, Unnamed: 19}) {
 		t.Errorf("counted %+v", counts)
 	}
 }
@@ -139,7 +181,7 @@ func TestARedeliveredReportKeepsItsID(t *testing.T) {
 
 func TestAHostWithTheCompanionIsNotHeardTwice(t *testing.T) {
 	s, in, asked := xmpptest.New(t), make(inbox, 2), 0
-	reports.Serve(s.Router, adhoc.Serve(s.Router), in, func(trust.Subject) bool { asked++; return asked == 1 })
+	reports.Serve(s.Router, adhoc.Serve(s.Router), in, companion(func(trust.Subject) bool { asked++; return asked == 1 }))
 	s.Start()
 	s.Message(xmpptest.Host, report(jid("spammer@x.example")))
 	s.Message(xmpptest.Host, report(jid("last.example")))
@@ -150,8 +192,12 @@ func TestAHostWithTheCompanionIsNotHeardTwice(t *testing.T) {
 
 func TestReportByCommand(t *testing.T) {
 	s, in, _ := start(t)
-	s.Command(xmpptest.User, "report", "subject", "xmpp:Spammer@x.example", "reason", "abuse", "text", "why", "third-party", "1")
-	if got := <-in; got != (trust.Report{Subject: spammer, Reporter: user, Category: trust.Abuse, Text: "why", ThirdParty: true}) {
+	s.Command(xmpptest.User, "report", "subject", "xmpp:Spammer@x.example/Bot", "reason", "abuse", "text", "why", "third-party", "1")
+	want := trust.Report{
+		Subject: spammer, Resource: "Bot", Reporter: user, Category: trust.Abuse, Text: "why", ThirdParty: true,
+		Witness: trust.ByCompanion, Encounter: trust.Encounter{Contact: true},
+	}
+	if got := <-in; got != want {
 		t.Errorf("got %+v", got)
 	}
 	if reply := s.Command(xmpptest.User, "report", "subject", xmpptest.Admin); xmpptest.Condition(reply) != stanza.NotAllowed {

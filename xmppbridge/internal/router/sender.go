@@ -80,6 +80,21 @@ func sameAddress(a, b string) bool {
 	return a == b || resourceA == resourceB && !bare(a).IsZero() && bare(a) == bare(b)
 }
 
+// FullEntity is [Entity] for an address whose resource matters, as an occupant's nick does.
+func FullEntity(address string) (s trust.Subject, resource string, err error) {
+	if s, err = Entity(address); err != nil {
+		return s, "", err
+	}
+	_, resource, _ = strings.Cut(address, "/")
+	if len(resource) > maxResource {
+		return trust.Subject{}, "", stanza.JIDMalformed.Because("what follows the slash in %.80q is too long", address)
+	}
+	return s, resource, nil
+}
+
+// maxResource is RFC 7622's bound, in bytes.
+const maxResource = 1023
+
 // Entity reads an address that someone has put into a stanza. Only an admin can name a wildcard.
 func Entity(address string) (trust.Subject, error) {
 	s, err := trust.ParseSubject(address)

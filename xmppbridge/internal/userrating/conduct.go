@@ -9,6 +9,7 @@ import (
 
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/companion"
+	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/router"
 )
 
@@ -37,8 +38,9 @@ const (
 	Ban  Action = "ban"
 )
 
-// An Enforcer acts on the server's accounts.
+// An Enforcer acts on the server's accounts, and knows whom they have met.
 type Enforcer interface {
+	reports.Witness
 	Kick(ctx context.Context, account trust.Subject, reason string) error
 	UpdateBans(whole bool, bans []companion.Ban)
 }

@@ -84,7 +84,7 @@ func (s *Service) report(ctx context.Context, req *router.Request) (*stanza.Elem
 	if address == "" {
 		return nil, stanza.BadRequest.Because("reported-jid must say who is reported")
 	}
-	subject, err := router.Entity(address)
+	subject, resource, err := router.FullEntity(address)
 	if err != nil {
 		return nil, err
 	}
@@ -94,8 +94,8 @@ func (s *Service) report(ctx context.Context, req *router.Request) (*stanza.Elem
 	if s.isLocal(subject) && s.node.IsMissing(subject) {
 		return nil, stanza.ItemNotFound.Because("there is no such account")
 	}
-	_, err = reports.Submit(ctx, s.node, trust.Report{Subject: subject, Reporter: req.From.Bare, Category: trust.Abuse})
-	return nil, err
+	report := trust.Report{Subject: subject, Resource: resource, Reporter: req.From.Bare, Category: trust.Abuse}
+	return nil, reports.SubmitDirect(ctx, s.node, s.enforcer, report)
 }
 
 func (s *Service) isLocal(subject trust.Subject) bool {

@@ -55,6 +55,10 @@ func (w *world) Report(ctx context.Context, r trust.Report) (receipt trust.Recei
 	return receipt, w.service.Reported(ctx, r, receipt)
 }
 
+func (w *world) Withdraw(context.Context, trust.Withdrawal) error { return nil }
+
+func (w *world) Witness(_ context.Context, r trust.Report) (trust.Report, error) { return r, nil }
+
 func (w *world) Tally(s trust.Subject) (tally trust.Tally) {
 	w.locked(func() { tally = w.rules.Tally(w.reports[s]) })
 	return tally

@@ -9,6 +9,8 @@
 -record(link, {host :: binary(),
                %% How many events wait, by what they are charged to.
                waiting = #{} :: #{term() => pos_integer()},
+               %% By user and address, the keys of the waiting reports that no unblock has followed.
+               reports = #{} :: #{binary() => #{binary() => tuple()}},
                %% The batch that the node has yet to answer.
                flight :: undefined | {reference(), [tuple()]},
                id = <<>> :: binary(),
@@ -113,7 +115,8 @@ enqueue(#xmlel{attrs = Attrs} = Event, Durable, #link{host = Host, waiting = Wai
     Stamps = [{<<"id">>, base64:encode(crypto:strong_rand_bytes(18))}, {<<"at">>, text(erlang:system_time(second))}],
     Key = {Host, node(), {erlang:system_time(), erlang:unique_integer([monotonic])}},
     Entry = {hearsay_event, Key, Durable, Event#xmlel{attrs = Stamps ++ Attrs}},
-    case lists:all(fun({Charged, Most}) -> maps:get(Charged, Waiting, 0) < Most end, charges(Entry)) of
+    HasRoom = lists:all(fun({Charged, Most}) -> maps:get(Charged, Waiting, 0) < Most end, charges(Entry)),
+    case HasRoom orelse takes_back(Event, Link) of
         true -> mnesia:dirty_write(Entry), count(Entry, 1, Link);
         false -> complain("Too many events are waiting for the Hearsay node, so new ones are dropped", Link)
     end.
@@ -129,7 +132,31 @@ count(Entry, Delta, #link{waiting = Waiting} = Link) ->
                       Count -> Acc#{Charged => Count}
                   end
           end,
-    Link#link{waiting = lists:foldl(Add, Waiting, charges(Entry))}.
+    track_reports(Entry, Delta, Link#link{waiting = lists:foldl(Add, Waiting, charges(Entry))}).
+
+%% There is always room to take back a report that waits. That can at most double their number.
+takes_back(#xmlel{name = <<"unblock">>} = Event, #link{reports = Reports}) ->
+    Own = maps:get(attr(user, Event), Reports, #{}),
+    without(attr(jid, Event), Own) /= Own;
+takes_back(_Event, _Link) ->
+    false.
+
+without(<<>>, _Reports) -> #{};
+without(Address, Reports) -> maps:remove(Address, Reports).
+
+track_reports({_, Key, _, #xmlel{name = Name} = Event}, Delta, #link{reports = Reports} = Link) ->
+    {User, Address} = {attr(user, Event), attr(jid, Event)},
+    Before = maps:get(User, Reports, #{}),
+    After = case {Name, Delta, Before} of
+                {<<"report">>, 1, _} -> Before#{Address => Key};
+                {<<"report">>, -1, #{Address := Key}} -> maps:remove(Address, Before);
+                {<<"unblock">>, 1, _} -> without(Address, Before);
+                _ -> Before
+            end,
+    case map_size(After) of
+        0 -> Link#link{reports = maps:remove(User, Reports)};
+        _ -> Link#link{reports = Reports#{User => After}}
+    end.
 
 complain(Text, #link{complaint = Text} = Link) ->
     Link;

@@ -20,7 +20,7 @@
          room_traffic/1, room_presence/3, room_message/3, room_iq/2, room_invitation/7, verdicts_changed/0,
          occupant_left/4, subscribed/6, unsubscribed/6, room_started/3, room_removed/3]).
 %% For other modules and the admin's shell
--export([last_wrote/3, has_joined/2, refuse_invitation/3, occupant/4, last_shared/3]).
+-export([verdict/2, last_wrote/3, has_joined/2, refuse_invitation/3, occupant/4, last_shared/3]).
 
 -define(VERSION, <<"2">>).
 -define(NS, <<"urn:hearsay:companion:1">>).
@@ -134,6 +134,7 @@ obey(<<"list">>, Host, Request) -> {ok, el(list, [{xmlns, ?NS}], [words(list(att
 obey(<<"describe">>, Host, Request) ->
     Names = binary:split(fxml:get_tag_cdata(Request), <<" ">>, [global, trim_all]),
     {ok, el(describe, [{xmlns, ?NS}], lists:append([describe(attr('of', Request), Host, Name) || Name <- Names]))};
+obey(<<"encounter">>, Host, Request) -> answer_encounter(Host, Request);
 obey(<<"kick">>, Host, Request) -> kick(Host, attr(user, Request), fxml:get_tag_cdata(Request));
 obey(_Name, _Host, _Request) -> {error, xmpp:err_feature_not_implemented()}.
 
@@ -212,6 +213,7 @@ cut(Text, Bytes) ->
 -include("copy.hrl").
 -include("link.hrl").
 -include("accounts.hrl").
+-include("encounters.hrl").
 -include("reports.hrl").
 -include("refusals.hrl").
 -include("memory.hrl").

@@ -1,19 +1,16 @@
-%%% Passing on the XEP-0377 reports that come with blocks.
+%%% Passing on the XEP-0377 reports that come with blocks, and the unblocks that take them back.
 
-%% The reports are taken out, since ejabberd refuses a block whose report it cannot read.
+%% More reports of one block than this could not wait for the node anyway.
+-define(MOST_REPORTS, 1000).
+
 pass_on_reports({IQ, State}) when element(1, IQ) == iq ->
-    {User, Host, _} = Sender = sender(IQ),
+    User = sender(IQ),
     case xmpp:get_els(IQ) of
-        [#xmlel{name = <<"block">>} = Block] ->
-            Ours = xmpp:get_ns(Block) == <<"urn:xmpp:blocking">> andalso xmpp:get_type(IQ) == set andalso recipient(IQ) == Sender,
-            case Ours andalso reports(User, Block) of
-                [_ | _] = Reports ->
-                    %% What a report is worth depends on its reporter's account.
-                    tell_durably(Host, [account(Host, User, []) | Reports]),
-                    Items = [Item#xmlel{children = []} || Item <- children(item, Block)],
-                    {xmpp:set_els(IQ, [Block#xmlel{children = Items}]), State};
-                _ ->
-                    {IQ, State}
+        [#xmlel{} = Command] ->
+            Ours = xmpp:get_ns(Command) == <<"urn:xmpp:blocking">> andalso xmpp:get_type(IQ) == set,
+            case Ours andalso recipient(IQ) == User of
+                true -> {xmpp:set_els(IQ, [pass_on(User, Command)]), State};
+                false -> {IQ, State}
             end;
         _ ->
             {IQ, State}
@@ -21,19 +18,35 @@ pass_on_reports({IQ, State}) when element(1, IQ) == iq ->
 pass_on_reports(Other) ->
     Other.
 
-%% Some libraries put the report next to the items.
-reports(User, Block) ->
-    [report(User, attr(jid, Item), Report)
-     || Item <- children(item, Block), Report <- lists:sublist(reports_in(Item) ++ reports_in(Block), 1)].
+%% Returns the command without its reports, since ejabberd refuses a block whose report it cannot read.
+pass_on({Name, Host, _} = User, #xmlel{name = <<"block">>} = Block) ->
+    %% Some libraries put the report next to the items.
+    Beside = reports_in(Block),
+    Reported = [{Address, Report} || Item <- children(item, Block), Address <- prepared(attr(jid, Item)),
+                                     Report <- lists:sublist(reports_in(Item) ++ Beside, 1)],
+    Reports = [report(User, Address, Report) || {Address, Report} <- lists:sublist(Reported, ?MOST_REPORTS)],
+    %% What a report is worth depends on its reporter's account.
+    Reports == [] orelse tell_durably(Host, [account(Host, Name, []) | Reports]),
+    Block#xmlel{children = [Item#xmlel{children = []} || Item <- children(item, Block)]};
+pass_on({Name, Host, _}, #xmlel{name = <<"unblock">>} = Unblock) ->
+    Addresses = case children(item, Unblock) of
+                    [] -> [false]; % Everyone
+                    Items -> [Address || Item <- Items, Address <- prepared(attr(jid, Item))]
+                end,
+    tell_durably(Host, [el(unblock, [{user, Name}, {jid, Address}], []) || Address <- Addresses]),
+    Unblock;
+pass_on(_User, Other) ->
+    Other.
 
 reports_in(Element) ->
     [Report || Report <- children(report, Element), lists:member(attr(xmlns, Report), ?NS_REPORTING)].
 
-report(User, Subject, Report) ->
+report({User, _, _} = Reporter, Address, Report) ->
     Has = fun(Name) -> children(Name, Report) /= [] end,
     Reason = case attr(reason, Report) of
                  <<>> -> Has(abuse) andalso abuse;
                  Given -> cut(Given, 100)
              end,
-    el(report, [{user, User}, {jid, cut(Subject, 3071)}, {reason, Reason} | [{OptIn, Has(OptIn)} || OptIn <- ['third-party', 'report-origin']]],
+    OptIns = [{OptIn, Has(OptIn)} || OptIn <- ['third-party', 'report-origin']],
+    el(report, [{user, User}, {jid, Address}, {reason, Reason}] ++ OptIns ++ encounter(Reporter, Address),
        [{xmlcdata, cut(fxml:get_subtag_cdata(Report, <<"text">>), 1000)}]).

@@ -209,4 +209,5 @@ return function (hearsay)
 		end
 		return own or "accept";
 	end
+	module.environment.verdict = hearsay.verdict; -- For other modules and the admin's shell.
 end

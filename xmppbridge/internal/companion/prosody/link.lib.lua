@@ -8,8 +8,8 @@ local batch_size = 200;
 local batch_delay, retry_delay = 1, 10;
 -- How many events may wait: those that are stored at once, and the others.
 local most = { durable = 20000, passing = 50000 };
--- How many reports of one user may wait, so that nobody can crowd out the rest.
-local most_per_user = 500;
+-- How many stored events of one user may wait, so that nobody can crowd out the rest.
+local most_per_user = 1000;
 
 local function serve_commands(hearsay)
 	-- The handler fills in the reply, or returns an error condition.
@@ -47,12 +47,56 @@ local function serve_commands(hearsay)
 	end
 end
 
+-- Counts the events that wait, and says whether there is room for another.
+local function new_backlog()
+	local backlog, waiting = {}, { durable = 0, passing = 0 };
+	-- By name: how many events wait, and by address the waiting reports that no unblock has followed.
+	local users = {};
+
+	local function count(entry, delta)
+		local class = entry.key and "durable" or "passing";
+		waiting[class] = waiting[class] + delta;
+		if not entry.key then return; end
+		local name = entry.event.attr.user;
+		local user = users[name] or { waiting = 0, reports = {} };
+		user.waiting = user.waiting + delta;
+		users[name] = user.waiting > 0 and user or nil;
+		return user;
+	end
+
+	function backlog.add(entry)
+		local user, kind, address = count(entry, 1), entry.event.name, entry.event.attr.jid;
+		if kind == "report" then
+			user.reports[address] = entry;
+		elseif kind == "unblock" and address then
+			user.reports[address] = nil;
+		elseif kind == "unblock" then
+			user.reports = {};
+		end
+	end
+
+	function backlog.remove(entry)
+		local user, address = count(entry, -1), entry.event.attr.jid;
+		if user and user.reports[address] == entry then user.reports[address] = nil; end
+	end
+
+	-- There is always room to take back a report that waits. That can at most double their number.
+	function backlog.admits(event, durable)
+		if not durable then return waiting.passing < most.passing; end
+		local user, address = users[event.attr.user] or { waiting = 0, reports = {} }, event.attr.jid;
+		local takes_back = event.name == "unblock" and (user.reports[address] or not address and next(user.reports));
+		return takes_back or waiting.durable < most.durable and user.waiting < most_per_user;
+	end
+
+	return backlog;
+end
+
 local function keep_events(hearsay)
 	local store = module:open_store("hearsay_spool");
 	-- Keys start with @, which no user name has: deleting a user clears that name in every store.
 	local unstored_key = "@unstored";
 	local queue, serial = {}, 0; -- Entries are { serial, event, key (if stored) }.
-	local waiting, waiting_reports = { durable = 0, passing = 0 }, {};
+	local backlog = new_backlog();
 	local flight, link, timer, complaint;
 
 	local function complain(text)
@@ -60,19 +104,9 @@ local function keep_events(hearsay)
 		complaint = text;
 	end
 
-	local function count(entry, delta)
-		local class = entry.key and "durable" or "passing";
-		waiting[class] = waiting[class] + delta;
-		if entry.event.name == "report" then
-			local user = entry.event.attr.user;
-			local reports = (waiting_reports[user] or 0) + delta;
-			waiting_reports[user] = reports > 0 and reports or nil;
-		end
-	end
-
 	local function drop_first(n)
 		for i = 1, n do
-			count(queue[i], -1);
+			backlog.remove(queue[i]);
 			if queue[i].key then store:set(queue[i].key, nil); end
 		end
 		for i = 1, #queue do queue[i] = queue[i + n]; end
@@ -107,22 +141,17 @@ local function keep_events(hearsay)
 
 	-- Queues an event. One that must not be lost is stored first, and sent at once.
 	function hearsay.tell(event, durable)
-		local class = durable and "durable" or "passing";
-		if waiting[class] >= most[class] then
+		if not backlog.admits(event, durable) then
 			return complain("Too many events are waiting for the Hearsay node, so new ones are dropped");
 		end
 		serial, event.attr.id, event.attr.at = serial + 1, new_id(), ("%d"):format(os.time());
 		local entry = { serial = serial, event = event, key = durable and "@" .. event.attr.id or nil };
 		queue[#queue + 1] = entry;
-		count(entry, 1);
+		backlog.add(entry);
 		if not durable then return flush_in(batch_delay); end
 		local ok, err = store:set(entry.key, { { serial = serial, event = st.preserialize(event) } });
 		if not ok then module:log("error", "Could not store an event for the Hearsay node: %s", err); end
 		flush();
-	end
-
-	function hearsay.may_report(user)
-		return (waiting_reports[user] or 0) < most_per_user;
 	end
 
 	-- A batch that went out over an earlier link will never be answered.
@@ -135,10 +164,10 @@ local function keep_events(hearsay)
 		for _, saved in ipairs(store:get(key) or {}) do
 			local entry = { serial = saved.serial, event = st.deserialize(saved.event), key = key ~= unstored_key and key or nil };
 			queue[#queue + 1], serial = entry, math.max(serial, entry.serial);
-			count(entry, 1);
 		end
 	end
 	table.sort(queue, function (a, b) return a.serial < b.serial; end);
+	for _, entry in ipairs(queue) do backlog.add(entry); end
 	store:set(unstored_key, nil);
 
 	function module.unload()

@@ -69,6 +69,7 @@ end
 
 module:require("link")(hearsay);
 module:require("accounts")(hearsay);
+module:require("encounters")(hearsay);
 module:require("reports")(hearsay);
 module:require("memory")(hearsay);
 module:require("joins")(hearsay);
