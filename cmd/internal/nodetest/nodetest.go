@@ -9,6 +9,7 @@ package nodetest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,6 +55,8 @@ type Node struct {
 	Client      *admin.Client
 	// Env is added to the environment of the daemon and of commands.
 	Env []string
+	// Program, if set, is another version of the hearsay command, which runs in place of this one.
+	Program string
 
 	t       testing.TB
 	process *exec.Cmd
@@ -126,6 +129,7 @@ func (n *Node) must(err error) {
 func (n *Node) command(args ...string) *exec.Cmd {
 	cmd := Command(append([]string{"--dir", n.Dir}, args...)...)
 	cmd.Env = append(cmd.Env, n.Env...)
+	cmd.Path = cmp.Or(n.Program, cmd.Path)
 	return cmd
 }
 
