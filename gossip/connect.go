@@ -51,7 +51,7 @@ func (m *Mesh) setDiallers(ctx context.Context, buddies []Buddy) {
 			d = &dialler{stop: stop, poke: make(chan struct{}, 1)}
 			m.diallers[buddy.ID] = d
 			m.workers.Go(func() { m.keepDialling(dialling, d) })
-		} else if !slices.Equal(d.buddy.Addresses, buddy.Addresses) || !slices.Equal(d.buddy.Announced, buddy.Announced) {
+		} else if hasMoved(d.buddy, buddy) {
 			signal(d.poke)
 		}
 		d.buddy = buddy
@@ -62,6 +62,10 @@ func (m *Mesh) setDiallers(ctx context.Context, buddies []Buddy) {
 			delete(m.diallers, id)
 		}
 	}
+}
+
+func hasMoved(old, now Buddy) bool {
+	return !slices.Equal(old.Addresses, now.Addresses) || !slices.Equal(old.Announced, now.Announced)
 }
 
 func (m *Mesh) keepDialling(ctx context.Context, d *dialler) {

@@ -70,7 +70,7 @@ func (l locator) resolve(ctx context.Context, text string) (targets []target, er
 	ips, err := l.ipsOf(ctx, host)
 	if err != nil {
 		// A resolver's error repeats the name, which is the buddy's text.
-		return nil, fmt.Errorf("cannot resolve %.80q: %.200q", text, err)
+		return nil, fmt.Errorf("cannot resolve %.80q: %.200q", text, err.Error())
 	}
 	for _, ip := range ips[:min(len(ips), maxPerName)] {
 		literal, err := manet.FromIP(ip.AsSlice())

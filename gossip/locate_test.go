@@ -136,7 +136,7 @@ func TestAnAddressLearnedByIdentifyIsNotDialled(t *testing.T) {
 	err := near.host.Connect(t.Context(), peer.AddrInfo{ID: id})
 	shut()
 	if err == nil || cardDials.Load() != 1 || learnedDials.Load() != 0 {
-		t.Errorf("%d dials to the card's address, and %d to the learned one: %v", cardDials.Load(), learnedDials.Load(), err)
+		t.Errorf("%d dials by the card, and %d by identify: %v", cardDials.Load(), learnedDials.Load(), err)
 	}
 	if len(near.gate.dials) > 0 {
 		t.Errorf("the gate is still open for %v", near.gate.dials)

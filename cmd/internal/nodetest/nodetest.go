@@ -70,13 +70,14 @@ type Node struct {
 func New(t testing.TB, domain string, flags ...string) *Node {
 	t.Helper()
 	n := In(t, domain, filepath.Join(t.TempDir(), "node"))
-	n.Run(append([]string{"init", "--domain", domain, "--listen", GossipAddress(), "--http", "127.0.0.1:0"}, flags...)...)
+	args := []string{"init", "--domain", domain, "--listen", gossipAddress(), "--http", "127.0.0.1:0"}
+	n.Run(append(args, flags...)...)
 	return n
 }
 
-// GossipAddress makes up an address that nothing else will take, even while its node is down:
+// gossipAddress makes up an address that nothing else will take, even while its node is down:
 // a random one on loopback, with a port below those that the system hands out.
-func GossipAddress() string {
+func gossipAddress() string {
 	octet := func() int { return 1 + rand.IntN(254) }
 	return fmt.Sprintf("/ip4/127.%d.%d.%d/tcp/%d", octet(), octet(), octet(), 10000+rand.IntN(10000))
 }

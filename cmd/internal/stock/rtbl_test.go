@@ -49,7 +49,8 @@ func tryJoin(c *servertest.Client) (condition string) {
 
 func awaitJoin(t *testing.T, c *servertest.Client, condition string) {
 	t.Helper()
-	nodetest.Eventually(t, fmt.Sprintf("the room to answer %q", condition), func() bool { return tryJoin(c) == condition })
+	what := fmt.Sprintf("the room to answer %q", condition)
+	nodetest.Eventually(t, what, func() bool { return tryJoin(c) == condition })
 }
 
 func (s *site) awaitBans(n int) {

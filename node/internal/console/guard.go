@@ -13,7 +13,8 @@ import (
 
 const (
 	// policy lets a page load its style sheet and its icon, and nothing else: no script runs.
-	policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'self'; frame-ancestors 'none'"
+	policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; " +
+		"base-uri 'self'; frame-ancestors 'none'"
 	// maxForm bounds a form's size. The largest field is a card.
 	maxForm = 64 << 10
 	// tokenField is the field in which each form brings back its login's token.
@@ -36,7 +37,8 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header := w.Header()
 	header.Set("Content-Security-Policy", policy)
 	header.Set("X-Content-Type-Options", "nosniff")
-	header.Set("Referrer-Policy", "same-origin") // A page's address is half of a login, and another port is another origin.
+	// A page's address is half of a login. Another port is another origin, and so is not told it.
+	header.Set("Referrer-Policy", "same-origin")
 	header.Set("Cross-Origin-Opener-Policy", "same-origin")
 	header.Set("Cross-Origin-Resource-Policy", "same-origin")
 	header.Set("Cache-Control", "no-store")

@@ -69,7 +69,7 @@ func checkEjabberdRooms(s *xmppbridge.Status, domains []trust.Subject) (checks [
 		hasCompanion := s.Companion != "" && slices.Contains(domains, c.Address)
 		if c.Ejabberd && !hasCompanion {
 			checks = append(checks, warned("rooms of "+c.Address.String(),
-				"ejabberd's mod_muc_rtbl bars only that host's own accounts, so blocked senders from other servers can join",
+				"ejabberd's mod_muc_rtbl bars only local accounts, so blocked senders from other servers can join",
 				"install the companion there: run `hearsay setup ejabberd --out DIR`, and do as it says"))
 		}
 	}

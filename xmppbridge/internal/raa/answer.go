@@ -36,8 +36,8 @@ func Serve(r *router.Router, home Home, audience router.Audience) {
 			return nil, stanza.BadRequest.Because("send the query to the account's own address")
 		}
 		affiliation, ok := home.Affiliation(req.To)
-		if !ok {
-			return nil, stanza.ItemNotFound // Also for an account that refuses release, which so cannot be told from none.
+		if !ok { // An account that refuses release cannot be told from one that does not exist.
+			return nil, stanza.ItemNotFound
 		}
 		if req.From.Bare != req.To && IsStranger(req.From, home, audience) {
 			affiliation = ForStrangers(affiliation, r.Now())
