@@ -111,9 +111,11 @@ func testDelegation(t *testing.T, server *servertest.Server) {
 	want(t, "another user's answer", bob.IQ("get", "ann@a.example", affiliation).Condition(), "forbidden")
 
 	report := `<rating xmlns='urn:xmpp:abuse:1'><reported-jid>%s</reported-jid></rating>`
-	ann.Set("a.example", fmt.Sprintf(report, "bob@a.example"))
+	for _, reporter := range []*servertest.Client{ann, admin} { // Bob is told nothing that rests on one.
+		reporter.Set("a.example", fmt.Sprintf(report, "bob@a.example"))
+	}
 	bob.Wait("the notice", servertest.Body("has been reported"))
-	want(t, "Bob's own rating", bob.Get("", rating).Find("rating").Text(), "0.1")
+	want(t, "Bob's own rating", bob.Get("", rating).Find("rating").Text(), "0.2")
 	want(t, "the admin's own rating", admin.Get("", rating).Find("rating").Text(), "-100")
 	want(t, "reporting the admin", ann.IQ("set", "a.example", fmt.Sprintf(report, "admin@a.example")).Condition(), "not-allowed")
 }
