@@ -59,7 +59,9 @@ func (s *site) awaitReports(n int) {
 }
 
 func TestAFirewallRuleForwardsReports(t *testing.T) {
-	a := startSite(t, servertest.Prosody(t, withFirewall(configFor("a.example"))))
+	a := newSite(t, servertest.Prosody(t, withFirewall(configFor("a.example"))))
+	a.Configure("", "registration_closed = true")
+	a.start()
 	ann := a.server.User("ann@a.example")
 	ann.Stanza("message", "", a.component, `<report xmlns='urn:xmpp:reporting:1'><jid xmlns='urn:xmpp:jid:0'>innocent@x.example</jid></report>`)
 	ann.Set("", `<block xmlns='urn:xmpp:blocking'><item jid='innocent@x.example'/></block>`)

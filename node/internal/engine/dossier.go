@@ -127,7 +127,7 @@ func (d *dossier) add(filed filedReport, few int) (excess int) {
 	d.Reports = slices.Clone(d.Reports)
 	var alike []int
 	for i, r := range d.Reports {
-		if r.author() == filed.author() && r.counts() == filed.counts() {
+		if r.author() == filed.author() && r.counts() == filed.counts() && d.alias(r) == d.alias(filed) {
 			alike = append(alike, i)
 		}
 	}
@@ -143,6 +143,15 @@ func (d *dossier) add(filed filedReport, few int) (excess int) {
 		last.Excess++
 		return last.Excess
 	}
+}
+
+// alias is the nick under which a report named the subject, if it did. Repeats are counted
+// for each apart, or the warning about them would show a reporter that two names are one person.
+func (d *dossier) alias(r filedReport) string {
+	if r.counts() && strings.HasPrefix(r.Named, d.Subject.String()+"/") {
+		return ""
+	}
+	return r.Named
 }
 
 // trim keeps to [maxAuthors], by dropping the oldest of those whose reports are worth least.

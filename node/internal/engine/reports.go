@@ -61,10 +61,14 @@ func (e *Engine) trace(r trust.Report) trust.Report {
 }
 
 func (c *Change) file(r trust.Report) (trust.Receipt, error) {
-	e, settings, subject := c.e, c.e.Settings(), r.About()
-	if err := e.checkReported(subject, r.Reporter); err != nil && subject != r.Subject {
-		return trust.Receipt{Doubt: trust.DoubtProtected}, nil // A refusal would tell who is behind the nick.
-	} else if err != nil {
+	e, settings := c.e, c.e.Settings()
+	// Any other treatment than an unknown occupant's would tell who is behind the nick.
+	isShielded := r.About() != r.Subject && e.checkReported(r.About(), r.Reporter) != nil
+	if isShielded {
+		r.Person = trust.Subject{}
+	}
+	subject := r.About()
+	if err := e.checkReported(subject, r.Reporter); err != nil {
 		return trust.Receipt{}, err
 	}
 	before := e.tallies[subject.Key()].Tally
@@ -72,6 +76,9 @@ func (c *Change) file(r trust.Report) (trust.Receipt, error) {
 		return trust.Receipt{Tally: before, Redelivered: true}, nil
 	}
 	filed := c.attribute(r)
+	if isShielded && filed.Doubt == trust.DoubtOccupant {
+		filed.Doubt = trust.DoubtProtected
+	}
 	if !e.reportsToday.take(filed.author(), filed.At, settings.ReportsPerDay) {
 		return trust.Receipt{Tally: before}, trust.ErrTooManyReports
 	}
