@@ -135,6 +135,10 @@ listen:
 	b.WriteString("modules:\n")
 	always := []string{"mod_roster: {}", "mod_disco: {}", "mod_ping: {}", "mod_privacy: {}", "mod_blocking: {}",
 		"mod_offline: {}", "mod_register: {}", "mod_s2s_dialback: {}"}
+	always = slices.DeleteFunc(always, func(entry string) bool {
+		name := strings.TrimSuffix(entry, " {}")
+		return slices.ContainsFunc(c.Modules, func(given string) bool { return strings.HasPrefix(given, name) })
+	})
 	for _, module := range append(always, c.Modules...) {
 		fmt.Fprintf(&b, "  %s\n", strings.ReplaceAll(module, "\n", "\n  "))
 	}

@@ -1,0 +1,451 @@
+package federation
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"hearsay/cmd/internal/servertest"
+	"hearsay/trust"
+	"hearsay/xmppbridge"
+)
+
+// TestPeople holds both modules to one behavior towards what users send and are sent.
+func TestPeople(t *testing.T) {
+	onBothServers(t, func(t *testing.T, sw software) {
+		s := newStreet(t, sw)
+		for _, step := range []struct {
+			name string
+			run  func(*testing.T)
+		}{
+			{"every way in", s.coversEveryWayIn},
+			{"every way out", s.coversEveryWayOut},
+			{"signals", s.ignoresSignals},
+			{"repeats", s.boundsRepeats},
+			{"bounces", s.tellsTheTruth},
+			{"answers", s.letsAnswersThrough},
+			{"stored messages", s.judgesStoredMessagesOnce},
+			{"subscriptions", s.letsNoticesThrough},
+			{"encounters", s.datesEncounters},
+			{"named inviters", s.judgesNamedInviters},
+			{"screened invitations", s.letsInvitationsPastScreens},
+			{"joined rooms", s.letsJoinedRoomsThrough},
+			{"own accounts in far rooms", s.restrainsOwnAccountsInFarRooms},
+			{"admins", s.letsTheBlockedReachAdmins},
+			{"restart", s.remembersAcrossRestarts},
+			{"abuse addresses", s.letsTheBlockedReachAbuseAddresses},
+			{"forgetting", s.forgetsTheOlderHalf},
+		} {
+			t.Run(step.name, func(t *testing.T) {
+				s.list(t)
+				step.run(t)
+			})
+		}
+		for _, sign := range []string{"stack traceback", "Hook ", "crashed", "Could not"} {
+			check(t, "the log has "+sign, strings.Contains(s.Log(), sign), false)
+		}
+	})
+}
+
+const (
+	errorWithText = "<error type='cancel'><gone xmlns='urn:ietf:params:xml:ns:xmpp-stanzas'/>" +
+		"<text xmlns='urn:ietf:params:xml:ns:xmpp-stanzas'>TEXT</text></error>"
+	pubsubEvent = "<event xmlns='http://jabber.org/protocol/pubsub#event'><items node='news'><item id='1'>" +
+		"<entry xmlns='http://www.w3.org/2005/Atom'><title>TEXT</title></entry></item></items></event>"
+	archiveResult = "<result xmlns='urn:xmpp:mam:2' id='1'><forwarded xmlns='urn:xmpp:forward:0'>" +
+		"<message xmlns='jabber:client'><body>TEXT</body></message></forwarded></result>"
+	reaction     = "<reactions xmlns='urn:xmpp:reactions:0' id='a'><reaction>TEXT</reaction></reactions>"
+	jingleOffer  = "<jingle xmlns='urn:xmpp:jingle:1' action='session-initiate' sid='TEXT'/>"
+	confirmation = "<confirm xmlns='http://jabber.org/protocol/http-auth' url='TEXT'/>"
+	nodePing     = "<ping xmlns='urn:xmpp:ping'/>"
+	rosterItems  = "<x xmlns='http://jabber.org/protocol/rosterx'><item jid='a@far.example' name='TEXT'/></x>"
+)
+
+func messageWith(payload string) form { return form{kind: "message", typ: "chat", payload: payload} }
+
+func pubsubRequest(child string) form {
+	payload := "<pubsub xmlns='http://jabber.org/protocol/pubsub'>" + child + "</pubsub>"
+	return form{kind: "iq", typ: "set", payload: payload}
+}
+
+func toSession(kind, typ, payload string) form {
+	return form{kind: kind, typ: typ, payload: payload, toSession: true}
+}
+
+// requestForms ask for a person's attention.
+var requestForms = map[string]form{
+	"chat":                 chatForm,
+	"chat to a session":    toSession("message", "chat", "<body>TEXT</body>"),
+	"normal":               {kind: "message", payload: "<body>TEXT</body>"},
+	"headline":             {kind: "message", typ: "headline", payload: "<body>TEXT</body>"},
+	"headline's subject":   toSession("message", "headline", "<subject>TEXT</subject>"),
+	"stray groupchat":      toSession("message", "groupchat", "<body>TEXT</body>"),
+	"stray private":        toSession("message", "chat", "<body>TEXT</body><x xmlns='"+nsOccupant+"'/>"),
+	"OMEMO":                messageWith("<encrypted xmlns='urn:xmpp:omemo:2'><payload>TEXT</payload></encrypted>"),
+	"OpenPGP":              messageWith("<openpgp xmlns='urn:xmpp:openpgp:0'>TEXT</openpgp>"),
+	"XHTML":                messageWith("<html xmlns='http://jabber.org/protocol/xhtml-im'><p>TEXT</p></html>"),
+	"link":                 messageWith("<x xmlns='jabber:x:oob'><url>https://far.example/TEXT</url></x>"),
+	"reaction":             messageWith(reaction),
+	"real-time text":       messageWith("<rtt xmlns='urn:xmpp:rtt:0' seq='0'><t>TEXT</t></rtt>"),
+	"unknown payload":      messageWith("<new xmlns='urn:example:new'>TEXT</new>"),
+	"body by a chat state": messageWith("<active xmlns='http://jabber.org/protocol/chatstates'/><body>TEXT</body>"),
+	"body by an event":     messageWith(pubsubEvent + "<body>TEXT</body>"),
+	"direct invitation":    messageWith("<x xmlns='jabber:x:conference' jid='a@rooms.far.example' reason='TEXT'/>"),
+	"nameless invitation":  throughRoom("invite", ""),
+	"roster items":         messageWith(rosterItems),
+	"call":                 messageWith("<propose xmlns='urn:xmpp:jingle-message:0' id='TEXT'/>"),
+	"subscription":         {kind: "presence", typ: "subscribe", payload: "<status>TEXT</status>"},
+	"Jingle":               toSession("iq", "set", jingleOffer),
+	"file offer":           toSession("iq", "set", "<si xmlns='http://jabber.org/protocol/si' id='TEXT'/>"),
+	"link by IQ":           toSession("iq", "set", "<query xmlns='jabber:iq:oob'><url>TEXT</url></query>"),
+	"roster items by IQ":   toSession("iq", "set", rosterItems),
+	"confirmation":         toSession("iq", "get", confirmation),
+}
+
+// asideForms have text, but ask for nothing.
+var asideForms = map[string]form{
+	"status":              {kind: "presence", payload: "<status>TEXT</status>"},
+	"status to a session": toSession("presence", "", "<status>TEXT</status>"),
+	"nick":                {kind: "presence", payload: "<nick xmlns='http://jabber.org/protocol/nick'>TEXT</nick>"},
+	"parting status":      {kind: "presence", typ: "unavailable", payload: "<status>TEXT</status>"},
+	"presence error":      toSession("presence", "error", errorWithText),
+	"message error":       toSession("message", "error", errorWithText),
+	"event":               {kind: "message", typ: "headline", payload: pubsubEvent},
+	"archive result":      toSession("message", "", archiveResult),
+}
+
+// signalForms have no text, and clients send them by themselves.
+var signalForms = map[string]form{
+	"chat state":   messageWith("<composing xmlns='http://jabber.org/protocol/chatstates'/><thread>a</thread>"),
+	"empty body":   messageWith("<body/><paused xmlns='http://jabber.org/protocol/chatstates'/>"),
+	"receipt":      messageWith("<received xmlns='urn:xmpp:receipts' id='a'/><store xmlns='urn:xmpp:hints'/>"),
+	"marker":       messageWith("<displayed xmlns='urn:xmpp:chat-markers:0' id='a'/>"),
+	"key exchange": messageWith("<encrypted xmlns='eu.siacs.conversations.axolotl'><header sid='1'/></encrypted>"),
+	"ringing":      messageWith("<ringing xmlns='urn:xmpp:jingle-message:0' id='a'/>"),
+	"presence":     {kind: "presence", payload: "<show>away</show>"},
+	"query":        toSession("iq", "get", "<query xmlns='http://jabber.org/protocol/disco#info'/>"),
+}
+
+func (s *street) coversEveryWayIn(t *testing.T) {
+	user, pest, spent := s.resident(), s.stranger(), s.stranger()
+	s.list(t, blocked(pest), limited(spent))
+	s.in(spent, s.postman, chatForm)
+	s.in(spent, s.resident(), chatForm)
+	for way, f := range requestForms {
+		check(t, way+" from the innocent", s.in(s.stranger(), user, f).read, true)
+		check(t, way+" from the limited", s.in(spent, user, f).arrived, false)
+		got := s.in(pest, user, f)
+		check(t, way+" from the blocked", got.arrived, false)
+		check(t, way+" from the blocked bounces", got.bounce != "", f.typ != "headline")
+	}
+	innocent := s.stranger()
+	for way, f := range asideForms {
+		check(t, way+" from the innocent", s.in(innocent, user, f).read, true)
+		check(t, way+" from the limited", s.in(spent, user, f).read, false)
+		check(t, way+" from the blocked", s.in(pest, user, f).read, false)
+	}
+	check(t, "first contacts by asides", s.firstContacts(t, innocent), 0)
+	toUser := recorded(s.rig, func(c xmppbridge.FirstContact) bool {
+		return c.Recipient == subject(user.Bare) && c.Outcome == xmppbridge.ContactPassed
+	})
+	check(t, "first contacts by requests", len(toUser), len(requestForms))
+	for way, f := range signalForms {
+		check(t, way+" from the blocked", s.in(pest, user, f).arrived, false)
+	}
+
+	if s.Name() != prosody.name {
+		return // Only Prosody shows that a subscription request was taken back.
+	}
+	asker := s.stranger()
+	cancel := form{kind: "presence", typ: "unsubscribe", payload: "<status>TEXT</status>"}
+	s.in(asker, user, requestForms["subscription"])
+	s.in(innocent, user, requestForms["subscription"])
+	s.list(t, blocked(asker))
+	check(t, "a request's end from the innocent", s.in(innocent, user, cancel), fate{arrived: true, read: true})
+	check(t, "a request's end from the blocked", s.in(asker, user, cancel), fate{arrived: true})
+}
+
+func (s *street) coversEveryWayOut(t *testing.T) {
+	innocent, rogue, spent := s.resident(), s.resident(), s.resident()
+	s.list(t, blocked(rogue.Bare), limited(spent.Bare))
+	s.out(spent, s.stranger(), chatForm)
+	s.out(spent, s.stranger(), chatForm)
+	for way, f := range requestForms {
+		check(t, way+" from the innocent", s.out(innocent, s.stranger(), f).read, true)
+		check(t, way+" from the limited", s.out(spent, s.stranger(), f).arrived, false)
+		got := s.out(rogue, s.stranger(), f)
+		check(t, way+" from the blocked", got.arrived, false)
+		check(t, way+" from the blocked bounces", got.bounce != "", f.typ != "headline")
+	}
+	for way, f := range asideForms {
+		check(t, way+" from the innocent", s.out(innocent, s.stranger(), f).read, true)
+		check(t, way+" from the limited", s.out(spent, s.stranger(), f).read, false)
+		check(t, way+" from the blocked", s.out(rogue, s.stranger(), f).read, false)
+	}
+	for _, typ := range []string{"subscribed", "unsubscribe", "unsubscribed"} {
+		f := form{kind: "presence", typ: typ, payload: "<status>TEXT</status>"}
+		check(t, typ+" from the blocked", s.out(rogue, s.stranger(), f).read, false)
+	}
+	ending := form{kind: "presence", typ: "unsubscribe", payload: "<status>TEXT</status>"}
+	check(t, "unsubscribe from the innocent", s.out(innocent, s.stranger(), ending).read, true)
+
+	post := pubsubRequest("<publish node='news'><item>TEXT</item></publish>")
+	for from, want := range map[*servertest.Client]bool{innocent: true, rogue: false, spent: false} {
+		check(t, from.Bare+" publishes", s.out(from, crowdDomain, post).read, want)
+	}
+
+	const addresses = "<addresses xmlns='http://jabber.org/protocol/address'>" +
+		"<address type='to' jid='a@far.example'/></addresses>"
+	gateway := s.Component("other.home.example")
+	for from, want := range map[*servertest.Client]bool{innocent: true, rogue: false} {
+		got := passed(t, outcome(t, from, gateway, from.Message("555@other.home.example", "hello")))
+		check(t, from.Bare+" through this server's gateway", got, want)
+		id := from.Stanza("message", "", gateway.JID, addresses+"<body>hello</body>")
+		check(t, from.Bare+" through this server's multicast", passed(t, outcome(t, from, gateway, id)), want)
+		check(t, from.Bare+" to this server's service", gets(t, from, gateway), true)
+	}
+	check(t, "the blocked asks the node", rogue.IQ("get", "hearsay.home.example", nodePing).Condition(), "")
+
+	target := s.stranger()
+	s.list(t, blocked(rogue.Bare), blocked(target))
+	checkBounce(t, "from one blocked to another", s.out(rogue, target, chatForm), "blocked")
+}
+
+func (s *street) ignoresSignals(t *testing.T) {
+	user, typist, slow, pest := s.resident(), s.stranger(), s.stranger(), s.stranger()
+	s.list(t, limited(slow), blocked(pest))
+	for signal, f := range signalForms {
+		check(t, signal+" from the innocent", s.in(typist, user, f).arrived, true)
+		check(t, signal+" from the limited", s.in(slow, s.resident(), f).arrived, true)
+		check(t, signal+" to the blocked", s.out(user, pest, f).arrived, true)
+		check(t, "the blocked after the user's "+signal, s.in(pest, user, chatForm).arrived, false)
+	}
+	check(t, "first contacts by signals", s.firstContacts(t, typist), 0)
+	check(t, "the limited after its signals", s.in(slow, user, chatForm).read, true)
+	s.in(typist, user, chatForm)
+	check(t, "first contacts once a message follows", s.firstContacts(t, typist), 1)
+}
+
+// arrivals counts how many of ten tries get through.
+func arrivals(try func() fate) (count int) {
+	for range 10 {
+		if try().arrived {
+			count++
+		}
+	}
+	return count
+}
+
+func (s *street) boundsRepeats(t *testing.T) {
+	silent, adding, local := s.resident(), s.resident(), s.resident()
+	eager, innocent, abroad := s.stranger(), s.stranger(), s.stranger()
+	s.list(t, limited(eager), limited(local.Bare))
+	check(t, "from the innocent", arrivals(func() fate { return s.in(innocent, silent, chatForm) }), 10)
+	for _, user := range []*servertest.Client{silent, adding} {
+		check(t, "from the limited", arrivals(func() fate { return s.in(eager, user, chatForm) }), 3)
+	}
+	s.out(silent, eager, signalForms["receipt"])
+	checkBounce(t, "after a receipt", s.in(eager, silent, chatForm), "has not answered")
+	s.out(silent, eager, chatForm)
+	check(t, "after an answer", arrivals(func() fate { return s.in(eager, silent, chatForm) }), 10)
+	adding.Set("", "<query xmlns='jabber:iq:roster'><item jid='"+eager+"'/></query>")
+	check(t, "after being added", arrivals(func() fate { return s.in(eager, adding, chatForm) }), 10)
+
+	check(t, "from a limited resident", arrivals(func() fate { return s.out(local, abroad, chatForm) }), 3)
+	s.in(abroad, local, signalForms["marker"])
+	checkBounce(t, "a resident after a marker", s.out(local, abroad, chatForm), "has not answered")
+	s.in(abroad, local, chatForm)
+	check(t, "a resident after an answer", arrivals(func() fate { return s.out(local, abroad, chatForm) }), 10)
+}
+
+func (s *street) tellsTheTruth(t *testing.T) {
+	user, second, pest, eager := s.resident(), s.resident(), s.stranger(), s.stranger()
+	s.list(t, blocked(pest))
+	checkBounce(t, "a blocked account", s.in(pest, user, chatForm), "Your address is blocked")
+	s.list(t, blocked(crowdDomain))
+	checkBounce(t, "a blocked domain", s.in(pest, user, chatForm), "Your server is blocked")
+
+	s.list(t, limited(crowdDomain))
+	s.in(eager, user, chatForm)
+	s.in(eager, second, chatForm)
+	checkBounce(t, "the sender's own limit", s.in(eager, s.postman, chatForm), "You have contacted too many people")
+	for range 18 {
+		check(t, "within the domain's limit", s.in(s.stranger(), user, chatForm).read, true)
+	}
+	late := s.stranger()
+	for range 4 {
+		checkBounce(t, "the domain's limit", s.in(late, user, chatForm), "Your server is limited")
+	}
+	s.list(t)
+	s.firstContacts(t, late)
+	for sender, want := range map[string]int{eager: 1, late: 0} {
+		limitings := recorded(s.rig, func(c xmppbridge.FirstContact) bool {
+			return c.Sender == subject(sender) && c.Outcome == xmppbridge.ContactLimited
+		})
+		check(t, "rate limitings held against "+sender, len(limitings), want)
+	}
+}
+
+func (s *street) letsAnswersThrough(t *testing.T) {
+	user, other, rogue := s.resident(), s.resident(), s.resident()
+	pest, earlier, caller, victim := s.stranger(), s.stranger(), s.stranger(), s.stranger()
+	s.daysAgo(8, func() { s.out(user, earlier, chatForm) })
+	s.list(t, blocked(pest), blocked(earlier), blocked(rogue.Bare))
+	s.out(user, pest, chatForm)
+	check(t, "an answer from the blocked", s.in(pest, user, chatForm).read, true)
+	check(t, "an error that answers", s.in(pest, user, asideForms["message error"]).read, true)
+	check(t, "the blocked to someone else", s.in(pest, other, chatForm).arrived, false)
+	check(t, "an answer after more than a week", s.in(earlier, user, chatForm).arrived, false)
+
+	s.in(caller, rogue, chatForm)
+	check(t, "a blocked resident's answer", s.out(rogue, caller, chatForm).read, true)
+	check(t, "a blocked resident's answer at home", gets(t, user, rogue) && gets(t, rogue, user), true)
+	s.out(rogue, victim, chatForm)
+	s.in(victim, rogue, asideForms["status"])
+	s.in(victim, rogue, asideForms["message error"])
+	check(t, "a blocked resident's second try", s.out(rogue, victim, chatForm).arrived, false)
+}
+
+func (s *street) judgesStoredMessagesOnce(t *testing.T) {
+	away, eager := s.name("away")+"@home.example", s.stranger()
+	s.Register(away)
+	s.list(t, limited(eager))
+	for i := range 5 {
+		s.crowd.Sendf("<message from='%s/x' to='%s' type='chat'><body>number %d</body></message>", eager, away, i)
+	}
+	s.crowd.Sync("home.example")
+	user := s.Login(away)
+	for i := range 3 {
+		user.Wait("a stored message", servertest.Body(fmt.Sprint("number ", i)))
+	}
+	user.Sync("home.example")
+	check(t, "a fourth stored message", user.Take(servertest.Body("number")), nil)
+}
+
+func (s *street) letsNoticesThrough(t *testing.T) {
+	user, other, service, archive := s.resident(), s.resident(), s.stranger(), s.stranger()
+	s.list(t, blocked(crowdDomain))
+	s.out(user, service, pubsubRequest("<subscribe node='news' jid='"+user.Bare+"'/>"))
+	s.out(user, archive, form{kind: "iq", typ: "set", payload: "<query xmlns='urn:xmpp:mam:2'/>"})
+	notices := map[string]form{service: requestForms["body by an event"], archive: asideForms["archive result"]}
+	for from, f := range notices {
+		check(t, "what the user asked "+from+" for", s.in(from, user, f).read, true)
+		check(t, "the same to someone else", s.in(from, other, f).arrived, false)
+		check(t, "a chat from there", s.in(from, user, chatForm).arrived, false)
+	}
+}
+
+func (s *street) datesEncounters(t *testing.T) {
+	user, friend := s.resident(), s.far.User(s.name("friend")+"@far.example")
+	pest, typist, bouncer := s.stranger(), s.stranger(), s.stranger()
+	poser, room, old := s.stranger(), s.stranger(), s.stranger()
+	s.daysAgo(2, func() {
+		servertest.Befriend(user, friend)
+		gets(t, friend, user)
+		s.in(old, user, chatForm)
+	})
+	s.list(t, blocked(pest))
+	began := time.Now().Truncate(time.Second)
+	gets(t, friend, user)
+	s.in(pest, user, chatForm)
+	s.in(bouncer, user, asideForms["message error"])
+	s.in(poser, user, asideForms["status"])
+	s.in(room, user, throughRoom("invite", "from='"+typist+"'"))
+	for _, f := range signalForms {
+		s.in(typist, user, f)
+		s.in(old, user, f)
+	}
+	for _, other := range []string{pest, typist, bouncer} {
+		check(t, "an encounter with "+other, s.lastMet(t, user, other), time.Time{})
+	}
+	check(t, "days since an old message", int(time.Since(s.lastMet(t, user, old)).Hours()/24), 2)
+	for _, other := range []string{friend.Bare, poser, room, crowdDomain} {
+		check(t, "a fresh encounter with "+other, s.lastMet(t, user, other).Before(began), false)
+	}
+	check(t, "an encounter with another domain", s.lastMet(t, user, "honest.example"), time.Time{})
+}
+
+func (s *street) letsTheBlockedReachAdmins(t *testing.T) {
+	admin, rogue, pest := s.Login("admin@home.example"), s.resident(), s.stranger()
+	s.list(t, blocked(crowdDomain), blocked(rogue.Bare))
+	checkBounce(t, "to a user", s.in(pest, s.postman, chatForm), "hearsay.home.example or write to admin@home.example")
+	check(t, "a call to the admin", s.in(pest, admin, requestForms["Jingle"]).arrived, false)
+	check(t, "to the admin", arrivals(func() fate { return s.in(pest, admin, chatForm) }), 3)
+	checkBounce(t, "one more", s.in(pest, admin, chatForm), "only a few messages an hour")
+	check(t, "from the rest of the domain", arrivals(func() fate { return s.in(s.stranger(), admin, chatForm) }), 6)
+	check(t, "from a blocked resident", gets(t, rogue, admin), true)
+	check(t, "to the node", s.crowd.IQ("get", "hearsay.home.example", nodePing).Condition(), "")
+	s.out(admin, pest, chatForm)
+	check(t, "once the admin has answered", arrivals(func() fate { return s.in(pest, admin, chatForm) }), 10)
+}
+
+func (s *street) remembersAcrossRestarts(t *testing.T) {
+	user, asked, eager, known, ancient := s.resident(), s.stranger(), s.stranger(), s.stranger(), s.stranger()
+	s.daysAgo(91, func() { s.in(ancient, user, chatForm) })
+	lately := s.stranger()
+	verdicts := []trust.Listing{blocked(asked), blocked(lately), limited(eager)}
+	s.list(t, verdicts...)
+	s.out(user, asked, chatForm)
+	s.in(known, user, chatForm)
+	arrivals(func() fate { return s.in(eager, user, chatForm) })
+	s.firstContacts(t, known)
+
+	if s.Name() == prosody.name {
+		s.Eval(`assert(require "core.modulemanager".reload("home.example", "hearsay"))`)
+	}
+	s.out(user, lately, chatForm)
+	s.restart(t)
+	s.list(t, verdicts...)
+	user = s.Login(user.Bare)
+	check(t, "an answer from the blocked", s.in(asked, user, chatForm).read, true)
+	check(t, "an answer to the last message before the stop", s.in(lately, user, chatForm).read, true)
+	checkBounce(t, "a repeat from the limited", s.in(eager, user, chatForm), "has not answered")
+	check(t, "an encounter before the restart", s.lastMet(t, user, eager).IsZero(), false)
+	s.in(known, user, chatForm)
+	s.in(ancient, user, chatForm)
+	check(t, "first contacts of an acquaintance", s.firstContacts(t, known), 1)
+	check(t, "first contacts of one from over 90 days ago", s.firstContacts(t, ancient), 2)
+}
+
+func (s *street) letsTheBlockedReachAbuseAddresses(t *testing.T) {
+	const uris = `"mailto:abuse@home.example", "xmpp:help@rooms.home.example?join", "xmpp:ab%75se@home.example?message"`
+	if s.Name() == prosody.name {
+		s.Config.Extra += "\ncontact_info = { abuse = { " + uris + " } }"
+	} else {
+		disco := "mod_disco: {server_info: [{name: abuse-addresses, urls: [" + uris + "]}]}"
+		s.Config.Modules = append(s.Config.Modules, disco)
+	}
+	s.restart(t)
+	abuse, admin, pest := s.User("abuse@home.example"), s.Login("admin@home.example"), s.stranger()
+	s.list(t, blocked(pest))
+	check(t, "to the abuse address", s.in(pest, abuse, chatForm).read, true)
+	checkBounce(t, "to the admin", s.in(pest, admin, chatForm), "or write to abuse@home.example")
+}
+
+func (s *street) forgetsTheOlderHalf(t *testing.T) {
+	const size = 20
+	if s.Name() == prosody.name {
+		s.Config.Extra += fmt.Sprint("\nhearsay_memory_size = ", size)
+	} else {
+		s.Config.Modules[0] += fmt.Sprint("\n  memory_size: ", size)
+	}
+	s.restart(t)
+	user, asked, regular := s.resident(), s.stranger(), s.stranger()
+	s.list(t, blocked(asked))
+	s.out(user, asked, chatForm)
+	// Wherever the halves stand, an entry outlasts nine newer ones, and not twenty.
+	var senders []string
+	for i := range 3 * size {
+		senders = append(senders, s.stranger())
+		s.in(senders[i], user, chatForm)
+		s.in(regular, user, chatForm)
+		s.in(senders[max(0, i-2)], user, chatForm)
+	}
+	s.in(senders[2*size-3], user, chatForm)
+	check(t, "first contacts of one who was silent for too long", s.firstContacts(t, senders[2*size-3]), 2)
+	check(t, "first contacts of one who keeps writing", s.firstContacts(t, regular), 1)
+	again := recorded(s.rig, func(c xmppbridge.FirstContact) bool { return c.Recipient == subject(user.Bare) })
+	check(t, "all first contacts", len(again), len(senders)+2)
+	check(t, "an answer after the flood", s.in(asked, user, chatForm).read, true)
+}
