@@ -39,7 +39,7 @@ judge_inbound(Stanza, User, Sender) ->
 judge_direct(Stanza, User, Sender) ->
     case is_mutual(User, Sender) of
         true ->
-            sort_of(Stanza) == request andalso will_arrive(Stanza, User)
+            sort_of(Stanza) == request andalso is_wanted(Stanza, User)
                 andalso note_contact(inbound_contact(User, Sender), 1),
             Stanza;
         false ->
@@ -52,17 +52,20 @@ judge_direct(Stanza, User, Sender) ->
 
 %% What the server is going to drop or bounce by itself, or a client to ignore, counts for nothing.
 %% A spammer could otherwise improve his score by writing to nobody.
-will_arrive(Stanza, {Name, Host, _}) ->
-    To = xmpp:get_to(Stanza),
+will_arrive(Stanza, {Name, Host, _} = User) ->
     Resources = ejabberd_sm:get_user_resources(Name, Host),
-    HasSession = lists:member(element(3, jid:tolower(To)), Resources),
+    HasSession = lists:member(element(3, jid:tolower(xmpp:get_to(Stanza))), Resources),
     HasAddressee = case {element(1, Stanza), xmpp:get_type(Stanza)} of
                        {iq, Type} -> HasSession andalso (Type == get orelse Type == set);
                        {message, groupchat} -> HasSession;
                        {presence, Type} when Type /= subscribe -> Resources /= [];
                        _ -> Resources /= [] orelse exists(Host, Name)
                    end,
-    HasAddressee andalso ejabberd_hooks:run_fold(privacy_check_packet, Host, allow, [To, Stanza, in]) == allow.
+    HasAddressee andalso is_wanted(Stanza, User).
+
+%% Whether the user's own block list lets a stanza in.
+is_wanted(Stanza, {_, Host, _}) ->
+    ejabberd_hooks:run_fold(privacy_check_packet, Host, allow, [xmpp:get_to(Stanza), Stanza, in]) == allow.
 
 %% Each notice renews the user's subscription in the memory.
 is_followed(Stanza, {_, Host, _} = User, Service) ->

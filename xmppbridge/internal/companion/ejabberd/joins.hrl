@@ -32,8 +32,18 @@ end_stays(State, _Reason) ->
 
 end_stays({Name, Host, Resource}) -> ets:match_delete(memory(Host, stays), {{Name, '_', Resource}, '_'}).
 
-has_joined({Name, Host, _}, Room) ->
-    ets:select_count(memory(Host, stays), [{{{Name, Room, '_'}, '$1'}, [{'/=', '$1', knocking}], [true]}]) > 0.
+%% This runs for every stanza, and so walks the keys, where a search would first be compiled. 0 is before any resource.
+has_joined({Name, Host, _}, Room) -> has_joined_after(Host, {Name, Room, 0}).
+
+has_joined_after(Host, {Name, Room, _} = Key) ->
+    case ets:next(memory(Host, stays), Key) of
+        {Name, Room, Resource} = Next ->
+            is_joined(stay({Name, Host, Resource}, Room)) orelse has_joined_after(Host, Next);
+        _ ->
+            false
+    end.
+
+is_joined(Stay) -> Stay /= none andalso Stay /= knocking.
 
 %% What a room sent before it heard that the user had left, or that the server restarted, is still on its way.
 was_in({_, Host, _} = User, Room) -> memory_has(Host, sent, memory_key(User, Room, "room")).

@@ -49,9 +49,9 @@ sweep_memory(Memory) ->
 %% A topic keeps an entry apart from that of the address's own messages.
 memory_key(User, Other) -> memory_key(User, Other, "").
 
-memory_key(User, Other, Topic) ->
-    <<Key:10/binary, _/binary>> = crypto:hash(sha256, [text(User), " ", text(Other), " ", Topic]),
-    binary:copy(Key).
+memory_key({Name, Host, _}, {OtherName, Server, _}, Topic) ->
+    <<Key:10/binary, _/binary>> = crypto:hash(sha256, [Name, $@, Host, $\s, OtherName, $@, Server, $\s, Topic]),
+    Key.
 
 %% Returns an entry's {Time, Count}, which are 0 if there is none.
 memory_get(Memory, Key) ->

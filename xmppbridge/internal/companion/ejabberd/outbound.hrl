@@ -90,24 +90,27 @@ refuse_inviting(Stanza, {_, Host, _} = User, Room, Invitation) ->
             %% This server's rooms have it judged. To note it before that would make a first contact for free.
             IsPremature = is_guarded(Host, Room) andalso verdict(Host, User) /= accept,
             Sort = sort_of_invitation(Invitation),
-            not IsPremature andalso judge_to_person(Stanza, User, Invitee, Sort, false) == drop
+            not IsPremature andalso judge_to_person(Stanza, User, Invitee, Sort, fun() -> false end) == drop
     end.
 
 judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay) ->
-    IsToRoom = Stay /= none andalso Stay /= knocking orelse xmpp:get_type(Stanza) == groupchat orelse is_join(Stanza),
-    IsGuarded = is_guarded(Host, Recipient),
+    IsToRoom = is_joined(Stay) orelse xmpp:get_type(Stanza) == groupchat orelse is_join(Stanza),
+    IsLeftToRoom = IsToRoom andalso (Stay == member orelse is_guarded(Host, Recipient)),
     case {IsToRoom, is_for_many(Stanza, Recipient)} of
-        {true, _} when IsGuarded; Stay == member -> Stanza;
+        {true, _} when IsLeftToRoom -> Stanza;
         {true, _} -> judge_to_many(Stanza, User, Sort);
         {_, true} -> judge_to_many(Stanza, User, request);
-        _ -> judge_to_person(Stanza, User, Recipient, Sort, IsGuarded)
+        _ -> judge_to_person(Stanza, User, Recipient, Sort, fun() -> is_guarded(Host, Recipient) end)
     end.
 
+%% Contacts are spared the look-ups that IsLeftToOthers takes.
 judge_to_person(Stanza, {_, Host, _} = User, Recipient, Sort, IsLeftToOthers) ->
-    Contact = outbound_contact(User, Recipient),
-    case IsLeftToOthers orelse is_mutual(User, Recipient) orelse verdict(Host, User) of
-        Verdict when Verdict == true; Verdict == accept -> admit(Stanza, Contact, Sort);
-        Verdict -> judge(Stanza, Contact, Sort, Verdict)
+    case is_mutual(User, Recipient) orelse IsLeftToOthers() orelse verdict(Host, User) of
+        Free when Free == true; Free == accept ->
+            Sort == request andalso note_contact(outbound_contact(User, Recipient), 1),
+            Stanza;
+        Verdict ->
+            judge(Stanza, outbound_contact(User, Recipient), Sort, Verdict)
     end.
 
 %% Other servers' rooms, and whatever else reaches many, get what this server's own rooms would allow.
