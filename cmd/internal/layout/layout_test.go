@@ -17,7 +17,7 @@ var tree = os.DirFS("../../..")
 
 func eachFile(t *testing.T, extension string, visit func(name, content string)) {
 	err := fs.WalkDir(tree, ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.Name() == ".git" || entry.Name() == "dist" {
+		if err != nil || entry.IsDir() && (entry.Name() == ".git" || entry.Name() == "dist") {
 			return fs.SkipDir
 		}
 		if path.Ext(name) == extension {
@@ -34,15 +34,17 @@ func eachFile(t *testing.T, extension string, visit func(name, content string)) 
 
 func TestImportsPointOneWay(t *testing.T) {
 	mayImport := map[string][]string{
-		"signing": {}, "trust": {"signing"}, "gossip": {"signing"}, "xmppbridge": {"signing", "trust"},
-		"node": {"signing", "trust", "gossip", "xmppbridge"}, "cmd": {"signing", "trust", "gossip", "xmppbridge", "node"},
+		"internal": {}, "signing": {}, "trust": {"signing"}, "gossip": {"internal", "signing"},
+		"xmppbridge": {"internal", "signing", "trust"},
+		"node":       {"internal", "signing", "trust", "gossip", "xmppbridge"},
+		"cmd":        {"internal", "signing", "trust", "gossip", "xmppbridge", "node"},
 	}
 	seen := map[string]bool{}
 	eachFile(t, ".go", func(name, content string) {
 		folder, _, _ := strings.Cut(name, "/")
 		file, err := parser.ParseFile(token.NewFileSet(), name, content, parser.ImportsOnly)
 		if seen[folder] = true; err != nil || mayImport[folder] == nil {
-			t.Fatalf("%s is outside the six folders, or does not parse: %v", name, err)
+			t.Fatalf("%s is outside the known folders, or does not parse: %v", name, err)
 		}
 		for _, spec := range file.Imports {
 			imported := strings.Split(strings.Trim(spec.Path.Value, `"`), "/")
