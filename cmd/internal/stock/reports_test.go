@@ -38,7 +38,7 @@ func withFirewall(c servertest.Config) servertest.Config {
 // startWithCompanion keeps the firewall rule too, as an admin who moves on from it might.
 func startWithCompanion(t *testing.T, accounts []string, settings ...string) *site {
 	c := configFor("a.example")
-	c.AnonymousHosts = []string{"guests.example"}
+	c.AnonymousHosts, c.Components = []string{"guests.example"}, append(c.Components, "x.example")
 	c.Modules, c.Extra = []string{"hearsay"}, "hearsay_jid = 'hearsay.a.example'"
 	a := newSite(t, servertest.Prosody(t, withFirewall(c)), "--domain", "guests.example")
 	for _, account := range accounts {
@@ -117,16 +117,25 @@ func TestModReportForward(t *testing.T) {
 func TestTenFreshAccountsGetNobodyLimited(t *testing.T) {
 	a := startWithCompanion(t, []string{"first@a.example"})
 	const report = `<rating xmlns='urn:xmpp:abuse:1'><reported-jid>other@x.example</reported-jid></rating>`
+	far := a.server.Component("x.example")
+	hearsFrom := func(user *servertest.Client, senders ...string) *servertest.Client {
+		for _, sender := range senders {
+			far.Sendf("<message from='%s' to='%s' type='chat'><body>hello</body></message>", sender, user.Bare)
+			user.Wait("a message", servertest.From("message", sender))
+		}
+		return user
+	}
+	victims := []string{"victim@x.example", "other@x.example", "third@x.example"}
 	for i := range 10 {
-		puppet := a.server.SignUp(fmt.Sprintf("puppet%d@a.example", i))
+		puppet := hearsFrom(a.server.SignUp(fmt.Sprintf("puppet%d@a.example", i)), victims...)
 		nodetest.Eventually(t, "a direct report to be taken", func() bool { return puppet.IQ("set", a.component, report).Condition() == "" })
 		puppet.Report("victim@x.example")
 		a.server.LoginAnonymous("guests.example").IQ("set", a.component, report)
 		a.command(puppet, "report", "subject", "third@x.example")
 	}
-	a.server.Login("first@a.example").Report("last@x.example")
+	hearsFrom(a.server.Login("first@a.example"), "last@x.example").Report("last@x.example")
 	a.AwaitScore("last@x.example", -10)
-	for _, victim := range []string{"victim@x.example", "other@x.example", "third@x.example"} {
+	for _, victim := range victims {
 		if answer := a.Score(victim); answer.Score != -10 || answer.Verdict != trust.Accept {
 			t.Errorf("got %+v", answer)
 		}
@@ -145,6 +154,11 @@ func TestAUserRatingOfOneBansUntilTheAdminAllows(t *testing.T) {
 		return first.IQ("set", a.component, fmt.Sprintf(report, "nobody@a.example")).Condition() == "item-not-found"
 	})
 
+	// A limit would soon keep him from writing to the later reporters.
+	for _, reporter := range reporters {
+		pest.Message(reporter, "hello")
+	}
+	pest.Sync("a.example")
 	for i, reporter := range reporters {
 		if i == 8 {
 			pest.Wait("the warning", servertest.Body("Warning"))
