@@ -25,8 +25,8 @@ func siteConfig(domain string) servertest.Config {
 	}
 }
 
-// withCompanion adds the module that `hearsay setup` writes. It lets limited
-// senders through without end, so that a bounce means a block.
+// withCompanion adds the module that `hearsay setup` writes. It gives limited
+// senders first contacts without end.
 func (t *trial) withCompanion(c servertest.Config) servertest.Config {
 	c.Modules, c.ModuleDir = []string{"hearsay"}, t.TempDir()
 	c.Extra = fmt.Sprintf("hearsay_jid = %q\nhearsay_limit_per_hour = 1e9", c.Components[0])
@@ -56,11 +56,11 @@ func (s *site) block(t *trial, count int) {
 	t.until("the list is judged", func() bool { return s.node.Status().Counts.Unjudged == 0 })
 }
 
-// bounces reports whether a message from an account far away is refused.
+// bounces reports whether a message from an account far away is refused for a block.
 func (s *site) bounces(from string) bool {
 	s.far.Sendf("<message from='%s/x' to='%s' type='chat' id='probe'><body>Buy now</body></message>", from, s.user.Bare)
 	s.far.Sync(s.Config.Hosts[0])
-	return s.far.Take(servertest.ID("probe")).Condition() == "policy-violation"
+	return strings.Contains(s.far.Take(servertest.ID("probe")).Find("text").Text(), "is blocked")
 }
 
 // awaitCompanion waits until the companion has the verdicts so far, by way of one more.
@@ -136,7 +136,9 @@ func (s *site) processorTime(t *trial) float64 {
 // measureReaction times the way from a user's report on one server, the fifth about
 // a spammer, to the first of his messages that bounces on a buddy's.
 func measureReaction(t *trial) {
-	a, b := t.startSite(t.withCompanion(siteConfig("a.example"))), t.startSite(t.withCompanion(siteConfig("b.example")))
+	reporting := siteConfig("a.example")
+	reporting.Components[1] = "far.b.example" // The same spammers write to both servers.
+	a, b := t.startSite(t.withCompanion(reporting)), t.startSite(t.withCompanion(siteConfig("b.example")))
 	a.awaitCompanion(t)
 	b.awaitCompanion(t)
 	nodetest.Pair(a.node, b.node, 100)
@@ -150,7 +152,7 @@ func measureReaction(t *trial) {
 		}
 		b.node.AwaitScore(spammer, -40)
 		time.Sleep(t.Spell / 4) // The deciding report is to find the links at rest.
-		if b.bounces(spammer) {
+		if a.bounces(spammer) || b.bounces(spammer) { // A report needs an encounter.
 			t.Fatalf("%s is barred after four reports", spammer)
 		}
 		start := time.Now()
