@@ -82,10 +82,6 @@ func (w *town) says(t *testing.T, subject string, score int, verdict trust.Verdi
 	}
 }
 
-func unblock(user *servertest.Client, address string) {
-	user.Set("", "<unblock xmlns='urn:xmpp:blocking'><item jid='"+address+"'/></unblock>")
-}
-
 func (w *town) needsAnEncounter(t *testing.T) {
 	const stranger = "stranger@far.example"
 	for _, user := range w.users {

@@ -50,7 +50,7 @@ func buildRelease(t *testing.T) string {
 func newReleasedNode(t *testing.T, program, domain string, flags ...string) *nodetest.Node {
 	n := nodetest.In(t, domain, filepath.Join(t.TempDir(), "node"))
 	n.Program = program
-	n.Run(append([]string{"init", "--domain", domain, "--listen", nodetest.GossipAddress(), "--http", "127.0.0.1:0"}, flags...)...)
+	n.Init(flags...)
 	return n
 }
 

@@ -70,9 +70,15 @@ type Node struct {
 func New(t testing.TB, domain string, flags ...string) *Node {
 	t.Helper()
 	n := In(t, domain, filepath.Join(t.TempDir(), "node"))
-	args := []string{"init", "--domain", domain, "--listen", gossipAddress(), "--http", "127.0.0.1:0"}
-	n.Run(append(args, flags...)...)
+	n.Init(flags...)
 	return n
+}
+
+// Init fills the folder of a node from [In], as [New] does.
+func (n *Node) Init(flags ...string) {
+	n.t.Helper()
+	args := []string{"init", "--domain", n.Domain, "--listen", gossipAddress(), "--http", "127.0.0.1:0"}
+	n.Run(append(args, flags...)...)
 }
 
 // gossipAddress makes up an address that nothing else will take, even while its node is down:

@@ -21,7 +21,7 @@ type site struct {
 
 func siteConfig(domain string) servertest.Config {
 	return servertest.Config{
-		Hosts: []string{domain}, Components: []string{"hearsay." + domain, "far." + domain}, Admins: []string{"user@" + domain},
+		Hosts: []string{domain}, Components: []string{"hearsay." + domain, "far." + domain},
 	}
 }
 
@@ -37,7 +37,7 @@ func (t *trial) withCompanion(c servertest.Config) servertest.Config {
 // startProsody starts a site with no node.
 func (t *trial) startProsody(c servertest.Config) *site {
 	server := servertest.Prosody(t, c)
-	return &site{Server: server, user: server.User(c.Admins[0]), far: server.Component(c.Components[1])}
+	return &site{Server: server, user: server.User("user@" + c.Hosts[0]), far: server.Component(c.Components[1])}
 }
 
 func (t *trial) startSite(c servertest.Config, flags ...string) *site {
@@ -151,7 +151,7 @@ func measureReaction(t *trial) {
 			nodetest.Call(a.node, admin.Report, trust.Report{Subject: subjectOf(spammer), Reporter: subjectOf(fmt.Sprintf("witness%d@a.example", j))})
 		}
 		b.node.AwaitScore(spammer, -40)
-		time.Sleep(t.Spell / 4) // The deciding report is to find the links at rest.
+		time.Sleep(t.Spell / 4)                       // The deciding report is to find the links at rest.
 		if a.bounces(spammer) || b.bounces(spammer) { // A report needs an encounter.
 			t.Fatalf("%s is barred after four reports", spammer)
 		}
