@@ -3,6 +3,7 @@ package xmppbridge
 import (
 	"context"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/appeals"
@@ -10,7 +11,6 @@ import (
 	"hearsay/xmppbridge/internal/links"
 	"hearsay/xmppbridge/internal/preferences"
 	"hearsay/xmppbridge/internal/remote"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // What the people who are rated can see and do.

@@ -1,9 +1,9 @@
 package servertest
 
 import (
+	"bufio"
 	"crypto/sha1"
 	"encoding/base64"
-	"encoding/xml"
 	"fmt"
 	"net"
 	"slices"
@@ -12,6 +12,9 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 )
 
 // A Client is a user's session, or an external component's. It keeps every
@@ -23,7 +26,7 @@ type Client struct {
 	t         testing.TB
 	conn      net.Conn
 	component bool
-	arrived   chan struct{} // signalled when inbox grows
+	arrived   wake.Signal   // raised when inbox grows
 	closed    chan struct{} // closed when the stream has ended
 
 	mu    sync.Mutex
@@ -112,7 +115,7 @@ func (s *Server) dial(addr string) *Client {
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	c := &Client{t: s.t, conn: conn, arrived: make(chan struct{}, 1), closed: make(chan struct{})}
+	c := &Client{t: s.t, conn: conn, arrived: wake.NewSignal(), closed: make(chan struct{})}
 	go c.read()
 	s.t.Cleanup(func() {
 		conn.Close()
@@ -148,29 +151,16 @@ func (c *Client) expect(name string) *Element {
 
 func (c *Client) read() {
 	defer close(c.closed)
-	decoder := xml.NewDecoder(c.conn)
+	stanzas := stanza.NewReader(bufio.NewReader(c.conn))
 	for {
-		token, err := decoder.Token()
-		if _, end := token.(xml.EndElement); end || err != nil {
-			return
-		}
-		start, ok := token.(xml.StartElement)
-		if !ok {
-			continue
-		}
-		e := &Element{XMLName: start.Name}
-		if e.Name() == "stream" {
-			e.Attrs = start.Attr
-		} else if decoder.DecodeElement(e, &start) != nil {
+		tree, _, err := stanzas.Next()
+		if err != nil {
 			return
 		}
 		c.mu.Lock()
-		c.inbox = append(c.inbox, e)
+		c.inbox = append(c.inbox, &Element{*tree})
 		c.mu.Unlock()
-		select {
-		case c.arrived <- struct{}{}:
-		default:
-		}
+		c.arrived.Raise()
 	}
 }
 

@@ -2,55 +2,37 @@ package servertest
 
 import (
 	"encoding/xml"
-	"fmt"
 	"strings"
+
+	"hearsay/internal/stanza"
 )
 
 // An Element is a stanza or a part of one. Its methods accept nil, which is
 // what [Element.Find] returns for a miss, so calls can be chained.
-type Element struct {
-	XMLName  xml.Name
-	Attrs    []xml.Attr `xml:",any,attr"`
-	Children []*Element `xml:",any"`
-	CharData string     `xml:",chardata"`
+type Element struct{ tree stanza.Element }
+
+func (e *Element) plain() *stanza.Element {
+	if e == nil {
+		return new(stanza.Element)
+	}
+	return &e.tree
 }
 
 // Name is the element's name, without its namespace.
-func (e *Element) Name() string {
-	if e == nil {
-		return ""
-	}
-	return e.XMLName.Local
-}
+func (e *Element) Name() string { return e.plain().Name }
 
 // Attr is an attribute's value, or "".
-func (e *Element) Attr(name string) string {
-	if e != nil {
-		for _, a := range e.Attrs {
-			if a.Name.Local == name {
-				return a.Value
-			}
-		}
-	}
-	return ""
-}
+func (e *Element) Attr(name string) string { return e.plain().Attr(name) }
 
 // Text is the text directly inside the element.
-func (e *Element) Text() string {
-	if e == nil {
-		return ""
-	}
-	return e.CharData
-}
+func (e *Element) Text() string { return e.plain().Text }
 
 // All returns the descendants with a name, "item" or "{namespace}item", in document order.
 func (e *Element) All(name string) []*Element {
-	if e == nil {
-		return nil
-	}
 	var found []*Element
-	for _, child := range e.Children {
-		if name == child.XMLName.Local || name == "{"+child.XMLName.Space+"}"+child.XMLName.Local {
+	for _, tree := range e.plain().Children {
+		child := &Element{*tree}
+		if name == tree.Name || name == "{"+tree.Space+"}"+tree.Name {
 			found = append(found, child)
 		}
 		found = append(found, child.All(name)...)
@@ -68,14 +50,10 @@ func (e *Element) Find(name string) *Element {
 
 // Condition is a stanza's error, such as "forbidden", or "" if it has none.
 func (e *Element) Condition() string {
-	if problem := e.Find("error"); problem != nil {
-		for _, child := range problem.Children {
-			if child.XMLName.Space == "urn:ietf:params:xml:ns:xmpp-stanzas" && child.Name() != "text" {
-				return child.Name()
-			}
-		}
+	if e.plain().Find("error") == nil {
+		return ""
 	}
-	return ""
+	return string(stanza.ErrorIn(&e.tree).Condition)
 }
 
 // String writes the element as XML.
@@ -83,16 +61,7 @@ func (e *Element) String() string {
 	if e == nil {
 		return "(no element)"
 	}
-	var b strings.Builder
-	b.WriteString("<" + e.Name())
-	for _, a := range e.Attrs {
-		fmt.Fprintf(&b, " %s='%s'", a.Name.Local, Escape(a.Value))
-	}
-	b.WriteString(">" + Escape(e.CharData))
-	for _, child := range e.Children {
-		b.WriteString(child.String())
-	}
-	return b.String() + "</" + e.Name() + ">"
+	return e.tree.String()
 }
 
 // Escape makes text safe inside an element or an attribute.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"hearsay/cmd/internal/servertest"
+	"hearsay/internal/stanza"
 )
 
 // startTrivialComponent connects a component that gives every query the same score.
@@ -23,7 +24,11 @@ func (t *trial) startTrivialComponent(server *servertest.Server, jid string) {
 			var token xml.Token
 			token, err = decoder.RawToken()
 			start, _ := token.(xml.StartElement)
-			switch e := (&servertest.Element{Attrs: start.Attr}); start.Name.Local {
+			e := stanza.New("", start.Name.Local)
+			for _, attr := range start.Attr {
+				e.Set(attr.Name.Local, attr.Value)
+			}
+			switch e.Name {
 			case "stream":
 				_, err = fmt.Fprintf(conn, "<handshake>%x</handshake>", sha1.Sum([]byte(e.Attr("id")+servertest.Secret)))
 			case "handshake":

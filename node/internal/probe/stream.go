@@ -1,16 +1,18 @@
 package probe
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"html"
 	"io"
 	"net"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 )
 
@@ -19,6 +21,8 @@ const (
 	maxStreamBytes = 256 << 10
 	// maxEndpoints bounds the endpoints that are tried for one service.
 	maxEndpoints = 3
+
+	nsTLS = "urn:ietf:params:xml:ns:xmpp-tls"
 )
 
 // inspectStreams finds the facts that a server shows before anyone logs in.
@@ -58,21 +62,10 @@ type stream struct {
 	domain   string
 	conn     net.Conn
 	close    func()
-	decoder  *xml.Decoder
-	features features
+	reader   *stanza.Reader
+	features *stanza.Element
 	// chain is what the server presented, once TLS is up.
 	chain []*x509.Certificate
-}
-
-type features struct {
-	XMLName  xml.Name
-	StartTLS *struct {
-		Required *struct{} `xml:"required"`
-	} `xml:"urn:ietf:params:xml:ns:xmpp-tls starttls"`
-	Mechanisms  []string  `xml:"mechanisms>mechanism"`
-	Mechanisms2 []string  `xml:"authentication>mechanism"`
-	LegacyLogin *struct{} `xml:"http://jabber.org/features/iq-auth auth"`
-	Invitations *struct{} `xml:"urn:xmpp:ibr-token:0 register"`
 }
 
 // connect opens a stream to the first endpoint that answers.
@@ -84,7 +77,11 @@ func (p *Prober) connect(ctx context.Context, domain string, to service) (*strea
 			continue
 		}
 		stop := context.AfterFunc(ctx, func() { conn.Close() })
-		s := &stream{audience: to.audience, domain: domain, conn: conn, close: func() { stop(); conn.Close() }}
+		s := &stream{audience: to.audience, domain: domain, conn: conn}
+		s.close = func() {
+			stop()
+			conn.Close()
+		}
 		if e.direct {
 			err = s.handshake(ctx, "xmpp-"+to.name)
 		} else {
@@ -102,25 +99,20 @@ func (p *Prober) connect(ctx context.Context, domain string, to service) (*strea
 }
 
 // open starts a stream on the connection, and reads its features.
-func (s *stream) open() error {
-	const header = `<?xml version='1.0'?><stream:stream xmlns='jabber:%s' xmlns:stream='http://etherx.jabber.org/streams' to='%s' version='1.0'>`
+func (s *stream) open() (err error) {
+	const header = `<?xml version='1.0'?><stream:stream xmlns='jabber:%s' ` +
+		`xmlns:stream='http://etherx.jabber.org/streams' to='%s' version='1.0'>`
 	if _, err := fmt.Fprintf(s.conn, header, s.name, html.EscapeString(s.domain)); err != nil {
 		return err
 	}
-	s.decoder, s.features = xml.NewDecoder(io.LimitReader(s.conn, maxStreamBytes)), features{}
-	for {
-		token, err := s.decoder.Token()
-		if err != nil {
-			return fmt.Errorf("reading the stream's header: %w", err)
-		}
-		if _, ok := token.(xml.StartElement); ok {
-			break
-		}
+	s.reader = stanza.NewReader(bufio.NewReader(io.LimitReader(s.conn, maxStreamBytes)))
+	if _, _, err := s.reader.Next(); err != nil {
+		return fmt.Errorf("reading the stream's header: %w", err)
 	}
-	if err := s.decoder.Decode(&s.features); err != nil {
+	if s.features, _, err = s.reader.Next(); err != nil {
 		return fmt.Errorf("reading the stream's features: %w", err)
 	}
-	if s.features.XMLName.Local != "features" {
+	if s.features.Name != "features" {
 		return errors.New("the server refused the stream")
 	}
 	return nil
@@ -128,12 +120,16 @@ func (s *stream) open() error {
 
 // tlsRequired judges the first features that the server sent.
 func (s *stream) tlsRequired() trust.Fact {
-	switch f := s.features; {
+	f := s.features
+	startTLS := f.Child(nsTLS, "starttls")
+	login := cmp.Or(f.Find("mechanisms").Find("mechanism"), f.Find("authentication").Find("mechanism"),
+		f.Child("http://jabber.org/features/iq-auth", "auth"))
+	switch {
 	case s.chain != nil:
 		return yes("it was reached by direct TLS only")
-	case f.StartTLS == nil:
+	case startTLS == nil:
 		return no("it offers no TLS")
-	case f.StartTLS.Required == nil && (len(f.Mechanisms) > 0 || len(f.Mechanisms2) > 0 || f.LegacyLogin != nil):
+	case startTLS.Find("required") == nil && login != nil:
 		return no("it lets clients log in without TLS")
 	default:
 		return yes("it offers no login before TLS")
@@ -142,14 +138,14 @@ func (s *stream) tlsRequired() trust.Fact {
 
 // startTLS secures the stream, if the server offers that.
 func (s *stream) startTLS(ctx context.Context) error {
-	if s.chain != nil || s.features.StartTLS == nil {
+	if s.chain != nil || s.features.Child(nsTLS, "starttls") == nil {
 		return nil
 	}
-	var reply struct{ XMLName xml.Name }
-	if err := s.exchange(`<starttls xmlns='urn:ietf:params:xml:ns:xmpp-tls'/>`, &reply); err != nil {
+	reply, err := s.exchange(stanza.New(nsTLS, "starttls"))
+	if err != nil {
 		return fmt.Errorf("starting TLS: %w", err)
 	}
-	if reply.XMLName.Local != "proceed" {
+	if reply.Name != "proceed" {
 		return errors.New("the server offered TLS and then refused it")
 	}
 	return s.handshake(ctx)
@@ -168,18 +164,21 @@ func (s *stream) handshake(ctx context.Context, protocols ...string) error {
 	return s.open()
 }
 
-func (s *stream) exchange(request string, reply any) error {
-	if _, err := io.WriteString(s.conn, request); err != nil {
-		return err
+func (s *stream) exchange(request *stanza.Element) (*stanza.Element, error) {
+	if _, err := io.WriteString(s.conn, request.String()); err != nil {
+		return nil, err
 	}
-	return s.decoder.Decode(reply)
+	reply, _, err := s.reader.Next()
+	return reply, err
 }
 
 func (p *Prober) judgeCertificate(domain string, chain []*x509.Certificate) trust.Fact {
 	if len(chain) == 0 {
 		return no("it offers no TLS")
 	}
-	options := x509.VerifyOptions{DNSName: domain, Roots: p.Roots, Intermediates: x509.NewCertPool(), CurrentTime: p.Now()}
+	options := x509.VerifyOptions{
+		DNSName: domain, Roots: p.Roots, Intermediates: x509.NewCertPool(), CurrentTime: p.Now(),
+	}
 	if options.Roots == nil {
 		if system, err := x509.SystemCertPool(); err != nil || system.Equal(x509.NewCertPool()) {
 			return unknown(errors.New("this machine has no list of authorities: install ca-certificates"))

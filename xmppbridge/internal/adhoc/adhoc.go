@@ -23,8 +23,8 @@ import (
 	"crypto/rand"
 	"slices"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // NS is the namespace of commands, and the disco node that lists them.

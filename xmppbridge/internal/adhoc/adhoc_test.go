@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // NSForms is the namespace of data forms.

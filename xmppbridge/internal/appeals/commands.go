@@ -6,11 +6,11 @@ import (
 	"strconv"
 	"strings"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/remote"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // maxListed bounds the appeals in one form, so that it fits a stanza and a screen.

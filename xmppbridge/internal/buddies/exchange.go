@@ -22,11 +22,11 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 const (

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 func (e *Exchange) presence(ctx context.Context, req *router.Request) error {

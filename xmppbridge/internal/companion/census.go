@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 const (

@@ -8,12 +8,12 @@ import (
 	"sync"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/link"
 	"hearsay/xmppbridge/internal/raa"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 const (

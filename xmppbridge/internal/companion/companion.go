@@ -15,9 +15,9 @@ import (
 	"sync"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // ns changes only if the protocol must break. Both sides skip what they do not know.

@@ -9,11 +9,11 @@ import (
 	"sync"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/raa"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // noticeWindow is how old a first contact may be for its recipient to be shown the

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

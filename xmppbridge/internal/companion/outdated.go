@@ -4,7 +4,7 @@ import (
 	"regexp"
 	"slices"
 
-	"hearsay/xmppbridge/internal/stanza"
+	"hearsay/internal/stanza"
 )
 
 // Version 1 of ejabberd's module takes a verdict with ends for none, so until a server's module

@@ -4,10 +4,10 @@ import (
 	"context"
 	"slices"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 func (c *Companion) takeReport(ctx context.Context, host trust.Subject, e *stanza.Element) error {

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"sync"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // rowsPerStanza keeps an update under 256 KiB, which is half of what Prosody

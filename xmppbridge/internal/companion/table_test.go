@@ -10,9 +10,9 @@ import (
 
 	"pgregory.net/rapid"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // A replica does with updates what the modules do.

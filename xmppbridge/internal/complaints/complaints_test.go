@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"testing"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/complaints"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 var versions = []string{"urn:xmpp:delegation:1", "urn:xmpp:delegation:2"}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
@@ -12,7 +13,6 @@ import (
 	"hearsay/xmppbridge/internal/raa"
 	"hearsay/xmppbridge/internal/reputation"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

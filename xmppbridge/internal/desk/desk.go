@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"strings"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/buddies"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // maxRaters bounds the raters that an explanation shows, to fit a phone and a stanza.

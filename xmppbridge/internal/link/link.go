@@ -18,7 +18,7 @@ import (
 	"mellium.im/xmpp/jid"
 	"mellium.im/xmpp/stream"
 
-	"hearsay/xmppbridge/internal/stanza"
+	"hearsay/internal/stanza"
 )
 
 const (

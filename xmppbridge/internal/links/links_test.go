@@ -6,11 +6,11 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/links"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

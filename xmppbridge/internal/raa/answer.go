@@ -6,10 +6,10 @@ import (
 	"strconv"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // NS is the namespace of XEP-0489.

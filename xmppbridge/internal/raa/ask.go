@@ -9,11 +9,11 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/link"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 const (

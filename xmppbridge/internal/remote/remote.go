@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // ErrNoNode means that a domain answered, and has no Hearsay node that does what was wanted.

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"testing"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/remote"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

@@ -6,10 +6,10 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/reports"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"strconv"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // NS is the namespace of XEP-0275.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"hearsay/xmppbridge/internal/stanza"
+	"hearsay/internal/stanza"
 )
 
 // The namespaces of service discovery (XEP-0030), entity capabilities (XEP-0115) and ping (XEP-0199).

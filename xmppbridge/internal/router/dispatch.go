@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/link"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // A replier sends the outcome of an IQ back.

@@ -29,9 +29,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/link"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // Config says where to connect, and who is who. It does not change while the router runs.

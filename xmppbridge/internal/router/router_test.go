@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/link"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/link"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // The server is nearly always on the same machine, so trying often costs nothing,

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/link"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // askTimeout bounds every question. It leaves time for a first connection between two servers.

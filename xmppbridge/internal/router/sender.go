@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 // A Role is a set of things that a sender is to this node. The server has checked

@@ -9,10 +9,10 @@ import (
 	"sync"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/stanza"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 

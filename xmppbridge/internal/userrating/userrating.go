@@ -10,11 +10,11 @@ import (
 	"strings"
 	"sync"
 
+	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/router"
-	"hearsay/xmppbridge/internal/stanza"
 )
 
 const nsQuery = "rating"

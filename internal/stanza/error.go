@@ -67,11 +67,8 @@ func (e *Error) Unwrap() error { return e.Condition }
 
 // Element gives the error as the child of an error stanza.
 func (e *Error) Element() *Element {
-	element := New("", "error", "type", string(e.Condition.errorType())).Add(New(xmpp.NSError, string(e.Condition)))
-	if e.Text != "" {
-		element.Add(New(xmpp.NSError, "text").SetText(e.Text))
-	}
-	return element.Add(e.Detail)
+	text := map[string]string{"": e.Text}
+	return Of(xmpp.Error{Type: e.Condition.errorType(), Condition: xmpp.Condition(e.Condition), Text: text}).Add(e.Detail)
 }
 
 // AsError finds the stanza error in err's chain, or else returns nil.
@@ -85,7 +82,8 @@ func AsError(err error) *Error {
 	return nil
 }
 
-// ErrorIn reads the error of a stanza whose type is "error".
+// ErrorIn reads the error of a stanza whose type is "error". mellium's reader would lose
+// the application's condition, and the whole error if it cannot parse the address of who made it.
 func ErrorIn(stanza *Element) *Error {
 	e := &Error{Condition: Undefined}
 	for element := range stanza.All(stanza.Space, "error") {

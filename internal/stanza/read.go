@@ -28,12 +28,22 @@ var ErrUnreadable = errors.New("unreadable stanza")
 func Parse(data []byte) (*Element, error) {
 	decoder := xml.NewDecoder(bytes.NewReader(data))
 	decoder.DefaultSpace = NSComponent
+	return build(decoder)
+}
+
+// Of gives one of mellium's values, such as a form, as a tree.
+func Of(value interface{ TokenReader() xml.TokenReader }) *Element {
+	e, _ := build(value.TokenReader()) // Its tokens come from memory, and are well formed.
+	return e
+}
+
+func build(tokens xml.TokenReader) (*Element, error) {
 	var root *Element
 	var open []*Element
 	var texts [][]byte
 	for count := 0; len(open) <= maxDepth && count <= maxElements; {
-		token, err := decoder.Token()
-		if err != nil {
+		token, err := tokens.Token()
+		if token == nil { // mellium's last token comes with io.EOF.
 			return outline(root), fmt.Errorf("%w: %w", ErrUnreadable, err)
 		}
 		last := len(open) - 1
@@ -45,14 +55,16 @@ func Parse(data []byte) (*Element, error) {
 			} else {
 				open[last].Add(e)
 			}
-			open, texts, count = append(open, e), append(texts, nil), count+1
+			open, texts = append(open, e), append(texts, nil)
+			count++
 		case xml.CharData:
 			if last >= 0 {
 				texts[last] = append(texts[last], token...)
 			}
 		case xml.EndElement:
 			open[last].Text = string(texts[last])
-			if open, texts = open[:last], texts[:last]; last == 0 {
+			open, texts = open[:last], texts[:last]
+			if last == 0 {
 				return root, nil
 			}
 		}
@@ -86,7 +98,7 @@ type Reader struct {
 	size  int
 }
 
-// NewReader reads from a stream whose header has been read.
+// NewReader reads from a stream. A header that it meets comes as an element with no children.
 func NewReader(in *bufio.Reader) *Reader { return &Reader{in: in} }
 
 // Next gives the next stanza and its size in bytes. After [ErrUnreadable], which
@@ -115,9 +127,13 @@ func (r *Reader) cut() error {
 			r.frame, r.size = append(r.frame[:0], '<'), 1
 		}
 		step, isTag, err := r.markup()
-		switch depth += step; {
+		depth += step
+		switch {
 		case err != nil:
 			return err
+		case depth == 1 && bytes.HasPrefix(r.frame, []byte("<stream:stream")):
+			r.frame = append(r.frame, "</stream:stream>"...)
+			return nil
 		case depth < 0:
 			return io.EOF
 		case depth == 0 && isTag:
@@ -186,7 +202,8 @@ func (r *Reader) through(ending string) error {
 
 func (r *Reader) take() (byte, error) {
 	c, err := r.in.ReadByte()
-	if r.size++; r.size <= MaxSize {
+	r.size++
+	if r.size <= MaxSize {
 		r.frame = append(r.frame, c)
 	}
 	return c, err

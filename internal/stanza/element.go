@@ -107,6 +107,18 @@ func (e *Element) Content() string {
 	return strings.TrimSpace(e.Text)
 }
 
+// Find gives the first child with this name in any namespace, or nil.
+func (e *Element) Find(name string) *Element {
+	if e != nil {
+		for _, child := range e.Children {
+			if child.Name == name {
+				return child
+			}
+		}
+	}
+	return nil
+}
+
 // First gives the first child, or nil.
 func (e *Element) First() *Element {
 	if e == nil || len(e.Children) == 0 {
@@ -139,16 +151,7 @@ func (e *Element) All(space, name string) iter.Seq[*Element] {
 
 // Forwarded gives the stanza of that name in e's XEP-0297 wrapper, or nil. Servers
 // disagree about its namespace, so any will do.
-func (e *Element) Forwarded(name string) *Element {
-	if wrapper := e.Child(NSForward, "forwarded"); wrapper != nil {
-		for _, child := range wrapper.Children {
-			if child.Name == name {
-				return child
-			}
-		}
-	}
-	return nil
-}
+func (e *Element) Forwarded(name string) *Element { return e.Child(NSForward, "forwarded").Find(name) }
 
 // String gives the element as XML.
 func (e *Element) String() string {
