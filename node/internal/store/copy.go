@@ -4,7 +4,6 @@ import (
 	"errors"
 	"path/filepath"
 
-	dsleveldb "github.com/ipfs/go-ds-leveldb"
 	"github.com/syndtr/goleveldb/leveldb"
 )
 
@@ -15,22 +14,23 @@ func (s *Store) Dump(visit func(key, value []byte) error) error { return s.scan(
 
 // A Loader makes a store from what [Store.Dump] gave.
 type Loader struct {
-	datastore *dsleveldb.Datastore
-	batch     leveldb.Batch
+	db    *database
+	batch leveldb.Batch
 }
 
 // NewLoader starts a store in a folder that has none.
 func NewLoader(dir string) (*Loader, error) {
-	datastore, err := openDatastore(filepath.Join(dir, "db"), false)
+	db, err := openDatabase(filepath.Join(dir, "db"), false, nil)
 	if err != nil {
 		return nil, err
 	}
-	return &Loader{datastore: datastore}, nil
+	return &Loader{db: db}, nil
 }
 
 // Put adds a key as it is.
 func (l *Loader) Put(key, value []byte) error {
-	if l.batch.Put(key, value); len(l.batch.Dump()) < flushSize {
+	l.batch.Put(key, value)
+	if len(l.batch.Dump()) < flushSize {
 		return nil
 	}
 	return l.flush()
@@ -38,8 +38,8 @@ func (l *Loader) Put(key, value []byte) error {
 
 func (l *Loader) flush() error {
 	defer l.batch.Reset()
-	return l.datastore.DB.Write(&l.batch, synced)
+	return l.db.Write(&l.batch, synced)
 }
 
 // Close returns once all is on disk.
-func (l *Loader) Close() error { return errors.Join(l.flush(), l.datastore.Close()) }
+func (l *Loader) Close() error { return errors.Join(l.flush(), l.db.Close()) }

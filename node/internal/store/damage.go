@@ -41,28 +41,28 @@ func (s *Store) Mended() error {
 	s.using.RLock()
 	defer s.using.RUnlock()
 	s.damage = nil
-	return s.db().Delete([]byte(damageKey), synced)
+	return s.db.Delete([]byte(damageKey), synced)
 }
 
-// examine reads the whole database without changing it, takes the census, and
+// examine reads the whole database without changing it, adds up its records, and
 // replaces files that are damaged with what can be read of them.
 func (s *Store) examine(path string) error {
 	if err := finishSalvage(path); err != nil {
 		return err
 	}
 	var damage Damage
-	stored, err := s.takeCensus(path)
+	stored, err := s.addUp(path)
 	if leveldberrors.IsCorrupted(err) || errors.Is(err, os.ErrNotExist) {
 		damage.Files, damage.Kept = err.Error(), path+damagedSuffix
 		if err = salvage(path); err == nil {
-			stored, err = s.takeCensus(path)
+			stored, err = s.addUp(path)
 		}
 	}
 	if err != nil {
 		return fmt.Errorf("reading the store: %w", err)
 	}
-	s.census.Commits = max(stored.Commits, s.tally.commits)
-	damage.Commits, damage.Tables = s.census.Commits-stored.Commits, s.census.differences(stored)
+	s.sums.Commits = max(stored.Commits, s.counter.commits)
+	damage.Commits, damage.Tables = s.sums.Commits-stored.Commits, s.sums.differences(stored)
 	if earlier := s.damage; earlier != nil {
 		damage.Commits += earlier.Commits
 		damage.Tables = slices.Compact(slices.Sorted(slices.Values(append(damage.Tables, earlier.Tables...))))
@@ -76,24 +76,24 @@ func (s *Store) examine(path string) error {
 	return nil
 }
 
-// takeCensus counts the records, and returns the summary that is stored with them.
-func (s *Store) takeCensus(path string) (stored summary, err error) {
-	s.census = newCensus()
+// addUp takes the checksums of the records, and returns the summary that is stored with them.
+func (s *Store) addUp(path string) (stored summary, err error) {
+	s.sums = newChecksums()
 	if tables, journals, err := dataFiles(path); err != nil || len(tables)+len(journals) == 0 {
 		return stored, err
 	}
-	datastore, err := openDatastore(path, true)
+	db, err := openDatabase(path, true, nil)
 	if err != nil {
 		return stored, err
 	}
-	defer datastore.Close()
-	err = scan(datastore.DB, nil, func(key, value []byte) error {
+	defer db.Close()
+	err = db.scan(nil, func(key, value []byte) error {
 		switch {
 		case bytes.HasPrefix(key, []byte(recordPrefix)):
-			s.census.count(pair{key, value}, nil)
+			s.sums.count(pair{key, value}, nil)
 		case string(key) == versionKey:
 			return checkVersion(string(value))
-		case string(key) == censusKey:
+		case string(key) == summaryKey:
 			return json.Unmarshal(value, &stored)
 		case string(key) == damageKey:
 			return json.Unmarshal(value, &s.damage)

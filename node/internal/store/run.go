@@ -30,7 +30,7 @@ func parseBlobKey(key []byte) (run Run, index uint64, err error) {
 }
 
 func (s *Store) findLastRun() error {
-	it := s.db().NewIterator(util.BytesPrefix([]byte(runPrefix)), nil)
+	it := s.db.NewIterator(util.BytesPrefix([]byte(runPrefix)), nil)
 	defer it.Release()
 	if !it.Last() {
 		return it.Error()
@@ -95,7 +95,7 @@ func (s *Store) KeepRuns(lengths map[Run]uint64) error {
 func (s *Store) firstRun(keys *util.Range) (run Run, found bool, err error) {
 	s.using.RLock()
 	defer s.using.RUnlock()
-	it := s.db().NewIterator(keys, nil)
+	it := s.db.NewIterator(keys, nil)
 	defer it.Release()
 	if !it.First() {
 		return 0, false, it.Error()
@@ -104,7 +104,6 @@ func (s *Store) firstRun(keys *util.Range) (run Run, found bool, err error) {
 	return run, true, err
 }
 
-// drop needs no sync: what a crash brings back is dropped again at the next start.
 func (s *Store) drop(keys *util.Range) error {
 	var batch leveldb.Batch
 	err := s.scan(keys, func(key, _ []byte) error {
@@ -117,5 +116,5 @@ func (s *Store) drop(keys *util.Range) error {
 	s.using.RLock()
 	defer s.using.RUnlock()
 	s.oldRuns.Store(true)
-	return s.db().Write(&batch, nil)
+	return s.db.Write(&batch, synced)
 }

@@ -20,8 +20,8 @@ import (
 )
 
 const (
-	mendedSuffix  = ".mended"
-	damagedSuffix = ".damaged"
+	salvagedSuffix = ".mended"
+	damagedSuffix  = ".damaged"
 )
 
 // salvage builds a new database from every block of the old one's files that
@@ -49,10 +49,10 @@ func salvage(path string) error {
 			return err
 		}
 	}
-	if err := errors.Join(os.RemoveAll(path+mendedSuffix), os.RemoveAll(path+damagedSuffix)); err != nil {
+	if err := errors.Join(os.RemoveAll(path+salvagedSuffix), os.RemoveAll(path+damagedSuffix)); err != nil {
 		return err
 	}
-	if err := found.save(path + mendedSuffix); err != nil {
+	if err := found.save(path + salvagedSuffix); err != nil {
 		return err
 	}
 	if err := os.Rename(path, path+damagedSuffix); err != nil {
@@ -66,7 +66,7 @@ func finishSalvage(path string) error {
 	if _, err := os.Stat(path); !errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
-	if err := os.Rename(path+mendedSuffix, path); err != nil && !errors.Is(err, os.ErrNotExist) {
+	if err := os.Rename(path+salvagedSuffix, path); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
 	return safefile.SyncDir(filepath.Dir(path))
@@ -112,7 +112,8 @@ func (f *finds) readTable(data []byte) {
 			continue
 		}
 		trailer := binary.LittleEndian.Uint64(it.Key()[end:])
-		if f.sequence = trailer >> 8; trailer&0xff == 0 {
+		f.sequence = trailer >> 8
+		if trailer&0xff == 0 {
 			f.Delete(it.Key()[:end])
 		} else {
 			f.Put(it.Key()[:end], it.Value())
@@ -137,7 +138,7 @@ func (f *finds) readJournal(data []byte) {
 }
 
 func (f *finds) save(path string) error {
-	datastore, err := openDatastore(path, false)
+	db, err := openDatabase(path, false, nil)
 	if err != nil {
 		return err
 	}
@@ -148,7 +149,7 @@ func (f *finds) save(path string) error {
 				batch.Put([]byte(key), value)
 			}
 		}
-		err = errors.Join(err, datastore.DB.Write(&batch, synced))
+		err = errors.Join(err, db.Write(&batch, synced))
 	}
-	return errors.Join(err, datastore.Close())
+	return errors.Join(err, db.Close())
 }

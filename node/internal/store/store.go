@@ -7,12 +7,12 @@
 // batch, go last.
 //
 //	/version                 the format's version, in decimal
-//	/census                  what the records should be; see [census]
+//	/census                  what the records should be; see [checksums]
 //	/damage                  damage that was found, until it has been dealt with
 //	/r/TABLE/KEY             a record; KEY and the value are JSON
 //	/s/RUN/INDEX             a blob; both numbers are 16 hexadecimal digits
 //
-// The store's folder holds LevelDB's in db, and beside it the file tally; see [tally].
+// The store's folder holds LevelDB's in db, and beside it the file tally; see [counter].
 package store
 
 import (
@@ -23,10 +23,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	dsleveldb "github.com/ipfs/go-ds-leveldb"
 	"github.com/syndtr/goleveldb/leveldb"
 	leveldberrors "github.com/syndtr/goleveldb/leveldb/errors"
-	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
@@ -44,31 +42,39 @@ var (
 
 // A Store is safe for concurrent use.
 type Store struct {
-	// dir is empty, and tally nil, for a store in memory.
+	// dir is empty, and counter nil, for a store in memory.
 	dir     string
-	tally   *tally
+	counter *counter
+	faults  Faults
 	lastRun atomic.Uint64
 	// failure is why the store is failing, if it is.
 	failure atomic.Pointer[error]
 	// These are set while replaced records, or dropped runs, may still lie in LevelDB's files.
 	oldRecords, oldRuns atomic.Bool
 
-	// using is held to use the datastore, and held exclusively to open it again.
-	using     sync.RWMutex
-	datastore *dsleveldb.Datastore
+	// using is held to use the database, and held exclusively to open it again.
+	using sync.RWMutex
+	db    *database
 
 	// committing makes tables change in memory in the order in which they did on disk.
 	committing sync.Mutex
-	census     census
+	sums       checksums
 	damage     *Damage
-	// undo is set after a failed write, which may yet have reached the disk.
-	undo *leveldb.Batch
 }
+
+// An Option changes how a store is opened.
+type Option func(*Store)
+
+// WithFaults lets a test make the writes and syncs of a store on disk fail.
+func WithFaults(faults Faults) Option { return func(s *Store) { s.faults = faults } }
 
 // Open opens the store in dir, or makes one. With no dir it is kept in memory.
 // A damaged store opens with whatever can be read of it; see [Store.Damage].
-func Open(dir string) (*Store, error) {
-	s := &Store{dir: dir, census: newCensus()}
+func Open(dir string, options ...Option) (*Store, error) {
+	s := &Store{dir: dir, sums: newChecksums()}
+	for _, apply := range options {
+		apply(s)
+	}
 	s.oldRuns.Store(true)
 	if err := s.open(); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -80,54 +86,39 @@ func (s *Store) open() (err error) {
 	path := ""
 	if s.dir != "" {
 		path = filepath.Join(s.dir, "db")
-		if s.tally, err = openTally(s.dir); err != nil {
+		if s.counter, err = openCounter(s.dir); err != nil {
 			return err
 		}
 		if err := s.examine(path); err != nil {
 			return err
 		}
 	}
-	if s.datastore, err = openDatastore(path, false); err != nil {
+	s.db, err = openDatabase(path, false, s.faults)
+	if leveldberrors.IsCorrupted(err) { // Examining it found no data, but a manifest is left.
+		if err = salvage(path); err == nil {
+			s.db, err = openDatabase(path, false, s.faults)
+		}
+	}
+	if err != nil {
 		return fmt.Errorf("opening the store: %w", err)
 	}
 	return errors.Join(s.begin(), s.findLastRun())
 }
 
-func openDatastore(path string, readOnly bool) (*dsleveldb.Datastore, error) {
-	options := dsleveldb.Options{
-		ReadOnly: readOnly,
-		// By default a damaged manifest opens, and the tables that it lost are deleted.
-		Strict: opt.DefaultStrict | opt.StrictManifest,
-		// A large batch that fails inside a transaction leaves the write lock held.
-		DisableLargeBatchTransaction: true,
-		// Reads are sequential and rare, since answers come from the index.
-		BlockCacheCapacity: 1 << 20,
-		// Batches are mostly hashes, and uncompressed data can be searched for after erasure.
-		Compression: opt.NoCompression,
-	}
-	if path == "" {
-		options.WriteBuffer, options.BlockCacheCapacity = 64<<10, 64<<10 // Simulations open a thousand.
-	}
-	return dsleveldb.NewDatastore(path, &options)
-}
-
-// db is for a holder of using.
-func (s *Store) db() *leveldb.DB { return s.datastore.DB }
-
-// begin writes the version, and any damage with the census that it left.
+// begin writes the version, and any damage with the summary that it left.
 func (s *Store) begin() error {
 	var batch leveldb.Batch
-	if stored, _ := s.db().Has([]byte(versionKey), nil); !stored {
+	if stored, _ := s.db.Has([]byte(versionKey), nil); !stored {
 		batch.Put([]byte(versionKey), []byte(strconv.Itoa(Version)))
 	}
 	if s.damage != nil {
 		putJSON(&batch, damageKey, s.damage)
-		putJSON(&batch, censusKey, s.census.summary)
+		putJSON(&batch, summaryKey, s.sums.summary)
 	}
-	if err := s.db().Write(&batch, synced); err != nil {
+	if err := s.db.Write(&batch, synced); err != nil {
 		return err
 	}
-	return s.tally.note(s.census.Commits)
+	return s.counter.note(s.sums.Commits)
 }
 
 func checkVersion(stored string) error {
@@ -141,12 +132,10 @@ func checkVersion(stored string) error {
 func (s *Store) Close() (err error) {
 	s.using.Lock()
 	defer s.using.Unlock()
-	if s.datastore != nil {
-		if err = s.datastore.Close(); errors.Is(err, leveldb.ErrClosed) {
-			err = nil // It was closed to be opened again, and the disk is still full.
-		}
+	if s.db != nil {
+		err = s.db.Close()
 	}
-	return errors.Join(err, s.tally.close())
+	return errors.Join(err, s.counter.close())
 }
 
 // Err reports why the store is failing, if it is.
@@ -157,7 +146,7 @@ func (s *Store) Err() error {
 	return nil
 }
 
-var errCorrupted = errors.New("its files are damaged; restart the node, which mends them")
+var errCorrupted = errors.New("its files are damaged; restart the node, which repairs them")
 
 // noteCorruption makes damage that shows while the store is open a lasting failure.
 func (s *Store) noteCorruption(err error) error {
@@ -179,7 +168,7 @@ func (s *Store) Scrub() error {
 	case !runs:
 		keys = *util.BytesPrefix([]byte(recordPrefix))
 	}
-	if err := s.db().CompactRange(keys); err != nil {
+	if err := s.db.CompactRange(keys); err != nil {
 		s.oldRuns.Store(true)
 		return fmt.Errorf("compacting the store: %w", s.noteCorruption(err))
 	}
@@ -191,17 +180,5 @@ func (s *Store) Scrub() error {
 func (s *Store) scan(keys *util.Range, visit func(key, value []byte) error) error {
 	s.using.RLock()
 	defer s.using.RUnlock()
-	return s.noteCorruption(scan(s.db(), keys, visit))
-}
-
-// scan goes past go-datastore's Query, which stops at damage without an error.
-func scan(db *leveldb.DB, keys *util.Range, visit func(key, value []byte) error) error {
-	it := db.NewIterator(keys, &opt.ReadOptions{DontFillCache: true})
-	defer it.Release()
-	for it.Next() {
-		if err := visit(it.Key(), it.Value()); err != nil {
-			return err
-		}
-	}
-	return it.Error()
+	return s.noteCorruption(s.db.scan(keys, visit))
 }

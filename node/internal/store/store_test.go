@@ -19,9 +19,9 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func openNotes(t *testing.T, dir string) (*Store, *Table[int, string]) {
+func openNotes(t *testing.T, dir string, options ...Option) (*Store, *Table[int, string]) {
 	t.Helper()
-	s, err := Open(dir)
+	s, err := Open(dir, options...)
 	check(t, err)
 	notes, err := OpenTable[int, string](s, "notes")
 	check(t, err)
@@ -78,7 +78,10 @@ func TestDamageIsFoundAndTheRestIsKept(t *testing.T) {
 		"a table file missing":      {func(t *testing.T, dir string) { check(t, os.Remove(only(t, dir, "*.ldb"))) }, true, true, 0, 300, 300},
 		"the journal missing":       {func(t *testing.T, dir string) { check(t, os.Remove(only(t, dir, "*.log"))) }, false, false, 30, 300, 300},
 		"the manifest missing":      {func(t *testing.T, dir string) { check(t, os.Remove(only(t, dir, "MANIFEST-*"))) }, true, false, 0, 600, 600},
-		"everything missing":        {func(t *testing.T, dir string) { check(t, os.RemoveAll(filepath.Join(dir, "db"))) }, false, false, 60, 0, 0},
+		"only the manifest left": {func(t *testing.T, dir string) {
+			check(t, errors.Join(os.Remove(only(t, dir, "*.ldb")), os.Remove(only(t, dir, "*.log"))))
+		}, false, false, 60, 0, 0},
+		"everything missing": {func(t *testing.T, dir string) { check(t, os.RemoveAll(filepath.Join(dir, "db"))) }, false, false, 60, 0, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := filled(t)
@@ -108,7 +111,7 @@ func TestDamageIsFoundAndTheRestIsKept(t *testing.T) {
 			s, _ := openNotes(t, dir)
 			defer s.Close()
 			if d := s.Damage(); d != nil {
-				t.Errorf("after mending: %+v", d)
+				t.Errorf("after the repair: %+v", d)
 			}
 		})
 	}
@@ -149,8 +152,8 @@ func contents(t *testing.T, dir string) map[string]string {
 
 func TestANewerStoreIsRefusedUntouched(t *testing.T) {
 	for name, age := range map[string]func(*Store) error{
-		"in the database": func(s *Store) error { return s.db().Put([]byte(versionKey), []byte("2"), synced) },
-		"in the tally":    func(s *Store) error { _, err := s.tally.file.WriteAt([]byte("format 2"), 0); return err },
+		"in the database": func(s *Store) error { return s.db.Put([]byte(versionKey), []byte("2"), synced) },
+		"in the counter":  func(s *Store) error { _, err := s.counter.file.WriteAt([]byte("format 2"), 0); return err },
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := filled(t)

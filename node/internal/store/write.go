@@ -56,15 +56,14 @@ func (s *Store) Commit(w *Write) error {
 func (s *Store) commit(w *Write) error {
 	s.using.RLock()
 	defer s.using.RUnlock()
-	next := s.census.after(w.records)
+	next := s.sums.after(w.records)
 	if err := s.write(w, next.summary); err != nil {
-		s.undo = s.undoing(w)
 		return err
 	}
-	if s.census.adopt(next) {
+	if s.sums.adopt(next) {
 		s.oldRecords.Store(true)
 	}
-	_ = s.tally.note(next.Commits) // A tally that is behind raises no alarm.
+	_ = s.counter.note(next.Commits) // A counter that is behind raises no alarm.
 	return nil
 }
 
@@ -72,7 +71,7 @@ func (s *Store) write(w *Write, next summary) error {
 	var batch leveldb.Batch
 	for _, blob := range w.blobs {
 		if len(batch.Dump()) >= flushSize {
-			if err := s.db().Write(&batch, synced); err != nil {
+			if err := s.db.Write(&batch, synced); err != nil {
 				return err
 			}
 			batch.Reset()
@@ -82,8 +81,8 @@ func (s *Store) write(w *Write, next summary) error {
 	for _, record := range w.records {
 		record.addTo(&batch)
 	}
-	putJSON(&batch, censusKey, next)
-	return s.db().Write(&batch, synced)
+	putJSON(&batch, summaryKey, next)
+	return s.db.Write(&batch, synced)
 }
 
 func (p pair) addTo(batch *leveldb.Batch) {
@@ -94,49 +93,39 @@ func (p pair) addTo(batch *leveldb.Batch) {
 	}
 }
 
-// undoing makes the batch that puts back what a failed write would have replaced.
-// LevelDB does not show that write until it is opened again.
-func (s *Store) undoing(w *Write) *leveldb.Batch {
-	var undo leveldb.Batch
-	for _, record := range w.records {
-		if old, err := s.db().Get(record.key, nil); err == nil {
-			undo.Put(record.key, old)
-		} else if errors.Is(err, leveldb.ErrNotFound) {
-			undo.Delete(record.key)
-		}
-	}
-	putJSON(&undo, censusKey, s.census.summary)
-	return &undo
-}
-
-// recover opens LevelDB again after a failed write, since its journal stays broken until then.
+// recover opens LevelDB again after a failure, since the file that failed takes no more.
 func (s *Store) recover() error {
-	if s.undo == nil || s.dir == "" {
+	if s.dir == "" || s.Err() == nil && !s.db.failed.Load() {
 		return nil
 	}
-	if err := s.checkRoom(); err != nil {
+	if err := s.tryDisk(); err != nil {
 		return err
 	}
 	s.using.Lock()
 	defer s.using.Unlock()
-	_ = s.datastore.Close() // It fails with the write's error.
-	reopened, err := openDatastore(filepath.Join(s.dir, "db"), false)
+	_ = s.db.Close() // It fails with the write's error.
+	if err := s.db.cutBack(); err != nil {
+		return err
+	}
+	reopened, err := openDatabase(s.db.path, false, s.faults)
+	if err == nil {
+		s.db = reopened
+	}
+	return err
+}
+
+// tryDisk writes as much as opening does, so that a store which can still be read is not closed in vain.
+func (s *Store) tryDisk() error {
+	probe, err := os.OpenFile(filepath.Join(s.dir, "room"), os.O_WRONLY|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
 	}
-	s.datastore = reopened
-	if err := s.db().Write(s.undo, synced); err != nil {
+	defer os.Remove(probe.Name())
+	defer probe.Close()
+	if _, err := s.faults.write(probe, make([]byte, 2*opt.DefaultWriteBuffer)); err != nil {
 		return err
 	}
-	s.undo = nil
-	return nil
-}
-
-// checkRoom tries the space that opening takes, so that a store which can still be read is not closed in vain.
-func (s *Store) checkRoom() error {
-	probe := filepath.Join(s.dir, "room")
-	defer os.Remove(probe)
-	return os.WriteFile(probe, make([]byte, 2*opt.DefaultWriteBuffer), 0o600)
+	return s.faults.sync(probe)
 }
 
 // Update commits the write that fill makes.

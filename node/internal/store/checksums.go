@@ -11,7 +11,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb"
 )
 
-const censusKey = "/census"
+const summaryKey = "/census"
 
 // A summary goes into every commit. LevelDB drops a damaged part of its journal
 // without a word, and then the records no longer add up to it.
@@ -21,14 +21,14 @@ type summary struct {
 	Tables map[string]uint64 `json:"tables"`
 }
 
-// A census is a summary with each record's part in it, by the checksum of its key.
-type census struct {
+// checksums are a summary with each record's part in it, by the checksum of its key.
+type checksums struct {
 	summary
 	records map[uint64]uint64
 }
 
-func newCensus() census {
-	return census{summary{Tables: map[string]uint64{}}, map[uint64]uint64{}}
+func newChecksums() checksums {
+	return checksums{summary{Tables: map[string]uint64{}}, map[uint64]uint64{}}
 }
 
 // checksum is the first 8 bytes of a SHA-256. A CRC is linear, so those of like records would cancel out.
@@ -38,8 +38,8 @@ func checksum(parts ...[]byte) uint64 {
 }
 
 // after returns the summary after a commit, with the parts of the records that it changes.
-func (c census) after(records []pair) census {
-	next := census{summary{c.Commits + 1, maps.Clone(c.Tables)}, map[uint64]uint64{}}
+func (c checksums) after(records []pair) checksums {
+	next := checksums{summary{c.Commits + 1, maps.Clone(c.Tables)}, map[uint64]uint64{}}
 	for _, record := range records {
 		next.count(record, c.records)
 	}
@@ -47,13 +47,14 @@ func (c census) after(records []pair) census {
 }
 
 // count replaces a record's part, which is in earlier unless c has it.
-func (c census) count(record pair, earlier map[uint64]uint64) {
+func (c checksums) count(record pair, earlier map[uint64]uint64) {
 	id := checksum(record.key)
 	old, counted := c.records[id]
 	if !counted {
 		old = earlier[id]
 	}
-	if c.records[id] = 0; record.value != nil {
+	c.records[id] = 0
+	if record.value != nil {
 		c.records[id] = checksum(record.key, record.value)
 	}
 	table, _, _ := bytes.Cut(record.key[len(recordPrefix):], []byte("/"))
@@ -61,11 +62,12 @@ func (c census) count(record pair, earlier map[uint64]uint64) {
 }
 
 // adopt takes in what after returned, and reports whether a record was replaced or deleted.
-func (c *census) adopt(next census) (replaced bool) {
+func (c *checksums) adopt(next checksums) (replaced bool) {
 	c.summary = next.summary
 	for id, part := range next.records {
 		replaced = replaced || c.records[id] != 0
-		if c.records[id] = part; part == 0 {
+		c.records[id] = part
+		if part == 0 {
 			delete(c.records, id)
 		}
 	}
@@ -77,7 +79,8 @@ func (s summary) differences(other summary) []string {
 	names := slices.Sorted(maps.Keys(s.Tables))
 	names = slices.AppendSeq(names, maps.Keys(other.Tables))
 	slices.Sort(names)
-	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return s.Tables[name] == other.Tables[name] })
+	agree := func(name string) bool { return s.Tables[name] == other.Tables[name] }
+	return slices.DeleteFunc(slices.Compact(names), agree)
 }
 
 func putJSON[Value summary | *Damage](batch *leveldb.Batch, key string, value Value) {

@@ -9,19 +9,19 @@ import (
 	"syscall"
 )
 
-// A tally is a one-line file beside the database, with the format's version and
+// A counter is the one-line file "tally" beside the database, with the format's version and
 // the number of commits. It is how the loss of the latest commits shows, since
 // that leaves a database which agrees with itself. It is written after each
 // commit and never synced, so it can be behind but not ahead.
 //
-// It is also the store's lock. A nil tally does nothing.
-type tally struct {
+// It is also the store's lock. A nil counter does nothing.
+type counter struct {
 	file *os.File
 	// commits is what the file said when it was opened.
 	commits uint64
 }
 
-func openTally(dir string) (*tally, error) {
+func openCounter(dir string) (*counter, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -29,41 +29,41 @@ func openTally(dir string) (*tally, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &tally{file: file}
-	if err := t.lockAndRead(); err != nil {
+	c := &counter{file: file}
+	if err := c.lockAndRead(); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	return t, nil
+	return c, nil
 }
 
-func (t *tally) lockAndRead() error {
-	if err := syscall.Flock(int(t.file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
+func (c *counter) lockAndRead() error {
+	if err := syscall.Flock(int(c.file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
 		return ErrLocked
 	} else if err != nil {
 		return err
 	}
-	line, err := io.ReadAll(io.LimitReader(t.file, 100))
+	line, err := io.ReadAll(io.LimitReader(c.file, 100))
 	if err != nil {
 		return err
 	}
 	var version uint
-	if n, _ := fmt.Sscanf(string(line), "format %d commits %d", &version, &t.commits); n == 0 {
+	if n, _ := fmt.Sscanf(string(line), "format %d commits %d", &version, &c.commits); n == 0 {
 		return nil // It is new, or was lost; the database has the version too.
 	}
 	return checkVersion(fmt.Sprint(version))
 }
 
-func (t *tally) note(commits uint64) error {
-	if t == nil {
+func (c *counter) note(commits uint64) error {
+	if c == nil {
 		return nil
 	}
-	_, err := t.file.WriteAt(fmt.Appendf(nil, "format %d commits %20d\n", Version, commits), 0)
+	_, err := c.file.WriteAt(fmt.Appendf(nil, "format %d commits %20d\n", Version, commits), 0)
 	return err
 }
 
-func (t *tally) close() error {
-	if t == nil {
+func (c *counter) close() error {
+	if c == nil {
 		return nil
 	}
-	return t.file.Close()
+	return c.file.Close()
 }
