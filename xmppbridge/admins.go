@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"hearsay/trust"
+	"hearsay/xmppbridge/internal/alerts"
 	"hearsay/xmppbridge/internal/buddies"
 	"hearsay/xmppbridge/internal/desk"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // Pairing with other servers' nodes.
@@ -16,13 +18,13 @@ type (
 	// A BuddyNode keeps the buddies.
 	BuddyNode = buddies.Node
 	// A BuddyRequest waits for one of the two admins.
-	BuddyRequest = buddies.Request
+	BuddyRequest = xmppdata.BuddyRequest
 	// BuddyTerms are what an admin grants a buddy.
-	BuddyTerms = buddies.Terms
+	BuddyTerms = xmppdata.BuddyTerms
 )
 
 // ErrNoBuddyRequest means that no request from that domain is waiting.
-var ErrNoBuddyRequest = buddies.ErrNoRequest
+var ErrNoBuddyRequest = xmppdata.ErrNoBuddyRequest
 
 // ServeBuddies exchanges cards with other servers' nodes (XEP-0267).
 func (b *Bridge) ServeBuddies(node BuddyNode, requests Table[trust.Subject, BuddyRequest]) *BuddyExchange {
@@ -38,7 +40,7 @@ type (
 	// A Buddy is a line in the list of buddies.
 	Buddy = desk.Buddy
 	// BlockAlerts tell the admins what has been blocked.
-	BlockAlerts = desk.Alerts
+	BlockAlerts = alerts.Alerts
 )
 
 // ServeAdmins offers the admins their commands.
@@ -48,8 +50,8 @@ func (b *Bridge) ServeAdmins(node AdminNode, exchange *BuddyExchange) {
 
 // AlertAdmins messages the admins about new blocks, at most once in each pause.
 func (b *Bridge) AlertAdmins(pause time.Duration) *BlockAlerts {
-	return desk.NewAlerts(b.router, pause)
+	return alerts.New(b.router, pause)
 }
 
 // TellAdmins sends every admin a message, if the link is up.
-func (b *Bridge) TellAdmins(ctx context.Context, text string) { desk.Tell(ctx, b.router, text) }
+func (b *Bridge) TellAdmins(ctx context.Context, text string) { alerts.Tell(ctx, b.router, text) }

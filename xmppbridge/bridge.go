@@ -13,12 +13,12 @@ import (
 
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
-	"hearsay/xmppbridge/internal/link"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // ErrDown means that there is no link to the XMPP server at the moment.
-var ErrDown = link.ErrDown
+var ErrDown = xmppdata.ErrDown
 
 // Config says where to connect, and who is who.
 type Config struct {
@@ -46,7 +46,10 @@ type Bridge struct {
 
 // New makes a bridge, which connects when it runs.
 func New(config Config) (*Bridge, error) {
-	r, err := router.New(router.Config(config))
+	r, err := router.New(router.Config{
+		Settings: xmppdata.Settings{Server: config.Server, Address: config.Address, Secret: config.Secret, Hosts: config.Hosts, Admins: config.Admins},
+		IsBuddy:  config.IsBuddy, Now: config.Now, Log: config.Log,
+	})
 	if err != nil {
 		return nil, fmt.Errorf("the component's address: %w", err)
 	}

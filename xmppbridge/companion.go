@@ -1,27 +1,30 @@
 package xmppbridge
 
-import "hearsay/xmppbridge/internal/companion"
+import (
+	"hearsay/xmppbridge/internal/companion"
+	"hearsay/xmppbridge/xmppdata"
+)
 
 // What the companion module, mod_hearsay, tells the node.
 type (
 	// CompanionNode takes the module's evidence.
 	CompanionNode = companion.Node
 	// Census lists a host's accounts, or those that changed.
-	Census = companion.Census
+	Census = xmppdata.Census
 	// Account is what the server knows about one of its accounts.
-	Account = companion.Account
+	Account = xmppdata.Account
 	// Ties are an account's roster and rooms.
-	Ties = companion.Ties
+	Ties = xmppdata.Ties
 	// FirstContact is a subscription request or a first message to a stranger.
-	FirstContact = companion.FirstContact
+	FirstContact = xmppdata.FirstContact
 )
 
 // What became of a [FirstContact].
 const (
-	ContactPassed     = companion.Passed
-	ContactLimited    = companion.Limited
-	ContactLowScore   = companion.LowScore
-	ContactUnreleased = companion.Unreleased
+	ContactPassed     = xmppdata.Passed
+	ContactLimited    = xmppdata.Limited
+	ContactLowScore   = xmppdata.LowScore
+	ContactUnreleased = xmppdata.Unreleased
 )
 
 // What the node tells the module.
@@ -29,23 +32,23 @@ type (
 	// Companion is the link to the module.
 	Companion = companion.Companion
 	// Screen is a user's choice of who may contact them first.
-	Screen = companion.Screen
+	Screen = xmppdata.Screen
 	// Sender is a contact score and a release, which screens go by.
-	Sender = companion.Sender
+	Sender = xmppdata.Sender
 	// Embedding is the affiliation that goes into an account's stanzas.
-	Embedding = companion.Embedding
+	Embedding = xmppdata.Embedding
 	// Ban keeps an account from logging in.
-	Ban = companion.Ban
+	Ban = xmppdata.Ban
 )
 
 // Whether a [Sender]'s home publishes their standing.
 const (
-	Released = companion.Released
-	Withheld = companion.Withheld
+	Released = xmppdata.Released
+	Withheld = xmppdata.Withheld
 )
 
 // CompanionVersion is that of [ProsodyModule] and [EjabberdModule].
-const CompanionVersion = companion.Version
+const CompanionVersion = xmppdata.CompanionVersion
 
 // ServeCompanion works with mod_hearsay on those of the server's hosts that run it.
 func (b *Bridge) ServeCompanion(node CompanionNode) *Companion {

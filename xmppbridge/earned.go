@@ -11,32 +11,33 @@ import (
 	"hearsay/xmppbridge/internal/links"
 	"hearsay/xmppbridge/internal/preferences"
 	"hearsay/xmppbridge/internal/remote"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // What the people who are rated can see and do.
 type (
 	// Standing is what a subject may know about itself.
-	Standing = appeals.Standing
+	Standing = xmppdata.Standing
 	// Appeal asks a node's admin to take back what the node says about a subject.
-	Appeal = appeals.Appeal
+	Appeal = xmppdata.Appeal
 	// AppealOutcome is what an admin made of an appeal.
-	AppealOutcome = appeals.Outcome
+	AppealOutcome = xmppdata.Ruling
 	// AppealDecision is the answer to an appeal, as it travels between nodes.
-	AppealDecision = appeals.Decision
+	AppealDecision = xmppdata.Decision
 	// Complaint says that some user of one server reported an account on another.
-	Complaint = complaints.Complaint
+	Complaint = xmppdata.Complaint
 	// LinkOffer is a link that a provider has signed about one of this node's accounts.
-	LinkOffer = links.Offer
+	LinkOffer = xmppdata.LinkOffer
 	// Preferences are a user's choices about first contacts and release.
-	Preferences = preferences.Preferences
+	Preferences = xmppdata.Preferences
 	// EntityInfo is what an entity says about itself in service discovery.
-	EntityInfo = remote.Info
+	EntityInfo = xmppdata.Info
 )
 
 // The outcomes of an [Appeal].
 const (
-	AppealUpheld    = appeals.Upheld
-	AppealRetracted = appeals.Retracted
+	AppealUpheld    = xmppdata.Upheld
+	AppealRetracted = xmppdata.Retracted
 )
 
 // A Refusal is an error whose text is for whoever asked. Other errors stay in the log.
@@ -76,7 +77,7 @@ func (b *Bridge) ServeEarned(node EarnedNode) {
 
 // Describe asks an entity for its disco#info.
 func (b *Bridge) Describe(ctx context.Context, entity trust.Subject) (EntityInfo, error) {
-	return remote.Describe(ctx, b.router, entity)
+	return remote.Describe(ctx, b.router, entity.String())
 }
 
 // PostComplaint sends a complaint to its subject's home.

@@ -13,6 +13,7 @@ import (
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/rtbl"
 	"hearsay/xmppbridge/internal/userrating"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A Table is a map that outlives the process.
@@ -21,7 +22,7 @@ type Table[K comparable, V any] = durable.Table[K, V]
 // Queries and reports.
 type (
 	// An Audience is whom the admin lets ask for something.
-	Audience = router.Audience
+	Audience = xmppdata.Audience
 	// A Scorer says how far to trust an address.
 	Scorer = reputation.Scorer
 	// A Home knows the own server's accounts.
@@ -31,14 +32,14 @@ type (
 	// A ReportNode counts reports.
 	ReportNode = reports.Node
 	// ReportCounts are of the reports that a server without the companion module has passed on.
-	ReportCounts = reports.Counts
+	ReportCounts = xmppdata.ReportCounts
 )
 
 // ServeQueries answers for scores (XEP-0275) and affiliations (XEP-0489), at the
 // component's address and wherever the server delegates to it (XEP-0355).
 func (b *Bridge) ServeQueries(scorer Scorer, scores Audience, home Home, affiliations Audience) {
 	isStranger := func(from router.Sender) bool {
-		return !from.Is(router.User) && !scores.Names(from) && raa.IsStranger(from, home, affiliations)
+		return !from.Is(router.User) && !from.NamedIn(scores) && raa.IsStranger(from, home, affiliations)
 	}
 	reputation.Serve(b.router, b.commands, scorer, scores, isStranger)
 	raa.Serve(b.router, home, affiliations)
@@ -68,11 +69,11 @@ type (
 	// A BlockListEntry is what they remember about a subject.
 	BlockListEntry = rtbl.Entry
 	// A Consumer is a server that they go to.
-	Consumer = rtbl.ConsumerStatus
+	Consumer = xmppdata.Consumer
 	// A ListClient follows other services' lists.
 	ListClient = rtbl.Client
 	// A ListChange is news of such a list.
-	ListChange = rtbl.Change
+	ListChange = xmppdata.ListChange
 )
 
 // ServeBlockLists offers the three RTBL nodes to the consumers.
@@ -94,14 +95,14 @@ type (
 	// A UserRatingRecord is what an account has been told, and what has been done about it.
 	UserRatingRecord = userrating.Record
 	// A Sanction is what happens to an account whose rating reaches 1.0.
-	Sanction = userrating.Action
+	Sanction = xmppdata.Sanction
 )
 
 // The sanctions.
 const (
-	SanctionWarn = userrating.Warn
-	SanctionKick = userrating.Kick
-	SanctionBan  = userrating.Ban
+	SanctionWarn = xmppdata.SanctionWarn
+	SanctionKick = xmppdata.SanctionKick
+	SanctionBan  = xmppdata.SanctionBan
 )
 
 // ServeUserRating answers the User Rating draft's IQs. It takes charge of the companion's bans.

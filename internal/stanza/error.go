@@ -56,6 +56,12 @@ type Error struct {
 	Detail *Element
 }
 
+// With sets the detail, and returns e.
+func (e *Error) With(detail *Element) *Error {
+	e.Detail = detail
+	return e
+}
+
 func (e *Error) Error() string {
 	if e.Text == "" {
 		return string(e.Condition)
@@ -67,8 +73,10 @@ func (e *Error) Unwrap() error { return e.Condition }
 
 // Element gives the error as the child of an error stanza.
 func (e *Error) Element() *Element {
-	text := map[string]string{"": e.Text}
-	return Of(xmpp.Error{Type: e.Condition.errorType(), Condition: xmpp.Condition(e.Condition), Text: text}).Add(e.Detail)
+	written := xmpp.Error{
+		Type: e.Condition.errorType(), Condition: xmpp.Condition(e.Condition), Text: map[string]string{"": e.Text},
+	}
+	return Of(written).Add(e.Detail)
 }
 
 // AsError finds the stanza error in err's chain, or else returns nil.

@@ -2,7 +2,7 @@ package admin
 
 import (
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // The operations on reputation that is earned from facts, and on the people who are rated.
@@ -34,11 +34,11 @@ const (
 // What the admin sees in the same form as the people concerned.
 type (
 	// A Standing is what a subject may know about itself.
-	Standing = xmppbridge.Standing
+	Standing = xmppdata.Standing
 	// An Appeal asks this node's admin to take back what the node says about a subject.
-	Appeal = xmppbridge.Appeal
+	Appeal = xmppdata.Appeal
 	// A LinkOffer is a link that a provider has signed about one of this node's accounts.
-	LinkOffer = xmppbridge.LinkOffer
+	LinkOffer = xmppdata.LinkOffer
 )
 
 // An AssessRequest adds to the facts about a domain or one of the node's own
@@ -108,7 +108,7 @@ type PreferRequest struct {
 // Preferred is a user's preferences.
 type Preferred struct {
 	Account trust.Subject `json:"account"`
-	xmppbridge.Preferences
+	xmppdata.Preferences
 	// Stopped counts the first contacts that they have stopped.
 	Stopped int `json:"stopped"`
 }

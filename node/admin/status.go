@@ -5,7 +5,7 @@ import (
 
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // The operations on the node itself.
@@ -27,7 +27,7 @@ type Status struct {
 	Listen []string `json:"listen"`
 	HTTP   string   `json:"http,omitempty"`
 	// XMPP is nil when the node has no component.
-	XMPP *xmppbridge.Status `json:"xmpp,omitempty"`
+	XMPP *xmppdata.Status `json:"xmpp,omitempty"`
 
 	Counts    Counts  `json:"counts"`
 	Buddies   []Buddy `json:"buddies"`

@@ -132,7 +132,7 @@ func (s *Session) Withdraw(ctx context.Context, w trust.Withdrawal) error {
 
 func (u users) Tally(account trust.Subject) trust.Tally { return u.liaison.Engine.Tally(account) }
 
-func (u users) IsProtected(account trust.Subject) bool {
+func (u users) IsAllowed(account trust.Subject) bool {
 	x, err := u.liaison.Engine.Explain(context.Background(), admin.SubjectRequest{Subject: account.String()})
 	return err == nil && x.Ground == trust.GroundAllowed
 }

@@ -8,19 +8,11 @@ import (
 	"strings"
 
 	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // Discover asks an entity for its disco#info, through the node's XMPP server.
-type Discover func(ctx context.Context, entity trust.Subject) (Info, error)
-
-// Info is the part of a disco#info result that the criteria ask about.
-type Info struct {
-	Features []string
-	// Categories are those of the entity's identities.
-	Categories []string
-	// Addresses are the fields of XEP-0157's form, such as "admin-addresses".
-	Addresses map[string][]string
-}
+type Discover func(ctx context.Context, entity trust.Subject) (xmppdata.Info, error)
 
 const (
 	// maxContacts bounds the contact addresses that are kept for one domain.
@@ -33,12 +25,14 @@ func (p *Prober) discover(ctx context.Context, domain trust.Subject, servers ser
 	info, err := p.askServer(ctx, domain, servers)
 	if err != nil {
 		fact := unknown(err)
-		return Observation{Facts: trust.Facts{trust.IncidentReporting: fact, trust.ReputationSupport: fact, trust.DiscoOnAccounts: fact}}
+		return Observation{Facts: trust.Facts{
+			trust.IncidentReporting: fact, trust.ReputationSupport: fact, trust.DiscoOnAccounts: fact,
+		}}
 	}
-	seen := Observation{Contacts: info.contacts(), Admins: info.admins(domain)}
+	seen := Observation{Contacts: contactsIn(info), Admins: adminsIn(info, domain)}
 	seen.Facts = trust.Facts{
-		trust.IncidentReporting: info.advertises("urn:xmpp:incident:"),
-		trust.ReputationSupport: info.advertises("urn:xmpp:reputation:"),
+		trust.IncidentReporting: advertises(info, "urn:xmpp:incident:"),
+		trust.ReputationSupport: advertises(info, "urn:xmpp:reputation:"),
 		trust.DiscoOnAccounts:   p.askAccount(ctx, seen.Admins),
 	}
 	return seen
@@ -46,25 +40,25 @@ func (p *Prober) discover(ctx context.Context, domain trust.Subject, servers ser
 
 // askServer has the XMPP server connect, beyond the guard's reach. So it first
 // makes sure that the domain points nowhere that the guard would refuse.
-func (p *Prober) askServer(ctx context.Context, domain trust.Subject, servers service) (Info, error) {
+func (p *Prober) askServer(ctx context.Context, domain trust.Subject, servers service) (xmppdata.Info, error) {
 	switch {
 	case p.Discover == nil:
-		return Info{}, errors.New("this node has no XMPP server to ask through")
+		return xmppdata.Info{}, errors.New("this node has no XMPP server to ask through")
 	case servers.record.Unknown:
-		return Info{}, errors.New("its SRV record could not be looked up")
+		return xmppdata.Info{}, errors.New("its SRV record could not be looked up")
 	case len(servers.endpoints) > maxServerHosts:
-		return Info{}, fmt.Errorf("it has more than %d SRV records", maxServerHosts)
+		return xmppdata.Info{}, fmt.Errorf("it has more than %d SRV records", maxServerHosts)
 	}
 	vetted := false
 	for _, e := range servers.endpoints {
 		_, err := p.resolve(ctx, e.host)
 		if err != nil && !isNotFound(err) {
-			return Info{}, err
+			return xmppdata.Info{}, err
 		}
 		vetted = vetted || err == nil
 	}
 	if !vetted { // The server might find an address by other means, such as a search domain.
-		return Info{}, errors.New("it has no address for servers")
+		return xmppdata.Info{}, errors.New("it has no address for servers")
 	}
 	return p.Discover(ctx, domain)
 }
@@ -86,18 +80,19 @@ func (p *Prober) askAccount(ctx context.Context, admins []trust.Subject) trust.F
 	}
 }
 
-func (info Info) advertises(prefix string) trust.Fact {
+func advertises(info xmppdata.Info, prefix string) trust.Fact {
 	if slices.ContainsFunc(info.Features, func(feature string) bool { return strings.HasPrefix(feature, prefix) }) {
 		return yes("advertised")
 	}
 	return no("not advertised")
 }
 
-func (info Info) contacts() []string {
+func contactsIn(info xmppdata.Info) []string {
 	var uris []string
 	for _, role := range []string{"abuse", "admin", "security", "support"} {
 		for _, uri := range info.Addresses[role+"-addresses"] {
-			if uri = plain(uri); uri != "" && len(uris) < maxContacts && !slices.Contains(uris, uri) {
+			uri = plain(uri)
+			if uri != "" && len(uris) < maxContacts && !slices.Contains(uris, uri) {
 				uris = append(uris, uri)
 			}
 		}
@@ -105,14 +100,18 @@ func (info Info) contacts() []string {
 	return uris
 }
 
-// admins leaves out accounts elsewhere, whose good name any server could borrow.
-func (info Info) admins(domain trust.Subject) []trust.Subject {
+// adminsIn leaves out accounts elsewhere, whose good name any server could borrow.
+func adminsIn(info xmppdata.Info, domain trust.Subject) []trust.Subject {
 	var admins []trust.Subject
 	for _, uri := range info.Addresses["admin-addresses"] {
 		admin, err := trust.ParseAccount(uri)
-		if err == nil && strings.HasPrefix(uri, "xmpp:") && admin.Domain() == domain && len(admins) < maxContacts && !slices.Contains(admins, admin) {
+		own := err == nil && strings.HasPrefix(uri, "xmpp:") && admin.Domain() == domain
+		if own && len(admins) < maxContacts && !slices.Contains(admins, admin) {
 			admins = append(admins, admin)
 		}
 	}
 	return admins
 }
+
+// Info is what an entity says about itself.
+type Info = xmppdata.Info

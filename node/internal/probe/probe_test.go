@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"hearsay/node/internal/probe"
 	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -38,11 +38,11 @@ func TestAWellRunServer(t *testing.T) {
 		w.play(c, script{features: requiredTLS, form: form(`<x xmlns='jabber:x:data'><field var='username'/><field var='ocr'/></x>`)})
 	})
 	w.serveWebsite(func(out http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(out, "Welcome") })
-	w.prober.Discover = func(_ context.Context, entity trust.Subject) (probe.Info, error) {
+	w.prober.Discover = func(_ context.Context, entity trust.Subject) (xmppdata.Info, error) {
 		if entity.IsAccount() {
-			return probe.Info{Categories: []string{"account"}}, nil
+			return xmppdata.Info{Categories: []string{"account"}}, nil
 		}
-		return probe.Info{Features: []string{"urn:xmpp:reputation:0"}, Addresses: map[string][]string{
+		return xmppdata.Info{Features: []string{"urn:xmpp:reputation:0"}, Addresses: map[string][]string{
 			"admin-addresses": {"mailto:root@x.example", "xmpp:famous@y.example", "xmpp:Root@x.example"},
 		}}, nil
 	}
@@ -182,9 +182,9 @@ func TestTheGuardRefusesWhatIsNotPublic(t *testing.T) {
 		w := newWorld(t)
 		w.hosts["x.example."] = []string{public, address}
 		w.srv["xmpp-client.x.example."] = []*net.SRV{{Target: address + ".", Port: 5222}}
-		w.prober.Discover = func(context.Context, trust.Subject) (probe.Info, error) {
+		w.prober.Discover = func(context.Context, trust.Subject) (xmppdata.Info, error) {
 			t.Errorf("%s: the XMPP server was asked to connect", address)
-			return probe.Info{}, nil
+			return xmppdata.Info{}, nil
 		}
 		seen := w.observe()
 		for _, c := range []trust.Criterion{trust.Website, trust.ClientTLSRequired, trust.CACertificate, trust.ReputationSupport} {

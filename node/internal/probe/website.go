@@ -20,7 +20,8 @@ const (
 )
 
 // contactDetails matches an address, or a link to a page that is named for holding one.
-var contactDetails = regexp.MustCompile(`(?i)\b(mailto|xmpp):[^\s@"'<>]+@|href\s*=\s*["']?[^\s"'>]*(contact|kontakt|imprint|impressum)`)
+var contactDetails = regexp.MustCompile(
+	`(?i)\b(mailto|xmpp):[^\s@"'<>]+@|href\s*=\s*["']?[^\s"'>]*(contact|kontakt|imprint|impressum)`)
 
 // A page is a domain's front page, or the failure to get it.
 type page struct {
@@ -43,7 +44,8 @@ func (p *Prober) fetchWebsite(ctx context.Context, domain string) page {
 			return nil
 		},
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, (&url.URL{Scheme: "https", Host: domain, Path: "/"}).String(), nil)
+	front := url.URL{Scheme: "https", Host: domain, Path: "/"}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, front.String(), nil)
 	if err != nil {
 		return page{err: err}
 	}

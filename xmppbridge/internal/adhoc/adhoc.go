@@ -4,17 +4,17 @@
 //
 //	commands.Add(adhoc.Command{
 //		Node: "score", Name: "Look up a score", Who: router.Local,
-//		Fields: []adhoc.Field{{Var: "subject", Label: "Address", Required: true}},
-//		Run: func(ctx context.Context, call adhoc.Call) (adhoc.Result, error) {
+//		Fields: []forms.Field{{Var: "subject", Label: "Address", Required: true}},
+//		Run: func(ctx context.Context, call adhoc.Call) (forms.Result, error) {
 //			subject, err := call.Subject("subject")
 //			if err != nil {
-//				return adhoc.Result{}, err
+//				return forms.Result{}, err
 //			}
-//			return adhoc.Result{Note: subject.String() + " scores 0."}, nil
+//			return forms.Result{Note: subject.String() + " scores 0."}, nil
 //		},
 //	})
 //
-// The user reads the text of a [stanza.Error], such as [Invalid] makes. Other errors are only logged.
+// The user reads the text of a [stanza.Error], such as [forms.Invalid] makes. Other errors are only logged.
 package adhoc
 
 import (
@@ -23,12 +23,26 @@ import (
 	"crypto/rand"
 	"slices"
 
+	"mellium.im/xmpp/commands"
+	"mellium.im/xmpp/disco/info"
+	"mellium.im/xmpp/form"
+
 	"hearsay/internal/stanza"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/router"
 )
 
 // NS is the namespace of commands, and the disco node that lists them.
-const NS = "http://jabber.org/protocol/commands"
+const NS = commands.NS
+
+// onlyComplete offers one action, which the high bits make the default too.
+const onlyComplete = commands.Complete | commands.Complete<<3
+
+// A Call is a form that has been submitted and checked.
+type Call struct {
+	From router.Sender
+	forms.Values
+}
 
 // A Command is something that a user can run from their client.
 type Command struct {
@@ -37,35 +51,26 @@ type Command struct {
 	Who          router.Role
 	Instructions string
 	// Fields make the form. With none, and no Form, the command runs at once.
-	Fields []Field
+	Fields []forms.Field
 	// Form, if set, makes the fields for one user. It is called again to check what they submit.
-	Form func(ctx context.Context, from router.Sender) ([]Field, error)
-	Run  func(ctx context.Context, call Call) (Result, error)
-}
-
-// A Result is what a command that has run shows.
-type Result struct {
-	Note   string
-	Fields []Field
+	Form func(ctx context.Context, from router.Sender) ([]forms.Field, error)
+	Run  func(ctx context.Context, call Call) (forms.Result, error)
 }
 
 // Commands are all that the component offers.
-type Commands struct {
-	address string
-	list    []Command
-}
+type Commands struct{ list []Command }
 
 // Serve makes the router answer for the commands that are added before it runs.
 func Serve(r *router.Router) *Commands {
-	c := &Commands{address: r.Address()}
-	r.Feature(NS, NSForms)
+	c := new(Commands)
+	r.Feature(NS, form.NS)
 	r.Describe(c.describe)
 	r.Set(NS, "command", router.Anyone, c.execute)
 	return c
 }
 
 // Add offers commands, which clients list in this order.
-func (c *Commands) Add(commands ...Command) { c.list = append(c.list, commands...) }
+func (c *Commands) Add(more ...Command) { c.list = append(c.list, more...) }
 
 func (c *Commands) find(node string) *Command {
 	if i := slices.IndexFunc(c.list, func(command Command) bool { return command.Node == node }); i >= 0 {
@@ -77,17 +82,17 @@ func (c *Commands) find(node string) *Command {
 func (c *Commands) describe(node string, from router.Sender) *router.Description {
 	if command := c.find(node); command != nil && from.Is(command.Who) {
 		return &router.Description{
-			Identities: []router.Identity{{Category: "automation", Type: "command-node", Name: command.Name}},
-			Features:   []string{NS, NSForms},
+			Identities: []info.Identity{{Category: "automation", Type: "command-node", Name: command.Name}},
+			Features:   []string{NS, form.NS},
 		}
 	}
 	if node != NS {
 		return nil
 	}
-	list := &router.Description{Identities: []router.Identity{{Category: "automation", Type: "command-list"}}}
+	list := &router.Description{Identities: []info.Identity{{Category: "automation", Type: "command-list"}}}
 	for _, command := range c.list {
 		if from.Is(command.Who) {
-			list.Items = append(list.Items, router.Item{JID: c.address, Node: command.Node, Name: command.Name})
+			list.Items = append(list.Items, router.Item{Node: command.Node, Name: command.Name})
 		}
 	}
 	return list
@@ -101,13 +106,14 @@ func (c *Commands) execute(ctx context.Context, req *router.Request) (*stanza.El
 	if !req.From.Is(command.Who) {
 		return nil, stanza.Forbidden
 	}
-	reply := stanza.New(NS, "command", "node", command.Node, "sessionid", cmp.Or(req.Payload.Attr("sessionid"), rand.Text()))
-	form := req.Payload.Child(NSForms, "x")
+	session := cmp.Or(req.Payload.Attr("sessionid"), rand.Text())
+	reply := stanza.New(NS, "command", "node", command.Node, "sessionid", session)
+	x := req.Payload.Child(form.NS, "x")
 	switch action := req.Payload.Attr("action"); {
-	case action == "cancel", form.Attr("type") == "cancel":
+	case action == "cancel", x.Attr("type") == "cancel":
 		return reply.Set("status", "canceled"), nil
 	case action == "", action == "execute", action == "complete", action == "next":
-		return command.step(ctx, req.From, form, reply)
+		return command.step(ctx, req.From, x, reply)
 	case action == "prev":
 		return nil, refusal("bad-action", "the command has no earlier step")
 	default:
@@ -116,39 +122,39 @@ func (c *Commands) execute(ctx context.Context, req *router.Request) (*stanza.El
 }
 
 // step shows the form, or runs the command if it has been filled in.
-func (c *Command) step(ctx context.Context, from router.Sender, form, reply *stanza.Element) (_ *stanza.Element, err error) {
-	fields := c.Fields
-	if c.Form != nil {
-		if fields, err = c.Form(ctx, from); err != nil {
-			return nil, err
-		}
-	}
-	if form == nil && len(fields) > 0 {
-		actions := stanza.New("", "actions", "execute", "complete").Add(stanza.New("", "complete"))
-		return reply.Set("status", "executing").Add(actions, formOf("form", c.Name, c.Instructions, fields)), nil
-	}
-	call, err := readCall(from, form, fields)
+func (c *Command) step(ctx context.Context, from router.Sender, x, reply *stanza.Element) (*stanza.Element, error) {
+	fields, err := c.fields(ctx, from)
 	if err != nil {
 		return nil, err
 	}
-	result, err := c.Run(ctx, call)
+	if x == nil && len(fields) > 0 {
+		x = forms.Write(fields, form.Title(c.Name), form.Instructions(c.Instructions))
+		return reply.Set("status", "executing").Add(stanza.Of(onlyComplete), x), nil
+	}
+	values, err := forms.Accept(x, fields)
+	if err != nil {
+		return nil, err
+	}
+	result, err := c.Run(ctx, Call{from, values})
 	if err != nil {
 		return nil, err
 	}
 	if result.Note != "" {
-		reply.Add(stanza.New("", "note", "type", "info").SetText(result.Note))
+		reply.Add(stanza.Of(commands.Note{Type: commands.NoteInfo, Value: result.Note}))
 	}
 	if len(result.Fields) > 0 {
-		reply.Add(formOf("result", c.Name, "", result.Fields))
+		reply.Add(forms.Write(result.Fields, form.Title(c.Name), form.Result))
 	}
 	return reply.Set("status", "completed"), nil
 }
 
-// Invalid tells the user what is wrong with what they entered.
-func Invalid(format string, args ...any) error { return refusal("bad-payload", format, args...) }
+func (c *Command) fields(ctx context.Context, from router.Sender) ([]forms.Field, error) {
+	if c.Form == nil {
+		return c.Fields, nil
+	}
+	return c.Form(ctx, from)
+}
 
 func refusal(detail, format string, args ...any) error {
-	err := stanza.BadRequest.Because(format, args...)
-	err.Detail = stanza.New(NS, detail)
-	return err
+	return stanza.BadRequest.Because(format, args...).With(stanza.New(NS, detail))
 }

@@ -6,7 +6,11 @@ import (
 	"strings"
 	"testing"
 
+	"mellium.im/xmpp/disco"
+	"mellium.im/xmpp/form"
+
 	"hearsay/internal/stanza"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/xmpptest"
@@ -16,14 +20,14 @@ func start(t *testing.T) *xmpptest.Server {
 	s := xmpptest.New(t)
 	adhoc.Serve(s.Router).Add(adhoc.Command{
 		Node: "order", Name: "Order", Who: router.Admin,
-		Fields: []adhoc.Field{
+		Fields: []forms.Field{
 			{Var: "count", Required: true},
-			{Var: "size", Type: adhoc.Choice, Value: "s", Options: []adhoc.Option{{Value: "s"}, {Value: "l"}}},
-			{Var: "hot", Type: adhoc.Boolean},
+			{Var: "size", Type: forms.Choice, Value: "s", Options: []forms.Option{{Value: "s"}, {Value: "l"}}},
+			{Var: "hot", Type: forms.Boolean},
 		},
-		Run: func(_ context.Context, call adhoc.Call) (adhoc.Result, error) {
+		Run: func(_ context.Context, call adhoc.Call) (forms.Result, error) {
 			n, err := call.Int("count", -1, 9)
-			return adhoc.Result{Note: fmt.Sprintf("%d %s %t", n, call.Text("size"), call.Bool("hot"))}, err
+			return forms.Result{Note: fmt.Sprintf("%d %s %t", n, call.Text("size"), call.Bool("hot"))}, err
 		},
 	})
 	s.Start()
@@ -33,7 +37,7 @@ func start(t *testing.T) *xmpptest.Server {
 func TestFormThenResult(t *testing.T) {
 	s := start(t)
 	first := s.IQ("set", xmpptest.Admin, `<command xmlns='`+adhoc.NS+`' node='order' action='execute'/>`).First()
-	if first.Attr("status") != "executing" || first.Attr("sessionid") == "" || adhoc.Values(first.Child(adhoc.NSForms, "x"))["size"] != "s" {
+	if first.Attr("status") != "executing" || first.Attr("sessionid") == "" || forms.Read(first.Child(form.NS, "x"))["size"] != "s" {
 		t.Errorf("the first step is %s", first)
 	}
 	done := s.Command(xmpptest.Admin, "order", "count", " −1 ", "hot", "true").First()
@@ -59,7 +63,7 @@ func TestBadInputNamesItsField(t *testing.T) {
 func TestOthersNeitherSeeNorRunACommand(t *testing.T) {
 	s := start(t)
 	for from, want := range map[string]int{xmpptest.Admin: 1, xmpptest.User: 0, xmpptest.Stranger: 0} {
-		if list := s.IQ("get", from, `<query xmlns='`+router.NSItems+`' node='`+adhoc.NS+`'/>`).First(); len(list.Children) != want {
+		if list := s.IQ("get", from, `<query xmlns='`+disco.NSItems+`' node='`+adhoc.NS+`'/>`).First(); len(list.Children) != want {
 			t.Errorf("%s sees %s", from, list)
 		}
 	}

@@ -8,83 +8,37 @@ package appeals
 
 import (
 	"context"
-	"time"
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/remote"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const ns = "urn:hearsay:appeals:1"
 
-// A Standing is what a subject may know about itself. It names no reporter and quotes no report.
-type Standing struct {
-	trust.Answer
-	// Categories are the sorts of evidence against it, such as "reports of spam".
-	Categories []string `json:"categories,omitempty"`
-	// Raters are the domains of the other nodes that rate it badly.
-	Raters []trust.Subject `json:"raters,omitempty"`
-	// RatedHere is set when this node's admin has something to retract.
-	RatedHere bool `json:"rated_here"`
-	// Complaints counts those that other servers posted about one of this node's accounts.
-	Complaints int `json:"complaints,omitempty"`
-	// Assessment has the points of one of this node's accounts, or of a domain that it assessed.
-	Assessment *trust.Assessment `json:"assessment,omitempty"`
-}
-
-// An Outcome is what an admin made of an appeal.
-type Outcome string
-
-// The outcomes.
-const (
-	// Upheld means that the rating stays.
-	Upheld    Outcome = "upheld"
-	Retracted Outcome = "retracted"
-)
-
-// An Appeal asks a node's admin to take back what the node says about a subject.
-type Appeal struct {
-	ID      string        `json:"id"`
-	Subject trust.Subject `json:"subject"`
-	// Appellant is who sent it: the subject, or someone who speaks for its domain.
-	Appellant trust.Subject `json:"appellant"`
-	Text      string        `json:"text"`
-	Filed     time.Time     `json:"filed"`
-	// Outcome is empty while the appeal is open.
-	Outcome Outcome   `json:"outcome,omitempty"`
-	Answer  string    `json:"answer,omitempty"`
-	Decided time.Time `json:"decided,omitzero"`
-}
-
-// A Decision is the answer to an appeal, as it travels to the appellant's node.
-type Decision struct {
-	Subject trust.Subject `json:"subject"`
-	Outcome Outcome       `json:"outcome"`
-	Answer  string        `json:"answer,omitempty"`
-}
-
 // A Node keeps appeals, and limits their rate.
 type Node interface {
-	Standing(subject trust.Subject) Standing
+	Standing(subject trust.Subject) xmppdata.Standing
 	FileAppeal(subject, appellant trust.Subject, text string) error
 	// SendAppeal appeals to another domain's node, for one of the own accounts or domains.
 	SendAppeal(ctx context.Context, subject, to trust.Subject, text string) error
 	// TakeDecision must refuse an answer to no appeal that went to that address.
-	TakeDecision(from trust.Subject, decision Decision) error
-	OpenAppeals() []Appeal
-	DecideAppeal(id string, outcome Outcome, answer string, by trust.Subject) (Appeal, error)
+	TakeDecision(from trust.Subject, decision xmppdata.Decision) error
+	OpenAppeals() []xmppdata.Appeal
+	DecideAppeal(id string, ruling xmppdata.Ruling, answer string, by trust.Subject) (xmppdata.Appeal, error)
 }
 
-type desk struct {
+type service struct {
 	router *router.Router
 	node   Node
 }
 
 // Serve adds the commands and the requests.
 func Serve(r *router.Router, commands *adhoc.Commands, node Node) {
-	d := &desk{r, node}
+	d := &service{r, node}
 	r.Feature(ns)
 	r.Set(ns, "appeal", router.Anyone, d.takeAppeal)
 	r.Set(ns, "decision", router.Anyone, d.takeDecision)
@@ -92,7 +46,7 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Node) {
 }
 
 // authorize lets through the subject itself, and whoever speaks for its domain.
-func (d *desk) authorize(ctx context.Context, from router.Sender, subject trust.Subject) error {
+func (d *service) authorize(ctx context.Context, from router.Sender, subject trust.Subject) error {
 	domain := subject.Domain()
 	switch {
 	case from.Bare.IsZero() || subject.IsWildcard():
@@ -104,10 +58,11 @@ func (d *desk) authorize(ctx context.Context, from router.Sender, subject trust.
 			return nil
 		}
 	}
-	return stanza.Forbidden.Because("only %s itself may do that, or someone whom %s names as an admin or abuse contact (XEP-0157)", subject, domain)
+	return stanza.Forbidden.Because("only %s itself may do that, "+
+		"or someone whom %s names as an admin or abuse contact (XEP-0157)", subject, domain)
 }
 
-func (d *desk) takeAppeal(ctx context.Context, req *router.Request) (*stanza.Element, error) {
+func (d *service) takeAppeal(ctx context.Context, req *router.Request) (*stanza.Element, error) {
 	subject, err := trust.ParseSubject(req.Payload.Attr("jid"))
 	if err != nil {
 		return nil, stanza.JIDMalformed.Because("%v", err)
@@ -118,13 +73,14 @@ func (d *desk) takeAppeal(ctx context.Context, req *router.Request) (*stanza.Ele
 	return nil, d.node.FileAppeal(subject, req.From.Bare, req.Payload.Content())
 }
 
-func (d *desk) takeDecision(_ context.Context, req *router.Request) (*stanza.Element, error) {
+func (d *service) takeDecision(_ context.Context, req *router.Request) (*stanza.Element, error) {
 	subject, err := trust.ParseSubject(req.Payload.Attr("jid"))
-	outcome := Outcome(req.Payload.Attr("outcome"))
-	if err != nil || outcome != Upheld && outcome != Retracted {
+	ruling := xmppdata.Ruling(req.Payload.Attr("outcome"))
+	if err != nil || ruling != xmppdata.Upheld && ruling != xmppdata.Retracted {
 		return nil, stanza.BadRequest.Because("a decision needs a jid, and the outcome upheld or retracted")
 	}
-	return nil, d.node.TakeDecision(req.From.Bare, Decision{subject, outcome, req.Payload.Content()})
+	decision := xmppdata.Decision{Subject: subject, Outcome: ruling, Answer: req.Payload.Content()}
+	return nil, d.node.TakeDecision(req.From.Bare, decision)
 }
 
 // Find gives the address at which a domain takes appeals, and from which it will answer.
@@ -139,7 +95,8 @@ func Send(ctx context.Context, r *router.Router, node, subject trust.Subject, te
 }
 
 // Answer gives a decision to the node that appealed.
-func Answer(ctx context.Context, r *router.Router, node trust.Subject, d Decision) error {
-	_, err := r.Ask(ctx, router.Set, node.String(), stanza.New(ns, "decision", "jid", d.Subject.String(), "outcome", string(d.Outcome)).SetText(d.Answer))
+func Answer(ctx context.Context, r *router.Router, node trust.Subject, d xmppdata.Decision) error {
+	decision := stanza.New(ns, "decision", "jid", d.Subject.String(), "outcome", string(d.Outcome)).SetText(d.Answer)
+	_, err := r.Ask(ctx, router.Set, node.String(), decision)
 	return err
 }

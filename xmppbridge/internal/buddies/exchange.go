@@ -1,4 +1,4 @@
-// Package buddies pairs two nodes over their servers' authenticated link (XEP-0267).
+// Package buddies pairs two nodes over their servers' authenticated connection (XEP-0267).
 //
 // The components subscribe to each other's presence, and each puts its card in the stanzas:
 //
@@ -23,10 +23,12 @@ import (
 	"golang.org/x/time/rate"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -43,35 +45,13 @@ const (
 	strangerRate, strangerBurst = rate.Limit(1.0 / 60), 20
 )
 
-// A Request is a wish to be buddies that one of the two admins has yet to answer.
-type Request struct {
-	Domain trust.Subject `json:"domain"`
-	// Peer is the address of the other node's component.
-	Peer trust.Subject `json:"peer"`
-	Made time.Time     `json:"made"`
-	// Card is the other node's if it asked, and nil if this one did.
-	Card *signing.Card `json:"card,omitempty"`
-	// Terms are those on which this node's admin asked.
-	Terms Terms `json:"terms,omitzero"`
-}
-
-// Terms are what an admin grants a buddy.
-type Terms struct {
-	Trust            int  `json:"trust"`
-	Decisive         bool `json:"decisive,omitempty"`
-	Private          bool `json:"private,omitempty"`
-	HideAffiliations bool `json:"hide_affiliations,omitempty"`
-	// By is the admin, for the audit log.
-	By string `json:"by,omitempty"`
-}
-
 // A Node keeps the buddies.
 type Node interface {
 	Card() signing.Card
 	// HasBuddy reports whether the card's node is a buddy already, on one of the card's domains.
 	HasBuddy(signing.Card) bool
 	// AddBuddy must refuse a card that would change another buddy's ID or domains.
-	AddBuddy(context.Context, signing.Card, Terms) error
+	AddBuddy(context.Context, signing.Card, xmppdata.BuddyTerms) error
 	// Tell brings news about a domain's request to the admins.
 	Tell(ctx context.Context, domain trust.Subject, text string)
 	// Answered says that a domain's request no longer needs the admins' attention.
@@ -86,11 +66,11 @@ type Exchange struct {
 
 	// mu is held from reading a request to acting on it, but never while asking another server.
 	mu       sync.Mutex
-	requests durable.Table[trust.Subject, Request]
+	requests durable.Table[trust.Subject, xmppdata.BuddyRequest]
 }
 
 // Serve takes other nodes' requests, and repeats this node's.
-func Serve(r *router.Router, node Node, requests durable.Table[trust.Subject, Request]) *Exchange {
+func Serve(r *router.Router, node Node, requests durable.Table[trust.Subject, xmppdata.BuddyRequest]) *Exchange {
 	e := &Exchange{router: r, node: node, requests: requests, strangers: rate.NewLimiter(strangerRate, strangerBurst)}
 	r.Feature(NS, nsServerPresence)
 	r.Presence(router.Anyone, e.presence)
@@ -99,18 +79,20 @@ func Serve(r *router.Router, node Node, requests durable.Table[trust.Subject, Re
 }
 
 // Requests lists those that wait for either admin, oldest first.
-func (e *Exchange) Requests() []Request {
-	return slices.SortedFunc(maps.Values(e.requests.Rows()), func(a, b Request) int {
+func (e *Exchange) Requests() []xmppdata.BuddyRequest {
+	return slices.SortedFunc(maps.Values(e.requests.Rows()), func(a, b xmppdata.BuddyRequest) int {
 		return cmp.Or(a.Made.Compare(b.Made), a.Domain.Compare(b.Domain))
 	})
 }
 
 // Add asks a server's node to be a buddy. If that node has asked already, it approves instead, and says so.
-func (e *Exchange) Add(ctx context.Context, domain trust.Subject, terms Terms) (approved bool, err error) {
+func (e *Exchange) Add(
+	ctx context.Context, domain trust.Subject, terms xmppdata.BuddyTerms,
+) (approved bool, err error) {
 	if e.router.IsHost(domain) {
 		return false, fmt.Errorf("%s is this node's own domain", domain)
 	}
-	if err := e.Approve(ctx, domain, terms); !errors.Is(err, ErrNoRequest) {
+	if err := e.Approve(ctx, domain, terms); !errors.Is(err, xmppdata.ErrNoBuddyRequest) {
 		return err == nil, err
 	}
 	peer, err := e.find(ctx, domain)
@@ -119,23 +101,20 @@ func (e *Exchange) Add(ctx context.Context, domain trust.Subject, terms Terms) (
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if err := e.put(Request{Domain: domain, Peer: peer, Made: e.router.Now(), Terms: terms}); err != nil {
+	if err := e.put(xmppdata.BuddyRequest{Domain: domain, Peer: peer, Made: e.router.Now(), Terms: terms}); err != nil {
 		return false, err
 	}
 	e.send(ctx, peer, "subscribe")
 	return false, nil
 }
 
-// ErrNoRequest means that no request from that domain is waiting.
-var ErrNoRequest = errors.New("no buddy request is waiting")
-
 // Approve makes a buddy of a node that has asked.
-func (e *Exchange) Approve(ctx context.Context, domain trust.Subject, terms Terms) error {
+func (e *Exchange) Approve(ctx context.Context, domain trust.Subject, terms xmppdata.BuddyTerms) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	request, _ := e.requests.Get(domain)
 	if request.Card == nil {
-		return fmt.Errorf("%w from %s", ErrNoRequest, domain)
+		return fmt.Errorf("%w from %s", xmppdata.ErrNoBuddyRequest, domain)
 	}
 	if err := e.node.AddBuddy(ctx, *request.Card, terms); err != nil {
 		return err
@@ -150,7 +129,7 @@ func (e *Exchange) Decline(ctx context.Context, domain trust.Subject) error {
 	defer e.mu.Unlock()
 	switch request, ok := e.requests.Get(domain); {
 	case !ok:
-		return fmt.Errorf("%w from or to %s", ErrNoRequest, domain)
+		return fmt.Errorf("%w from or to %s", xmppdata.ErrNoBuddyRequest, domain)
 	case request.Card == nil:
 		e.send(ctx, request.Peer, "unsubscribe")
 	default:
@@ -164,8 +143,8 @@ func (e *Exchange) drop(ctx context.Context, domain trust.Subject) error {
 	return e.requests.Write(nil, domain)
 }
 
-func (e *Exchange) put(request Request) error {
-	return e.requests.Write(map[trust.Subject]Request{request.Domain: request})
+func (e *Exchange) put(request xmppdata.BuddyRequest) error {
+	return e.requests.Write(map[trust.Subject]xmppdata.BuddyRequest{request.Domain: request})
 }
 
 // send ignores failure: whoever asked repeats the request until it is answered.
@@ -183,7 +162,7 @@ func (e *Exchange) send(ctx context.Context, peer trust.Subject, types ...string
 }
 
 func (e *Exchange) repeat(ctx context.Context) {
-	for live := true; live; live = router.Sleep(ctx, repeatEvery) {
+	for live := true; live; live = wake.Sleep(ctx, repeatEvery) {
 		for _, request := range e.Requests() {
 			if e.router.Now().Sub(request.Made) > lifetime {
 				_ = e.Decline(ctx, request.Domain) // If this fails, the next round tries again.

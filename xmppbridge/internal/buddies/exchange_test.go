@@ -7,12 +7,14 @@ import (
 	"strings"
 	"testing"
 
+	"mellium.im/xmpp/disco"
+
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/buddies"
-	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const peer = "rep.far.example"
@@ -33,7 +35,7 @@ func (n *node) HasBuddy(card signing.Card) bool {
 	return ok
 }
 
-func (n *node) AddBuddy(_ context.Context, card signing.Card, terms buddies.Terms) error {
+func (n *node) AddBuddy(_ context.Context, card signing.Card, terms xmppdata.BuddyTerms) error {
 	return n.buddies.Write(map[string]int{strings.Join(card.Domains, " "): terms.Trust})
 }
 
@@ -50,7 +52,7 @@ type rig struct {
 
 func start(t *testing.T) rig {
 	r := rig{Server: xmpptest.New(t), node: &node{told: make(chan string, 16)}, t: t}
-	r.Exchange = buddies.Serve(r.Router, r.node, new(xmpptest.Table[trust.Subject, buddies.Request]))
+	r.Exchange = buddies.Serve(r.Router, r.node, new(xmpptest.Table[trust.Subject, xmppdata.BuddyRequest]))
 	r.Start()
 	return r
 }
@@ -63,7 +65,7 @@ func (r rig) presence(from, typ string, domains ...string) {
 // lists answers the next question, which must be for a domain's services.
 func (r rig) lists(domain string, services ...string) {
 	r.t.Helper()
-	iq, items := r.Next("iq"), stanza.New(router.NSItems, "query")
+	iq, items := r.Next("iq"), stanza.New(disco.NSItems, "query")
 	if iq.Attr("to") != domain {
 		r.t.Fatalf("expected a question to %s, got %s", domain, iq)
 	}
@@ -89,12 +91,14 @@ func (r rig) ask() {
 	r.t.Helper()
 	done := make(chan error, 1)
 	go func() {
-		_, err := r.Add(r.t.Context(), far, buddies.Terms{Trust: 70})
+		_, err := r.Add(r.t.Context(), far, xmppdata.BuddyTerms{Trust: 70})
 		done <- err
 	}()
+	r.Reply(r.Next("iq"), stanza.New(disco.NSInfo, "query").String())
 	r.lists("far.example", "rooms.far.example", peer)
 	r.Refuse(r.Next("iq"), stanza.ServiceUnavailable)
-	r.Reply(r.Next("iq"), `<query xmlns='`+router.NSInfo+`'><feature var='`+buddies.NS+`'/></query>`)
+	r.Reply(r.Next("iq"), `<query xmlns='`+disco.NSInfo+`'><feature var='`+buddies.NS+`'/></query>`)
+	r.lists("far.example", peer)
 	if err := <-done; err != nil {
 		r.t.Fatal(err)
 	}
@@ -123,7 +127,7 @@ func TestAskingAndBeingApproved(t *testing.T) {
 func TestAskingAndBeingDeclined(t *testing.T) {
 	r := start(t)
 	r.ask()
-	if err := r.Approve(t.Context(), far, buddies.Terms{}); !errors.Is(err, buddies.ErrNoRequest) {
+	if err := r.Approve(t.Context(), far, xmppdata.BuddyTerms{}); !errors.Is(err, xmppdata.ErrNoBuddyRequest) {
 		t.Errorf("approving one's own request gives %v", err)
 	}
 	r.presence(peer, "unsubscribed")
@@ -147,7 +151,7 @@ func TestARequestWaitsForTheAdmin(t *testing.T) {
 	}
 	r.wantBuddies("map[]")
 
-	if err := r.Approve(t.Context(), far, buddies.Terms{Trust: 30}); err != nil {
+	if err := r.Approve(t.Context(), far, xmppdata.BuddyTerms{Trust: 30}); err != nil {
 		t.Fatal(err)
 	}
 	r.wantBuddies("map[far.example:30]")
@@ -172,7 +176,7 @@ func TestAServiceThatAServerOnlyRecommendsCannotSpeakForIt(t *testing.T) {
 	r := start(t)
 	r.presence("proxy.other.example", "subscribe", "far.example")
 	r.lists("far.example", "proxy.other.example", peer)
-	r.Reply(r.Next("iq"), stanza.New(router.NSInfo, "query").String())
+	r.Reply(r.Next("iq"), stanza.New(disco.NSInfo, "query").String())
 	if refusal := r.awaitPresence("unsubscribed"); refusal.Attr("to") != "proxy.other.example" || len(r.Requests()) > 0 {
 		t.Errorf("the answer is %s, and the requests are %v", refusal, r.Requests())
 	}

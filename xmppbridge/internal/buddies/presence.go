@@ -9,6 +9,7 @@ import (
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func (e *Exchange) presence(ctx context.Context, req *router.Request) error {
@@ -24,7 +25,8 @@ func (e *Exchange) presence(ctx context.Context, req *router.Request) error {
 	case typ == "subscribe":
 		return e.requested(ctx, req)
 	case asked && typ == "unsubscribed":
-		return e.close(ctx, request, fmt.Sprintf("%s has declined to be a buddy.%s", request.Domain, reasonIn(req.Stanza)))
+		news := fmt.Sprintf("%s has declined to be a buddy.%s", request.Domain, reasonIn(req.Stanza))
+		return e.close(ctx, request, news)
 	case waiting && !asked && typ == "unsubscribe":
 		return e.close(ctx, request, fmt.Sprintf("%s has withdrawn its buddy request.", request.Domain))
 	default:
@@ -39,16 +41,16 @@ func reasonIn(presence *stanza.Element) string {
 	return ""
 }
 
-func (e *Exchange) requestOf(peer trust.Subject) (Request, bool) {
+func (e *Exchange) requestOf(peer trust.Subject) (xmppdata.BuddyRequest, bool) {
 	for _, request := range e.Requests() {
 		if request.Peer == peer {
 			return request, true
 		}
 	}
-	return Request{}, false
+	return xmppdata.BuddyRequest{}, false
 }
 
-func (e *Exchange) close(ctx context.Context, request Request, news string) error {
+func (e *Exchange) close(ctx context.Context, request xmppdata.BuddyRequest, news string) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if current, ok := e.requests.Get(request.Domain); !ok || !current.Made.Equal(request.Made) {
@@ -62,7 +64,7 @@ func (e *Exchange) close(ctx context.Context, request Request, news string) erro
 }
 
 // agreed completes a request of this node's, which the other admin has approved or has crossed with their own.
-func (e *Exchange) agreed(ctx context.Context, req *router.Request, request Request) error {
+func (e *Exchange) agreed(ctx context.Context, req *router.Request, request xmppdata.BuddyRequest) error {
 	card, err := e.readCard(ctx, req)
 	if err == nil && !slices.Contains(card.Domains, request.Domain.String()) {
 		err = fmt.Errorf("its card is not for %s", request.Domain)
@@ -94,7 +96,8 @@ func (e *Exchange) requested(ctx context.Context, req *router.Request) error {
 	card, err := e.readCard(ctx, req)
 	if err != nil {
 		refusal := stanza.New("", "presence", "type", "unsubscribed", "to", req.From.Bare.String())
-		return e.router.Send(ctx, refusal.Add(stanza.New("", "status").SetText("the request was refused, as "+err.Error())))
+		refusal.Add(stanza.New("", "status").SetText("the request was refused, as " + err.Error()))
+		return e.router.Send(ctx, refusal)
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -120,10 +123,11 @@ func (e *Exchange) hold(ctx context.Context, peer trust.Subject, card signing.Ca
 	case !waiting && len(e.requests.Rows()) >= maxIncoming:
 		return stanza.ResourceConstraint
 	}
-	if err := e.put(Request{Domain: domain, Peer: peer, Made: e.router.Now(), Card: &card}); err != nil {
+	if err := e.put(xmppdata.BuddyRequest{Domain: domain, Peer: peer, Made: e.router.Now(), Card: &card}); err != nil {
 		return err
 	}
-	e.node.Tell(ctx, domain, fmt.Sprintf("%s (node %s) asks to be a buddy. Answer with \"hearsay buddy approve %[1]s\" or "+
-		"\"hearsay buddy decline %[1]s\", or with the command \"Answer a buddy request\".", domain.ASCII(), card.ID))
+	const news = `%s (node %s) asks to be a buddy. Answer with "hearsay buddy approve %[1]s" or ` +
+		`"hearsay buddy decline %[1]s", or with the command "Answer a buddy request".`
+	e.node.Tell(ctx, domain, fmt.Sprintf(news, domain.ASCII(), card.ID))
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -42,7 +43,7 @@ func (c *Companion) keepCensus(ctx context.Context) {
 
 func (c *Companion) takeCensus(ctx context.Context, m module) error {
 	c.intake.Lock()
-	c.intake.overtaking = map[trust.Subject]Account{}
+	c.intake.overtaking = map[trust.Subject]xmppdata.Account{}
 	c.intake.Unlock()
 	accounts, err := c.countAccounts(ctx, m)
 
@@ -56,20 +57,23 @@ func (c *Companion) takeCensus(ctx context.Context, m module) error {
 	// A server that cannot list its accounts, as with some external logins, says that it has none.
 	whole := len(accounts) > 0 || m.anonymous
 	for address, account := range overtaking {
-		if account.Ties = accounts[address].Ties; account.Deleted {
+		account.Ties = accounts[address].Ties
+		if account.Deleted {
 			delete(accounts, address)
 		} else if address.Domain() == m.host {
 			accounts[address] = account
 		}
 	}
-	return c.node.Accounts(ctx, Census{Host: m.host, Anonymous: m.anonymous, Whole: whole, Accounts: slices.Collect(maps.Values(accounts))})
+	census := xmppdata.Census{Host: m.host, Anonymous: m.anonymous, Whole: whole}
+	census.Accounts = slices.Collect(maps.Values(accounts))
+	return c.node.Accounts(ctx, census)
 }
 
-func (c *Companion) countAccounts(ctx context.Context, m module) (map[trust.Subject]Account, error) {
-	accounts := map[trust.Subject]Account{}
+func (c *Companion) countAccounts(ctx context.Context, m module) (map[trust.Subject]xmppdata.Account, error) {
+	accounts := map[trust.Subject]xmppdata.Account{}
 	err := c.describeAll(ctx, m, "accounts", func(e *stanza.Element) {
 		if account, ok := readAccount(m.host, e); ok && !account.Deleted {
-			account.Ties = &Ties{Contacts: c.subjects(e.Content())}
+			account.Ties = &xmppdata.Ties{Contacts: c.subjects(e.Content())}
 			accounts[account.Address] = account
 		}
 	})
@@ -79,12 +83,12 @@ func (c *Companion) countAccounts(ctx context.Context, m module) (map[trust.Subj
 	return accounts, c.describeAll(ctx, m, "rooms", func(e *stanza.Element) {
 		room := c.router.Identify(e.Attr("jid")).Bare
 		if ties := accounts[accountOn(m.host, e.Attr("user"))].Ties; ties != nil && !room.IsZero() {
-			ties.add(room, e.Attr("affiliation"))
+			addRoom(ties, room, e.Attr("affiliation"))
 		}
 	})
 }
 
-func (t *Ties) add(room trust.Subject, affiliation string) {
+func addRoom(t *xmppdata.Ties, room trust.Subject, affiliation string) {
 	switch affiliation {
 	case "owner":
 		t.RoomsOwned = append(t.RoomsOwned, room)
@@ -102,7 +106,8 @@ func (c *Companion) describeAll(ctx context.Context, m module, what string, each
 		return fmt.Errorf("listing %s: %w", what, err)
 	}
 	for page := range slices.Chunk(strings.Fields(names.Content()), censusPage) {
-		described, err := c.router.Ask(ctx, router.Get, m.address, stanza.New(ns, "describe", "of", what).SetText(strings.Join(page, " ")))
+		question := stanza.New(ns, "describe", "of", what).SetText(strings.Join(page, " "))
+		described, err := c.router.Ask(ctx, router.Get, m.address, question)
 		if err != nil {
 			return fmt.Errorf("reading %s: %w", what, err)
 		}

@@ -11,13 +11,13 @@ import (
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/link"
 	"hearsay/xmppbridge/internal/raa"
+	"hearsay/xmppbridge/internal/remote"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
-
 	// Strangers choose how many claims come and how slowly their servers answer.
 	// A claim that finds no room is dropped, which is the same as not believing it.
 	maxWaitingClaims = 1024
@@ -34,11 +34,11 @@ type claim struct {
 	account trust.Subject
 	// server is the account's domain as it was routed.
 	server      string
-	kind        Kind
+	kind        xmppdata.StanzaKind
 	affiliation signing.Affiliation
 }
 
-func (c *Companion) noteClaim(sender router.Sender, kind Kind, info *stanza.Element) {
+func (c *Companion) noteClaim(sender router.Sender, kind xmppdata.StanzaKind, info *stanza.Element) {
 	affiliation, ok := raa.ReadInfo(info, c.router.Now())
 	if !ok || !sender.Bare.IsAccount() || sender.Is(router.User) {
 		return
@@ -67,19 +67,19 @@ func (c *Companion) checkClaims(ctx context.Context) {
 }
 
 // embeddedBy gives the kinds of stanza in which a server says that it embeds. One that does not answer has none.
-func (c *Companion) embeddedBy(ctx context.Context, server string) []Kind {
+func (c *Companion) embeddedBy(ctx context.Context, server string) []xmppdata.StanzaKind {
 	if kinds, ok := c.advertisers.get(server, c.router.Now()); ok {
 		return kinds
 	}
 	ctx, cancel := context.WithTimeout(ctx, discoTimeout)
 	defer cancel()
-	features, err := c.router.Features(ctx, server)
-	if errors.Is(err, link.ErrDown) {
+	info, err := remote.Describe(ctx, c.router, server)
+	if errors.Is(err, xmppdata.ErrDown) {
 		return nil // That says nothing of the server, so it is not remembered.
 	}
-	var kinds []Kind
-	for _, kind := range []Kind{Message, Subscription, DirectedPresence} {
-		if slices.Contains(features, raa.NS+"#embed-"+string(kind)) {
+	var kinds []xmppdata.StanzaKind
+	for _, kind := range []xmppdata.StanzaKind{xmppdata.Message, xmppdata.Subscription, xmppdata.DirectedPresence} {
+		if slices.Contains(info.Features, raa.NS+"#embed-"+string(kind)) {
 			kinds = append(kinds, kind)
 		}
 	}
@@ -89,21 +89,21 @@ func (c *Companion) embeddedBy(ctx context.Context, server string) []Kind {
 
 type advertisers struct {
 	mu    sync.Mutex
-	kinds map[string][]Kind
+	kinds map[string][]xmppdata.StanzaKind
 	until time.Time
 }
 
-func (a *advertisers) get(server string, now time.Time) ([]Kind, bool) {
+func (a *advertisers) get(server string, now time.Time) ([]xmppdata.StanzaKind, bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if now.After(a.until) || len(a.kinds) >= maxAdvertisers {
-		a.kinds, a.until = map[string][]Kind{}, now.Add(advertisersFor)
+		a.kinds, a.until = map[string][]xmppdata.StanzaKind{}, now.Add(advertisersFor)
 	}
 	kinds, ok := a.kinds[server]
 	return kinds, ok
 }
 
-func (a *advertisers) put(server string, kinds []Kind) {
+func (a *advertisers) put(server string, kinds []xmppdata.StanzaKind) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.kinds[server] = kinds

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
 )
@@ -23,16 +24,13 @@ import (
 // ns changes only if the protocol must break. Both sides skip what they do not know.
 const ns = "urn:hearsay:companion:1"
 
-// Version is that of the modules in this package.
-const Version = "2"
-
 // retryDelay is the pause after the module failed to take or give something.
 const retryDelay = 5 * time.Second
 
 // ErrAbsent means that no companion module answers on the account's host.
 var ErrAbsent = errors.New("mod_hearsay is not running on that host")
 
-// A Companion is the link to the server's mod_hearsay. Its methods may be called at
+// A Companion is the node's side of the server's mod_hearsay. Its methods may be called at
 // any time, from any goroutine. Those that set a table never wait: the module's copy
 // follows when it can. Until a table has been set whole, the module keeps the copy that it has.
 type Companion struct {
@@ -41,7 +39,7 @@ type Companion struct {
 
 	verdicts, senders, screens, affiliations, bans *table
 
-	changed, restarted, greeted router.Signal
+	changed, restarted, greeted wake.Signal
 	claims                      chan claim
 	advertisers                 advertisers
 	intake                      intake
@@ -66,7 +64,7 @@ type module struct {
 func Serve(r *router.Router, node Node) *Companion {
 	c := &Companion{
 		router: r, node: node,
-		changed: router.NewSignal(), restarted: router.NewSignal(), greeted: router.NewSignal(),
+		changed: wake.NewSignal(), restarted: wake.NewSignal(), greeted: wake.NewSignal(),
 		claims: make(chan claim, maxWaitingClaims),
 		intake: intake{lastTaken: map[trust.Subject]string{}},
 	}
@@ -142,7 +140,7 @@ func (c *Companion) setPresent(modules []module) {
 	c.modules = modules
 }
 
-// keepCopy keeps the server's copy of the tables current while the link is up.
+// keepCopy keeps the server's copy of the tables current while the connection is up.
 func (c *Companion) keepCopy(ctx context.Context) {
 	defer c.setPresent(nil)
 	greeting := stanza.New(ns, "hello", "link", rand.Text())
@@ -156,14 +154,14 @@ func (c *Companion) keepCopy(ctx context.Context) {
 		c.setPresent(modules)
 		c.greeted.Raise()
 		if len(modules) == 0 {
-			if !unanswered || !router.Sleep(ctx, retryDelay) {
+			if !unanswered || !wake.Sleep(ctx, retryDelay) {
 				c.restarted.Wait(ctx)
 			}
 			continue
 		}
 		if err := c.follow(ctx, modules[0]); err != nil && ctx.Err() == nil {
 			c.router.Log().Warn("could not update mod_hearsay's copy; retrying", "error", err)
-			router.Sleep(ctx, retryDelay)
+			wake.Sleep(ctx, retryDelay)
 		}
 	}
 }
@@ -178,7 +176,8 @@ func (c *Companion) greet(ctx context.Context, greeting *stanza.Element) (module
 			hello, err = c.router.Ask(ctx, router.Get, address, greeting)
 		}
 		if errors.Is(err, stanza.Forbidden) {
-			c.router.Log().Warn("mod_hearsay expects another component: set its hearsay_jid to this one", "host", host, "jid", c.router.Address())
+			c.router.Log().Warn("mod_hearsay expects another component: set its hearsay_jid to this one",
+				"host", host, "jid", c.router.Address())
 		}
 		if err != nil || !hello.Is(ns, "hello") {
 			unanswered = unanswered || err != nil && stanza.AsError(err) == nil

@@ -9,6 +9,7 @@ import (
 
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // absent stands in a row for a field that has no value.
@@ -40,48 +41,19 @@ func endWord(end signing.Time) string {
 	return strconv.FormatInt(int64(end), 10)
 }
 
-// A Screen is a local user's choice of who may contact them first. With only Account set, it is a removal.
-type Screen struct {
-	Account trust.Subject
-	// LowestScore stops senders with a lower contact score. Senders with none pass.
-	LowestScore int
-	// DemandRelease stops senders who are not [Released].
-	DemandRelease bool
-	// ShowScore has the component send the user each new sender's score, and how to complain.
-	ShowScore bool
-}
-
 // UpdateScreens changes users' screens. If whole is set, all others are removed.
-func (c *Companion) UpdateScreens(whole bool, screens []Screen) {
-	c.screens.update(whole, rowsOf(screens, func(s Screen) (signing.Key, string) {
-		if s == (Screen{Account: s.Account}) {
+func (c *Companion) UpdateScreens(whole bool, screens []xmppdata.Screen) {
+	c.screens.update(whole, rowsOf(screens, func(s xmppdata.Screen) (signing.Key, string) {
+		if s == (xmppdata.Screen{Account: s.Account}) {
 			return s.Account.Key(), ""
 		}
 		return s.Account.Key(), fmt.Sprintf("%d %t %t", s.LowestScore, s.DemandRelease, s.ShowScore)
 	}))
 }
 
-// A Sender is what screens go by, for an account or a domain. What an account's entry
-// leaves open is taken from its domain's. With only Key set, it is a removal.
-type Sender struct {
-	Key signing.Key
-	// Contact is zero if there is no contact score.
-	Contact trust.Contact
-	Release Release
-}
-
-// A Release says whether a sender's home publishes their standing. Where nothing is said, it does not.
-type Release string
-
-// The two answers.
-const (
-	Released Release = "released"
-	Withheld Release = "withheld"
-)
-
 // UpdateSenders changes what is known of senders. If whole is set, all others are removed.
-func (c *Companion) UpdateSenders(whole bool, senders []Sender) {
-	c.senders.update(whole, rowsOf(senders, func(s Sender) (signing.Key, string) {
+func (c *Companion) UpdateSenders(whole bool, senders []xmppdata.Sender) {
+	c.senders.update(whole, rowsOf(senders, func(s xmppdata.Sender) (signing.Key, string) {
 		score, sample := absent, absent
 		if s.Contact.Requests > 0 {
 			// Rounding down keeps "lower than" exact for a screen, which is a whole number.
@@ -94,16 +66,9 @@ func (c *Companion) UpdateSenders(whole bool, senders []Sender) {
 	}))
 }
 
-// An Embedding is the affiliation that the module puts into a local account's stanzas,
-// or into those of all accounts on a host. With a nil Affiliation, it is a removal.
-type Embedding struct {
-	Key         signing.Key
-	Affiliation *signing.Affiliation
-}
-
 // UpdateEmbeddings changes what is embedded. If whole is set, nothing is for any other account.
-func (c *Companion) UpdateEmbeddings(whole bool, embeddings []Embedding) {
-	c.affiliations.update(whole, rowsOf(embeddings, func(e Embedding) (signing.Key, string) {
+func (c *Companion) UpdateEmbeddings(whole bool, embeddings []xmppdata.Embedding) {
+	c.affiliations.update(whole, rowsOf(embeddings, func(e xmppdata.Embedding) (signing.Key, string) {
 		a := e.Affiliation
 		if a == nil {
 			return e.Key, ""
@@ -119,15 +84,9 @@ func (c *Companion) UpdateEmbeddings(whole bool, embeddings []Embedding) {
 	}))
 }
 
-// A Ban keeps a local account from logging in. With a zero Until, it is a removal.
-type Ban struct {
-	Account trust.Subject
-	Until   time.Time
-}
-
 // UpdateBans changes the bans. If whole is set, all others are lifted. It ends no session: [Companion.Kick] does.
-func (c *Companion) UpdateBans(whole bool, bans []Ban) {
-	c.bans.update(whole, rowsOf(bans, func(b Ban) (signing.Key, string) {
+func (c *Companion) UpdateBans(whole bool, bans []xmppdata.Ban) {
+	c.bans.update(whole, rowsOf(bans, func(b xmppdata.Ban) (signing.Key, string) {
 		if b.Until.IsZero() {
 			return b.Account.Key(), ""
 		}

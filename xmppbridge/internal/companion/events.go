@@ -14,6 +14,7 @@ import (
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/raa"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // noticeWindow is how old a first contact may be for its recipient to be shown the
@@ -24,7 +25,7 @@ const noticeWindow = time.Hour
 type intake struct {
 	sync.Mutex
 	// overtaking has the accounts that changed while a census was being taken. It is nil when none is.
-	overtaking map[trust.Subject]Account
+	overtaking map[trust.Subject]xmppdata.Account
 	// lastTaken has the ID of each host's newest event that the node has. A module that
 	// missed the answer sends its batch again.
 	lastTaken map[trust.Subject]string
@@ -72,7 +73,7 @@ func (c *Companion) takeNext(ctx context.Context, host trust.Subject, events []*
 }
 
 func (c *Companion) takeAccounts(ctx context.Context, host trust.Subject, events []*stanza.Element) error {
-	census := Census{Host: host}
+	census := xmppdata.Census{Host: host}
 	for _, e := range events {
 		account, ok := readAccount(host, e)
 		if !ok {
@@ -86,8 +87,8 @@ func (c *Companion) takeAccounts(ctx context.Context, host trust.Subject, events
 	return c.node.Accounts(ctx, census)
 }
 
-func readAccount(host trust.Subject, e *stanza.Element) (Account, bool) {
-	account := Account{Address: accountOn(host, e.Attr("user")), Deleted: e.Attr("deleted") == "true"}
+func readAccount(host trust.Subject, e *stanza.Element) (xmppdata.Account, bool) {
+	account := xmppdata.Account{Address: accountOn(host, e.Attr("user")), Deleted: e.Attr("deleted") == "true"}
 	var err error
 	if !account.Deleted {
 		account.Affiliation, err = signing.ParseAffiliationType(e.Attr("affiliation"))
@@ -97,15 +98,16 @@ func readAccount(host trust.Subject, e *stanza.Element) (Account, bool) {
 }
 
 func (c *Companion) takeContacts(ctx context.Context, events []*stanza.Element) error {
-	var contacts []FirstContact
+	var contacts []xmppdata.FirstContact
 	for _, e := range events {
 		sender := c.router.Identify(e.Attr("from"))
-		contact := FirstContact{
-			ID: e.Attr("id"), At: unixTime(e.Attr("at")), Kind: Kind(e.Attr("kind")), Outcome: Outcome(e.Attr("outcome")),
+		contact := xmppdata.FirstContact{
+			ID: e.Attr("id"), At: unixTime(e.Attr("at")),
+			Kind: xmppdata.StanzaKind(e.Attr("kind")), Outcome: xmppdata.Handling(e.Attr("outcome")),
 			Sender: sender.Bare, Recipient: c.router.Identify(e.Attr("to")).Bare,
 		}
 		c.noteClaim(sender, contact.Kind, e.Child(raa.NS, "info"))
-		if !contact.Sender.IsZero() && !contact.Recipient.IsZero() && contact.Kind != DirectedPresence {
+		if !contact.Sender.IsZero() && !contact.Recipient.IsZero() && contact.Kind != xmppdata.DirectedPresence {
 			contacts = append(contacts, contact)
 		}
 	}
@@ -123,18 +125,21 @@ func (c *Companion) takeContacts(ctx context.Context, events []*stanza.Element) 
 
 // showScore tells a user who asked for it about a new sender. It is a message of its
 // own because every client shows one, and an encrypted message cannot be added to.
-func (c *Companion) showScore(ctx context.Context, contact FirstContact) {
+func (c *Companion) showScore(ctx context.Context, contact xmppdata.FirstContact) {
 	screen := c.screens.get(contact.Recipient.Key())
-	if contact.Outcome != Passed || len(screen) == 0 || screen[2] != "true" || c.router.Now().Sub(contact.At) > noticeWindow {
+	wanted := len(screen) > 0 && screen[2] == "true"
+	if !wanted || contact.Outcome != xmppdata.Passed || c.router.Now().Sub(contact.At) > noticeWindow {
 		return
 	}
 	standing := "They have no contact score yet."
 	if row := c.senders.get(contact.Sender.Key()); len(row) > 0 && row[0] != absent {
 		standing = fmt.Sprintf("Their contact score is %s out of 100, on %s first contacts.", row[0], row[2])
 	} else if row := c.senders.get(contact.Sender.Domain().Key()); len(row) > 0 && row[0] != absent {
-		standing = fmt.Sprintf("They have no contact score of their own. Their server's is %s out of 100, on %s first contacts.", row[0], row[2])
+		standing = fmt.Sprintf("They have no contact score of their own. "+
+			"Their server's is %s out of 100, on %s first contacts.", row[0], row[2])
 	}
-	text := fmt.Sprintf("%s has contacted you for the first time. %s To complain, block and report them in your app, or use the report command of %s.",
+	text := fmt.Sprintf("%s has contacted you for the first time. %s "+
+		"To complain, block and report them in your app, or use the report command of %s.",
 		contact.Sender, standing, c.router.Address())
 	if err := c.router.Chat(ctx, contact.Recipient.String(), text); err != nil {
 		c.router.Log().Debug("could not show a sender's score", "error", err)

@@ -11,8 +11,8 @@ import (
 	"sync"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/signing"
-	"hearsay/xmppbridge/internal/router"
 )
 
 // rowsPerStanza keeps an update under 256 KiB, which is half of what Prosody
@@ -36,7 +36,7 @@ func (d digest) String() string { return hex.EncodeToString(d[:]) }
 // The empty value stands for no row.
 type table struct {
 	name    string
-	changed router.Signal
+	changed wake.Signal
 
 	mu   sync.Mutex
 	rows map[signing.Key]string // nil until the table has been set whole
@@ -104,7 +104,8 @@ func (t *table) set(key signing.Key, value string) {
 	}
 	t.digest.toggle(key, old)
 	t.digest.toggle(key, value)
-	if t.rows[key] = value; value == "" {
+	t.rows[key] = value
+	if value == "" {
 		delete(t.rows, key)
 	}
 	if sent, isStale := t.stale[key]; isStale && sent == value {
@@ -137,7 +138,7 @@ func (t *table) bringUp(send func(*stanza.Element) error) error {
 	return nil
 }
 
-// updates yields the whole table if the copy is not one that changes can mend, and else one stanza of changes.
+// updates yields the whole table if the copy is not one that changes can repair, and else one stanza of changes.
 func (t *table) updates() iter.Seq[*stanza.Element] {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -159,7 +160,8 @@ func (t *table) nextChange() *stanza.Element {
 	var text []byte
 	count := 0
 	for key, old := range t.stale {
-		if count++; count > rowsPerStanza {
+		count++
+		if count > rowsPerStanza {
 			t.changed.Raise()
 			break
 		}
@@ -178,7 +180,8 @@ func replacement(name string, rows map[signing.Key]string, sum digest) iter.Seq[
 		var text []byte
 		count := 0
 		for key, value := range rows {
-			if count++; count > rowsPerStanza {
+			count++
+			if count > rowsPerStanza {
 				if !yield(part.SetText(string(text))) {
 					return
 				}

@@ -11,8 +11,8 @@ import (
 	"pgregory.net/rapid"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/signing"
-	"hearsay/xmppbridge/internal/router"
 )
 
 // A replica does with updates what the modules do.
@@ -75,7 +75,7 @@ func TestCopyFollowsThroughLostStanzas(t *testing.T) {
 	}
 	lost := errors.New("lost")
 	rapid.Check(t, func(t *rapid.T) {
-		tab, r := &table{changed: router.NewSignal()}, new(replica)
+		tab, r := &table{changed: wake.NewSignal()}, new(replica)
 		tab.update(true, maps.All(numbered(3, "a")))
 		key := rapid.Map(rapid.IntRange(0, 5), func(i int) signing.Key { return signing.KeyOf(strconv.Itoa(i)) })
 		rows := rapid.MapOf(key, rapid.SampledFrom([]string{"", "a", "b"}))
@@ -97,7 +97,7 @@ func TestCopyFollowsThroughLostStanzas(t *testing.T) {
 
 func TestOnlyDifferencesAreSent(t *testing.T) {
 	const longest = "registered 2026-01-02T00:00:00Z 100"
-	tab, r := &table{changed: router.NewSignal()}, new(replica)
+	tab, r := &table{changed: wake.NewSignal()}, new(replica)
 	tab.update(false, maps.All(numbered(1, longest)))
 	if err := tab.bringUp(r.take); err != nil || r.stanzas > 0 {
 		t.Fatalf("a table that was never set whole sent %d stanzas, with error %v", r.stanzas, err)
@@ -105,7 +105,7 @@ func TestOnlyDifferencesAreSent(t *testing.T) {
 
 	tab.update(true, maps.All(numbered(3*rowsPerStanza, longest)))
 	r.catchUp(t, tab)
-	restarted := &table{changed: router.NewSignal(), held: r.digest}
+	restarted := &table{changed: wake.NewSignal(), held: r.digest}
 	restarted.update(true, maps.All(numbered(3*rowsPerStanza, longest)))
 	if err := restarted.bringUp(r.take); err != nil || r.stanzas != 3 {
 		t.Fatalf("a table and a restart took %d stanzas, want 3; error %v", r.stanzas, err)

@@ -14,6 +14,7 @@ import (
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/remote"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -22,22 +23,12 @@ const (
 	maxID       = 64
 )
 
-// A Complaint says that some user of one server reported an account on another.
-type Complaint struct {
-	// ID is random, and the same when the complaint is sent again.
-	ID       string         `json:"id"`
-	Subject  trust.Subject  `json:"subject"`
-	Category trust.Category `json:"category"`
-	// Server is the reporter's. It is set in complaints that were received.
-	Server trust.Subject `json:"server,omitzero"`
-}
-
 // A Node takes complaints about its accounts.
 type Node interface {
 	// Trusts reports whether a domain belongs to a node that has weight here.
 	Trusts(domain trust.Subject) bool
 	// TakeComplaint returns once the complaint is stored.
-	TakeComplaint(Complaint) error
+	TakeComplaint(xmppdata.Complaint) error
 }
 
 // Serve takes complaints that are about the server's own accounts and come from servers that the node trusts.
@@ -62,10 +53,12 @@ func Serve(r *router.Router, node Node) {
 	})
 }
 
-func read(e *stanza.Element) (Complaint, error) {
+func read(e *stanza.Element) (xmppdata.Complaint, error) {
 	subject, subjectErr := trust.ParseAccount(e.Attr("jid"))
 	server, serverErr := trust.ParseDomain(e.Attr("server"))
-	c := Complaint{ID: e.Attr("id"), Subject: subject, Category: trust.CategoryOf(e.Attr("category")), Server: server}
+	c := xmppdata.Complaint{
+		ID: e.Attr("id"), Subject: subject, Category: trust.CategoryOf(e.Attr("category")), Server: server,
+	}
 	if c.ID == "" || len(c.ID) > maxID {
 		return c, errors.New("a complaint needs a short id")
 	}
@@ -73,9 +66,9 @@ func read(e *stanza.Element) (Complaint, error) {
 }
 
 // Post sends a complaint to its subject's home. A home with no node gets it as a bare XEP-0377 report.
-func Post(ctx context.Context, r *router.Router, c Complaint) error {
+func Post(ctx context.Context, r *router.Router, c xmppdata.Complaint) error {
 	home := c.Subject.Domain()
-	_, err := remote.Ask(ctx, r, home, stanza.New(ns, "complaint",
+	err := remote.Ask(ctx, r, home, stanza.New(ns, "complaint",
 		"id", c.ID, "server", remote.Own(r).String(), "jid", c.Subject.String(), "category", string(c.Category)))
 	if !errors.Is(err, remote.ErrNoNode) {
 		return err
@@ -84,6 +77,7 @@ func Post(ctx context.Context, r *router.Router, c Complaint) error {
 	if c.Category == trust.Spam {
 		reason = "urn:xmpp:reporting:spam"
 	}
-	report := stanza.New(nsReporting, "report", "reason", reason).Add(stanza.New("urn:xmpp:jid:0", "jid").SetText(c.Subject.String()))
+	report := stanza.New(nsReporting, "report", "reason", reason)
+	report.Add(stanza.New("urn:xmpp:jid:0", "jid").SetText(c.Subject.String()))
 	return r.Send(ctx, stanza.Message("", home.String(), report).Set("id", c.ID))
 }

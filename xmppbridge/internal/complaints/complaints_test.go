@@ -8,13 +8,14 @@ import (
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/complaints"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
-type home chan complaints.Complaint
+type home chan xmppdata.Complaint
 
 func (home) Trusts(domain trust.Subject) bool { return domain.String() == "b.example" }
 
-func (h home) TakeComplaint(c complaints.Complaint) error {
+func (h home) TakeComplaint(c xmppdata.Complaint) error {
 	h <- c
 	return nil
 }

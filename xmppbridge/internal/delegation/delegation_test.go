@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"mellium.im/xmpp/disco"
+
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -14,6 +16,7 @@ import (
 	"hearsay/xmppbridge/internal/reputation"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -38,8 +41,8 @@ func (n node) SharesAffiliations(trust.Subject) bool { return n.shares }
 func start(t testing.TB, n node) *xmpptest.Server {
 	s := xmpptest.New(t)
 	nobody := func(router.Sender) bool { return false }
-	reputation.Serve(s.Router, adhoc.Serve(s.Router), n, router.Audience{Users: true, Buddies: true}, nobody)
-	raa.Serve(s.Router, n, router.Audience{Buddies: true, Named: []trust.Subject{xmpptest.Subject("named.example")}})
+	reputation.Serve(s.Router, adhoc.Serve(s.Router), n, xmppdata.Audience{Users: true, Buddies: true}, nobody)
+	raa.Serve(s.Router, n, xmppdata.Audience{Buddies: true, Named: []trust.Subject{xmpptest.Subject("named.example")}})
 	delegation.Serve(s.Router, reputation.NS, raa.NS)
 	s.Start()
 	return s
@@ -98,7 +101,7 @@ func TestABuddyCanBeKeptFromAffiliations(t *testing.T) {
 func TestTheServerLearnsWhatToAdvertise(t *testing.T) {
 	s := start(t, node{})
 	for _, node := range []string{"urn:xmpp:delegation:1::" + raa.NS, "urn:xmpp:delegation:2:bare:" + raa.NS} {
-		info := s.IQ("get", xmpptest.Host, stanza.New(router.NSInfo, "query", "node", node).String()).First()
+		info := s.IQ("get", xmpptest.Host, stanza.New(disco.NSInfo, "query", "node", node).String()).First()
 		if info.Attr("node") != node || info.First().Attr("var") != raa.NS {
 			t.Errorf("got %s", info)
 		}
@@ -110,7 +113,7 @@ func FuzzEveryIQIsAnswered(f *testing.F) {
 	for _, payload := range []string{
 		score, affiliation, envelope(2, xmpptest.Admin, "", score), `<delegation xmlns='urn:xmpp:delegation:1'/>`,
 		`<command xmlns='` + adhoc.NS + `' node='score'><x xmlns='jabber:x:data'><field var='subject'><value>*.</value></field></x></command>`,
-		`<query xmlns='` + router.NSInfo + `' node='urn:xmpp:delegation:2::'/>`,
+		`<query xmlns='` + disco.NSInfo + `' node='urn:xmpp:delegation:2::'/>`,
 	} {
 		f.Add(payload, "😀@x.example/'")
 	}

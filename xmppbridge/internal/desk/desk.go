@@ -9,6 +9,7 @@ import (
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/buddies"
 	"hearsay/xmppbridge/internal/router"
@@ -42,27 +43,27 @@ type desk struct {
 }
 
 var (
-	subjectField = adhoc.Field{Var: "subject", Label: "Account, room, domain or *.domain", Required: true}
-	reasonField  = adhoc.Field{Var: "reason", Label: "Reason"}
-	expiresField = adhoc.Field{Var: "expires", Label: "Expires, such as 30d or a date"}
+	subjectField = forms.Field{Var: "subject", Label: "Account, room, domain or *.domain", Required: true}
+	reasonField  = forms.Field{Var: "reason", Label: "Reason"}
+	expiresField = forms.Field{Var: "expires", Label: "Expires, such as 30d or a date"}
 )
 
 // Serve offers the admins' commands.
 func Serve(commands *adhoc.Commands, node Node, exchange *buddies.Exchange) {
 	d := desk{node, exchange}
-	score := adhoc.Field{Var: "score", Label: "Score, from -100 to 100", Required: true}
+	score := forms.Field{Var: "score", Label: "Score, from -100 to 100", Required: true}
 	all := append([]adhoc.Command{
-		{Node: "explain", Name: "Explain a verdict", Fields: []adhoc.Field{subjectField}, Run: d.explain},
+		{Node: "explain", Name: "Explain a verdict", Fields: []forms.Field{subjectField}, Run: d.explain},
 		{
 			Node: "rate", Name: "Rate an address", Instructions: "The rating and its reason go to your buddies.",
-			Fields: []adhoc.Field{subjectField, score, reasonField, expiresField}, Run: d.rate,
+			Fields: []forms.Field{subjectField, score, reasonField, expiresField}, Run: d.rate,
 		},
-		{Node: "retract", Name: "Retract a rating", Fields: []adhoc.Field{subjectField}, Run: saying(node.Retract)},
+		{Node: "retract", Name: "Retract a rating", Fields: []forms.Field{subjectField}, Run: saying(node.Retract)},
 		{
 			Node: "allow", Name: "Allow an address", Instructions: "It is accepted here whatever else is known.",
-			Fields: []adhoc.Field{subjectField, reasonField, expiresField}, Run: saying(node.Allow),
+			Fields: []forms.Field{subjectField, reasonField, expiresField}, Run: saying(node.Allow),
 		},
-		{Node: "unallow", Name: "Stop allowing an address", Fields: []adhoc.Field{subjectField}, Run: saying(node.Unallow)},
+		{Node: "unallow", Name: "Stop allowing an address", Fields: []forms.Field{subjectField}, Run: saying(node.Unallow)},
 	}, d.buddyCommands()...)
 	for _, command := range all {
 		command.Who, command.Run = router.Admin, frankly(command.Run)
@@ -70,11 +71,11 @@ func Serve(commands *adhoc.Commands, node Node, exchange *buddies.Exchange) {
 	}
 }
 
-type runner = func(context.Context, adhoc.Call) (adhoc.Result, error)
+type runner = func(context.Context, adhoc.Call) (forms.Result, error)
 
 // frankly shows any error, since the user is an admin.
 func frankly(run runner) runner {
-	return func(ctx context.Context, call adhoc.Call) (adhoc.Result, error) {
+	return func(ctx context.Context, call adhoc.Call) (forms.Result, error) {
 		result, err := run(ctx, call)
 		if _, direct := err.(*stanza.Error); err != nil && !direct { //nolint:errorlint // A wrapped one is another server's.
 			err = stanza.NotAcceptable.Because("%v", err)
@@ -84,33 +85,33 @@ func frankly(run runner) runner {
 }
 
 func saying(say func(context.Context, Word) (trust.Answer, error)) runner {
-	return func(ctx context.Context, call adhoc.Call) (adhoc.Result, error) {
+	return func(ctx context.Context, call adhoc.Call) (forms.Result, error) {
 		answer, err := say(ctx, Word{call.From.Bare, call.Text("subject"), call.Text("reason"), call.Text("expires")})
-		return adhoc.Result{Note: fmt.Sprintf("%s now scores %d: %s.", answer.Subject, answer.Score, answer.Verdict)}, err
+		return forms.Result{Note: fmt.Sprintf("%s now scores %d: %s.", answer.Subject, answer.Score, answer.Verdict)}, err
 	}
 }
 
-func (d desk) rate(ctx context.Context, call adhoc.Call) (adhoc.Result, error) {
+func (d desk) rate(ctx context.Context, call adhoc.Call) (forms.Result, error) {
 	score, err := call.Int("score", -100, 100)
 	if err != nil {
-		return adhoc.Result{}, err
+		return forms.Result{}, err
 	}
 	return saying(func(ctx context.Context, word Word) (trust.Answer, error) { return d.node.Rate(ctx, word, score) })(ctx, call)
 }
 
-func (d desk) explain(ctx context.Context, call adhoc.Call) (adhoc.Result, error) {
+func (d desk) explain(ctx context.Context, call adhoc.Call) (forms.Result, error) {
 	x, err := d.node.Explain(ctx, call.Text("subject"))
 	if err != nil {
-		return adhoc.Result{}, err
+		return forms.Result{}, err
 	}
-	result := adhoc.Result{Note: headline(x), Fields: []adhoc.Field{
+	result := forms.Result{Note: headline(x), Fields: []forms.Field{
 		{Var: "score", Label: "Score", Value: strconv.Itoa(x.Score)},
 		{Var: "verdict", Label: "Verdict", Value: x.Verdict.String()},
-		{Var: "raters", Label: "Raters", Type: adhoc.Lines, Value: details(x)},
+		{Var: "raters", Label: "Raters", Type: forms.Lines, Value: details(x)},
 	}}
 	if x.Domain != nil {
 		result.Fields = append(result.Fields,
-			adhoc.Field{Var: "domain", Label: "Its domain", Type: adhoc.Lines, Value: headline(*x.Domain) + "\n" + details(*x.Domain)})
+			forms.Field{Var: "domain", Label: "Its domain", Type: forms.Lines, Value: headline(*x.Domain) + "\n" + details(*x.Domain)})
 	}
 	return result, nil
 }

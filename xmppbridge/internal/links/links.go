@@ -16,9 +16,11 @@ import (
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/remote"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -27,26 +29,13 @@ const (
 	maxEncoded = 4 << 10
 )
 
-// An Offer is a link that a provider has signed about one of this node's accounts.
-type Offer struct {
-	ID      string         `json:"id"`
-	Account trust.Subject  `json:"account"`
-	URL     string         `json:"url"`
-	Expires time.Time      `json:"expires"`
-	Signer  signing.NodeID `json:"provider"`
-	// From is the XMPP address that sent it.
-	From trust.Subject `json:"from"`
-	// Accepted is set once the user has said yes. Only then is the link published.
-	Accepted bool `json:"accepted"`
-}
-
 // A Node keeps its accounts' links.
 type Node interface {
 	// TakeLink gets a link whose signature has been checked, and asks the user.
 	TakeLink(account, from trust.Subject, link signing.Link) error
 	// RevokeLink removes the account's link to a URL, if it came from that address.
 	RevokeLink(account, from trust.Subject, url string) error
-	Links(account trust.Subject) []Offer
+	Links(account trust.Subject) []xmppdata.LinkOffer
 	AcceptLink(account trust.Subject, id string) error
 	RemoveLink(account trust.Subject, id string) error
 }
@@ -103,31 +92,32 @@ func command(node Node) adhoc.Command {
 	return adhoc.Command{
 		Node: "links", Name: "Accept or remove links about you", Who: router.User,
 		Instructions: "A link that you accept is shown with your score, here and on this server's buddies.",
-		Form: func(_ context.Context, from router.Sender) ([]adhoc.Field, error) {
-			var options []adhoc.Option
+		Form: func(_ context.Context, from router.Sender) ([]forms.Field, error) {
+			var options []forms.Option
 			for _, offer := range node.Links(from.Bare) {
-				options = append(options, adhoc.Option{Value: offer.ID, Label: offer.label()})
+				options = append(options, forms.Option{Value: offer.ID, Label: label(offer)})
 			}
 			if len(options) == 0 {
 				return nil, stanza.ItemNotFound.Because("you have no links, and none is on offer")
 			}
-			return []adhoc.Field{
-				{Var: "link", Label: "Link", Type: adhoc.Choice, Required: true, Options: options},
-				{Var: "action", Label: "What to do", Type: adhoc.Choice, Required: true, Options: []adhoc.Option{
+			return []forms.Field{
+				{Var: "link", Label: "Link", Type: forms.Choice, Required: true, Options: options},
+				{Var: "action", Label: "What to do", Type: forms.Choice, Required: true, Options: []forms.Option{
 					{Value: "accept", Label: "Show it"}, {Value: "remove", Label: "Decline or withdraw it"},
 				}},
 			}, nil
 		},
-		Run: func(_ context.Context, call adhoc.Call) (adhoc.Result, error) {
+		Run: func(_ context.Context, call adhoc.Call) (forms.Result, error) {
 			if call.Text("action") == "accept" {
-				return adhoc.Result{Note: "The link is shown with your score."}, node.AcceptLink(call.From.Bare, call.Text("link"))
+				err := node.AcceptLink(call.From.Bare, call.Text("link"))
+				return forms.Result{Note: "The link is shown with your score."}, err
 			}
-			return adhoc.Result{Note: "The link is removed."}, node.RemoveLink(call.From.Bare, call.Text("link"))
+			return forms.Result{Note: "The link is removed."}, node.RemoveLink(call.From.Bare, call.Text("link"))
 		},
 	}
 }
 
-func (o Offer) label() string {
+func label(o xmppdata.LinkOffer) string {
 	state := "on offer"
 	if o.Accepted {
 		state = "shown"
@@ -141,12 +131,11 @@ func Send(ctx context.Context, r *router.Router, account trust.Subject, link sig
 	if err != nil {
 		return err
 	}
-	_, err = remote.Ask(ctx, r, account.Domain(), stanza.New(ns, "offer", "jid", account.String()).SetText(base64.StdEncoding.EncodeToString(raw)))
-	return err
+	offer := stanza.New(ns, "offer", "jid", account.String()).SetText(base64.StdEncoding.EncodeToString(raw))
+	return remote.Ask(ctx, r, account.Domain(), offer)
 }
 
 // Withdraw takes back a link that this node sent.
 func Withdraw(ctx context.Context, r *router.Router, account trust.Subject, url string) error {
-	_, err := remote.Ask(ctx, r, account.Domain(), stanza.New(ns, "withdraw", "jid", account.String(), "url", url))
-	return err
+	return remote.Ask(ctx, r, account.Domain(), stanza.New(ns, "withdraw", "jid", account.String(), "url", url))
 }

@@ -7,27 +7,17 @@ import (
 	"strconv"
 
 	"hearsay/trust"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
-
-// Preferences are one user's. The zero value is the default.
-type Preferences struct {
-	// LowestScore stops first contacts from senders with a lower contact score.
-	LowestScore int `json:"lowest_score"`
-	// DemandRelease stops those from senders whose home says nothing about them.
-	DemandRelease bool `json:"demand_release"`
-	// ShowScore sends the user each new sender's score.
-	ShowScore bool `json:"show_score"`
-	// Withhold refuses the release of the user's affiliation, points and contact counts.
-	Withhold bool `json:"withhold"`
-}
 
 // A Node keeps its users' preferences.
 type Node interface {
 	// Preferences also counts the first contacts that they have stopped.
-	Preferences(account trust.Subject) (p Preferences, stopped int)
-	SetPreferences(account trust.Subject, p Preferences) error
+	Preferences(account trust.Subject) (p xmppdata.Preferences, stopped int)
+	SetPreferences(account trust.Subject, p xmppdata.Preferences) error
 	// CanScreen reports whether the server runs the companion module, without which nobody is stopped.
 	CanScreen() bool
 }
@@ -36,36 +26,43 @@ type Node interface {
 func Serve(commands *adhoc.Commands, node Node) {
 	commands.Add(adhoc.Command{
 		Node: "preferences", Name: "Choose who may contact you", Who: router.User,
-		Instructions: "A contact score is the share of someone's first contacts that drew no complaint. Your existing contacts are never stopped.",
-		Form: func(_ context.Context, from router.Sender) ([]adhoc.Field, error) {
+		Instructions: "A contact score is the share of someone's first contacts that drew no complaint. " +
+			"Your existing contacts are never stopped.",
+		Form: func(_ context.Context, from router.Sender) ([]forms.Field, error) {
 			p, stopped := node.Preferences(from.Bare)
-			return []adhoc.Field{
-				{Var: "lowest_score", Label: "Lowest contact score that may contact you, from 0 to 100", Value: strconv.Itoa(p.LowestScore)},
+			return []forms.Field{
+				{
+					Var: "lowest_score", Label: "Lowest contact score that may contact you, from 0 to 100",
+					Value: strconv.Itoa(p.LowestScore),
+				},
 				flag("demand_release", "Refuse senders whose server does not release their standing", p.DemandRelease),
 				flag("show_score", "Tell me each new sender's score", p.ShowScore),
 				flag("release", "Let this server tell others my affiliation, points and contact score", !p.Withhold),
-				{Var: "stopped", Type: "fixed", Value: stoppedSoFar(stopped)},
+				{Var: "stopped", Type: forms.Fixed, Value: stoppedSoFar(stopped)},
 			}, nil
 		},
-		Run: func(_ context.Context, call adhoc.Call) (_ adhoc.Result, err error) {
-			p := Preferences{DemandRelease: call.Bool("demand_release"), ShowScore: call.Bool("show_score"), Withhold: !call.Bool("release")}
+		Run: func(_ context.Context, call adhoc.Call) (_ forms.Result, err error) {
+			p := xmppdata.Preferences{
+				DemandRelease: call.Bool("demand_release"), ShowScore: call.Bool("show_score"),
+				Withhold: !call.Bool("release"),
+			}
 			if call.Text("lowest_score") != "" {
 				if p.LowestScore, err = call.Int("lowest_score", 0, 100); err != nil {
-					return adhoc.Result{}, err
+					return forms.Result{}, err
 				}
 			}
 			_, stopped := node.Preferences(call.From.Bare)
 			note := "Saved. " + stoppedSoFar(stopped)
-			if p != (Preferences{Withhold: p.Withhold}) && !node.CanScreen() {
+			if p != (xmppdata.Preferences{Withhold: p.Withhold}) && !node.CanScreen() {
 				note = "Saved, but this server cannot screen first contacts until its admin installs mod_hearsay."
 			}
-			return adhoc.Result{Note: note}, node.SetPreferences(call.From.Bare, p)
+			return forms.Result{Note: note}, node.SetPreferences(call.From.Bare, p)
 		},
 	})
 }
 
-func flag(name, label string, value bool) adhoc.Field {
-	return adhoc.Field{Var: name, Label: label, Type: adhoc.Boolean, Value: strconv.FormatBool(value)}
+func flag(name, label string, value bool) forms.Field {
+	return forms.Field{Var: name, Label: label, Type: forms.Boolean, Value: strconv.FormatBool(value)}
 }
 
 func stoppedSoFar(n int) string { return fmt.Sprintf("First contacts stopped so far: %d.", n) }

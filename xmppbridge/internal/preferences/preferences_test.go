@@ -9,18 +9,19 @@ import (
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/preferences"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A stockNode has a user who refuses release, and no companion module.
-type stockNode chan preferences.Preferences
+type stockNode chan xmppdata.Preferences
 
 func (stockNode) CanScreen() bool { return false }
 
-func (stockNode) Preferences(trust.Subject) (preferences.Preferences, int) {
-	return preferences.Preferences{Withhold: true}, 0
+func (stockNode) Preferences(trust.Subject) (xmppdata.Preferences, int) {
+	return xmppdata.Preferences{Withhold: true}, 0
 }
 
-func (n stockNode) SetPreferences(_ trust.Subject, p preferences.Preferences) error {
+func (n stockNode) SetPreferences(_ trust.Subject, p xmppdata.Preferences) error {
 	n <- p
 	return nil
 }
@@ -35,7 +36,7 @@ func TestAScreenWithNoCompanion(t *testing.T) {
 	if reply := s.Command(xmpptest.User, "preferences", "lowest_score", "80"); !strings.Contains(reply.String(), "cannot screen") {
 		t.Fatalf("the user is not warned: %s", reply)
 	}
-	if got := <-node; got != (preferences.Preferences{LowestScore: 80, Withhold: true}) {
+	if got := <-node; got != (xmppdata.Preferences{LowestScore: 80, Withhold: true}) {
 		t.Errorf("a field that was not submitted changed: %+v", got)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // NS is the namespace of XEP-0489.
@@ -24,12 +25,12 @@ type Home interface {
 }
 
 // Serve answers the queries that the server delegates, for the audience and for each account about itself.
-func Serve(r *router.Router, home Home, audience router.Audience) {
+func Serve(r *router.Router, home Home, audience xmppdata.Audience) {
 	r.Feature(NS)
 	r.Get(NS, "query", router.Anyone, func(_ context.Context, req *router.Request) (*stanza.Element, error) {
 		allowed := audience
 		allowed.Buddies = sharesWith(req.From, home, audience)
-		if !allowed.Includes(req.From) && req.From.Bare != req.To {
+		if !req.From.In(allowed) && req.From.Bare != req.To {
 			return nil, stanza.Forbidden // Before any look-up, so that it does not show which accounts exist.
 		}
 		if !req.To.IsAccount() || !r.IsHost(req.To.Domain()) {

@@ -12,8 +12,8 @@ import (
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/link"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -87,7 +87,9 @@ func (in *Inquirer) sweep(now time.Time) {
 	if now.Sub(in.swept) > domainPause {
 		in.swept = now
 		maps.DeleteFunc(in.paused, func(_ trust.Subject, until time.Time) bool { return now.After(until) })
-		maps.DeleteFunc(in.domains, func(_ trust.Subject, l *rate.Limiter) bool { return l.TokensAt(now) >= domainBurst })
+		maps.DeleteFunc(in.domains, func(_ trust.Subject, l *rate.Limiter) bool {
+			return l.TokensAt(now) >= domainBurst
+		})
 	}
 }
 
@@ -118,7 +120,7 @@ func (in *Inquirer) finish(account trust.Subject, err error) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	switch now := in.router.Now(); {
-	case errors.Is(err, link.ErrDown):
+	case errors.Is(err, xmppdata.ErrDown):
 	case err == nil, errors.Is(err, stanza.ItemNotFound), errors.Is(err, stanza.ServiceUnavailable):
 		// A server may say service-unavailable of one account that does not exist, so the others are still asked about.
 		in.paused[account] = now.Add(accountPause)

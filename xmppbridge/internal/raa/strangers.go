@@ -5,6 +5,7 @@ import (
 
 	"hearsay/signing"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // youth is how long XEP-0489 would have a registered account's age told.
@@ -29,12 +30,12 @@ func ForStrangers(a signing.Affiliation, now time.Time) signing.Affiliation {
 
 // IsStranger reports whether the admin has not chosen this very sender to know about accounts. A buddy's
 // server is chosen, and so is a domain that the audience names. Their accounts are not: anyone may have one.
-func IsStranger(from router.Sender, home Home, audience router.Audience) bool {
+func IsStranger(from router.Sender, home Home, audience xmppdata.Audience) bool {
 	buddy := !from.Bare.IsAccount() && sharesWith(from, home, audience)
-	return !buddy && !audience.Names(from)
+	return !buddy && !from.NamedIn(audience)
 }
 
 // sharesWith reports whether the sender is on the domain of a buddy that may see affiliations.
-func sharesWith(from router.Sender, home Home, audience router.Audience) bool {
+func sharesWith(from router.Sender, home Home, audience xmppdata.Audience) bool {
 	return (audience.Buddies || audience.Anyone) && from.Is(router.Buddy) && home.SharesAffiliations(from.Bare.Domain())
 }

@@ -7,40 +7,40 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
+
+	"mellium.im/xmpp/disco"
+	"mellium.im/xmpp/form"
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/adhoc"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // ErrNoNode means that a domain answered, and has no Hearsay node that does what was wanted.
 var ErrNoNode = errors.New("it lists no Hearsay node among its services")
 
-// maxServices bounds the questions that finding one domain's node causes.
-const maxServices = 16
+const (
+	// maxServices bounds the questions that finding one domain's node causes.
+	maxServices = 40
+	// serviceTimeout keeps a dead service from hiding the node behind it.
+	serviceTimeout = 15 * time.Second
+)
 
-// Info is what an entity says about itself.
-type Info struct {
-	Features []string
-	// Categories are those of its identities.
-	Categories []string
-	// Addresses are the fields of XEP-0157's form, such as "admin-addresses".
-	Addresses map[string][]string
-}
-
-// Describe asks an entity for its disco#info.
-func Describe(ctx context.Context, r *router.Router, entity trust.Subject) (Info, error) {
-	result, err := r.Ask(ctx, router.Get, entity.String(), stanza.New(router.NSInfo, "query"))
-	info := Info{Addresses: map[string][]string{}}
-	for feature := range result.All(router.NSInfo, "feature") {
+// Describe asks an entity for its disco#info. mellium would refuse the whole answer for one odd form in it.
+func Describe(ctx context.Context, r *router.Router, address string) (xmppdata.Info, error) {
+	result, err := r.Ask(ctx, router.Get, address, stanza.Of(disco.InfoQuery{}))
+	info := xmppdata.Info{Addresses: map[string][]string{}}
+	for feature := range result.All(disco.NSInfo, "feature") {
 		info.Features = append(info.Features, feature.Attr("var"))
 	}
-	for identity := range result.All(router.NSInfo, "identity") {
+	for identity := range result.All(disco.NSInfo, "identity") {
 		info.Categories = append(info.Categories, identity.Attr("category"))
 	}
-	for form := range result.All(adhoc.NSForms, "x") {
-		if values := adhoc.Values(form); values["FORM_TYPE"] == "http://jabber.org/network/serverinfo" {
+	for x := range result.All(form.NS, "x") {
+		if values := forms.Read(x); values["FORM_TYPE"] == "http://jabber.org/network/serverinfo" {
 			for name, lines := range values {
 				info.Addresses[name] = strings.Fields(lines)
 			}
@@ -49,17 +49,21 @@ func Describe(ctx context.Context, r *router.Router, entity trust.Subject) (Info
 	return info, err
 }
 
-// services gives the subdomains that a domain lists as its items. Servers list
-// other people's services too, and those neither speak nor listen for them.
-func services(ctx context.Context, r *router.Router, domain trust.Subject) ([]trust.Subject, error) {
-	result, err := r.Ask(ctx, router.Get, domain.String(), stanza.New(router.NSItems, "query"))
-	var own []trust.Subject
-	for item := range result.All(router.NSItems, "item") {
-		if s := r.Identify(item.Attr("jid")).Bare; IsUnder(s, domain) && !slices.Contains(own, s) {
-			own = append(own, s)
+// services gives the domains that a domain lists as its items, with the likeliest node first.
+// Servers list other people's services too, and those neither speak nor listen for them.
+func services(ctx context.Context, r *router.Router, domain trust.Subject) (listed []trust.Subject, _ error) {
+	result, err := r.Ask(ctx, router.Get, domain.String(), stanza.Of(disco.ItemsQuery{}))
+	for item := range result.All(disco.NSItems, "item") {
+		s := r.Identify(item.Attr("jid")).Bare
+		switch {
+		case s.IsZero(), s.IsAccount(), item.Attr("node") != "", slices.Contains(listed, s):
+		case strings.HasPrefix(s.String(), "hearsay."):
+			listed = slices.Insert(listed, 0, s)
+		default:
+			listed = append(listed, s)
 		}
 	}
-	return own, err
+	return listed, err
 }
 
 // IsUnder reports whether s is a subdomain of the domain.
@@ -67,24 +71,27 @@ func IsUnder(s, domain trust.Subject) bool {
 	return !s.IsAccount() && strings.HasSuffix(s.String(), "."+domain.String())
 }
 
-// FindNode gives the address of a domain's node, which is the one among its
-// services and its XEP-0157 contacts that has the feature. The domain may be that address itself.
+// FindNode gives the address of a domain's node, which is the one among its own services
+// and its XEP-0157 contacts that has the feature. The domain may be that address itself.
 func FindNode(ctx context.Context, r *router.Router, domain trust.Subject, feature string) (trust.Subject, error) {
-	info, err := Describe(ctx, r, domain)
+	info, err := Describe(ctx, r, domain.String())
 	if err != nil || slices.Contains(info.Features, feature) {
 		return domain, wrap(domain, err)
 	}
 	candidates, err := services(ctx, r, domain)
-	candidates = append(candidates, slices.DeleteFunc(info.contacts(), trust.Subject.IsAccount)...)
+	candidates = slices.DeleteFunc(candidates, func(s trust.Subject) bool { return !IsUnder(s, domain) })
+	candidates = append(candidates, slices.DeleteFunc(contactsIn(info), trust.Subject.IsAccount)...)
 	for _, candidate := range candidates[:min(len(candidates), maxServices)] {
-		features, failure := r.Features(ctx, candidate.String())
-		if slices.Contains(features, feature) {
+		attempt, cancel := context.WithTimeout(ctx, serviceTimeout)
+		info, failure := Describe(attempt, r, candidate.String())
+		cancel()
+		if slices.Contains(info.Features, feature) {
 			return candidate, nil
 		}
 		err = errors.Join(err, failure) // A node that is down cannot be told from another service that is.
 	}
-	if err != nil {
-		return trust.Subject{}, fmt.Errorf("%s: %w: %v", domain, ErrUnreachable, err) //nolint:errorlint // The causes are other services', and must not pass for the node's answer.
+	if err != nil { // As text: the causes are other services', and must not pass for the node's answer.
+		return trust.Subject{}, fmt.Errorf("%s: %w: %s", domain, ErrUnreachable, err.Error())
 	}
 	return trust.Subject{}, wrap(domain, ErrNoNode)
 }
@@ -99,8 +106,8 @@ func wrap(domain trust.Subject, err error) error {
 	return fmt.Errorf("%s: %w", domain, err)
 }
 
-// contacts gives the XMPP addresses that a server names for its admins and for abuse.
-func (info Info) contacts() []trust.Subject {
+// contactsIn gives the XMPP addresses that a server names for its admins and for abuse.
+func contactsIn(info xmppdata.Info) []trust.Subject {
 	var contacts []trust.Subject
 	for _, uri := range slices.Concat(info.Addresses["admin-addresses"], info.Addresses["abuse-addresses"]) {
 		if s, err := trust.ParseSubject(uri); err == nil && strings.HasPrefix(uri, "xmpp:") {
@@ -117,12 +124,29 @@ func SpeaksFor(ctx context.Context, r *router.Router, sender, domain trust.Subje
 		return true, nil
 	}
 	if IsUnder(sender, domain) {
-		if own, err := services(ctx, r, domain); err != nil || slices.Contains(own, sender) {
-			return err == nil, err
+		if own, err := Owns(ctx, r, domain, sender); err != nil || own {
+			return own, err
 		}
 	}
-	info, err := Describe(ctx, r, domain)
-	return slices.Contains(info.contacts(), sender), err
+	return namesContact(ctx, r, domain, sender)
+}
+
+// Owns reports whether a domain lists a service, and it is the domain's own: a subdomain, or one of its contacts.
+func Owns(ctx context.Context, r *router.Router, domain, service trust.Subject) (bool, error) {
+	listed, err := services(ctx, r, domain)
+	switch {
+	case !slices.Contains(listed, service):
+		return false, err
+	case IsUnder(service, domain):
+		return true, nil
+	default:
+		return namesContact(ctx, r, domain, service)
+	}
+}
+
+func namesContact(ctx context.Context, r *router.Router, domain, contact trust.Subject) (bool, error) {
+	info, err := Describe(ctx, r, domain.String())
+	return slices.Contains(contactsIn(info), contact), err
 }
 
 // Own gives the host for which other servers will believe that this node speaks.
@@ -148,12 +172,12 @@ func IsFinal(err error) bool {
 	return slices.ContainsFunc(final, func(target error) bool { return errors.Is(err, target) })
 }
 
-// Ask sends a request to a domain's node, and returns the address that took it.
-func Ask(ctx context.Context, r *router.Router, domain trust.Subject, request *stanza.Element) (trust.Subject, error) {
+// Ask sends a request to a domain's node.
+func Ask(ctx context.Context, r *router.Router, domain trust.Subject, request *stanza.Element) error {
 	node, err := FindNode(ctx, r, domain, request.Space)
 	if err != nil {
-		return node, err
+		return err
 	}
 	_, err = r.Ask(ctx, router.Set, node.String(), request)
-	return node, wrap(node, err)
+	return wrap(node, err)
 }

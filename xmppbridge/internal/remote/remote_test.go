@@ -4,9 +4,10 @@ import (
 	"errors"
 	"testing"
 
+	"mellium.im/xmpp/disco"
+
 	"hearsay/internal/stanza"
 	"hearsay/xmppbridge/internal/remote"
-	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 
@@ -30,7 +31,7 @@ func converse(s *xmpptest.Server, t *testing.T, services map[string]string, ask 
 		switch to := e.Attr("to"); {
 		case e.Name == "message":
 			return
-		case to == "b.example" && e.First().Space == router.NSItems:
+		case to == "b.example" && e.First().Space == disco.NSItems:
 			s.Reply(e, items)
 		case to == "b.example":
 			s.Reply(e, info)

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/text"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
@@ -49,7 +50,7 @@ func (in *Intake) readForwardedReport(req *router.Request) (trust.Report, error)
 }
 
 // traced tells from the reported stanza whether its sender is a person or a room's
-// occupant. A room passes on IQs with no mark, so those show neither.
+// occupant. A room passes on IQs with no sign of itself, so those show neither.
 func traced(report trust.Report, evidence *stanza.Element) trust.Report {
 	switch {
 	case evidence.Attr("type") == "groupchat" || evidence.Child(nsOccupant, "x") != nil:
@@ -86,7 +87,8 @@ func readUnblock(iq *stanza.Element, user router.Sender) (withdrawals []trust.Wi
 	for item := range unblock.All(nsBlocking, "item") {
 		subject, resource, err := router.FullEntity(item.Attr("jid"))
 		if err == nil && len(withdrawals) < maxUnblocks {
-			withdrawals = append(withdrawals, trust.Withdrawal{Reporter: user.Bare, Subject: subject, Resource: resource})
+			withdrawal := trust.Withdrawal{Reporter: user.Bare, Subject: subject, Resource: resource}
+			withdrawals = append(withdrawals, withdrawal)
 		}
 	}
 	return withdrawals
@@ -107,12 +109,12 @@ func read(e *stanza.Element, address, sender, id string) (trust.Report, error) {
 		reason = string(trust.Abuse)
 	}
 	var texts []string
-	for text := range e.All(e.Space, "text") {
-		texts = append(texts, text.Content())
+	for child := range e.All(e.Space, "text") {
+		texts = append(texts, child.Content())
 	}
 	report := trust.Report{
 		Witness: trust.ByStockServer, Subject: subject, Resource: resource,
-		Category: trust.CategoryOf(reason), Text: clip(strings.Join(texts, "\n")),
+		Category: trust.CategoryOf(reason), Text: text.Clip(strings.Join(texts, "\n"), maxText),
 		ThirdParty: e.Child(e.Space, "third-party") != nil, ToOrigin: e.Child(e.Space, "report-origin") != nil,
 	}
 	if id != "" { // Hashed, since an ID is stored and the sender must not be.
@@ -120,5 +122,3 @@ func read(e *stanza.Element, address, sender, id string) (trust.Report, error) {
 	}
 	return report, nil
 }
-
-func clip(text string) string { return strings.ToValidUTF8(text[:min(len(text), maxText)], "") }

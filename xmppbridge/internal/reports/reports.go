@@ -10,9 +10,12 @@ import (
 	"sync/atomic"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/text"
 	"hearsay/trust"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A Node counts reports.
@@ -29,17 +32,10 @@ type Witness interface {
 	Witness(context.Context, trust.Report) (trust.Report, error)
 }
 
-// A Companion is the link to the module, which passes on the reports of the hosts that it runs on.
+// A Companion speaks with the module, which passes on the reports of the hosts that it runs on.
 type Companion interface {
 	Witness
 	RunsOn(host trust.Subject) bool
-}
-
-// Counts are of the reports that the server has passed on since the bridge started.
-type Counts struct {
-	Named int64 `json:"named"`
-	// Unnamed reports came without their reporter, and so count as one person's.
-	Unnamed int64 `json:"unnamed"`
 }
 
 // An Intake takes reports.
@@ -63,7 +59,9 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Node, companion Comp
 }
 
 // Counts says what has arrived.
-func (in *Intake) Counts() Counts { return Counts{in.named.Load(), in.unnamed.Load()} }
+func (in *Intake) Counts() xmppdata.ReportCounts {
+	return xmppdata.ReportCounts{Named: in.named.Load(), Unnamed: in.unnamed.Load()}
+}
 
 func (in *Intake) unlessSuperseded(take router.Handler) router.Handler {
 	return func(ctx context.Context, req *router.Request) error {
@@ -142,29 +140,29 @@ func (in *Intake) command() adhoc.Command {
 	return adhoc.Command{
 		Node: "report", Name: "Report spam or abuse", Who: router.User,
 		Instructions: "Only this server's admins can learn who reported, or what you write here.",
-		Fields: []adhoc.Field{
+		Fields: []forms.Field{
 			{Var: "subject", Label: "Account, room, room/nick or domain", Required: true},
-			{Var: "reason", Label: "Reason", Type: adhoc.Choice, Value: string(trust.Spam), Options: []adhoc.Option{
+			{Var: "reason", Label: "Reason", Type: forms.Choice, Value: string(trust.Spam), Options: []forms.Option{
 				{Value: string(trust.Spam), Label: "Spam"},
 				{Value: string(trust.Abuse), Label: "Abuse"},
 				{Value: string(trust.Other), Label: "Something else"},
 			}},
-			{Var: "text", Label: "What happened", Type: adhoc.Lines},
-			{Var: "third-party", Label: "Other servers may count this report", Type: adhoc.Boolean, Value: "0"},
+			{Var: "text", Label: "What happened", Type: forms.Lines},
+			{Var: "third-party", Label: "Other servers may count this report", Type: forms.Boolean, Value: "0"},
 		},
 		Run: in.runCommand,
 	}
 }
 
-func (in *Intake) runCommand(ctx context.Context, call adhoc.Call) (adhoc.Result, error) {
+func (in *Intake) runCommand(ctx context.Context, call adhoc.Call) (forms.Result, error) {
 	subject, resource, err := router.FullEntity(call.Text("subject"))
 	if err != nil {
-		return adhoc.Result{}, err
+		return forms.Result{}, err
 	}
 	err = SubmitDirect(ctx, in.node, in.companion, trust.Report{
 		Subject: subject, Resource: resource, Reporter: call.From.Bare, Category: trust.CategoryOf(call.Text("reason")),
-		Text: clip(call.Text("text")), ThirdParty: call.Bool("third-party"),
+		Text: text.Clip(call.Text("text"), maxText), ThirdParty: call.Bool("third-party"),
 	})
 	address := strings.TrimSuffix(subject.String()+"/"+resource, "/")
-	return adhoc.Result{Note: fmt.Sprintf("Thank you. Your report about %s has been recorded.", address)}, err
+	return forms.Result{Note: fmt.Sprintf("Thank you. Your report about %s has been recorded.", address)}, err
 }

@@ -11,6 +11,7 @@ import (
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 var (
@@ -164,7 +165,7 @@ func TestForwardedReports(t *testing.T) {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}
 	}
-	if counts := intake.Counts(); counts != (reports.Counts{Named: 2, Unnamed: 19}) {
+	if counts := intake.Counts(); counts != (xmppdata.ReportCounts{Named: 2, Unnamed: 19}) {
 		t.Errorf("counted %+v", counts)
 	}
 }

@@ -8,8 +8,10 @@ import (
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
+	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // NS is the namespace of XEP-0275.
@@ -28,11 +30,11 @@ type lookUp func(subject, asker trust.Subject) trust.Answer
 // Serve answers the audience's queries, and offers its local members a command that does the same.
 func Serve(
 	r *router.Router, commands *adhoc.Commands, node Scorer,
-	audience router.Audience, isStranger func(router.Sender) bool,
+	audience xmppdata.Audience, isStranger func(router.Sender) bool,
 ) {
 	r.Feature(NS)
 	r.Get(NS, "score", router.Anyone, func(_ context.Context, req *router.Request) (*stanza.Element, error) {
-		if !audience.Includes(req.From) {
+		if !req.From.In(audience) {
 			return nil, stanza.Forbidden
 		}
 		look := node.Score
@@ -66,18 +68,18 @@ func score(look lookUp, address string, asker trust.Subject) (*stanza.Element, e
 func command(node Scorer, who router.Role) adhoc.Command {
 	return adhoc.Command{
 		Node: "score", Name: "Look up a score", Who: who,
-		Fields: []adhoc.Field{{Var: "subject", Label: "Account, room or domain", Required: true}},
-		Run: func(_ context.Context, call adhoc.Call) (adhoc.Result, error) {
+		Fields: []forms.Field{{Var: "subject", Label: "Account, room or domain", Required: true}},
+		Run: func(_ context.Context, call adhoc.Call) (forms.Result, error) {
 			subject, err := call.Subject("subject")
 			if err != nil {
-				return adhoc.Result{}, err
+				return forms.Result{}, err
 			}
 			answer := node.Score(subject, call.From.Bare)
 			note := fmt.Sprintf("%s scores %d: %s.", subject, answer.Score, answer.Verdict)
 			if !answer.Known {
 				note = fmt.Sprintf("Nothing is known about %s.", subject)
 			}
-			return adhoc.Result{Note: note, Fields: []adhoc.Field{
+			return forms.Result{Note: note, Fields: []forms.Field{
 				{Var: "score", Label: "Score, from -100 to 100", Value: strconv.Itoa(answer.Score)},
 				{Var: "verdict", Label: "Verdict", Value: answer.Verdict.String()},
 			}}, nil

@@ -3,32 +3,26 @@ package router
 import (
 	"context"
 	"crypto/sha1"
-	"encoding/base64"
 	"slices"
-	"strings"
+
+	"mellium.im/xmpp/crypto"
+	"mellium.im/xmpp/disco"
+	"mellium.im/xmpp/disco/info"
+	"mellium.im/xmpp/disco/items"
+	"mellium.im/xmpp/jid"
+	"mellium.im/xmpp/ping"
 
 	"hearsay/internal/stanza"
 )
 
-// The namespaces of service discovery (XEP-0030), entity capabilities (XEP-0115) and ping (XEP-0199).
-const (
-	NSInfo  = "http://jabber.org/protocol/disco#info"
-	NSItems = "http://jabber.org/protocol/disco#items"
-	NSPing  = "urn:xmpp:ping"
-	nsCaps  = "http://jabber.org/protocol/caps"
+const capsNode = "urn:hearsay"
 
-	capsNode = "urn:hearsay"
-)
-
-// An Identity says what an entity or a node is.
-type Identity struct{ Category, Type, Name string }
-
-// An Item points at an entity or a node.
-type Item struct{ JID, Node, Name string }
+// An Item points at one of the component's nodes.
+type Item struct{ Node, Name string }
 
 // A Description is what service discovery says about a node.
 type Description struct {
-	Identities []Identity
+	Identities []info.Identity
 	Features   []string
 	Items      []Item
 }
@@ -37,44 +31,49 @@ type Description struct {
 // For the node "", which is the component, only its items count.
 type Describer func(node string, from Sender) *Description
 
-type disco struct {
+type discovery struct {
 	own        Description
 	describers []Describer
 }
 
 // Feature adds to the features that the component advertises.
 func (r *Router) Feature(features ...string) {
-	all := append(r.disco.own.Features, features...)
+	all := append(r.discovery.own.Features, features...)
 	slices.Sort(all)
-	r.disco.own.Features = slices.Compact(all)
+	r.discovery.own.Features = slices.Compact(all)
 }
 
 // Identity adds to what the component says that it is.
-func (r *Router) Identity(id Identity) { r.disco.own.Identities = append(r.disco.own.Identities, id) }
-
-// Describe adds nodes to service discovery.
-func (r *Router) Describe(d Describer) { r.disco.describers = append(r.disco.describers, d) }
-
-func (r *Router) serveDisco() {
-	r.Identity(Identity{"component", "generic", "Hearsay"})
-	r.Feature(NSInfo, NSItems, NSPing, nsCaps)
-	r.Get(NSPing, "ping", Anyone, func(context.Context, *Request) (*stanza.Element, error) { return nil, nil })
-	r.Get(NSInfo, "query", Anyone, r.disco.handler(NSInfo, (*Description).info))
-	r.Get(NSItems, "query", Anyone, r.disco.handler(NSItems, (*Description).items))
+func (r *Router) Identity(id info.Identity) {
+	r.discovery.own.Identities = append(r.discovery.own.Identities, id)
 }
 
-func (d *disco) handler(space string, part func(*Description) []*stanza.Element) IQHandler {
+// Describe adds nodes to service discovery.
+func (r *Router) Describe(d Describer) { r.discovery.describers = append(r.discovery.describers, d) }
+
+// serveDisco answers service discovery (XEP-0030), with entity capabilities (XEP-0115), and ping (XEP-0199).
+func (r *Router) serveDisco() {
+	r.Identity(info.Identity{Category: "component", Type: "generic", Name: "Hearsay"})
+	r.Feature(disco.NSInfo, disco.NSItems, ping.NS, disco.NSCaps)
+	r.Get(ping.NS, "ping", Anyone, func(context.Context, *Request) (*stanza.Element, error) { return nil, nil })
+	r.Get(disco.NSInfo, "query", Anyone, r.discovery.handler(func(node string, d *Description) *stanza.Element {
+		return stanza.Of(d.info(node))
+	}))
+	r.Get(disco.NSItems, "query", Anyone, r.discovery.handler(r.items))
+}
+
+func (d *discovery) handler(write func(node string, d *Description) *stanza.Element) IQHandler {
 	return func(_ context.Context, req *Request) (*stanza.Element, error) {
 		node := req.Payload.Attr("node")
 		description := d.describe(node, req.From)
 		if description == nil {
 			return nil, stanza.ItemNotFound
 		}
-		return stanza.New(space, "query", "node", node).Add(part(description)...), nil
+		return write(node, description), nil
 	}
 }
 
-func (d *disco) describe(node string, from Sender) *Description {
+func (d *discovery) describe(node string, from Sender) *Description {
 	if node == "" || node == capsNode+"#"+d.own.version() {
 		own := d.own
 		for _, describe := range d.describers {
@@ -92,45 +91,28 @@ func (d *disco) describe(node string, from Sender) *Description {
 	return nil
 }
 
-func (d *Description) info() (children []*stanza.Element) {
-	for _, id := range d.Identities {
-		children = append(children, stanza.New("", "identity", "category", id.Category, "type", id.Type, "name", id.Name))
-	}
+// info makes a copy, since mellium sorts what it hashes in place.
+func (d *Description) info(node string) disco.Info {
+	result := disco.Info{InfoQuery: disco.InfoQuery{Node: node}, Identity: slices.Clone(d.Identities)}
 	for _, feature := range d.Features {
-		children = append(children, stanza.New("", "feature", "var", feature))
+		result.Features = append(result.Features, info.Feature{Var: feature})
 	}
-	return children
+	return result
 }
 
-func (d *Description) items() (children []*stanza.Element) {
+func (r *Router) items(node string, d *Description) *stanza.Element {
+	result := stanza.Of(disco.ItemsQuery{Node: node})
+	self := jid.NewUnsafe("", r.Address(), "").JID // Servers take names that jid.Parse refuses.
 	for _, item := range d.Items {
-		children = append(children, stanza.New("", "item", "jid", item.JID, "node", item.Node, "name", item.Name))
+		result.Add(stanza.Of(items.Item{JID: self, Node: item.Node, Name: item.Name}))
 	}
-	return children
+	return result
 }
 
-// version is XEP-0115's verification string. The features are sorted already.
-func (d *Description) version() string {
-	var parts []string
-	for _, id := range d.Identities {
-		parts = append(parts, id.Category+"/"+id.Type+"//"+id.Name)
-	}
-	slices.Sort(parts)
-	sum := sha1.Sum([]byte(strings.Join(append(parts, d.Features...), "<") + "<"))
-	return base64.StdEncoding.EncodeToString(sum[:])
-}
+// version is XEP-0115's verification string.
+func (d *Description) version() string { return d.info("").Hash(sha1.New()) }
 
 // Capabilities gives the element that advertises the component's features in a presence.
 func (r *Router) Capabilities() *stanza.Element {
-	return stanza.New(nsCaps, "c", "hash", "sha-1", "node", capsNode, "ver", r.disco.own.version())
-}
-
-// Features asks an entity what it supports.
-func (r *Router) Features(ctx context.Context, of string) ([]string, error) {
-	info, err := r.Ask(ctx, Get, of, stanza.New(NSInfo, "query"))
-	var features []string
-	for feature := range info.All(NSInfo, "feature") {
-		features = append(features, feature.Attr("var"))
-	}
-	return features, err
+	return stanza.Of(disco.Caps{Hash: crypto.SHA1, Node: capsNode, Ver: r.discovery.own.version()})
 }

@@ -5,7 +5,8 @@ import (
 	"errors"
 
 	"hearsay/internal/stanza"
-	"hearsay/xmppbridge/internal/link"
+	"hearsay/xmppbridge/internal/connection"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A replier sends the outcome of an IQ back.
@@ -39,7 +40,8 @@ func (r *Router) request(e *stanza.Element) *Request {
 
 func (r *Router) routeIQ(ctx context.Context, req *Request, size int, reply replier, outermost bool) {
 	typ := IQType(req.Stanza.Attr("type"))
-	if req.Payload = req.Stanza.First(); req.Payload == nil || typ != Get && typ != Set {
+	req.Payload = req.Stanza.First()
+	if req.Payload == nil || typ != Get && typ != Set {
 		reply(nil, stanza.BadRequest.Because("an IQ needs the type get or set, and a payload"))
 		return
 	}
@@ -82,7 +84,7 @@ func (r *Router) call(ctx context.Context, route *route, req *Request) (payload 
 	err = stanza.InternalServerError
 	r.guard(func() { payload, err = route.handle(ctx, req) })
 	if err != nil && stanza.AsError(err) == nil {
-		if ctx.Err() == nil && !errors.Is(err, link.ErrDown) {
+		if ctx.Err() == nil && !errors.Is(err, xmppdata.ErrDown) {
 			// The sender may be reporting someone, so the log has their domain only.
 			r.Log().Error("handling a stanza", "from", req.From.Bare.Domain(), "payload", route.space, "error", err)
 		}
@@ -92,7 +94,9 @@ func (r *Router) call(ctx context.Context, route *route, req *Request) (payload 
 }
 
 // replier answers an IQ. If enclose is set, the answer is a result that holds what it makes of the outcome.
-func (r *Router) replier(ctx context.Context, iq *stanza.Element, enclose func(*stanza.Element, error) *stanza.Element) replier {
+func (r *Router) replier(
+	ctx context.Context, iq *stanza.Element, enclose func(*stanza.Element, error) *stanza.Element,
+) replier {
 	send := func(payload *stanza.Element, err error) error {
 		if enclose != nil {
 			payload, err = enclose(payload, err), nil
@@ -100,8 +104,8 @@ func (r *Router) replier(ctx context.Context, iq *stanza.Element, enclose func(*
 		return r.Send(ctx, replyTo(iq, payload, err))
 	}
 	return func(payload *stanza.Element, err error) {
-		if errors.Is(send(payload, err), link.ErrTooLarge) {
-			// This fails only if the link is down, or if the request's id alone is too large to repeat.
+		if errors.Is(send(payload, err), connection.ErrTooLarge) {
+			// This fails only if the connection is down, or if the request's id alone is too large to repeat.
 			_ = send(nil, stanza.ResourceConstraint.Because("the answer is too large to send"))
 		}
 	}
@@ -113,19 +117,22 @@ func replyTo(e, payload *stanza.Element, err error) *stanza.Element {
 	if err != nil {
 		typ, payload = "error", stanza.AsError(err).Element()
 	}
-	return stanza.New("", e.Name, "type", typ, "from", e.Attr("to"), "to", e.Attr("from")).Set("id", e.Attr("id")).Add(payload)
+	reply := stanza.New("", e.Name, "type", typ, "from", e.Attr("to"), "to", e.Attr("from"))
+	return reply.Set("id", e.Attr("id")).Add(payload)
 }
 
 func (r *Router) routeMessage(ctx context.Context, req *Request, size int) {
 	for _, route := range r.messages {
-		if req.Payload = req.Stanza.Child(route.space, route.name); req.Payload != nil && req.From.Is(route.who) {
+		req.Payload = req.Stanza.Child(route.space, route.name)
+		if req.Payload != nil && req.From.Is(route.who) {
 			r.deliver(ctx, route, req, size)
 			return
 		}
 	}
 	if e := req.Stanza; e.Attr("type") == "chat" && e.Child(e.Space, "body") != nil {
 		// Someone has answered a notice, and should know that nobody will read it.
-		_ = r.Send(ctx, replyTo(e, nil, stanza.ServiceUnavailable.Because("nobody reads messages to this address; use its commands")))
+		refusal := stanza.ServiceUnavailable.Because("nobody reads messages to this address; use its commands")
+		_ = r.Send(ctx, replyTo(e, nil, refusal))
 	}
 }
 

@@ -4,7 +4,7 @@
 //
 //	func Serve(r *router.Router, node Node) {
 //		r.Feature(ns)
-//		r.Get(ns, "query", router.Local|router.Buddy, func(ctx context.Context, req *router.Request) (*stanza.Element, error) {
+//		r.Get(ns, "query", router.Local, func(ctx context.Context, req *router.Request) (*stanza.Element, error) {
 //			subject, err := trust.ParseSubject(req.Payload.Attr("jid"))
 //			if err != nil {
 //				return nil, stanza.JIDMalformed.Because("%v", err)
@@ -31,19 +31,13 @@ import (
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/link"
+	"hearsay/xmppbridge/internal/connection"
+	"hearsay/xmppbridge/xmppdata"
 )
 
-// Config says where to connect, and who is who. It does not change while the router runs.
+// Config is what a router is made from. It does not change while the router runs.
 type Config struct {
-	// Server is the host and port at which the XMPP server takes components.
-	Server string
-	// Address is the component's, spelled as in the server's configuration.
-	Address string
-	Secret  string
-	// Hosts are the domains on which the server has its users.
-	Hosts  []trust.Subject
-	Admins []trust.Subject
+	xmppdata.Settings
 	// IsBuddy reports whether a domain is a buddy's. It runs on the read loop, and must be quick.
 	IsBuddy func(domain trust.Subject) bool
 	Now     func() time.Time
@@ -92,19 +86,19 @@ type route struct {
 	open   Opener
 }
 
-// A Router is the component's side of the link. Its registering methods are for use before Run only.
+// A Router is the component's side of the connection. Its registering methods are for use before Run only.
 type Router struct {
 	config    Config
 	self      trust.Subject
 	routes    map[pattern]*route
 	messages  []*route
 	onConnect []func(context.Context)
-	onLinkUp  []func()
+	onUp      []func()
 	tasks     []func(context.Context)
-	disco     disco
+	discovery discovery
 
-	link  atomic.Pointer[link.Link]
-	lanes lanes
+	connection atomic.Pointer[connection.Connection]
+	lanes      lanes
 
 	mu      sync.Mutex
 	state   State
@@ -183,12 +177,12 @@ func (r *Router) add(route *route) {
 	r.routes[route.pattern] = route
 }
 
-// OnConnect runs f in a goroutine of its own each time that the link comes up. Its
-// context ends when the link goes down, and the router reconnects only after f has returned.
+// OnConnect runs f in a goroutine of its own each time that the connection comes up. Its
+// context ends when the connection goes down, and the router reconnects only after f has returned.
 func (r *Router) OnConnect(f func(context.Context)) { r.onConnect = append(r.onConnect, f) }
 
-// OnLinkUp calls f each time that the link comes up, before any stanza is read. It must not block.
-func (r *Router) OnLinkUp(f func()) { r.onLinkUp = append(r.onLinkUp, f) }
+// OnUp calls f each time that the connection comes up, before any stanza is read. It must not block.
+func (r *Router) OnUp(f func()) { r.onUp = append(r.onUp, f) }
 
 // Go runs f in a goroutine of its own for as long as Run, which waits for it.
 func (r *Router) Go(f func(context.Context)) { r.tasks = append(r.tasks, f) }

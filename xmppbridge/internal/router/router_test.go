@@ -8,10 +8,13 @@ import (
 	"strings"
 	"testing"
 
+	"mellium.im/xmpp/disco"
+
 	"hearsay/internal/stanza"
-	"hearsay/xmppbridge/internal/link"
+	"hearsay/xmppbridge/internal/connection"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func returns(payload *stanza.Element, err error) router.IQHandler {
@@ -23,7 +26,7 @@ func TestEveryIQIsAnswered(t *testing.T) {
 	s.Router.Get("t", "ok", router.Anyone, returns(nil, nil))
 	s.Router.Get("t", "local", router.Local, returns(nil, nil))
 	s.Router.Get("t", "fails", router.Anyone, returns(nil, errors.New("the disk's secret path")))
-	s.Router.Get("t", "huge", router.Anyone, returns(stanza.New("t", "x").SetText(strings.Repeat("x", link.MaxSend)), nil))
+	s.Router.Get("t", "huge", router.Anyone, returns(stanza.New("t", "x").SetText(strings.Repeat("x", connection.MaxSend)), nil))
 	s.Router.Get("t", "panics", router.Anyone, func(context.Context, *router.Request) (*stanza.Element, error) { panic("on purpose") })
 	s.Start()
 	for _, c := range []struct {
@@ -107,8 +110,8 @@ func TestReconnects(t *testing.T) {
 	s.Start()
 	s.Next("iq")
 	s.Accept(`<stream:error><not-authorized xmlns='urn:ietf:params:xml:ns:xmpp-streams'/></stream:error>`)
-	if err := <-failures; !errors.Is(err, link.ErrDown) {
-		t.Errorf("a question that the link took with it ended with %v", err)
+	if err := <-failures; !errors.Is(err, xmppdata.ErrDown) {
+		t.Errorf("a question that the connection took with it ended with %v", err)
 	}
 	s.Reconnect()
 	s.Next("iq")
@@ -167,11 +170,11 @@ func TestCapabilitiesNameADiscoNode(t *testing.T) {
 	s.Router.Feature("urn:mine")
 	s.Start()
 	caps := s.Router.Capabilities()
-	reply := s.IQ("get", xmpptest.Stranger, stanza.New(router.NSInfo, "query", "node", caps.Attr("node")+"#"+caps.Attr("ver")).String())
+	reply := s.IQ("get", xmpptest.Stranger, stanza.New(disco.NSInfo, "query", "node", caps.Attr("node")+"#"+caps.Attr("ver")).String())
 	if !strings.Contains(reply.String(), `<feature var='urn:mine'/>`) {
 		t.Errorf("got %s", reply)
 	}
-	if reply := s.IQ("get", xmpptest.User, stanza.New(router.NSInfo, "query", "node", "none").String()); xmpptest.Condition(reply) != stanza.ItemNotFound {
+	if reply := s.IQ("get", xmpptest.User, stanza.New(disco.NSInfo, "query", "node", "none").String()); xmpptest.Condition(reply) != stanza.ItemNotFound {
 		t.Errorf("an unknown node got %s", reply)
 	}
 }

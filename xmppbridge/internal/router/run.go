@@ -8,33 +8,34 @@ import (
 	"time"
 
 	"hearsay/internal/stanza"
-	"hearsay/xmppbridge/internal/link"
+	"hearsay/internal/wake"
+	"hearsay/xmppbridge/internal/connection"
 )
 
 // The server is nearly always on the same machine, so trying often costs nothing,
-// while stock servers drop the reports that are made when the link is down.
+// while stock servers drop the reports that are made when the connection is down.
 const (
 	firstRetry = 100 * time.Millisecond
 	lastRetry  = 3 * time.Second
 )
 
-// State is the condition of the link.
+// State is the condition of the connection.
 type State struct {
 	Up bool
-	// Since is when the link came up or went down.
+	// Since is when the connection came up or went down.
 	Since time.Time
 	// LastError is why it last failed, even if it is up again.
 	LastError string
 }
 
-// State reports on the link.
+// State reports on the connection.
 func (r *Router) State() State {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.state
 }
 
-// Run keeps the link up until ctx ends. No goroutine outlives it.
+// Run keeps the connection up until ctx ends. No goroutine outlives it.
 func (r *Router) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
@@ -52,47 +53,39 @@ func (r *Router) Run(ctx context.Context) {
 		if r.Now().Sub(began) > lastRetry {
 			delay = firstRetry
 		}
-		if !Sleep(ctx, delay) {
+		if !wake.Sleep(ctx, delay) {
 			return
 		}
 	}
 }
 
-// Sleep waits, and reports whether ctx is still live.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}
-
 // session serves one connection, and returns why it ended.
 func (r *Router) session(ctx context.Context) error {
-	l, err := link.Dial(ctx, r.config.Server, r.config.Address, r.config.Secret)
+	c, err := connection.Dial(ctx, r.config.Server, r.config.Address, r.config.Secret)
 	if err != nil {
 		return err
 	}
-	r.cameUp(l)
-	for _, f := range r.onLinkUp {
+	r.cameUp(c)
+	for _, f := range r.onUp {
 		r.guard(f)
 	}
 	connected, end := context.WithCancelCause(ctx)
 	var parts sync.WaitGroup
-	parts.Go(func() { end(l.Write(connected)) })
+	parts.Go(func() { end(c.Write(connected)) })
 	for _, f := range r.onConnect {
 		parts.Go(func() { r.guard(func() { f(connected) }) })
 	}
-	end(r.read(ctx, l)) // Handlers get ctx, so that a report which has arrived is stored whatever becomes of the link.
-	r.link.Store(nil)
+	// Handlers get ctx, so that a report which has arrived is stored whatever becomes of the connection.
+	end(r.read(ctx, c))
+	r.connection.Store(nil)
 	r.abandonQuestions()
 	parts.Wait()
 	return context.Cause(connected)
 }
 
-func (r *Router) read(ctx context.Context, l *link.Link) error {
+func (r *Router) read(ctx context.Context, c *connection.Connection) error {
 	for {
-		e, size, err := l.Receive()
+		e, size, err := c.Receive()
 		switch {
 		case errors.Is(err, stanza.ErrUnreadable):
 			r.refuseUnreadable(ctx, e, err)
@@ -114,8 +107,8 @@ func (r *Router) guard(f func()) {
 	f()
 }
 
-func (r *Router) cameUp(l *link.Link) {
-	r.link.Store(l)
+func (r *Router) cameUp(c *connection.Connection) {
+	r.connection.Store(c)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.state.Up, r.state.Since = true, r.Now()
@@ -127,7 +120,7 @@ func (r *Router) wentDown(err error) {
 	defer r.mu.Unlock()
 	if err != nil && (r.state.Up || r.state.LastError != err.Error()) {
 		r.state.LastError = err.Error()
-		r.Log().Warn("no link to the XMPP server; retrying", "error", err)
+		r.Log().Warn("no connection to the XMPP server; retrying", "error", err)
 	}
 	if r.state.Up {
 		r.state.Up, r.state.Since = false, r.Now()

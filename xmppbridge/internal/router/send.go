@@ -8,19 +8,19 @@ import (
 	"time"
 
 	"hearsay/internal/stanza"
-	"hearsay/xmppbridge/internal/link"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // askTimeout bounds every question. It leaves time for a first connection between two servers.
 const askTimeout = time.Minute
 
 // Send queues a stanza, and waits while the server is behind. It fails with
-// [link.ErrDown] or [link.ErrTooLarge]; success does not mean that the stanza arrived.
+// [xmppdata.ErrDown] or [connection.ErrTooLarge]; success does not mean that the stanza arrived.
 // It sets from where that is missing or foreign, since servers hang up on either.
 func (r *Router) Send(ctx context.Context, e *stanza.Element) error {
-	l := r.link.Load()
-	if l == nil {
-		return link.ErrDown
+	c := r.connection.Load()
+	if c == nil {
+		return xmppdata.ErrDown
 	}
 	if from := e.Attr("from"); from != r.config.Address && bare(from).Domain() != r.self {
 		e.Set("from", r.config.Address)
@@ -28,10 +28,11 @@ func (r *Router) Send(ctx context.Context, e *stanza.Element) error {
 	if strings.Contains(r.config.Address, "xn--") {
 		e.Set("to", r.respell(e.Attr("to")))
 	}
-	return l.Send(ctx, e)
+	return c.Send(ctx, e)
 }
 
-// respell puts an address on the own server into punycode. A server that is configured so takes Unicode for another's name.
+// respell puts an address on the own server into punycode.
+// A server that is configured so takes Unicode for another's name.
 func (r *Router) respell(address string) string {
 	to := bare(address)
 	for _, host := range r.config.Hosts {
@@ -105,7 +106,7 @@ func (r *Router) abandonQuestions() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, q := range r.pending {
-		q.answer <- answer{err: link.ErrDown}
+		q.answer <- answer{err: xmppdata.ErrDown}
 	}
 	clear(r.pending)
 }

@@ -6,6 +6,7 @@ import (
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A Role is a set of things that a sender is to this node. The server has checked
@@ -39,6 +40,17 @@ type Sender struct {
 
 // Is reports whether the sender has one of the roles.
 func (s Sender) Is(who Role) bool { return s.Roles&who != 0 }
+
+// In reports whether the sender is in an audience.
+func (s Sender) In(a xmppdata.Audience) bool {
+	inGroup := a.Anyone || a.Users && s.Is(User) || a.Buddies && s.Is(Buddy)
+	return inGroup || s.NamedIn(a) || slices.Contains(a.Named, s.Bare.Domain())
+}
+
+// NamedIn reports whether the sender is in an audience as itself, and not as one of a crowd.
+func (s Sender) NamedIn(a xmppdata.Audience) bool {
+	return s.Is(Server|Admin) || slices.Contains(a.Named, s.Bare)
+}
 
 // Identify says who an address is.
 func (r *Router) Identify(address string) Sender {

@@ -9,37 +9,28 @@ import (
 	"sync"
 	"time"
 
+	"mellium.im/xmpp/disco"
+
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
 	// maxEvent bounds the items of an event, in bytes: about 1,000 hashes.
 	maxEvent = 76 << 10
-	// chunk is how many entries are read from the ledger just before they are sent.
+	// chunk is how many entries are read from the table just before they are sent.
 	chunk = 1000
 	// maxTargets bounds the addresses and nodes at which one consumer listens.
 	maxTargets = 32
 	// retryUnreachable is how often a consumer that cannot be reached is tried.
 	retryUnreachable = 20 * time.Second
-	// ejabberdResource is a resource that ejabberd's modules take events at. Any that starts with "rtbl-" is.
+	// ejabberdResource is a resource that ejabberd's modules take events at.
 	ejabberdResource = "/rtbl-hearsay"
 )
-
-// ConsumerStatus is what is known of a server that the block lists go to.
-type ConsumerStatus struct {
-	Address trust.Subject `json:"jid"`
-	// Asked is when it last subscribed or asked for a list. One that started before the node never does.
-	Asked time.Time `json:"asked,omitzero"`
-	// Confirmed is when it last answered a question that followed what was pushed to it.
-	Confirmed time.Time `json:"confirmed,omitzero"`
-	// Error is why it cannot be reached at the moment.
-	Error string `json:"error,omitempty"`
-	// Ejabberd is set once it has said that it is one.
-	Ejabberd bool `json:"ejabberd,omitempty"`
-}
 
 // A target is a full address and a node that it hears of.
 type target struct {
@@ -56,22 +47,22 @@ type debt struct {
 type consumer struct {
 	service    *Service
 	address    trust.Subject
-	owed, sent router.Signal
+	owed, sent wake.Signal
 
 	mu      sync.Mutex
 	targets []target
 	debts   map[target]debt
-	status  ConsumerStatus
+	status  xmppdata.Consumer
 }
 
 func newConsumer(s *Service, address trust.Subject) *consumer {
 	return &consumer{
-		service: s, address: address, owed: router.NewSignal(), sent: router.NewSignal(),
-		debts: map[target]debt{}, status: ConsumerStatus{Address: address},
+		service: s, address: address, owed: wake.NewSignal(), sent: wake.NewSignal(),
+		debts: map[target]debt{}, status: xmppdata.Consumer{Address: address},
 	}
 }
 
-func (c *consumer) report() ConsumerStatus {
+func (c *consumer) report() xmppdata.Consumer {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.status
@@ -87,7 +78,8 @@ func (c *consumer) subscribe(address string, node Node) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	t := target{address, node}
-	if c.addTarget(t); !strings.HasSuffix(address, ejabberdResource) && strings.Contains(address, "/rtbl-") {
+	c.addTarget(t)
+	if isModuleAddress(address) && !strings.HasSuffix(address, ejabberdResource) {
 		c.removeTarget(target{c.address.String() + ejabberdResource, node}) // It would hear everything twice.
 	}
 	c.debts[t] = debt{items: true, retractions: true}
@@ -173,27 +165,30 @@ func (c *consumer) nextDebt() (target, debt, bool) {
 	return target{}, debt{}, false
 }
 
-// feed sends the consumer what it is owed, for as long as the link is up.
+// feed sends the consumer what it is owed, for as long as the connection is up.
 func (c *consumer) feed(ctx context.Context) {
 	if c.service.awaitCurrent(ctx) != nil {
 		return
 	}
-	for c.resendAll(); c.owed.Wait(ctx); c.sent.Raise() {
+	c.resendAll()
+	for c.owed.Wait(ctx) {
 		for t, d, ok := c.nextDebt(); ok; t, d, ok = c.nextDebt() {
 			if c.pay(ctx, t, d) != nil {
-				return // The link is down, and the next one starts afresh.
+				return // The connection is down, and the next one starts afresh.
 			}
 		}
+		c.sent.Raise()
 	}
 }
 
 // pay reads each entry just before it goes out, so that nothing stale follows a change.
 func (c *consumer) pay(ctx context.Context, t target, d debt) error {
-	entries := c.service.ledger.entries
+	entries := c.service.recorder.entries
 	keys := slices.Collect(maps.Keys(d.changes))
 	if d.items || d.retractions {
 		for key, entry := range entries.Rows() {
-			if retracted := entry.Retracted != 0; !d.changes[key] && (retracted && d.retractions || !retracted && d.items) {
+			retracted := entry.Retracted != 0
+			if !d.changes[key] && (retracted && d.retractions || !retracted && d.items) {
 				keys = append(keys, key)
 			}
 		}
@@ -217,7 +212,7 @@ func (c *consumer) pay(ctx context.Context, t target, d debt) error {
 func (c *consumer) publish(ctx context.Context, t target, name string, ids []string) error {
 	for len(ids) > 0 {
 		batch := fit(ids, maxEvent)
-		if name == "retract" && strings.Contains(t.address, "/rtbl-") {
+		if name == "retract" && isModuleAddress(t.address) {
 			batch = ids[:1] // Older versions of ejabberd read no more.
 		}
 		event := stanza.New(nsEvent, "event").Add(list(t.node, name, batch))
@@ -233,13 +228,13 @@ func (c *consumer) publish(ctx context.Context, t target, name string, ids []str
 // Stanzas keep their order, so an answer to a later question shows it.
 func (c *consumer) confirm(ctx context.Context) {
 	for greeted, lost := false, false; c.sent.Wait(ctx); {
-		info, err := c.service.router.Ask(ctx, router.Get, c.address.String(), stanza.New(router.NSInfo, "query"))
+		info, err := c.service.router.Ask(ctx, router.Get, c.address.String(), stanza.Of(disco.InfoQuery{}))
 		if ctx.Err() != nil {
 			return
 		}
 		if !c.noteAnswer(err) {
 			lost = true
-			router.Sleep(ctx, retryUnreachable)
+			wake.Sleep(ctx, retryUnreachable)
 			c.sent.Raise()
 			continue
 		}
@@ -268,8 +263,11 @@ func (c *consumer) noteAnswer(err error) (reached bool) {
 	return reached
 }
 
+// isModuleAddress reports whether an address is one at which ejabberd's modules take events.
+func isModuleAddress(address string) bool { return strings.Contains(address, "/rtbl-") }
+
 func isEjabberd(info *stanza.Element) bool {
-	return strings.EqualFold(info.Child(router.NSInfo, "identity").Attr("name"), "ejabberd")
+	return strings.EqualFold(info.Child(disco.NSInfo, "identity").Attr("name"), "ejabberd")
 }
 
 // greetEjabberd subscribes on behalf of modules that asked before the node was there, or before it restarted.
@@ -279,7 +277,9 @@ func (c *consumer) greetEjabberd() {
 	c.mu.Unlock()
 	for _, node := range []Node{Bans, Domains} {
 		c.mu.Lock()
-		subscribed := slices.ContainsFunc(c.targets, func(t target) bool { return t.node == node && strings.Contains(t.address, "/rtbl-") })
+		subscribed := slices.ContainsFunc(c.targets, func(t target) bool {
+			return t.node == node && isModuleAddress(t.address)
+		})
 		c.mu.Unlock()
 		if !subscribed {
 			c.subscribe(c.address.String()+ejabberdResource, node)

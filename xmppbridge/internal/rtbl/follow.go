@@ -5,16 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
 
+	"mellium.im/xmpp/paging"
+
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/link"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -25,20 +27,9 @@ const (
 	pageSize = 2000
 	// A fetch that fails is tried again after firstRefetch, and then less and less often.
 	firstRefetch = 2 * time.Second
-	// unsubscribeTimeout is how long a busy link may hold up the end of following.
+	// unsubscribeTimeout is how long a busy connection may hold up the end of following.
 	unsubscribeTimeout = time.Second
 )
-
-// A Change is news of someone else's list.
-type Change struct {
-	// Err is why the list could not be fetched. The other fields are then empty, and it will be tried again.
-	Err error
-	// Whole is set when Added is the entire list.
-	Whole          bool
-	Added, Removed []trust.Ref
-	// Invalid counts the items that are neither an address nor a hash.
-	Invalid int
-}
 
 // A Client follows other services' lists.
 type Client struct {
@@ -51,7 +42,7 @@ type Client struct {
 type follow struct {
 	service     trust.Subject
 	node        string
-	stale, news router.Signal
+	stale, news wake.Signal
 	// pending says of each ID that events have named whether it is now listed. Client.mu guards it.
 	pending map[string]bool
 }
@@ -60,7 +51,7 @@ type follow struct {
 func NewClient(r *router.Router) *Client {
 	c := &Client{router: r}
 	r.Message(nsEvent, "event", router.Anyone, c.event)
-	r.OnLinkUp(func() {
+	r.OnUp(func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		for _, f := range c.follows {
@@ -71,10 +62,14 @@ func NewClient(r *router.Router) *Client {
 }
 
 // Follow subscribes to a node, hashed or plain, until ctx ends. It delivers the whole list at
-// first, whenever the link comes back, and after each refresh interval, and changes in between.
+// first, whenever the connection comes back, and after each refresh interval, and changes in between.
 // It calls deliver on the caller's goroutine; changes that come meanwhile are merged.
-func (c *Client) Follow(ctx context.Context, service trust.Subject, node string, refresh time.Duration, deliver func(Change)) {
-	f := &follow{service: service, node: node, stale: router.NewSignal(), news: router.NewSignal(), pending: map[string]bool{}}
+func (c *Client) Follow(
+	ctx context.Context, service trust.Subject, node string, refresh time.Duration, deliver func(xmppdata.ListChange),
+) {
+	f := &follow{
+		service: service, node: node, stale: wake.NewSignal(), news: wake.NewSignal(), pending: map[string]bool{},
+	}
 	c.mu.Lock()
 	c.follows = append(c.follows, f)
 	c.mu.Unlock()
@@ -84,7 +79,7 @@ func (c *Client) Follow(ctx context.Context, service trust.Subject, node string,
 		switch {
 		case ctx.Err() != nil:
 		case err != nil:
-			deliver(Change{Err: fmt.Errorf("fetching %s from %s: %w", node, service, err)})
+			deliver(xmppdata.ListChange{Err: fmt.Errorf("fetching %s from %s: %w", node, service, err)})
 			c.relay(ctx, f, min(retry, refresh), deliver)
 			retry = min(2*retry, refresh)
 		default:
@@ -97,7 +92,7 @@ func (c *Client) Follow(ctx context.Context, service trust.Subject, node string,
 
 // relay delivers events until it is time to fetch again. Those that came during a fetch
 // are delivered after it: the last event about an item is never older than the result.
-func (c *Client) relay(ctx context.Context, f *follow, until time.Duration, deliver func(Change)) {
+func (c *Client) relay(ctx context.Context, f *follow, until time.Duration, deliver func(xmppdata.ListChange)) {
 	for due := time.After(until); ; {
 		select {
 		case <-f.news:
@@ -138,13 +133,12 @@ func (c *Client) fetch(ctx context.Context, f *follow) (map[string]bool, error) 
 	return ids, nil
 }
 
-func (c *Client) fetchPage(ctx context.Context, f *follow, after string, ids map[string]bool) (last string, more bool, err error) {
-	paging := stanza.New(nsPaging, "set").Add(stanza.New("", "max").SetText(strconv.Itoa(pageSize)))
-	if after != "" {
-		paging.Add(stanza.New("", "after").SetText(after))
-	}
+func (c *Client) fetchPage(
+	ctx context.Context, f *follow, after string, ids map[string]bool,
+) (last string, more bool, err error) {
+	set := stanza.Of(&paging.RequestNext{Max: pageSize, After: after})
 	result, err := c.router.Ask(ctx, router.Get, f.service.String(),
-		stanza.New(nsPubsub, "pubsub").Add(stanza.New("", "items", "node", f.node), paging))
+		stanza.New(nsPubsub, "pubsub").Add(stanza.New("", "items", "node", f.node), set))
 	items := result.Child(nsPubsub, "items")
 	if err == nil && items == nil {
 		err = errors.New("the answer holds no list")
@@ -159,7 +153,7 @@ func (c *Client) fetchPage(ctx context.Context, f *follow, after string, ids map
 	if len(ids) > maxFollowed {
 		return "", false, fmt.Errorf("the list has more than %d items", maxFollowed)
 	}
-	last = result.Child(nsPaging, "set").Child(nsPaging, "last").Content()
+	last = result.Child(paging.NS, "set").Child(paging.NS, "last").Content()
 	return last, last != "" && len(ids) > before, nil
 }
 
@@ -177,15 +171,18 @@ func (c *Client) request(action string, f *follow) *stanza.Element {
 func (c *Client) leave(ctx context.Context, f *follow) {
 	c.mu.Lock()
 	c.follows = slices.DeleteFunc(c.follows, func(other *follow) bool { return other == f })
-	shared := slices.ContainsFunc(c.follows, func(other *follow) bool { return other.service == f.service && other.node == f.node })
+	shared := slices.ContainsFunc(c.follows, func(other *follow) bool {
+		return other.service == f.service && other.node == f.node
+	})
 	c.mu.Unlock()
 	if shared {
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), unsubscribeTimeout)
 	defer cancel()
-	iq := stanza.New("", "iq", "type", "set", "id", "unsubscribe", "to", f.service.String()).Add(c.request("unsubscribe", f))
-	if err := c.router.Send(ctx, iq); err != nil && !errors.Is(err, link.ErrDown) {
+	iq := stanza.New("", "iq", "type", "set", "id", "unsubscribe", "to", f.service.String())
+	iq.Add(c.request("unsubscribe", f))
+	if err := c.router.Send(ctx, iq); err != nil && !errors.Is(err, xmppdata.ErrDown) {
 		c.router.Log().Debug("could not unsubscribe", "service", f.service, "error", err)
 	}
 }
@@ -217,8 +214,8 @@ func (f *follow) note(event *stanza.Element) {
 	}
 }
 
-func changeOf(ids map[string]bool, whole bool) Change {
-	change := Change{Whole: whole}
+func changeOf(ids map[string]bool, whole bool) xmppdata.ListChange {
+	change := xmppdata.ListChange{Whole: whole}
 	seen := map[signing.Key]bool{} // A list may spell one subject in two ways.
 	for _, wanted := range []bool{true, false} {
 		for id, listed := range ids {

@@ -8,21 +8,24 @@ import (
 	"testing"
 	"time"
 
+	"mellium.im/xmpp/paging"
+
 	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const source = "lists.b.example"
 
-func startFollowing(t *testing.T) (s *xmpptest.Server, changes <-chan Change, stop func()) {
+func startFollowing(t *testing.T) (s *xmpptest.Server, changes <-chan xmppdata.ListChange, stop func()) {
 	s = xmpptest.New(t)
-	client, delivered, done := NewClient(s.Router), make(chan Change, 16), make(chan struct{})
+	client, delivered, done := NewClient(s.Router), make(chan xmppdata.ListChange, 16), make(chan struct{})
 	s.Start()
 	ctx, cancel := context.WithCancel(t.Context())
 	go func() {
 		defer close(done)
-		client.Follow(ctx, xmpptest.Subject(source), "bad", time.Hour, func(c Change) { delivered <- c })
+		client.Follow(ctx, xmpptest.Subject(source), "bad", time.Hour, func(c xmppdata.ListChange) { delivered <- c })
 	}()
 	stop = func() { cancel(); <-done }
 	t.Cleanup(stop)
@@ -30,7 +33,7 @@ func startFollowing(t *testing.T) (s *xmpptest.Server, changes <-chan Change, st
 }
 
 func page(items, last string) string {
-	return fmt.Sprintf(`<pubsub xmlns='%s'><items node='bad'>%s</items><set xmlns='%s'><last>%s</last></set></pubsub>`, nsPubsub, items, nsPaging, last)
+	return fmt.Sprintf(`<pubsub xmlns='%s'><items node='bad'>%s</items><set xmlns='%s'><last>%s</last></set></pubsub>`, nsPubsub, items, paging.NS, last)
 }
 
 func event(node, items string) string {
@@ -50,7 +53,7 @@ func TestFollowsPagesAndEvents(t *testing.T) {
 	s.Reply(s.Next("iq"), "")
 	s.Reply(s.Next("iq"), page(`<item id='Bücher.example'/><item id='xn--bcher-kva.example'/><item id='not an address'/>`, "p1"))
 	second := s.Next("iq")
-	if after := second.First().Child(nsPaging, "set").Child(nsPaging, "after").Content(); after != "p1" {
+	if after := second.First().Child(paging.NS, "set").Child(paging.NS, "after").Content(); after != "p1" {
 		t.Fatalf("asked for the page after %q", after)
 	}
 	s.Reply(second, page(`<item id='`+hash("x")+`'/><item id='5f0c-11aa'/>`, ""))

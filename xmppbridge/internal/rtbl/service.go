@@ -2,7 +2,7 @@
 //
 // The modules that read such lists ask once, when their server starts, which is
 // before a component can connect. They do accept events that they never subscribed
-// to. So the service pushes everything to each consumer whenever the link comes up.
+// to. So the service pushes everything to each consumer whenever the connection comes up.
 package rtbl
 
 import (
@@ -12,17 +12,20 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"mellium.im/xmpp/disco/info"
+	"mellium.im/xmpp/paging"
+
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
 	nsPubsub = "http://jabber.org/protocol/pubsub"
 	nsEvent  = nsPubsub + "#event"
-	nsPaging = "http://jabber.org/protocol/rsm"
 
 	// maxResult bounds the items of a result, in bytes, well within what servers pass on.
 	maxResult = 200 << 10
@@ -35,9 +38,9 @@ const (
 // A Service serves the node's block verdicts to the consumers that the admin has named.
 type Service struct {
 	router    *router.Router
-	ledger    ledger
+	recorder  recorder
 	consumers []*consumer
-	// current is closed by the first update. Until then the ledger may hold blocks that have ended.
+	// current is closed by the first update. Until then the entries may hold blocks that have ended.
 	current     chan struct{}
 	makeCurrent func()
 	// version counts the updates that changed something.
@@ -50,7 +53,7 @@ type Service struct {
 // Serve offers the three lists. They stay empty, and requests wait, until the first [Service.Update].
 func Serve(r *router.Router, entries durable.Table[signing.Key, Entry], consumers []trust.Subject) *Service {
 	s := &Service{router: r, current: make(chan struct{})}
-	s.ledger = ledger{entries: entries, domains: map[signing.Key]trust.Listing{}}
+	s.recorder = recorder{entries: entries, domains: map[signing.Key]trust.Listing{}}
 	s.makeCurrent = sync.OnceFunc(func() { close(s.current) })
 	for _, address := range consumers {
 		if s.consumer(address) == nil {
@@ -60,7 +63,7 @@ func Serve(r *router.Router, entries durable.Table[signing.Key, Entry], consumer
 			r.OnConnect(c.confirm)
 		}
 	}
-	r.Identity(router.Identity{Category: "pubsub", Type: "service", Name: "Block lists"})
+	r.Identity(info.Identity{Category: "pubsub", Type: "service", Name: "Block lists"})
 	r.Feature(nsPubsub, nsPubsub+"#subscribe", nsPubsub+"#retrieve-items", nsPubsub+"#rsm")
 	r.Describe(s.describe)
 	r.Get(nsPubsub, "pubsub", router.Anyone, s.handle)
@@ -70,7 +73,7 @@ func Serve(r *router.Router, entries durable.Table[signing.Key, Entry], consumer
 
 // Update follows a change in the node's verdicts. Call it from one goroutine. After an error, give it a whole list.
 func (s *Service) Update(update trust.ListUpdate) error {
-	changed, err := s.ledger.apply(update, s.router.Now())
+	changed, err := s.recorder.apply(update, s.router.Now())
 	if err != nil {
 		return err
 	}
@@ -105,13 +108,14 @@ func (s *Service) describe(node string, from router.Sender) *router.Description 
 	case s.consumer(from.Bare) == nil:
 		return nil
 	case slices.Contains(nodes, Node(node)):
-		return &router.Description{Identities: []router.Identity{{Category: "pubsub", Type: "leaf"}}, Features: []string{nsPubsub}}
+		leaf := info.Identity{Category: "pubsub", Type: "leaf"}
+		return &router.Description{Identities: []info.Identity{leaf}, Features: []string{nsPubsub}}
 	case node != "":
 		return nil
 	}
 	var lists router.Description
 	for _, node := range nodes {
-		lists.Items = append(lists.Items, router.Item{JID: s.router.Address(), Node: string(node)})
+		lists.Items = append(lists.Items, router.Item{Node: string(node)})
 	}
 	return &lists
 }
@@ -146,7 +150,8 @@ func (s *Service) handle(ctx context.Context, req *router.Request) (*stanza.Elem
 func (s *Service) refuse(from router.Sender) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !from.Bare.IsZero() && !from.Bare.IsAccount() && len(s.refused) < maxRefused && !slices.Contains(s.refused, from.Bare) {
+	isServer := !from.Bare.IsZero() && !from.Bare.IsAccount()
+	if isServer && len(s.refused) < maxRefused && !slices.Contains(s.refused, from.Bare) {
 		s.refused = append(s.refused, from.Bare)
 		s.router.Log().Warn("refused the block lists; to allow this, add it to rtbl_consumers", "to", from.Bare)
 	}
@@ -168,28 +173,30 @@ func (s *Service) subscription(c *consumer, req *router.Request, action *stanza.
 }
 
 // items answers with one page. No server's module asks for the next, so those get the rest as events.
-func (s *Service) items(ctx context.Context, c *consumer, req *router.Request, action *stanza.Element) (*stanza.Element, error) {
+func (s *Service) items(
+	ctx context.Context, c *consumer, req *router.Request, action *stanza.Element,
+) (*stanza.Element, error) {
 	if err := s.awaitCurrent(ctx); err != nil {
 		return nil, err
 	}
-	node, version, paging := Node(action.Attr("node")), s.version.Load(), req.Payload.Child(nsPaging, "set")
+	node, version, set := Node(action.Attr("node")), s.version.Load(), req.Payload.Child(paging.NS, "set")
 	all := s.ids(node, action)
-	limit, limited := itemLimit(action, paging)
-	page := pageOf(all, paging.Child(nsPaging, "after").Content(), limit)
-	if paging == nil && !limited && len(action.Children) == 0 {
+	limit, limited := itemLimit(action, set)
+	page := pageOf(all, set.Child(paging.NS, "after").Content(), limit)
+	if set == nil && !limited && len(action.Children) == 0 {
 		// A result replaces Prosody's list, so it must not be the last word if it is short or has been overtaken.
 		req.Then(func() { c.resend(req.From.Address, node, len(page) < len(all) || s.version.Load() != version) })
 	}
 	result := stanza.New(nsPubsub, "pubsub").Add(list(node, "item", page))
-	if paging != nil || len(page) < len(all) {
-		result.Add(pageMarks(page, len(all)))
+	if set != nil || len(page) < len(all) {
+		result.Add(pageBounds(page, len(all)))
 	}
 	return result, nil
 }
 
 // ids gives a node's items in order, or those of them that the request names.
 func (s *Service) ids(node Node, request *stanza.Element) (ids []string) {
-	for key, entry := range s.ledger.entries.Rows() {
+	for key, entry := range s.recorder.entries.Rows() {
 		if entry.Retracted == 0 {
 			ids = append(ids, entry.ids(key, node)...)
 		}
@@ -205,8 +212,8 @@ func (s *Service) ids(node Node, request *stanza.Element) (ids []string) {
 	return slices.Compact(ids)
 }
 
-func itemLimit(action, paging *stanza.Element) (limit int, limited bool) {
-	for _, text := range []string{paging.Child(nsPaging, "max").Content(), action.Attr("max_items")} {
+func itemLimit(action, set *stanza.Element) (limit int, limited bool) {
+	for _, text := range []string{set.Child(paging.NS, "max").Content(), action.Attr("max_items")} {
 		if n, err := strconv.Atoi(text); err == nil && n >= 0 {
 			return n, true
 		}
@@ -225,19 +232,21 @@ func pageOf(ids []string, after string, limit int) []string {
 // fit gives the first IDs, as many as make at most size bytes of items.
 func fit(ids []string, size int) []string {
 	for i, id := range ids {
-		if size -= len(id) + itemOverhead; size < 0 {
+		size -= len(id) + itemOverhead
+		if size < 0 {
 			return ids[:i]
 		}
 	}
 	return ids
 }
 
-func pageMarks(page []string, count int) *stanza.Element {
-	marks := stanza.New(nsPaging, "set")
-	if len(page) > 0 {
-		marks.Add(stanza.New("", "first").SetText(page[0]), stanza.New("", "last").SetText(page[len(page)-1]))
+func pageBounds(page []string, count int) *stanza.Element {
+	if len(page) == 0 { // mellium would name a first and a last item even so.
+		return stanza.New(paging.NS, "set").Add(stanza.New("", "count").SetText(strconv.Itoa(count)))
 	}
-	return marks.Add(stanza.New("", "count").SetText(strconv.Itoa(count)))
+	bounds := paging.Set{Last: page[len(page)-1], Count: new(uint64(count))}
+	bounds.First.ID = page[0]
+	return stanza.Of(&bounds)
 }
 
 // list makes an items element whose children are called name.
@@ -250,7 +259,7 @@ func list(node Node, name string, ids []string) *stanza.Element {
 }
 
 // Status reports on each consumer, and names the servers that asked and are none.
-func (s *Service) Status() (consumers []ConsumerStatus, refused []trust.Subject) {
+func (s *Service) Status() (consumers []xmppdata.Consumer, refused []trust.Subject) {
 	for _, c := range s.consumers {
 		consumers = append(consumers, c.report())
 	}

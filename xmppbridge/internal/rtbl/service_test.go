@@ -8,10 +8,12 @@ import (
 	"testing"
 	"time"
 
+	"mellium.im/xmpp/disco"
+	"mellium.im/xmpp/paging"
+
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 
@@ -80,13 +82,13 @@ func (r rig) follow(address string, node Node, copied map[string]bool, want ...s
 	}
 }
 
-func (r rig) items(node Node, paging string) (ids []string, last string) {
+func (r rig) items(node Node, set string) (ids []string, last string) {
 	r.t.Helper()
-	result := r.IQ("get", rooms, `<pubsub xmlns='`+nsPubsub+`'><items node='`+string(node)+`'/>`+paging+`</pubsub>`).First()
+	result := r.IQ("get", rooms, `<pubsub xmlns='`+nsPubsub+`'><items node='`+string(node)+`'/>`+set+`</pubsub>`).First()
 	for item := range result.Child(nsPubsub, "items").All(nsPubsub, "item") {
 		ids = append(ids, item.Attr("id"))
 	}
-	return ids, result.Child(nsPaging, "set").Child(nsPaging, "last").Content()
+	return ids, result.Child(paging.NS, "set").Child(paging.NS, "last").Content()
 }
 
 func TestWhatEachNodeHolds(t *testing.T) {
@@ -142,7 +144,7 @@ func TestRetractionsOutliveARestartAndThenFade(t *testing.T) {
 	r.Advance(retractionMemory + time.Hour)
 	r.update(false, nil)
 	if rows := table.Rows(); len(rows) != 1 {
-		t.Errorf("a month later the ledger holds %v", rows)
+		t.Errorf("a month later the recorder holds %v", rows)
 	}
 }
 
@@ -160,7 +162,7 @@ func TestALongListIsCappedAndCompletedByEvents(t *testing.T) {
 		t.Fatalf("the result has %d items", len(first))
 	}
 	r.follow(rooms, Bans, map[string]bool{}, want...)
-	rest, _ := r.items(Bans, `<set xmlns='`+nsPaging+`'><after>`+last+`</after></set>`)
+	rest, _ := r.items(Bans, `<set xmlns='`+paging.NS+`'><after>`+last+`</after></set>`)
 	if !slices.Equal(append(first, rest...), want) {
 		t.Errorf("two pages have %d and %d items, of %d", len(first), len(rest), len(want))
 	}
@@ -168,7 +170,7 @@ func TestALongListIsCappedAndCompletedByEvents(t *testing.T) {
 
 func TestEjabberdIsPushedToWithoutSubscribing(t *testing.T) {
 	r, copied := start(t, new(entries), "a.test", "b.test", "c.test"), map[string]bool{}
-	r.Reply(r.Next("iq"), `<query xmlns='`+router.NSInfo+`'><identity category='server' type='im' name='ejabberd'/></query>`)
+	r.Reply(r.Next("iq"), `<query xmlns='`+disco.NSInfo+`'><identity category='server' type='im' name='ejabberd'/></query>`)
 	r.follow(rooms+ejabberdResource, Domains, copied, "a.test", "b.test", "c.test")
 	r.update(false, listings(trust.Accept, "a.test", "b.test"))
 	r.follow(rooms+ejabberdResource, Domains, copied, "c.test")

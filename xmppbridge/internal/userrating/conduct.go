@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/companion"
 	"hearsay/xmppbridge/internal/reports"
-	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -28,21 +28,11 @@ const (
 	reviewEvery = time.Minute
 )
 
-// An Action is what happens to a local account whose rating reaches 1.0.
-type Action string
-
-// The actions. Kicks and bans need the companion module.
-const (
-	Warn Action = "warn"
-	Kick Action = "kick"
-	Ban  Action = "ban"
-)
-
 // An Enforcer acts on the server's accounts, and knows whom they have met.
 type Enforcer interface {
 	reports.Witness
 	Kick(ctx context.Context, account trust.Subject, reason string) error
-	UpdateBans(whole bool, bans []companion.Ban)
+	UpdateBans(whole bool, bans []xmppdata.Ban)
 }
 
 // A Record is what a local account has been told, and what has been done about it. It names nobody else.
@@ -85,9 +75,9 @@ func (s *Service) Reported(ctx context.Context, report trust.Report, receipt tru
 	return errors.Join(errs...)
 }
 
-// edit changes an account's record, unless the account is protected.
+// edit changes an account's record, unless the account is allowed.
 func (s *Service) edit(account trust.Subject, change func(*Record)) error {
-	if s.node.IsProtected(account) {
+	if s.node.IsAllowed(account) {
 		return nil
 	}
 	s.mu.Lock()
@@ -97,7 +87,7 @@ func (s *Service) edit(account trust.Subject, change func(*Record)) error {
 	return s.records.Write(map[trust.Subject]Record{account: record})
 }
 
-// tell ignores failure: a report counts even when the link is down.
+// tell ignores failure: a report counts even when the connection is down.
 func (s *Service) tell(ctx context.Context, account trust.Subject, text string) {
 	if text != "" {
 		_ = s.router.Chat(ctx, account.String(), text)
@@ -113,9 +103,11 @@ func (s *Service) restrain(ctx context.Context, report trust.Report, excess int)
 	}
 	var text string
 	err := s.edit(report.Reporter, func(record *Record) {
-		if record.Penalties = s.livePenalties(*record); len(record.Penalties) < maxPenalties {
+		record.Penalties = s.livePenalties(*record)
+		if len(record.Penalties) < maxPenalties {
 			record.Penalties = append(record.Penalties, s.router.Now())
-			text = fmt.Sprintf("You have reported %s again, so your own rating has risen by %s.", report.Subject, format(penalty))
+			text = fmt.Sprintf("You have reported %s again, so your own rating has risen by %s.",
+				report.Subject, format(penalty))
 		}
 	})
 	s.tell(ctx, report.Reporter, text)
@@ -131,31 +123,35 @@ func (s *Service) confront(ctx context.Context, account trust.Subject, tally tru
 		switch {
 		case points >= warnAt && !s.recent(record.Warned):
 			record.Warned, record.Noticed = now, now
-			text = fmt.Sprintf("Warning: several people have reported your account, and your rating is %s. %s", format(points), s.action.threat())
+			text = fmt.Sprintf("Warning: several people have reported your account, and your rating is %s. %s",
+				format(points), threat(s.sanction))
 		case points >= actAt:
-			if act = true; s.action == Ban {
+			act = true
+			if s.sanction == xmppdata.SanctionBan {
 				record.Banned = now
 			}
 		case now.Sub(record.Noticed) >= noticePause:
 			record.Noticed = now
-			text = fmt.Sprintf("Your account has been reported, and your rating is %s. 0 is normal, and reports fade with time.", format(points))
+			text = fmt.Sprintf("Your account has been reported, and your rating is %s. "+
+				"0 is normal, and reports fade with time.", format(points))
 		}
 	})
 	if err != nil {
 		return err
 	}
-	if s.tell(ctx, account, text); act {
+	s.tell(ctx, account, text)
+	if act {
 		s.act(ctx, account, tally.Reporters)
 		return s.Review()
 	}
 	return nil
 }
 
-func (a Action) threat() string {
-	switch a {
-	case Kick:
+func threat(sanction xmppdata.Sanction) string {
+	switch sanction {
+	case xmppdata.SanctionKick:
 		return "At 1.0, a further report ends your sessions."
-	case Ban:
+	case xmppdata.SanctionBan:
 		return "At 1.0, a further report locks your account."
 	default:
 		return "At 1.0, a further report is brought to the admins."
@@ -164,15 +160,15 @@ func (a Action) threat() string {
 
 func (s *Service) act(ctx context.Context, account trust.Subject, reporters int) {
 	news := fmt.Sprintf("%s has a user rating of 1.0, from %d reporters, and has been warned.", account, reporters)
-	if s.action == Ban { // First, so that the account cannot log straight in again.
-		s.enforcer.UpdateBans(false, []companion.Ban{{Account: account, Until: s.router.Now().Add(memory)}})
+	if s.sanction == xmppdata.SanctionBan { // First, so that the account cannot log straight in again.
+		s.enforcer.UpdateBans(false, []xmppdata.Ban{{Account: account, Until: s.router.Now().Add(memory)}})
 		news += fmt.Sprintf(" It is banned until its rating falls; \"hearsay allow %s\" lifts that.", account)
 	}
-	if s.action != Warn {
+	if s.sanction != xmppdata.SanctionWarn {
 		switch err := s.enforcer.Kick(ctx, account, "Several users have reported this account."); {
 		case err != nil:
 			news += fmt.Sprintf(" Its sessions could not be ended: %v.", err)
-		case s.action != Ban:
+		case s.sanction != xmppdata.SanctionBan:
 			news += " Its sessions were ended."
 		}
 	}
@@ -183,13 +179,13 @@ func (s *Service) act(ctx context.Context, account trust.Subject, reporters int)
 func (s *Service) Review() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var bans []companion.Ban
+	var bans []xmppdata.Ban
 	var faded []trust.Subject
 	pardoned := map[trust.Subject]Record{}
 	for account, record := range s.records.Rows() {
 		switch {
 		case s.recent(record.Banned) && s.deservesBan(account, record):
-			bans = append(bans, companion.Ban{Account: account, Until: record.Banned.Add(memory)})
+			bans = append(bans, xmppdata.Ban{Account: account, Until: record.Banned.Add(memory)})
 		case !record.Banned.IsZero():
 			record.Banned = time.Time{}
 			pardoned[account] = record
@@ -205,11 +201,12 @@ func (s *Service) Review() error {
 }
 
 func (s *Service) deservesBan(account trust.Subject, record Record) bool {
-	return s.action == Ban && !s.node.IsProtected(account) && s.points(s.node.Tally(account), record) >= actAt
+	return s.sanction == xmppdata.SanctionBan && !s.node.IsAllowed(account) &&
+		s.points(s.node.Tally(account), record) >= actAt
 }
 
 func (s *Service) keepReviewing(ctx context.Context) {
-	for live := true; live; live = router.Sleep(ctx, reviewEvery) {
+	for live := true; live; live = wake.Sleep(ctx, reviewEvery) {
 		if err := s.Review(); err != nil {
 			s.router.Log().Error("reviewing user ratings", "error", err)
 		}

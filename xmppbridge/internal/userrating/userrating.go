@@ -15,6 +15,7 @@ import (
 	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const nsQuery = "rating"
@@ -30,8 +31,8 @@ type Node interface {
 	reports.Node
 	// Tally gives the live local reports about an account.
 	Tally(account trust.Subject) trust.Tally
-	// IsProtected reports whether the account is an admin's, or has been allowed.
-	IsProtected(account trust.Subject) bool
+	// IsAllowed reports whether the account is an admin's, or has been allowed.
+	IsAllowed(account trust.Subject) bool
 	// IsMissing reports whether a local account is known not to exist.
 	IsMissing(account trust.Subject) bool
 	// Sanctioned tells the admins what was done about an account.
@@ -43,7 +44,7 @@ type Service struct {
 	router   *router.Router
 	node     Node
 	enforcer Enforcer
-	action   Action
+	sanction xmppdata.Sanction
 
 	// mu is held from reading a record to writing it.
 	mu      sync.Mutex
@@ -51,8 +52,11 @@ type Service struct {
 }
 
 // Serve answers the own server's users.
-func Serve(r *router.Router, node Node, enforcer Enforcer, action Action, records durable.Table[trust.Subject, Record]) *Service {
-	s := &Service{router: r, node: node, enforcer: enforcer, action: action, records: records}
+func Serve(
+	r *router.Router, node Node, enforcer Enforcer, sanction xmppdata.Sanction,
+	records durable.Table[trust.Subject, Record],
+) *Service {
+	s := &Service{router: r, node: node, enforcer: enforcer, sanction: sanction, records: records}
 	r.Feature(Namespaces()...)
 	r.Get(nsQuery, "query", router.User, s.ownRating)
 	for _, space := range reportNamespaces {
@@ -67,7 +71,7 @@ func (s *Service) ownRating(_ context.Context, req *router.Request) (*stanza.Ele
 		return nil, stanza.Forbidden.Because("you can see only your own rating")
 	}
 	rating := "-100"
-	if account := req.From.Bare; !s.node.IsProtected(account) {
+	if account := req.From.Bare; !s.node.IsAllowed(account) {
 		record, _ := s.records.Get(account)
 		rating = format(s.points(s.node.Tally(account), record))
 	}
@@ -88,7 +92,7 @@ func (s *Service) report(ctx context.Context, req *router.Request) (*stanza.Elem
 	if err != nil {
 		return nil, err
 	}
-	if s.isLocal(subject) && s.node.IsProtected(subject) {
+	if s.isLocal(subject) && s.node.IsAllowed(subject) {
 		return nil, stanza.NotAllowed.Because("%s cannot be reported here", subject)
 	}
 	if s.isLocal(subject) && s.node.IsMissing(subject) {

@@ -10,8 +10,8 @@ import (
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/companion"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const pest = "pest@a.example"
@@ -28,9 +28,9 @@ type world struct {
 	bans    int
 }
 
-func start(t *testing.T, action Action) *world {
+func start(t *testing.T, sanction xmppdata.Sanction) *world {
 	w := &world{Server: xmpptest.New(t), rules: trust.DefaultRules(), reports: map[trust.Subject]map[trust.Reporter]int{}}
-	w.service = Serve(w.Router, w, w, action, new(xmpptest.Table[trust.Subject, Record]))
+	w.service = Serve(w.Router, w, w, sanction, new(xmpptest.Table[trust.Subject, Record]))
 	w.Start()
 	return w
 }
@@ -64,7 +64,7 @@ func (w *world) Tally(s trust.Subject) (tally trust.Tally) {
 	return tally
 }
 
-func (*world) IsProtected(s trust.Subject) bool                  { return s == xmpptest.Subject(xmpptest.Admin) }
+func (*world) IsAllowed(s trust.Subject) bool                    { return s == xmpptest.Subject(xmpptest.Admin) }
 func (*world) IsMissing(s trust.Subject) bool                    { return s.String() == "nobody@a.example" }
 func (*world) Sanctioned(context.Context, trust.Subject, string) {}
 
@@ -73,7 +73,7 @@ func (w *world) Kick(context.Context, trust.Subject, string) error {
 	return nil
 }
 
-func (w *world) UpdateBans(_ bool, bans []companion.Ban) { w.locked(func() { w.bans = len(bans) }) }
+func (w *world) UpdateBans(_ bool, bans []xmppdata.Ban) { w.locked(func() { w.bans = len(bans) }) }
 
 func (w *world) sanctions() (text string) {
 	w.locked(func() { text = fmt.Sprintf("%d kicks, %d bans", w.kicks, w.bans) })
@@ -98,7 +98,7 @@ func (w *world) rating(of string) string {
 func (w *world) said() string { return w.Next("message").First().Content() }
 
 func TestReportsInEverySpelling(t *testing.T) {
-	w := start(t, Kick)
+	w := start(t, xmppdata.SanctionKick)
 	if got := w.rating(pest) + " " + w.rating(xmpptest.Admin); got != "0.0 -100" {
 		t.Errorf("at first the ratings are %s", got)
 	}
@@ -116,7 +116,7 @@ func TestReportsInEverySpelling(t *testing.T) {
 }
 
 func TestOneReporterIsNeitherToldOfNorShown(t *testing.T) {
-	w := start(t, Kick)
+	w := start(t, xmppdata.SanctionKick)
 	w.accuse(t, xmpptest.User, pest)
 	if rating, told := w.rating(pest), w.Sync(); rating != "0.0" || len(told) > 0 {
 		t.Errorf("the rating is %s, and the account was told %v", rating, told)
@@ -124,7 +124,7 @@ func TestOneReporterIsNeitherToldOfNorShown(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	w := start(t, Kick)
+	w := start(t, xmppdata.SanctionKick)
 	for _, c := range []struct {
 		from, subject string
 		want          stanza.Condition
@@ -143,7 +143,7 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestAReporterWhoKeepsOnIsWarnedAndThenPays(t *testing.T) {
-	w := start(t, Kick)
+	w := start(t, xmppdata.SanctionKick)
 	for range 6 {
 		w.accuse(t, xmpptest.User, "x@far.example")
 	}
@@ -161,22 +161,22 @@ func TestAReporterWhoKeepsOnIsWarnedAndThenPays(t *testing.T) {
 }
 
 func TestAWarningComesBeforeTheSanction(t *testing.T) {
-	for action, want := range map[Action]string{Warn: "0 kicks, 0 bans", Kick: "1 kicks, 0 bans", Ban: "1 kicks, 1 bans"} {
-		w := start(t, action)
+	for sanction, want := range map[xmppdata.Sanction]string{xmppdata.SanctionWarn: "0 kicks, 0 bans", xmppdata.SanctionKick: "1 kicks, 0 bans", xmppdata.SanctionBan: "1 kicks, 1 bans"} {
+		w := start(t, sanction)
 		for i := range 9 {
 			w.accuse(t, fmt.Sprintf("u%d@a.example/x", i), pest)
 		}
 		w.said()
 		if text := w.said(); !strings.HasPrefix(text, "Warning") || w.sanctions() != "0 kicks, 0 bans" {
-			t.Errorf("%s: at 0.9 it has said %q, with %s", action, text, w.sanctions())
+			t.Errorf("%s: at 0.9 it has said %q, with %s", sanction, text, w.sanctions())
 		}
 		w.accuse(t, xmpptest.User, pest)
 		if got := w.sanctions(); got != want || w.rating(pest) != "1.0" {
-			t.Errorf("%s: at %s there are %s", action, w.rating(pest), got)
+			t.Errorf("%s: at %s there are %s", sanction, w.rating(pest), got)
 		}
 		w.locked(func() { clear(w.reports) })
 		if err := w.service.Review(); err != nil || !strings.HasSuffix(w.sanctions(), " 0 bans") || w.rating(pest) != "0.0" {
-			t.Errorf("%s: once the reports have faded there are %s, %v", action, w.sanctions(), err)
+			t.Errorf("%s: once the reports have faded there are %s, %v", sanction, w.sanctions(), err)
 		}
 	}
 }

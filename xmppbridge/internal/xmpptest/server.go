@@ -18,10 +18,13 @@ import (
 	"testing"
 	"time"
 
+	"mellium.im/xmpp/form"
+
 	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // The cast of every test.
@@ -29,14 +32,14 @@ const (
 	Host      = "a.example"
 	Component = "hearsay.a.example"
 	User      = "user@a.example/phone"
-	Admin     = "admin@a.example/desk"
+	Admin     = "admin@a.example/laptop"
 	BuddyHost = "b.example"
 	Stranger  = "someone@far.example/x"
 )
 
 const patience = 90 * time.Second
 
-// A Server is the other end of a router's link. Only the test's goroutine may use it.
+// A Server is the other end of a router's connection. Only the test's goroutine may use it.
 type Server struct {
 	Router *router.Router
 
@@ -59,8 +62,10 @@ func New(t testing.TB) *Server {
 	t.Cleanup(func() { listener.Close() })
 	s := &Server{t: t, listener: listener}
 	s.Router, err = router.New(router.Config{
-		Server: listener.Addr().String(), Address: Component, Secret: "secret",
-		Hosts: []trust.Subject{Subject(Host)}, Admins: []trust.Subject{Subject(Admin)},
+		Settings: xmppdata.Settings{
+			Server: listener.Addr().String(), Address: Component, Secret: "secret",
+			Hosts: []trust.Subject{Subject(Host)}, Admins: []trust.Subject{Subject(Admin)},
+		},
 		IsBuddy: func(domain trust.Subject) bool { return domain.String() == BuddyHost },
 		Now:     s.Now, Log: slog.New(slog.NewTextHandler(t.Output(), nil)),
 	})
@@ -91,21 +96,24 @@ func (s *Server) Start() (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { s.Router.Run(ctx) })
-	stop = func() { cancel(); running.Wait() }
+	stop = func() {
+		cancel()
+		running.Wait()
+	}
 	s.t.Cleanup(stop)
 	s.Accept("<handshake/>")
 	s.Sync()
 	return stop
 }
 
-// Reconnect drops the link, with whatever was not read, and lets the router in again.
+// Reconnect drops the connection, with whatever was not read, and lets the router in again.
 func (s *Server) Reconnect() {
 	s.t.Helper()
 	s.Accept("<handshake/>")
 	s.Sync()
 }
 
-// Accept drops the link if there is one, takes the next connection, and gives this answer to its handshake.
+// Accept drops the connection if there is one, takes the next connection, and gives this answer to its handshake.
 func (s *Server) Accept(answer string) {
 	s.t.Helper()
 	if s.conn != nil {
@@ -202,17 +210,18 @@ func (s *Server) Refuse(iq *stanza.Element, condition stanza.Condition) {
 
 func (s *Server) reply(iq *stanza.Element, typ, payload string) {
 	s.t.Helper()
-	s.Send(fmt.Sprintf(`<iq type='%s' id='%s' from='%s' to='%s'>%s</iq>`, typ, iq.Attr("id"), iq.Attr("to"), Component, payload))
+	s.Send(fmt.Sprintf(`<iq type='%s' id='%s' from='%s' to='%s'>%s</iq>`,
+		typ, iq.Attr("id"), iq.Attr("to"), Component, payload))
 }
 
 // Command submits an ad-hoc command's form, given as names and values in turn, and gives the reply.
 func (s *Server) Command(from, node string, fields ...string) *stanza.Element {
 	s.t.Helper()
-	form := stanza.New(adhoc.NSForms, "x", "type", "submit")
+	x := stanza.New(form.NS, "x", "type", "submit")
 	for i := 0; i+1 < len(fields); i += 2 {
-		form.Add(stanza.New("", "field", "var", fields[i]).Add(stanza.New("", "value").SetText(fields[i+1])))
+		x.Add(stanza.New("", "field", "var", fields[i]).Add(stanza.New("", "value").SetText(fields[i+1])))
 	}
-	return s.IQ("set", from, stanza.New(adhoc.NS, "command", "node", node, "action", "complete").Add(form).String())
+	return s.IQ("set", from, stanza.New(adhoc.NS, "command", "node", node, "action", "complete").Add(x).String())
 }
 
 // Condition gives a reply's error condition, or "" if it is no error.

@@ -1,9 +1,9 @@
-// Package link is one XEP-0114 connection to an XMPP server.
+// Package connection is one XEP-0114 connection to an XMPP server.
 //
-// mellium.im/xmpp opens the stream and authenticates. From there on the link reads
+// mellium.im/xmpp opens the stream and authenticates. From there on this package reads
 // and writes stanzas itself: a mellium session ends at the first address or
 // payload that it cannot parse, and any user of any server can send one.
-package link
+package connection
 
 import (
 	"bufio"
@@ -19,6 +19,7 @@ import (
 	"mellium.im/xmpp/stream"
 
 	"hearsay/internal/stanza"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -35,15 +36,11 @@ const (
 	closeTimeout = time.Second
 )
 
-var (
-	// ErrDown means that there is no connection to the server.
-	ErrDown = errors.New("the link to the XMPP server is down")
-	// ErrTooLarge means that a stanza exceeds [MaxSend].
-	ErrTooLarge = errors.New("the stanza is too large to send")
-)
+// ErrTooLarge means that a stanza exceeds [MaxSend].
+var ErrTooLarge = errors.New("the stanza is too large to send")
 
-// A Link is an authenticated stream. One goroutine calls Receive, and one runs Write.
-type Link struct {
+// A Connection is an authenticated stream. One goroutine calls Receive, and one runs Write.
+type Connection struct {
 	conn   net.Conn
 	reader *stanza.Reader
 	queue  chan []byte
@@ -60,7 +57,7 @@ func (c byteConn) Read(p []byte) (int, error) { return c.in.Read(p) }
 func (c byteConn) ReadByte() (byte, error)    { return c.in.ReadByte() }
 
 // Dial connects to the server's component port as address.
-func Dial(ctx context.Context, server, address, secret string) (*Link, error) {
+func Dial(ctx context.Context, server, address, secret string) (*Connection, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", server)
@@ -69,8 +66,9 @@ func Dial(ctx context.Context, server, address, secret string) (*Link, error) {
 	}
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
 	in := bufio.NewReaderSize(conn, bufferSize)
+	self := jid.NewUnsafe("", address, "").JID
 	// mellium must not watch ctx too: it would reset the connection's deadlines later.
-	_, err = component.NewSession(context.Background(), jid.NewUnsafe("", address, "").JID, []byte(secret), byteConn{conn, in})
+	_, err = component.NewSession(context.Background(), self, []byte(secret), byteConn{conn, in})
 	if !stop() {
 		err = ctx.Err()
 	}
@@ -78,7 +76,7 @@ func Dial(ctx context.Context, server, address, secret string) (*Link, error) {
 		conn.Close()
 		return nil, fmt.Errorf("logging in to %s as %s: %w; %s", server, address, err, remedy(err))
 	}
-	return &Link{conn, stanza.NewReader(in), make(chan []byte, queueLength), make(chan struct{})}, nil
+	return &Connection{conn, stanza.NewReader(in), make(chan []byte, queueLength), make(chan struct{})}, nil
 }
 
 func remedy(err error) string {
@@ -96,8 +94,8 @@ func remedy(err error) string {
 }
 
 // Receive is [stanza.Reader.Next], except that it turns the end of the stream into an error that says why.
-func (l *Link) Receive() (*stanza.Element, int, error) {
-	e, size, err := l.reader.Next()
+func (c *Connection) Receive() (*stanza.Element, int, error) {
+	e, size, err := c.reader.Next()
 	switch {
 	case errors.Is(err, io.EOF):
 		return nil, 0, errors.New("the server closed the stream")
@@ -110,59 +108,59 @@ func (l *Link) Receive() (*stanza.Element, int, error) {
 
 // Send queues a stanza, and waits while the server is behind. Stanzas leave in
 // the order of the calls. Success does not mean that the stanza arrived.
-func (l *Link) Send(ctx context.Context, e *stanza.Element) error {
+func (c *Connection) Send(ctx context.Context, e *stanza.Element) error {
 	data := e.Append(make([]byte, 0, 256), stanza.NSComponent)
 	if len(data) > MaxSend {
 		return ErrTooLarge
 	}
 	select {
-	case <-l.closed:
-		return ErrDown
+	case <-c.closed:
+		return xmppdata.ErrDown
 	default:
 	}
 	select {
-	case l.queue <- data:
+	case c.queue <- data:
 		return nil
-	case <-l.closed:
-		return ErrDown
+	case <-c.closed:
+		return xmppdata.ErrDown
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-// Write sends what is queued until ctx ends or the connection fails, and then closes the link.
-func (l *Link) Write(ctx context.Context) error {
-	defer l.conn.Close()
-	defer close(l.closed)
-	defer context.AfterFunc(ctx, func() { _ = l.conn.SetWriteDeadline(time.Now().Add(closeTimeout)) })()
+// Write sends what is queued until ctx ends or the connection fails, and then closes the connection.
+func (c *Connection) Write(ctx context.Context) error {
+	defer c.conn.Close()
+	defer close(c.closed)
+	defer context.AfterFunc(ctx, func() { _ = c.conn.SetWriteDeadline(time.Now().Add(closeTimeout)) })()
 	var batch []byte
 	for {
 		select {
-		case data := <-l.queue:
-			_ = l.conn.SetWriteDeadline(time.Now().Add(writeTimeout)) // A closed connection fails the write too.
+		case data := <-c.queue:
+			_ = c.conn.SetWriteDeadline(time.Now().Add(writeTimeout)) // A closed connection fails the write too.
 			if ctx.Err() != nil {
-				return l.finish(data)
+				return c.finish(data)
 			}
-			batch = l.gather(append(batch[:0], data...))
-			if _, err := l.conn.Write(batch); err != nil {
+			batch = c.gather(append(batch[:0], data...))
+			if _, err := c.conn.Write(batch); err != nil {
 				return fmt.Errorf("writing to the server: %w", err)
 			}
 		case <-ctx.Done():
-			return l.finish(nil)
+			return c.finish(nil)
 		}
 	}
 }
 
 // gather adds the stanzas that are already waiting, so that a burst costs one system call.
-func (l *Link) gather(batch []byte) []byte {
-	for len(batch) < bufferSize && len(l.queue) > 0 {
-		batch = append(batch, <-l.queue...)
+func (c *Connection) gather(batch []byte) []byte {
+	for len(batch) < bufferSize && len(c.queue) > 0 {
+		batch = append(batch, <-c.queue...)
 	}
 	return batch
 }
 
-func (l *Link) finish(last []byte) error {
-	_ = l.conn.SetWriteDeadline(time.Now().Add(closeTimeout))
-	_, _ = l.conn.Write(append(l.gather(last), "</stream:stream>"...)) // A courtesy: the server may be gone.
+func (c *Connection) finish(last []byte) error {
+	_ = c.conn.SetWriteDeadline(time.Now().Add(closeTimeout))
+	_, _ = c.conn.Write(append(c.gather(last), "</stream:stream>"...)) // A courtesy: the server may be gone.
 	return nil
 }

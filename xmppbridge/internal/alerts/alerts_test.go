@@ -1,4 +1,4 @@
-package desk_test
+package alerts_test
 
 import (
 	"fmt"
@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/desk"
+	"hearsay/xmppbridge/internal/alerts"
 	"hearsay/xmppbridge/internal/xmpptest"
 )
 
@@ -21,11 +21,11 @@ func update(whole bool, verdict trust.Verdict, names ...string) trust.ListUpdate
 
 func TestBlocksAreToldOnceAndInDigests(t *testing.T) {
 	s := xmpptest.New(t)
-	alerts := desk.NewAlerts(s.Router, time.Hour)
+	news := alerts.New(s.Router, time.Hour)
 	s.Start()
-	alerts.Update(update(true, trust.Block, "old.example"))
-	alerts.Update(update(false, trust.Limit, "limited.example"))
-	alerts.Update(update(false, trust.Block, "old.example", "new.example"))
+	news.Update(update(true, trust.Block, "old.example"))
+	news.Update(update(false, trust.Limit, "limited.example"))
+	news.Update(update(false, trust.Block, "old.example", "new.example"))
 	first := s.Next("message")
 	if text := first.First().Text; first.Attr("to") != "admin@a.example" || !strings.HasPrefix(text, "Newly blocked: 1.\nnew.example\nThe") {
 		t.Errorf("the first message is %s", first)
@@ -34,10 +34,10 @@ func TestBlocksAreToldOnceAndInDigests(t *testing.T) {
 	wave := []string{"old.example", "new.example"}
 	for i := range 25 {
 		wave = append(wave, fmt.Sprintf("u%d@x.example", i))
-		alerts.Update(update(false, trust.Block, wave[len(wave)-1]))
+		news.Update(update(false, trust.Block, wave[len(wave)-1]))
 	}
-	alerts.Update(update(true, trust.Block, wave...))
-	alerts.Update(update(false, trust.Accept, "u24@x.example"))
+	news.Update(update(true, trust.Block, wave...))
+	news.Update(update(false, trust.Accept, "u24@x.example"))
 	s.Advance(time.Hour)
 	if text := s.Next("message").First().Text; !strings.HasPrefix(text, "Newly blocked: 24.") || !strings.Contains(text, "and 14 more") {
 		t.Errorf("the second message is %q", text)

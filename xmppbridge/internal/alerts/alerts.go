@@ -1,4 +1,5 @@
-package desk
+// Package alerts sends the admins messages, about new blocks above all.
+package alerts
 
 import (
 	"context"
@@ -9,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
@@ -21,7 +23,7 @@ const maxNamed = 10
 type Alerts struct {
 	router *router.Router
 	pause  time.Duration
-	news   router.Signal
+	news   wake.Signal
 	// last is when a message last went out. It belongs to the goroutine that sends, of which there is one at a time.
 	last time.Time
 
@@ -32,9 +34,9 @@ type Alerts struct {
 	named   map[signing.Key]trust.Ref
 }
 
-// NewAlerts makes the router send the messages.
-func NewAlerts(r *router.Router, pause time.Duration) *Alerts {
-	a := &Alerts{router: r, pause: pause, news: router.NewSignal(), named: map[signing.Key]trust.Ref{}}
+// New makes the router send the messages.
+func New(r *router.Router, pause time.Duration) *Alerts {
+	a := &Alerts{router: r, pause: pause, news: wake.NewSignal(), named: map[signing.Key]trust.Ref{}}
 	r.OnConnect(a.run)
 	return a
 }
@@ -69,19 +71,22 @@ func (a *Alerts) forget(key signing.Key) {
 }
 
 func (a *Alerts) remember(ref trust.Ref, untold bool) {
-	if a.blocked[ref.Key] = untold; !untold {
+	a.blocked[ref.Key] = untold
+	if !untold {
 		return
 	}
-	if a.untold++; len(a.named) < maxNamed {
+	a.untold++
+	if len(a.named) < maxNamed {
 		a.named[ref.Key] = ref
 	}
 }
 
 func (a *Alerts) run(ctx context.Context) {
-	for a.news.Raise(); a.news.Wait(ctx); {
+	a.news.Raise()
+	for a.news.Wait(ctx) {
 		// In short steps, because it is the node's clock that says when the pause is over.
 		for a.router.Now().Sub(a.last) < a.pause {
-			if !router.Sleep(ctx, time.Second) {
+			if !wake.Sleep(ctx, time.Second) {
 				return
 			}
 		}
@@ -113,10 +118,11 @@ func (a *Alerts) digest() string {
 	}
 	a.untold = 0
 	clear(a.named)
-	return strings.Join(append(lines, `The command "Explain a verdict" says why, and "Allow an address" undoes it.`), "\n")
+	lines = append(lines, `The command "Explain a verdict" says why, and "Allow an address" undoes it.`)
+	return strings.Join(lines, "\n")
 }
 
-// Tell sends every admin a message, if the link is up.
+// Tell sends every admin a message, if the connection is up.
 func Tell(ctx context.Context, r *router.Router, text string) {
 	for _, admin := range r.Admins() {
 		if err := r.Chat(ctx, admin.String(), text); err != nil {

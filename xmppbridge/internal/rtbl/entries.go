@@ -61,8 +61,8 @@ func (e Entry) ids(key signing.Key, node Node) []string {
 	}
 }
 
-// A ledger turns the node's verdicts into entries. One goroutine applies updates.
-type ledger struct {
+// A recorder turns the node's verdicts into entries. One goroutine applies updates.
+type recorder struct {
 	entries durable.Table[signing.Key, Entry]
 	// domains has the listings of domains and wildcards, which bear on each other.
 	domains map[signing.Key]trust.Listing
@@ -70,11 +70,11 @@ type ledger struct {
 }
 
 // apply records an update, and returns the keys of the entries that it changed.
-func (l *ledger) apply(update trust.ListUpdate, now time.Time) ([]signing.Key, error) {
-	blocked, lifted := l.sort(update)
+func (r *recorder) apply(update trust.ListUpdate, now time.Time) ([]signing.Key, error) {
+	blocked, lifted := r.sort(update)
 	changes := map[signing.Key]Entry{}
 	for key, subject := range blocked {
-		old, listed := l.entries.Get(key)
+		old, listed := r.entries.Get(key)
 		entry := entryFor(subject)
 		if subject.IsZero() { // A consumer may still hold the domain in clear.
 			entry.Domain, entry.Punycode = old.Domain, old.Punycode
@@ -86,35 +86,35 @@ func (l *ledger) apply(update trust.ListUpdate, now time.Time) ([]signing.Key, e
 	}
 	for _, key := range lifted {
 		_, still := blocked[key]
-		if entry, listed := l.entries.Get(key); listed && !still && entry.Retracted == 0 {
+		if entry, listed := r.entries.Get(key); listed && !still && entry.Retracted == 0 {
 			entry.Retracted = signing.At(now)
 			changes[key] = entry
 		}
 	}
-	forgotten := l.sweep(now, changes)
+	forgotten := r.sweep(now, changes)
 	if len(changes)+len(forgotten) == 0 {
 		return nil, nil
 	}
-	if err := l.entries.Write(changes, forgotten...); err != nil {
+	if err := r.entries.Write(changes, forgotten...); err != nil {
 		return nil, fmt.Errorf("recording the block list: %w", err)
 	}
 	return slices.Collect(maps.Keys(changes)), nil
 }
 
 // sort says what an update blocks, and what it may have lifted.
-func (l *ledger) sort(update trust.ListUpdate) (blocked map[signing.Key]trust.Subject, lifted []signing.Key) {
+func (r *recorder) sort(update trust.ListUpdate) (blocked map[signing.Key]trust.Subject, lifted []signing.Key) {
 	if update.Whole {
-		l.domains, lifted = map[signing.Key]trust.Listing{}, slices.Collect(maps.Keys(l.entries.Rows()))
+		r.domains, lifted = map[signing.Key]trust.Listing{}, slices.Collect(maps.Keys(r.entries.Rows()))
 	}
 	blocked = map[signing.Key]trust.Subject{}
 	var tops []trust.Subject
 	for _, listing := range update.Listings {
-		if known, ok := l.domains[listing.Key]; ok {
+		if known, ok := r.domains[listing.Key]; ok {
 			listing.Ref = known.Ref
 		}
 		switch s := listing.Subject; {
 		case !s.IsZero() && !s.IsAccount():
-			l.noteDomain(listing)
+			r.noteDomain(listing)
 			tops = append(tops, s.Domain())
 		case listing.Verdict == trust.Block:
 			blocked[listing.Key] = s
@@ -124,7 +124,7 @@ func (l *ledger) sort(update trust.ListUpdate) (blocked map[signing.Key]trust.Su
 		}
 	}
 	for _, domain := range tops {
-		if l.blocks(domain) {
+		if r.blocks(domain) {
 			blocked[domain.Key()] = domain
 		} else {
 			lifted = append(lifted, domain.Key())
@@ -133,31 +133,32 @@ func (l *ledger) sort(update trust.ListUpdate) (blocked map[signing.Key]trust.Su
 	return blocked, lifted
 }
 
-func (l *ledger) noteDomain(listing trust.Listing) {
+func (r *recorder) noteDomain(listing trust.Listing) {
 	if listing.Listed() {
-		l.domains[listing.Key] = listing
+		r.domains[listing.Key] = listing
 	} else {
-		delete(l.domains, listing.Key)
+		delete(r.domains, listing.Key)
 	}
 }
 
 // blocks gives a domain's own verdict, or else that of the wildcard whose top it is.
 // The lists have no wildcards, so the top is all of one that they can show.
-func (l *ledger) blocks(domain trust.Subject) bool {
-	if own, ok := l.domains[domain.Key()]; ok {
+func (r *recorder) blocks(domain trust.Subject) bool {
+	if own, ok := r.domains[domain.Key()]; ok {
 		return own.Verdict == trust.Block
 	}
-	return l.domains[signing.KeyOf("*."+domain.String())].Verdict == trust.Block
+	return r.domains[signing.KeyOf("*."+domain.String())].Verdict == trust.Block
 }
 
 // sweep finds, at most once a day, the retractions that are too old to keep.
-func (l *ledger) sweep(now time.Time, changing map[signing.Key]Entry) (old []signing.Key) {
-	if now.Sub(l.swept) < 24*time.Hour {
+func (r *recorder) sweep(now time.Time, changing map[signing.Key]Entry) (old []signing.Key) {
+	if now.Sub(r.swept) < 24*time.Hour {
 		return nil
 	}
-	l.swept = now
-	for key, entry := range l.entries.Rows() {
-		if _, changes := changing[key]; !changes && entry.Retracted != 0 && now.Sub(entry.Retracted.UTC()) > retractionMemory {
+	r.swept = now
+	for key, entry := range r.entries.Rows() {
+		_, changes := changing[key]
+		if !changes && entry.Retracted != 0 && now.Sub(entry.Retracted.UTC()) > retractionMemory {
 			old = append(old, key)
 		}
 	}

@@ -1,0 +1,46 @@
+// Package xmppdata is the plain data that passes between a node and its XMPP bridge. It has no XML and no
+// network, so the admin socket's client can use it too. What has JSON names is stored or shown under them.
+package xmppdata
+
+import (
+	"time"
+
+	"hearsay/trust"
+)
+
+// Settings say where to connect, who is who, and what they may ask.
+type Settings struct {
+	// Server is the host and port at which the XMPP server takes components.
+	Server string
+	// Address is the component's, spelled as in the server's configuration.
+	Address string
+	Secret  string
+	// Hosts are the domains on which the server has its users. Consumers get the block lists.
+	Hosts, Admins, Consumers []trust.Subject
+	// ScoreAskers and AffiliationAskers may ask this node, and it may ask about the accounts of Asked.
+	ScoreAskers, AffiliationAskers, Asked Audience
+	// BlockAlerts is the pause between messages about new blocks. Zero means none.
+	BlockAlerts time.Duration
+	Sanction    Sanction
+}
+
+// An Audience is whom the admin lets ask for something. The own server and the admins are always in it.
+type Audience struct {
+	Anyone bool
+	// Users are the own server's.
+	Users bool
+	// Buddies are the buddies' domains, with their accounts.
+	Buddies bool
+	// Named are accounts, and domains with their accounts.
+	Named []trust.Subject
+}
+
+// A Sanction is what happens to a local account whose rating reaches 1.0.
+type Sanction string
+
+// The sanctions. Kicks and bans need the companion module.
+const (
+	SanctionWarn Sanction = "warn"
+	SanctionKick Sanction = "kick"
+	SanctionBan  Sanction = "ban"
+)

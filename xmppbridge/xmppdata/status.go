@@ -1,0 +1,50 @@
+package xmppdata
+
+import (
+	"errors"
+	"time"
+
+	"hearsay/trust"
+)
+
+// CompanionVersion is that of the mod_hearsay that comes with this node.
+const CompanionVersion = "2"
+
+// ErrDown means that there is no connection to the server at the moment.
+var ErrDown = errors.New("the connection to the XMPP server is down")
+
+// Status is how the bridge is doing.
+type Status struct {
+	Address   string `json:"jid"`
+	Connected bool   `json:"connected"`
+	// Since is when the connection came up or went down.
+	Since time.Time `json:"since"`
+	// LastError is why the connection last failed, even if it is up again.
+	LastError string `json:"last_error,omitempty"`
+	// Companion is the version of the server's mod_hearsay, if one has spoken.
+	Companion string       `json:"companion,omitempty"`
+	Reports   ReportCounts `json:"reports"`
+	// Consumers get the block lists. RefusedConsumers have asked for them, and are not allowed.
+	Consumers        []Consumer      `json:"consumers,omitempty"`
+	RefusedConsumers []trust.Subject `json:"refused_consumers,omitempty"`
+}
+
+// ReportCounts are of the reports that the server has passed on since the bridge started.
+type ReportCounts struct {
+	Named int64 `json:"named"`
+	// Unnamed reports came without their reporter, and so count as one person's.
+	Unnamed int64 `json:"unnamed"`
+}
+
+// A Consumer is what is known of a server that the block lists go to.
+type Consumer struct {
+	Address trust.Subject `json:"jid"`
+	// Asked is when it last subscribed or asked for a list. One that started before the node never does.
+	Asked time.Time `json:"asked,omitzero"`
+	// Confirmed is when it last answered a question that followed what was pushed to it.
+	Confirmed time.Time `json:"confirmed,omitzero"`
+	// Error is why it cannot be reached at the moment.
+	Error string `json:"error,omitempty"`
+	// Ejabberd is set once it has said that it is one.
+	Ejabberd bool `json:"ejabberd,omitempty"`
+}
