@@ -21,12 +21,12 @@ func TestThePeopleWhoAreRated(t *testing.T) {
 	t.Run("links", func(t *testing.T) { testLinks(t, a, b) })
 	t.Run("a domain appeals", func(t *testing.T) { testDomainAppeal(t, a, b) })
 	t.Run("a spammer changes accounts", func(t *testing.T) { testChangingAccounts(t, a, b) })
-	t.Run("a domain has many blocked accounts", func(t *testing.T) { testManyBlockedAccounts(t, a, b) })
+	t.Run("a limited domain has members", func(t *testing.T) { testMembersAreSpared(t, a, b) })
 }
 
 func testAccountAppeal(t *testing.T, a, b *site, boss *servertest.Client) {
 	bob, nosy := b.user(t, "bob"), b.user(t, "nosy")
-	expect(t, command(bob, a.component, "appeal", "text", "Why?"), "not-acceptable", "said nothing against")
+	expect(t, command(bob, a.component, "appeal", "text", "Why?"), "not-acceptable", "shows nothing from this server")
 	a.node.Run("rate", bob.Bare, "--score", "-100", "--reason", "between us admins")
 	b.node.AwaitVerdict(bob.Bare, trust.Limit)
 
@@ -143,13 +143,10 @@ func testChangingAccounts(t *testing.T, a, b *site) {
 	}
 }
 
-func testManyBlockedAccounts(t *testing.T, a, b *site) {
+func testMembersAreSpared(t *testing.T, a, b *site) {
 	member, newcomer := b.user(t, "member"), b.SignUp("newcomer@b.example")
 	await(t, a.node, member.Bare, "is vouched for", func(x trust.Answer) bool { return x.Affiliation != nil })
-	for i := range 20 {
-		nodetest.Call(a.node, admin.Rate, admin.RateRequest{Subject: fmt.Sprintf("bot%d@b.example", i), Score: -100})
-	}
-	a.node.AwaitVerdict("b.example", trust.Limit)
+	a.node.Run("rate", "b.example", "--score", "-30")
 	expect(t, command(newcomer, a.component, "standing"), "", "the verdict is limit", "the verdict on its domain")
 	expect(t, command(member, a.component, "standing"), "", "the verdict is accept")
 }

@@ -35,6 +35,11 @@ func TestReportersAndTheirWordsStayHome(t *testing.T) {
 	seen := map[string]string{}
 
 	expect(t, contact(t, sender, sender.JID, reporter), "")
+	for _, user := range []*servertest.Client{reporter, quiet} {
+		expect(t, contact(t, local, local.JID, user), "")
+	}
+	expect(t, contact(t, sender, sender.JID, quiet), "")
+	quiet.Report(local.Bare)
 	quiet.Report(sender.Bare) // With no opt-in, nothing is posted.
 	reportLoudly(reporter, sender.Bare)
 	reportLoudly(reporter, sender.Bare)
@@ -42,8 +47,8 @@ func TestReportersAndTheirWordsStayHome(t *testing.T) {
 	expect(t, command(reporter, a.component, "report", "subject", "third@b.example", "jid", "third@b.example", "text", reportText), "")
 	seen["the sender's notice"] = sender.Wait("the notice", servertest.Body("has complained")).String()
 	seen["the local user's notice"] = local.Wait("the notice", servertest.From("message", a.component)).String()
-	b.node.AwaitScore(sender.Bare, -28)
-	awaitContact(t, b.node, sender.Bare, trust.Contact{Score: 0, Requests: 1, Complaints: 1})
+	b.node.AwaitScore(sender.Bare, -20)
+	awaitContact(t, b.node, sender.Bare, trust.Contact{Score: 0, Requests: 2, Complaints: 2})
 	contains(t, b.node.Run("explain", sender.Bare), "complaints that other servers posted here: 1 from a.example (abuse)")
 
 	seen["the complaint to a node"] = catchComplaint(t, reporter, many, "one@"+crowd, "urn:hearsay:complaints:1").String()
@@ -77,6 +82,7 @@ func TestReportersAndTheirWordsStayHome(t *testing.T) {
 
 // catchComplaint plays a home that has one feature and no services, and gives the complaint that it gets.
 func catchComplaint(t *testing.T, reporter, home *servertest.Client, subject, feature string) *servertest.Element {
+	expect(t, contact(t, home, subject, reporter), "")
 	reportLoudly(reporter, subject)
 	for {
 		e := home.Wait("a stanza from the node", func(e *servertest.Element) bool { return e.Attr("from") == "hearsay.a.example" })
@@ -127,7 +133,7 @@ func checkErasure(t *testing.T, a, b *site, reporter, subject string) {
 	contains(t, a.node.Run("erase", reporter), "Erased, with 6 reports by them and 0 about them")
 	b.node.AwaitScore(subject, -10)
 	await(t, b.node, reporter, "is unknown", func(x trust.Answer) bool { return !x.Known })
-	await(t, b.node, subject, "has no contact score", func(x trust.Answer) bool { return x.Contact == nil })
+	awaitContact(t, b.node, subject, trust.Contact{Score: 0, Requests: 1, Complaints: 1})
 	a.node.Stop()
 	files, _ := filepath.Glob(filepath.Join(a.node.Dir, "store", "db", "*"))
 	var raw strings.Builder
