@@ -59,7 +59,7 @@ type Rating struct {
 	Assessed bool   `cbor:"3,keyasint,omitempty"`
 	Reason   string `cbor:"4,keyasint,omitempty"`
 
-	// Points are report points, from 0 to 100, and Reporters is how many people earned them.
+	// Points are report points, from 0 to 100, and Reporters is how many people gave them.
 	Points    int    `cbor:"5,keyasint,omitempty"`
 	Reporters uint32 `cbor:"6,keyasint,omitempty"`
 	// Contacts counts the subject's first contacts with the origin's users, and
@@ -80,7 +80,8 @@ func (r Rating) check() error {
 	case r.Complaints > r.Contacts:
 		return errors.New("there are more complaints than contacts")
 	}
-	return errors.Join(checkRange("score", r.Opinion, -100, 100), checkRange("points", r.Points, 0, 100), checkText("reason", r.Reason, MaxReason))
+	return errors.Join(checkRange("score", r.Opinion, -100, 100), checkRange("points", r.Points, 0, 100),
+		checkText("reason", r.Reason, MaxReason))
 }
 
 // An AffiliationType is an account's tie to its server, in the words of XEP-0489.

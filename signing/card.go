@@ -33,7 +33,8 @@ func ParseCard(text string) (Card, error) {
 	if !ok {
 		return Card{}, errors.New(`a card starts with "hearsay:"`)
 	}
-	if text, ok = strings.CutSuffix(text, cardEnd); !ok {
+	text, ok = strings.CutSuffix(text, cardEnd)
+	if !ok {
 		return Card{}, errors.New(`the card was cut short: it must finish with ",end"`)
 	}
 	fields := strings.Split(text, ",")

@@ -101,7 +101,9 @@ type wireCertificate struct {
 
 // MarshalCBOR gives the certificate's wire form.
 func (c Certificate) MarshalCBOR() ([]byte, error) {
-	return encoding.Marshal(wireCertificate{Root: c.Root[:], Generation: c.Generation, Working: c.Working[:], Signature: c.Signature[:]})
+	return encoding.Marshal(wireCertificate{
+		Root: c.Root[:], Generation: c.Generation, Working: c.Working[:], Signature: c.Signature[:],
+	})
 }
 
 // UnmarshalCBOR reads the wire form. It does not verify the signature.

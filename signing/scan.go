@@ -6,8 +6,9 @@ import (
 )
 
 // A scanner reads the one shape that makes up nearly every feed: a live rating,
-// with its keys in order and no unknown field. It is several times as fast as
-// the CBOR library, which decides about everything else, errors included.
+// with its keys in order and no unknown field. The CBOR library decides about
+// everything else, errors included. With the library alone, a node takes a fifth
+// more processor time to start; BenchmarkDecodeRating compares the two.
 type scanner struct {
 	// rest is a string, so that the texts in it need no copies of their own.
 	rest   string
@@ -88,7 +89,8 @@ func (in *scanner) fields(yield func(uint32) bool) {
 	last := uint32(0)
 	for range in.head(majorMap) {
 		field := in.head(majorUint)
-		if in.failed = in.failed || field <= last; in.failed || !yield(field) {
+		in.failed = in.failed || field <= last
+		if in.failed || !yield(field) {
 			return
 		}
 		last = field

@@ -219,7 +219,8 @@ func canonicalPattern(text string) (string, error) {
 	}
 	ascii := toPunycode(domain)
 	if suffix, _ := publicsuffix.PublicSuffix(ascii); suffix == ascii || domain[0] == '[' {
-		return "", fmt.Errorf("%s is a public suffix or an IP address, so the wildcard would cover unrelated servers", domain)
+		return "", fmt.Errorf("%s is a public suffix or an IP address, so the wildcard would cover unrelated servers",
+			domain)
 	}
 	return wildcardPrefix + domain, nil
 }
@@ -244,7 +245,8 @@ func canonicalDomain(domain string) (string, error) {
 		}
 		labels[i] = fromPunycode(label)
 	}
-	if domain = strings.Join(labels, "."); len(domain) > maxPart {
+	domain = strings.Join(labels, ".")
+	if len(domain) > maxPart {
 		return "", errors.New("the domain is too long")
 	}
 	return domain, nil

@@ -124,7 +124,8 @@ func (t Table) row(c Criterion) (row, error) {
 		}
 		names = append(names, string(r.criterion))
 	}
-	return row{}, fmt.Errorf("%.40q is not among the %s criteria, which are %s", string(c), t, strings.Join(names, ", "))
+	return row{}, fmt.Errorf("%.40q is not among the %s criteria, which are %s",
+		string(c), t, strings.Join(names, ", "))
 }
 
 // Points replace the XEP's figures for the criteria that they name. Where the
@@ -153,7 +154,7 @@ type Assessment struct {
 	Findings []Finding `json:"criteria"`
 }
 
-// A Finding is what one criterion earned.
+// A Finding is the points for one criterion.
 type Finding struct {
 	Criterion Criterion `json:"criterion"`
 	Meaning   string    `json:"meaning"`

@@ -123,7 +123,8 @@ func parseScores(value string) ([]int, error) {
 		return nil, nil
 	}
 	var scores []int
-	for field := range strings.FieldsFuncSeq(value, func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) }) {
+	separates := func(r rune) bool { return r == ',' || r == ';' || unicode.IsSpace(r) }
+	for field := range strings.FieldsFuncSeq(value, separates) {
 		n, err := strconv.ParseFloat(field, 64)
 		if err != nil || n != math.Floor(n) || math.Abs(n) > 100 {
 			return nil, fmt.Errorf("%.40q is not a score, which is a whole number from -100 to 100", field)

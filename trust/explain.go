@@ -67,7 +67,8 @@ func Effects(voices []Voice) []float64 {
 	all := totalOf(voices, everyone)
 	effects := make([]float64, len(voices))
 	for i, v := range voices {
-		effects[i] = float64(v.OpinionShare*Weight(v.Opinion))/float64(max(Full, all.opinions)) - (100 * v.ReportShare).Float()
+		opinion := float64(v.OpinionShare*Weight(v.Opinion)) / float64(max(Full, all.opinions))
+		effects[i] = opinion - (100 * v.ReportShare).Float()
 	}
 	return effects
 }
@@ -82,11 +83,14 @@ func (rules *Rules) Why(o Outcome, who string) string {
 	case GroundOneSource:
 		return fmt.Sprintf("limited, not blocked: only %s says so", who)
 	case GroundUnconfirmed:
-		return fmt.Sprintf("accepted, not limited: it rests on nodes behind %s, which the admin did not name, and no second source backs them", who)
+		return fmt.Sprintf("accepted, not limited: it rests on nodes behind %s, which the admin did not name, "+
+			"and no second source backs them", who)
 	case GroundReportsAlone:
-		return fmt.Sprintf("limited, not blocked: reports alone never block a domain, which takes opinions that reach %d", rules.LimitAt)
+		return fmt.Sprintf("limited, not blocked: reports alone never block a domain, "+
+			"which takes opinions that reach %d", rules.LimitAt)
 	case GroundSheltered:
-		return "accepted: reports alone do not limit a buddy's domain, or this server's rooms and services; that is for the admin to decide"
+		return "accepted: reports alone do not limit a buddy's domain, or this server's rooms and services; " +
+			"that is for the admin to decide"
 	case GroundLoneReports:
 		return verdict + ": single reports add up to that"
 	case GroundAllowed:
@@ -104,9 +108,11 @@ func (rules *Rules) Why(o Outcome, who string) string {
 	case GroundNewAccount:
 		return fmt.Sprintf("limited: this node limits accounts for their first %d days", rules.NewAccountDays)
 	case GroundContactScore:
-		return fmt.Sprintf("limited: its contact score is %g on %.0f first contacts, which is below %d", o.Contact.Score, o.Contact.Requests, rules.PoorContactScore)
+		return fmt.Sprintf("limited: its contact score is %g on %.0f first contacts, which is below %d",
+			o.Contact.Score, o.Contact.Requests, rules.PoorContactScore)
 	case GroundBlockedAccounts:
-		return fmt.Sprintf("limited: of its accounts that wrote to this server, at least %d and at least half are blocked", rules.ManyBlockedAccounts)
+		return fmt.Sprintf("limited: of its accounts that wrote to this server, "+
+			"at least %d and at least half are blocked", rules.ManyBlockedAccounts)
 	default:
 		return "accepted: nobody that this node trusts has rated it"
 	}

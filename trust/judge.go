@@ -153,7 +153,7 @@ func (rules *Rules) confirm(outcome *Outcome, voices []Voice, all total) {
 	}
 }
 
-// conductOf says whether a domain's accounts have earned it a limit, and how.
+// conductOf says whether a domain's accounts bring it a limit, and how.
 func (rules *Rules) conductOf(c *Case, contact Contact) (ground Ground, guilty bool) {
 	if rules.IsCrowded(c.Writers, c.BlockedWriters) {
 		return GroundBlockedAccounts, true

@@ -120,11 +120,12 @@ const (
 // Why puts a doubt into words.
 func (d Doubt) Why() string {
 	return map[Doubt]string{
-		DoubtAnonymous:   "the reporter is anonymous",
-		DoubtOccupant:    "the address has a resource, so it may be a room's occupant, whose real address is not known",
-		DoubtProtected:   "the occupant is the reporter, or an admin",
-		DoubtNoEncounter: "the subject has not written to the reporter, is not their contact, and has shared no room with them",
-		DoubtDropped:     "the admin dropped this reporter's last report, and the two have not met since",
+		DoubtAnonymous: "the reporter is anonymous",
+		DoubtOccupant:  "the address has a resource, so it may be a room's occupant, whose real address is not known",
+		DoubtProtected: "the occupant is the reporter, or an admin",
+		DoubtNoEncounter: "the subject has not written to the reporter, is not their contact, " +
+			"and has shared no room with them",
+		DoubtDropped: "the admin dropped this reporter's last report, and the two have not met since",
 	}[d]
 }
 
@@ -174,8 +175,8 @@ type Tally struct {
 func (rules *Rules) Tally(reports map[Reporter]int) Tally {
 	t := Tally{Reporters: len(reports), Each: rules.RepeatPoints[0]}
 	for _, count := range reports {
-		for _, earned := range rules.RepeatPoints[:min(count, len(rules.RepeatPoints))] {
-			t.UserRating = min(100, t.UserRating+earned)
+		for _, points := range rules.RepeatPoints[:min(count, len(rules.RepeatPoints))] {
+			t.UserRating = min(100, t.UserRating+points)
 		}
 	}
 	if t.Reporters == 1 {

@@ -95,7 +95,9 @@ func (v *Voice) take(claims map[signing.NodeID]claim) {
 	}
 	for _, node := range path {
 		taken := claims[node.ID]
-		claims[node.ID] = claim{taken.opinions + v.OpinionShare, taken.reports + v.ReportShare, taken.contacts + v.contactShare}
+		claims[node.ID] = claim{
+			taken.opinions + v.OpinionShare, taken.reports + v.ReportShare, taken.contacts + v.contactShare,
+		}
 	}
 }
 

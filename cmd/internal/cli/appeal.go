@@ -10,7 +10,7 @@ import (
 	"hearsay/node/admin"
 )
 
-func (a *app) standingCommand() *cobra.Command {
+func standingCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "standing [SUBJECT]", Short: "Show what the federation says about this node's own accounts",
 		Long: `List this node's domains and accounts that other nodes rate badly or have complained about.
@@ -35,10 +35,13 @@ func ratersOf(s admin.Standing) string {
 }
 
 func (a *app) printStandings(list []admin.Standing) {
-	a.table("No other node says anything against this node's domains or accounts.",
-		[]string{"SUBJECT", "VERDICT", "SCORE", "COMPLAINTS", "RATED BY", "FOR"}, rowsOf(list, func(s admin.Standing) []string {
-			return []string{s.Subject, s.Verdict.String(), strconv.Itoa(s.Score), strconv.Itoa(s.Complaints), cmp.Or(ratersOf(s), "-"), strings.Join(s.Categories, ", ")}
-		}))
+	const none = "No other node says anything against this node's domains or accounts."
+	table(a, list, none, "SUBJECT|VERDICT|SCORE|COMPLAINTS|RATED BY|FOR", func(s admin.Standing) []string {
+		return []string{
+			s.Subject, s.Verdict.String(), strconv.Itoa(s.Score), strconv.Itoa(s.Complaints),
+			cmp.Or(ratersOf(s), "-"), strings.Join(s.Categories, ", "),
+		}
+	})
 }
 
 func (a *app) printStanding(s admin.Standing) {
@@ -55,23 +58,28 @@ func (a *app) printStanding(s admin.Standing) {
 	}
 }
 
-func (a *app) appealCommand() *cobra.Command {
+func appealCommand(a *app) *cobra.Command {
 	return parent("appeal", "Decide appeals against this node's ratings, or send one",
-		a.appealListCommand(),
-		a.decideCommand("uphold", "Keep this node's rating, and tell the appellant", false),
-		a.decideCommand("retract", "Take back all that this node says about the subject, and tell the appellant", true),
-		a.appealSendCommand())
+		appealListCommand(a),
+		decideCommand(a, "uphold", "Keep this node's rating, and tell the appellant", false),
+		decideCommand(a, "retract",
+			"Take back all that this node says about the subject, and tell the appellant", true),
+		appealSendCommand(a))
 }
 
-func (a *app) appealListCommand() *cobra.Command {
+func appealListCommand(a *app) *cobra.Command {
 	var query admin.AppealQuery
 	cmd := &cobra.Command{
-		Use: "list", Short: "List the open appeals, oldest first", Example: "  hearsay appeal list --all", Args: takes(),
+		Use: "list", Short: "List the open appeals, oldest first", Example: "  hearsay appeal list --all",
+		Args: takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return call(a, cmd, admin.ListAppeals, query, func(list []admin.Appeal) {
-				a.table("None.", []string{"ID", "FILED", "STATE", "SUBJECT", "FROM", "TEXT"}, rowsOf(list, func(p admin.Appeal) []string {
-					return []string{p.ID, day(p.Filed, ""), cmp.Or(string(p.Outcome), "open"), p.Subject.String(), p.Appellant.String(), p.Text}
-				}))
+				table(a, list, "None.", "ID|FILED|STATE|SUBJECT|FROM|TEXT", func(p admin.Appeal) []string {
+					return []string{
+						p.ID, day(p.Filed, ""), cmp.Or(string(p.Outcome), "open"), p.Subject.String(),
+						p.Appellant.String(), p.Text,
+					}
+				})
 			})
 		},
 	}
@@ -79,7 +87,7 @@ func (a *app) appealListCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) decideCommand(name, short string, retract bool) *cobra.Command {
+func decideCommand(a *app, name, short string, retract bool) *cobra.Command {
 	request := admin.DecideRequest{Retract: retract}
 	cmd := &cobra.Command{
 		Use: name + " ID|SUBJECT", Short: short, Args: takes("the appeal's ID or subject"),
@@ -95,10 +103,11 @@ func (a *app) decideCommand(name, short string, retract bool) *cobra.Command {
 	return cmd
 }
 
-func (a *app) appealSendCommand() *cobra.Command {
+func appealSendCommand(a *app) *cobra.Command {
 	var request admin.SendAppealRequest
 	cmd := &cobra.Command{
-		Use: "send SUBJECT --to DOMAIN --text TEXT", Short: "Appeal to another node, for one of this node's accounts or domains",
+		Use:     "send SUBJECT --to DOMAIN --text TEXT",
+		Short:   "Appeal to another node, for one of this node's accounts or domains",
 		Example: `  hearsay appeal send a.example --to b.example --text "Registration is closed now."`,
 		Args:    takes("SUBJECT"), PreRunE: needs("to", "text"),
 		RunE: func(cmd *cobra.Command, args []string) error {

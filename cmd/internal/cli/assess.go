@@ -3,8 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -17,16 +15,19 @@ import (
 // maxFactsFile keeps a wrong file from being read whole. The node names the real limit.
 const maxFactsFile = 2 << 20
 
-func (a *app) assessCommand() *cobra.Command {
+func assessCommand(a *app) *cobra.Command {
 	request := admin.AssessRequest{Probe: true}
 	var file string
 	cmd := &cobra.Command{
-		Use: "assess [DOMAIN] [--facts FILE]", Short: "Give XEP-0275 points for what a domain shows, or for a file of facts",
+		Use:   "assess [DOMAIN] [--facts FILE]",
+		Short: "Give XEP-0275 points for what a domain shows, or for a file of facts",
 		Long: `With a domain, look at its DNS records, its XMPP server and its website. The points become
 this node's assessment, and are published as its opinion unless the admin has given one.
 With only --facts, add up the file's points; no node needs to run, and nothing changes.`,
-		Example: "  hearsay assess b.example --dry-run\n  hearsay assess b.example --facts b.json\n  hearsay assess --facts server.json --json",
-		Args:    cobra.MaximumNArgs(1),
+		Example: `  hearsay assess b.example --dry-run
+  hearsay assess b.example --facts b.json
+  hearsay assess --facts server.json --json`,
+		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if request.File, err = readFacts(file); err != nil {
 				return err
@@ -51,30 +52,22 @@ With only --facts, add up the file's points; no node needs to run, and nothing c
 }
 
 func readFacts(path string) ([]byte, error) {
-	file := os.Stdin
-	switch path {
-	case "":
+	if path == "" {
 		return nil, nil
-	case "-":
-	default:
-		var err error
-		if file, err = os.Open(path); err != nil {
-			return nil, err
-		}
-		defer file.Close()
 	}
-	data, err := io.ReadAll(io.LimitReader(file, maxFactsFile))
+	data, err := readStart(path, maxFactsFile)
 	if err == nil && len(data) == 0 {
 		err = fmt.Errorf("%s is empty", path)
 	}
 	return data, err
 }
 
-func (a *app) factsCommand() *cobra.Command {
+func factsCommand(a *app) *cobra.Command {
 	var request admin.AssessRequest
 	var file string
 	cmd := &cobra.Command{
-		Use: "facts SUBJECT [NAME=VALUE]...", Short: "Show or state the facts about a domain, or about one of this node's accounts",
+		Use:   "facts SUBJECT [NAME=VALUE]...",
+		Short: "Show or state the facts about a domain, or about one of this node's accounts",
 		Long: `The admin's word wins over what a probe or the server found. NAME=unknown takes it back.
 Nothing is probed.`,
 		Example: `  hearsay facts b.example
@@ -98,16 +91,17 @@ Nothing is probed.`,
 
 func (a *app) printAssessment(assessment trust.Assessment) {
 	sum := 0
-	a.table("", []string{"CRITERION", "FACT", "POINTS", "NOTE"}, rowsOf(assessment.Findings, func(f trust.Finding) []string {
+	table(a, assessment.Findings, "", "CRITERION|FACT|POINTS|NOTE", func(f trust.Finding) []string {
 		points, note := "0", f.Meaning
-		if sum += f.Points; f.Points != 0 {
+		sum += f.Points
+		if f.Points != 0 {
 			points = fmt.Sprintf("%+d", f.Points)
 		}
 		if f.Note != "" {
 			note = f.Note
 		}
 		return []string{string(f.Criterion), shorten(f.Value), points, note}
-	}))
+	})
 	if sum == assessment.Score {
 		a.say("score: %d", assessment.Score)
 	} else {

@@ -14,7 +14,7 @@ import (
 	"hearsay/node/admin"
 )
 
-func (a *app) backupCommand() *cobra.Command {
+func backupCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "backup FILE", Short: "Write an encrypted copy of the node, running or not",
 		Long: `Write the node's keys, configuration and store, as of one moment, to an encrypted file.
@@ -26,7 +26,9 @@ An earlier backup of that name is replaced once the new one is complete.`,
 			err := checkReplaceable(args[0])
 			if err == nil {
 				err = writeWhole(args[0], func(file io.Writer) (err error) {
-					summary, err = asOwner(a, func() (admin.Backup, error) { return node.Backup(cmd.Context(), a.dir(), file, a.newPassphrase()) })
+					summary, err = asOwner(a, func() (admin.Backup, error) {
+						return node.Backup(cmd.Context(), a.dir(), file, a.newPassphrase())
+					})
 					return err
 				})
 			}
@@ -91,7 +93,7 @@ func writeWhole(path string, write func(io.Writer) error) error {
 	return folder.Sync()
 }
 
-func (a *app) restoreCommand() *cobra.Command {
+func restoreCommand(a *app) *cobra.Command {
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use: "restore FILE", Short: "Make a node from a backup, in an empty or missing folder",

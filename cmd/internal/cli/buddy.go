@@ -13,15 +13,15 @@ import (
 	"hearsay/signing"
 )
 
-func (a *app) buddyCommand() *cobra.Command {
+func buddyCommand(a *app) *cobra.Command {
 	return parent("buddy", "Manage the nodes that this one links to and trusts",
-		a.buddyAddCommand(),
-		a.buddySetCommand(),
-		a.buddyRemoveCommand(),
-		a.buddyListCommand(),
-		a.buddyRequestsCommand(),
-		a.buddyApproveCommand(),
-		a.buddyDeclineCommand(),
+		buddyAddCommand(a),
+		buddySetCommand(a),
+		buddyRemoveCommand(a),
+		buddyListCommand(a),
+		buddyRequestsCommand(a),
+		buddyApproveCommand(a),
+		buddyDeclineCommand(a),
 	)
 }
 
@@ -49,15 +49,18 @@ func dryRunFlag(cmd *cobra.Command, dryRun *bool) {
 	cmd.Flags().BoolVar(dryRun, "dry-run", false, "show what would change, and change nothing")
 }
 
-func (a *app) buddyAddCommand() *cobra.Command {
+func buddyAddCommand(a *app) *cobra.Command {
 	var flags termFlags
 	var dryRun bool
 	cmd := &cobra.Command{
-		Use: "add CARD|DOMAIN", Short: "Accept the card that `hearsay id` printed on another server, or ask that server",
+		Use:   "add CARD|DOMAIN",
+		Short: "Accept the card that `hearsay id` printed on another server, or ask that server",
 		Long: "Accept another node's card. The nodes link once its admin has added this node's card too.\n" +
 			"Given a domain, ask that server's node over XMPP; the cards are exchanged when its admin approves.",
-		Example: "  hearsay buddy add b.example\n  hearsay buddy add hearsay:…,end\n  hearsay buddy add hearsay:…,end --trust 80 --dry-run",
-		Args:    takes("CARD"),
+		Example: `  hearsay buddy add b.example
+  hearsay buddy add hearsay:…,end
+  hearsay buddy add hearsay:…,end --trust 80 --dry-run`,
+		Args: takes("CARD"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if domain, ok := asDomain(args[0]); ok {
 				return a.askBuddy(cmd, admin.PairRequest{Domain: domain, BuddyTerms: flags.terms(cmd)}, dryRun)
@@ -68,7 +71,8 @@ func (a *app) buddyAddCommand() *cobra.Command {
 			}
 			request := admin.AddBuddyRequest{Card: card, BuddyTerms: flags.terms(cmd), DryRun: dryRun}
 			return call(a, cmd, admin.AddBuddy, request, a.previewOr(func(b admin.Buddy) {
-				a.say("Added %s with trust %d. The nodes link once its admin has added this node's card too.", b.Name(), b.Trust)
+				a.say("Added %s with trust %d. The nodes link once its admin has added this node's card too.",
+					b.Name(), b.Trust)
 			}))
 		},
 	}
@@ -77,7 +81,7 @@ func (a *app) buddyAddCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) buddySetCommand() *cobra.Command {
+func buddySetCommand(a *app) *cobra.Command {
 	var flags termFlags
 	var dryRun bool
 	cmd := &cobra.Command{
@@ -85,12 +89,15 @@ func (a *app) buddySetCommand() *cobra.Command {
 		Example: "  hearsay buddy set b.example --trust 80\n  hearsay buddy set b.example --decisive=false",
 		Args:    takes("DOMAIN"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			request := admin.SetBuddyRequest{NodeRequest: admin.NodeRequest{Node: args[0], DryRun: dryRun}, BuddyTerms: flags.terms(cmd)}
+			request := admin.SetBuddyRequest{BuddyTerms: flags.terms(cmd)}
+			request.Node, request.DryRun = args[0], dryRun
 			if request.BuddyTerms == (admin.BuddyTerms{}) {
-				return usageError(cmd, errors.New("nothing to change: give --trust, --decisive, --private or --affiliations"))
+				const nothing = "nothing to change: give --trust, --decisive, --private or --affiliations"
+				return usageError(cmd, errors.New(nothing))
 			}
 			return call(a, cmd, admin.SetBuddy, request, a.previewOr(func(b admin.Buddy) {
-				a.say("%s now has %s.", b.Name(), words(word{true, "trust " + strconv.Itoa(b.Trust)}, word{terms(b) != "", terms(b)}))
+				level := word{true, "trust " + strconv.Itoa(b.Trust)}
+				a.say("%s now has %s.", b.Name(), words(level, word{terms(b) != "", terms(b)}))
 			}))
 		},
 	}
@@ -99,14 +106,16 @@ func (a *app) buddySetCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) buddyRemoveCommand() *cobra.Command {
+func buddyRemoveCommand(a *app) *cobra.Command {
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use: "remove DOMAIN", Short: "End the link to a buddy, and the weight that it was given",
-		Long:    "Remove a buddy. If another buddy endorses it, it keeps the weight of that path; `hearsay distrust` ends that too.",
+		Long: "Remove a buddy. If another buddy endorses it, it keeps the weight of that path; " +
+			"`hearsay distrust` ends that too.",
 		Example: "  hearsay buddy remove b.example", Args: takes("DOMAIN"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return call(a, cmd, admin.RemoveBuddy, admin.NodeRequest{Node: args[0], DryRun: dryRun}, a.previewOr(func(b admin.Buddy) {
+			request := admin.NodeRequest{Node: args[0], DryRun: dryRun}
+			return call(a, cmd, admin.RemoveBuddy, request, a.previewOr(func(b admin.Buddy) {
 				a.say("Removed %s.", b.Name())
 			}))
 		},
@@ -125,20 +134,20 @@ func (a *app) previewOr(done func(admin.Buddy)) func(admin.BuddyChange) {
 	}
 }
 
-func (a *app) buddyListCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "list", Short: "List the buddies and their links", Example: "  hearsay buddy list", Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.ListBuddies, admin.None{}, a.printBuddies)
-		},
-	}
+func buddyListCommand(a *app) *cobra.Command {
+	return bareCommand(a, &cobra.Command{
+		Use: "list", Short: "List the buddies and their links", Example: "  hearsay buddy list",
+	}, admin.ListBuddies, a.printBuddies)
 }
 
 func (a *app) printBuddies(buddies []admin.Buddy) {
-	a.table("No buddies yet. Add one with `hearsay buddy add CARD`.", []string{"BUDDY", "ID", "TRUST", "RATINGS", "TERMS", "LINK"},
-		rowsOf(buddies, func(b admin.Buddy) []string {
-			return []string{b.Name(), b.ID.Short(), strconv.Itoa(b.Trust), strconv.Itoa(b.Ratings), cmp.Or(terms(b), "-"), linkState(b.Link)}
-		}))
+	const none = "No buddies yet. Add one with `hearsay buddy add CARD`."
+	table(a, buddies, none, "BUDDY|ID|TRUST|RATINGS|TERMS|LINK", func(b admin.Buddy) []string {
+		return []string{
+			b.Name(), b.ID.Short(), strconv.Itoa(b.Trust), strconv.Itoa(b.Ratings), cmp.Or(terms(b), "-"),
+			linkState(b.Link),
+		}
+	})
 }
 
 func terms(b admin.Buddy) string {
@@ -159,13 +168,10 @@ func linkState(l admin.Link) string {
 	return state
 }
 
-func (a *app) nodesCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "nodes", Short: "List every node in the trust web, with its weight and path", Example: "  hearsay nodes", Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.ListNodes, admin.None{}, a.printNodes)
-		},
-	}
+func nodesCommand(a *app) *cobra.Command {
+	return bareCommand(a, &cobra.Command{
+		Use: "nodes", Short: "List every node in the trust web, with its weight and path", Example: "  hearsay nodes",
+	}, admin.ListNodes, a.printNodes)
 }
 
 func (a *app) printNodes(nodes []admin.Node) {
@@ -173,25 +179,29 @@ func (a *app) printNodes(nodes []admin.Node) {
 	for _, n := range nodes {
 		names[n.ID] = n.Name
 	}
-	a.table("No other nodes yet.", []string{"NODE", "ID", "WEIGHT", "RATINGS", "THROUGH"}, rowsOf(nodes, func(n admin.Node) []string {
+	table(a, nodes, "No other nodes yet.", "NODE|ID|WEIGHT|RATINGS|THROUGH", func(n admin.Node) []string {
 		var path []string
 		for _, id := range n.Path {
 			path = append(path, names[id])
 		}
-		through := words(word{n.Buddy, "buddy"}, word{len(path) > 0, strings.Join(path, " > ")}, word{n.Distrusted, "distrusted"}, word{n.Forked, "forked"})
+		through := words(word{n.Buddy, "buddy"}, word{len(path) > 0, strings.Join(path, " > ")},
+			word{n.Distrusted, "distrusted"}, word{n.Forked, "forked"})
 		return []string{n.Name, n.ID.Short(), n.Weight.String(), strconv.Itoa(n.Ratings), through}
-	}))
+	})
 }
 
-func (a *app) distrustCommand() *cobra.Command {
-	return a.nodeCommand("distrust", "Keep a node off every path, whoever endorses it", admin.Distrust, "%s is distrusted, and nothing that it says counts.")
+func distrustCommand(a *app) *cobra.Command {
+	return nodeCommand(a, "distrust", "Keep a node off every path, whoever endorses it", admin.Distrust,
+		"%s is distrusted, and nothing that it says counts.")
 }
 
-func (a *app) undistrustCommand() *cobra.Command {
-	return a.nodeCommand("undistrust", "Undo distrust", admin.Undistrust, "%s is no longer distrusted.")
+func undistrustCommand(a *app) *cobra.Command {
+	return nodeCommand(a, "undistrust", "Undo distrust", admin.Undistrust, "%s is no longer distrusted.")
 }
 
-func (a *app) nodeCommand(name, short string, op admin.Op[admin.NodeRequest, admin.NodeChange], done string) *cobra.Command {
+func nodeCommand(
+	a *app, name, short string, op admin.Op[admin.NodeRequest, admin.NodeChange], done string,
+) *cobra.Command {
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use: name + " NODE", Short: short, Long: short + ". NODE is a domain or an ID from `hearsay nodes`.",
@@ -218,18 +228,18 @@ func (a *app) printPreview(p *admin.Preview) {
 	if p.Incomplete != "" {
 		a.say("warning: %s", p.Incomplete)
 	}
-	header := []string{"SUBJECT", "NOW", "THEN"}
+	const header = "SUBJECT|NOW|THEN"
 	row := func(c admin.VerdictChange) []string {
 		return []string{c.Subject, fmt.Sprintf("%s (%d)", c.From, c.FromScore), fmt.Sprintf("%s (%d)", c.To, c.ToScore)}
 	}
 	shown := p.Changes[:min(len(p.Changes), mostPreviewed)]
-	a.table("", header, rowsOf(shown, row))
+	table(a, shown, "", header, row)
 	if more := p.Blocked + p.Limited + p.Accepted - len(shown); more > 0 {
 		a.say("and %d more", more)
 	}
 	if len(p.Hits) > 0 {
 		a.say("")
 		a.say("warning: it would hit this server's own accounts, or its buddies:")
-		a.table("", header, rowsOf(p.Hits, row))
+		table(a, p.Hits, "", header, row)
 	}
 }

@@ -39,10 +39,10 @@ func Main() int {
 	}
 	failure := admin.AsError(a.explainDenial(err))
 	for line := range strings.Lines(failure.Message) {
-		_, _ = fmt.Fprintf(a.stderr, "hearsay: %s\n", clean(strings.TrimSuffix(line, "\n")))
+		a.note("hearsay: %s", strings.TrimSuffix(line, "\n"))
 	}
 	if failure.Hint != "" {
-		_, _ = fmt.Fprintf(a.stderr, "hint: %s\n", clean(failure.Hint))
+		a.note("hint: %s", failure.Hint)
 	}
 	return 1
 }
@@ -63,7 +63,8 @@ shares that with the servers that its admin trusts, and says how far to trust an
 		Version:       describeBuild(),
 		SilenceErrors: true, SilenceUsage: true,
 	}
-	root.PersistentFlags().StringVar(&a.dirFlag, "dir", "", "the node's `folder` (default: $HEARSAY_DIR, or ~/.local/share/hearsay, or "+systemDir+" if that exists)")
+	root.PersistentFlags().StringVar(&a.dirFlag, "dir", "",
+		"the node's `folder` (default: $HEARSAY_DIR, or ~/.local/share/hearsay, or "+systemDir+" if that exists)")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
 	root.SetFlagErrorFunc(usageError)
 	group := func(title string, commands ...*cobra.Command) {
@@ -74,61 +75,61 @@ shares that with the servers that its admin trusts, and says how far to trust an
 		}
 	}
 	group("Running a node:",
-		a.demoCommand(),
-		a.initCommand(),
-		a.setupCommand(),
-		a.runCommand(),
-		a.statusCommand(),
-		a.consoleCommand(),
-		a.noticesCommand(),
-		a.auditCommand(),
+		demoCommand(a),
+		initCommand(a),
+		setupCommand(a),
+		runCommand(a),
+		statusCommand(a),
+		consoleCommand(a),
+		noticesCommand(a),
+		auditCommand(a),
 	)
 	group("Looking after it:",
-		a.doctorCommand(),
-		a.backupCommand(),
-		a.restoreCommand(),
-		a.keyCommand(),
+		doctorCommand(a),
+		backupCommand(a),
+		restoreCommand(a),
+		keyCommand(a),
 	)
 	group("Other nodes:",
-		a.idCommand(),
-		a.buddyCommand(),
-		a.nodesCommand(),
-		a.distrustCommand(),
-		a.undistrustCommand(),
+		idCommand(a),
+		buddyCommand(a),
+		nodesCommand(a),
+		distrustCommand(a),
+		undistrustCommand(a),
 	)
 	group("Asking:",
-		a.scoreCommand(),
-		a.explainCommand(),
-		a.verdictsCommand(),
-		a.ratingsCommand(),
-		a.allowedCommand(),
-		a.reportsCommand(),
-		a.simulateCommand(),
+		scoreCommand(a),
+		explainCommand(a),
+		verdictsCommand(a),
+		ratingsCommand(a),
+		allowedCommand(a),
+		reportsCommand(a),
+		simulateCommand(a),
 	)
 	group("Deciding:",
-		a.rateCommand(),
-		a.unrateCommand(),
-		a.retractCommand(),
-		a.allowCommand(),
-		a.unallowCommand(),
-		a.reportCommand(),
-		a.affiliateCommand(),
+		rateCommand(a),
+		unrateCommand(a),
+		retractCommand(a),
+		allowCommand(a),
+		unallowCommand(a),
+		reportCommand(a),
+		affiliateCommand(a),
 	)
 	group("Facts, and the people who are rated:",
-		a.assessCommand(),
-		a.factsCommand(),
-		a.standingCommand(),
-		a.appealCommand(),
-		a.linkCommand(),
-		a.preferencesCommand(),
-		a.eraseCommand(),
+		assessCommand(a),
+		factsCommand(a),
+		standingCommand(a),
+		appealCommand(a),
+		linkCommand(a),
+		preferencesCommand(a),
+		eraseCommand(a),
 	)
 	group("Lists:",
-		a.importCommand(),
-		a.unimportCommand(),
-		a.importsCommand(),
-		a.subscriptionCommand(),
-		a.exportCommand(),
+		importCommand(a),
+		unimportCommand(a),
+		importsCommand(a),
+		subscriptionCommand(a),
+		exportCommand(a),
 	)
 	return root
 }
@@ -157,12 +158,19 @@ func exists(path string) bool {
 func (a *app) client() *admin.Client { return admin.NewClient(a.dir()) }
 
 // call performs an operation on the running node, and shows its result.
-func call[Request, Result any](a *app, cmd *cobra.Command, op admin.Op[Request, Result], request Request, text func(Result)) error {
+func call[In, Out any](a *app, cmd *cobra.Command, op admin.Op[In, Out], request In, text func(Out)) error {
 	result, err := op.Call(cmd.Context(), a.client(), request)
 	if err != nil {
 		return err
 	}
 	return show(a, result, text)
+}
+
+// bareCommand completes a command that takes no arguments and no flags.
+func bareCommand[Out any](a *app, cmd *cobra.Command, op admin.Op[admin.None, Out], text func(Out)) *cobra.Command {
+	cmd.Args = takes()
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return call(a, cmd, op, admin.None{}, text) }
+	return cmd
 }
 
 func usageError(cmd *cobra.Command, err error) error {
@@ -206,7 +214,8 @@ func given[Value any](cmd *cobra.Command, flag string, value Value) *Value {
 func parent(name, short string, children ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{Use: name, Short: short, RunE: func(cmd *cobra.Command, args []string) error {
 		if len(args) > 0 {
-			return admin.Hint(fmt.Errorf("%s has no command %.80q", cmd.CommandPath(), args[0]), "`"+cmd.CommandPath()+" --help` lists them")
+			path := cmd.CommandPath()
+			return admin.Hint(fmt.Errorf("%s has no command %.80q", path, args[0]), "`"+path+" --help` lists them")
 		}
 		return cmd.Help()
 	}}

@@ -10,7 +10,7 @@ import (
 	"hearsay/trust"
 )
 
-func (a *app) rateCommand() *cobra.Command {
+func rateCommand(a *app) *cobra.Command {
 	var request admin.RateRequest
 	cmd := &cobra.Command{
 		Use: "rate SUBJECT --score N", Short: "Give the admin's opinion, which is the score here and is published",
@@ -28,32 +28,38 @@ func (a *app) rateCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) unrateCommand() *cobra.Command {
+func unrateCommand(a *app) *cobra.Command {
 	return subjectCommand(a, &cobra.Command{
-		Use: "unrate SUBJECT", Short: "Undo rate, and keep users' reports and lists' entries", Example: "  hearsay unrate x.example",
+		Use: "unrate SUBJECT", Short: "Undo rate, and keep users' reports and lists' entries",
+		Example: "  hearsay unrate x.example",
 	}, admin.Unrate, a.printAnswer)
 }
 
-func (a *app) retractCommand() *cobra.Command {
+func retractCommand(a *app) *cobra.Command {
 	return subjectCommand(a, &cobra.Command{
 		Use: "retract SUBJECT", Short: "Take back everything that this node says about a subject",
 		Long: `Take back the admin's rating, this server's users' reports, and the subject's entries
 on imported lists. What other nodes say stays: ` + "`hearsay allow`" + ` overrules that.`,
 		Example: "  hearsay retract user@x.example",
 	}, admin.Retract, func(r admin.Retraction) {
-		a.say("Retracted %s.", cmp.Or(words(
-			word{r.Rating, "the admin's rating"}, word{r.Reports > 0, count(r.Reports, "report", "reports")}, word{r.Assessment, "the assessment"},
-			word{len(r.Lists) > 0, "its entry in " + strings.Join(r.Lists, " and ") + " (until that is imported again)"}), "the contact counts"))
+		lists := strings.Join(r.Lists, " and ")
+		gone := words(
+			word{r.Rating, "the admin's rating"},
+			word{r.Reports > 0, count(r.Reports, "report", "reports")},
+			word{r.Assessment, "the assessment"},
+			word{lists != "", "its entry in " + lists + " (until that is imported again)"})
+		a.say("Retracted %s.", cmp.Or(gone, "the contact counts"))
 		a.printAnswer(r.Answer)
 	})
 }
 
-func (a *app) allowCommand() *cobra.Command {
+func allowCommand(a *app) *cobra.Command {
 	var request admin.AllowRequest
 	cmd := &cobra.Command{
 		Use: "allow SUBJECT", Short: "Accept a subject on this server, whatever others say",
-		Example: "  hearsay allow user@x.example\n  hearsay allow x.example --expires 2w --reason \"they are cleaning up\"",
-		Args:    takes("SUBJECT"), SuggestFor: []string{"unblock", "unban"},
+		Example: `  hearsay allow user@x.example
+  hearsay allow x.example --expires 2w --reason "they are cleaning up"`,
+		Args: takes("SUBJECT"), SuggestFor: []string{"unblock", "unban"},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			request.Subject = args[0]
 			return call(a, cmd, admin.Allow, request, a.printAnswer)
@@ -64,13 +70,15 @@ func (a *app) allowCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) unallowCommand() *cobra.Command {
-	return subjectCommand(a, &cobra.Command{Use: "unallow SUBJECT", Short: "Undo allow", Example: "  hearsay unallow user@x.example"}, admin.Unallow, a.printAnswer)
+func unallowCommand(a *app) *cobra.Command {
+	return subjectCommand(a, &cobra.Command{
+		Use: "unallow SUBJECT", Short: "Undo allow", Example: "  hearsay unallow user@x.example",
+	}, admin.Unallow, a.printAnswer)
 }
 
-func (a *app) reportCommand() *cobra.Command {
+func reportCommand(a *app) *cobra.Command {
 	var by, reason string
-	var thirdParty, toOrigin bool
+	var report trust.Report
 	cmd := &cobra.Command{
 		Use: "report JID --by JID", Short: "File a user's report",
 		Long:    "File a user's report. This is the admin's word that the user exists, and has met the subject.",
@@ -82,13 +90,15 @@ func (a *app) reportCommand() *cobra.Command {
 			if err := cmp.Or(err, byErr); err != nil {
 				return err
 			}
-			report := trust.Report{Subject: subject, Reporter: reporter, Category: trust.CategoryOf(reason), ThirdParty: thirdParty, ToOrigin: toOrigin}
+			report.Subject, report.Reporter, report.Category = subject, reporter, trust.CategoryOf(reason)
 			_, report.Resource, _ = strings.Cut(strings.TrimSpace(args[0]), "/")
 			if report.Category == trust.Other {
 				report.Text = reason
 			}
 			return call(a, cmd, admin.Report, report, func(r admin.ReportResult) {
-				a.say("Filed. Local reports now come to %s, from %s.", count(r.Receipt.Tally.Points, "point", "points"), count(r.Receipt.Tally.Reporters, "reporter", "reporters"))
+				tally := r.Receipt.Tally
+				a.say("Filed. Local reports now come to %s, from %s.",
+					count(tally.Points, "point", "points"), count(tally.Reporters, "reporter", "reporters"))
 				if r.Receipt.Doubt != "" {
 					a.say("This one earns no points: %s.", r.Receipt.Doubt.Why())
 				}
@@ -101,22 +111,27 @@ func (a *app) reportCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&by, "by", "", "the `JID` of the user who reports")
 	cmd.Flags().StringVar(&reason, "reason", "", "spam (the default), abuse, or any text, which stays on this node")
-	cmd.Flags().BoolVar(&thirdParty, "third-party", false, `the user agrees to sharing, as a lone report of abuse and share_reports = "opt-in" require`)
-	cmd.Flags().BoolVar(&toOrigin, "report-origin", false, "the user agrees to telling the sender's home, which is not told who reported")
+	cmd.Flags().BoolVar(&report.ThirdParty, "third-party", false,
+		`the user agrees to sharing, as a lone report of abuse and share_reports = "opt-in" require`)
+	cmd.Flags().BoolVar(&report.ToOrigin, "report-origin", false,
+		"the user agrees to telling the sender's home, which is not told who reported")
 	return cmd
 }
 
-func (a *app) affiliateCommand() *cobra.Command {
+func affiliateCommand(a *app) *cobra.Command {
 	var since string
 	var level int
 	cmd := &cobra.Command{
 		Use: "affiliate JID AFFILIATION", Short: "Say what one of this server's accounts is",
 		Long: `Say what one of this server's accounts is: anonymous, registered, member or admin.
 This wins over what the server reports; "none" takes it back.`,
-		Example: "  hearsay affiliate user@a.example member\n  hearsay affiliate new@a.example registered --since 2026-01-02 --trust 47",
-		Args:    takes("JID", "AFFILIATION"),
+		Example: `  hearsay affiliate user@a.example member
+  hearsay affiliate new@a.example registered --since 2026-01-02 --trust 47`,
+		Args: takes("JID", "AFFILIATION"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			request := admin.AffiliateRequest{Account: args[0], Affiliation: args[1], Since: since, Trust: given(cmd, "trust", level)}
+			request := admin.AffiliateRequest{
+				Account: args[0], Affiliation: args[1], Since: since, Trust: given(cmd, "trust", level),
+			}
 			return call(a, cmd, admin.Affiliate, request, a.printAnswer)
 		},
 	}

@@ -14,7 +14,7 @@ import (
 	"hearsay/node/admin"
 )
 
-func (a *app) demoCommand() *cobra.Command {
+func demoCommand(a *app) *cobra.Command {
 	var once bool
 	cmd := &cobra.Command{
 		Use: "demo", Short: "Watch three real nodes on this machine stop a spam wave",

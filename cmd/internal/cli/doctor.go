@@ -11,7 +11,7 @@ import (
 	"hearsay/node/admin"
 )
 
-func (a *app) doctorCommand() *cobra.Command {
+func doctorCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "doctor", Short: "Find what is wrong, and say what to do about it",
 		Long: `Check the configuration, the keys and their permissions, the disk, the clock, each buddy,
@@ -19,14 +19,17 @@ the XMPP component, the companion module and the block lists' consumers. It chan
 and works when the node does not. It fails if a check does; a warning is no failure.`,
 		Example: "  hearsay doctor\n  hearsay doctor --json", Args: takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			checks, err := asOwner(a, func() ([]admin.Check, error) { return node.Examine(cmd.Context(), a.dir()), nil })
+			checks, err := asOwner(a, func() ([]admin.Check, error) {
+				return node.Examine(cmd.Context(), a.dir()), nil
+			})
 			if err != nil {
 				return err
 			}
 			if err := show(a, checks, a.printChecks); err != nil {
 				return err
 			}
-			if failures := slices.DeleteFunc(checks, func(c admin.Check) bool { return c.Outcome != admin.Failed }); len(failures) > 0 {
+			failures := slices.DeleteFunc(checks, func(c admin.Check) bool { return c.Outcome != admin.Failed })
+			if len(failures) > 0 {
 				return errors.New(count(len(failures), "check", "checks") + " failed")
 			}
 			return nil

@@ -10,7 +10,7 @@ import (
 	"hearsay/trust"
 )
 
-func (a *app) exportCommand() *cobra.Command {
+func exportCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "export", Short: "Print the verdicts as a block list",
 		Long: `Print the limited and blocked subjects. The text format has an address a line, and only
@@ -40,8 +40,8 @@ Lines, which --json gives too, also has the accounts that are known by their has
 	return cmd
 }
 
-func exportFormat(name string) admin.ExportFormat {
-	switch name = strings.ToLower(name); name {
+func exportFormat(flag string) admin.ExportFormat {
+	switch name := strings.ToLower(flag); name {
 	case "txt", "plain":
 		return admin.ExportText
 	case "csv":
@@ -59,7 +59,8 @@ func (a *app) export(cmd *cobra.Command, request admin.ExportRequest) error {
 		return err
 	}
 	if result.Omitted > 0 {
-		_, _ = fmt.Fprintf(a.stderr, "Left out %s that this format cannot hold; --format jsonl holds all.\n", count(result.Omitted, "subject", "subjects"))
+		a.note("Left out %s that this format cannot hold; --format jsonl holds all.",
+			count(result.Omitted, "subject", "subjects"))
 	}
 	_, err = a.stdout.Write(result.File) // Canonical addresses hold no control characters.
 	return err

@@ -14,8 +14,8 @@ import (
 // maxFile bounds a file that is read whole: two million lines of 250 bytes.
 const maxFile = 500 << 20
 
-// readFile reads a file, or standard input for "-".
-func readFile(path string) ([]byte, error) {
+// readStart reads at most so many bytes of a file, or of standard input for "-".
+func readStart(path string, limit int64) ([]byte, error) {
 	file := os.Stdin
 	if path != "-" {
 		var err error
@@ -24,22 +24,27 @@ func readFile(path string) ([]byte, error) {
 		}
 		defer file.Close()
 	}
-	data, err := io.ReadAll(io.LimitReader(file, maxFile+1))
+	return io.ReadAll(io.LimitReader(file, limit))
+}
+
+func readFile(path string) ([]byte, error) {
+	data, err := readStart(path, maxFile+1)
 	if len(data) > maxFile {
 		return nil, fmt.Errorf("%s is over the limit of %d MiB", path, maxFile>>20)
 	}
 	return data, err
 }
 
-func (a *app) importCommand() *cobra.Command {
+func importCommand(a *app) *cobra.Command {
 	var request admin.ImportRequest
 	cmd := &cobra.Command{
 		Use: "import FILE --name NAME", Short: "Import a block list, or replace the one of that name",
 		Long: `Import a block list: one domain or JID a line, or Mastodon's or FediBlockHole's CSV.
 Its entries are the admin's own word. Importing under the same name again replaces the
 list, and retracts what has left it. FILE may be - for standard input.`,
-		Example: "  hearsay import blacklist.txt --name jabberspam --share\n  hearsay import domain_blocks.csv --name mastodon --dry-run",
-		Args:    takes("FILE"), PreRunE: needs("name"),
+		Example: `  hearsay import blacklist.txt --name jabberspam --share
+  hearsay import domain_blocks.csv --name mastodon --dry-run`,
+		Args: takes("FILE"), PreRunE: needs("name"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if request.File, err = readFile(args[0]); err != nil {
 				return err
@@ -63,8 +68,11 @@ func (a *app) printImport(r admin.ImportResult) {
 	for _, line := range r.Skipped {
 		a.say("skipped %s", line)
 	}
-	if left := words(word{r.Masked > 0, count(r.Masked, "masked name", "masked names")}, word{r.Noop > 0, count(r.Noop, "noop entry", "noop entries")},
-		word{r.Duplicates > 0, count(r.Duplicates, "duplicate", "duplicates")}); left != "" {
+	left := words(
+		word{r.Masked > 0, count(r.Masked, "masked name", "masked names")},
+		word{r.Noop > 0, count(r.Noop, "noop entry", "noop entries")},
+		word{r.Duplicates > 0, count(r.Duplicates, "duplicate", "duplicates")})
+	if left != "" {
 		a.say("Skipped %s.", left)
 	}
 	a.printListChange(r.ListChange)
@@ -74,24 +82,25 @@ func (a *app) printImport(r admin.ImportResult) {
 }
 
 func (a *app) printListChange(c admin.ListChange) {
-	a.say("%s: %s; %d added, %d changed, %d retracted.", c.Name,
-		words(word{true, count(c.Entries, "entry", "entries")}, word{c.Shared, "shared"}, word{c.DryRun, "dry run"}), c.Added, c.Changed, c.Retracted)
-	a.table("", []string{"SUBJECT", "LISTED", "WOULD BE"}, rowsOf(c.Edits, func(e admin.ListEdit) []string {
+	size := words(word{true, count(c.Entries, "entry", "entries")}, word{c.Shared, "shared"}, word{c.DryRun, "dry run"})
+	a.say("%s: %s; %d added, %d changed, %d retracted.", c.Name, size, c.Added, c.Changed, c.Retracted)
+	table(a, c.Edits, "", "SUBJECT|LISTED|WOULD BE", func(e admin.ListEdit) []string {
 		return []string{e.Subject, number(e.From), number(e.To)}
-	}))
+	})
 	if c.Preview != nil {
 		a.say("")
 		a.printPreview(c.Preview)
 	}
 }
 
-func (a *app) unimportCommand() *cobra.Command {
+func unimportCommand(a *app) *cobra.Command {
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use: "unimport NAME", Short: "Remove an imported list, and retract what it shared",
 		Example: "  hearsay unimport jabberspam", Args: takes("NAME"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return call(a, cmd, admin.RemoveImport, admin.NameRequest{Name: args[0], DryRun: dryRun}, func(c admin.ListChange) {
+			request := admin.NameRequest{Name: args[0], DryRun: dryRun}
+			return call(a, cmd, admin.RemoveImport, request, func(c admin.ListChange) {
 				if c.DryRun {
 					a.printListChange(c)
 				} else {
@@ -104,15 +113,12 @@ func (a *app) unimportCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) importsCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "imports", Short: "List the imported lists", Example: "  hearsay imports", Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.ListImports, admin.None{}, func(lists []admin.List) {
-				a.table("No imported lists.", []string{"NAME", "ENTRIES", "SHARED", "IMPORTED"}, rowsOf(lists, func(l admin.List) []string {
-					return []string{l.Name, strconv.Itoa(l.Entries), strconv.FormatBool(l.Shared), moment(l.Updated)}
-				}))
-			})
-		},
-	}
+func importsCommand(a *app) *cobra.Command {
+	return bareCommand(a, &cobra.Command{
+		Use: "imports", Short: "List the imported lists", Example: "  hearsay imports",
+	}, admin.ListImports, func(lists []admin.List) {
+		table(a, lists, "No imported lists.", "NAME|ENTRIES|SHARED|IMPORTED", func(l admin.List) []string {
+			return []string{l.Name, strconv.Itoa(l.Entries), strconv.FormatBool(l.Shared), moment(l.Updated)}
+		})
+	})
 }

@@ -13,8 +13,9 @@ import (
 	"hearsay/signing"
 )
 
-func (a *app) keyCommand() *cobra.Command {
-	return parent("key", "Rotate the working key, and keep the root key offline", a.keyShowCommand(), a.keyRotateCommand(), a.keyOfflineCommand(), a.keyOnlineCommand())
+func keyCommand(a *app) *cobra.Command {
+	return parent("key", "Rotate the working key, and keep the root key offline",
+		keyShowCommand(a), keyRotateCommand(a), keyOfflineCommand(a), keyOnlineCommand(a))
 }
 
 // changeKeys does work on the keys as their owner, and shows the result.
@@ -26,7 +27,7 @@ func (a *app) changeKeys(work func() (admin.Keys, error), text func(admin.Keys))
 	return show(a, state, text)
 }
 
-func (a *app) keyShowCommand() *cobra.Command {
+func keyShowCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "show", Short: "Show the node's ID, its key's generation, and where its root key is",
 		Example: "  hearsay key show", Args: takes(),
@@ -44,7 +45,7 @@ func (a *app) keyShowCommand() *cobra.Command {
 	}
 }
 
-func (a *app) keyRotateCommand() *cobra.Command {
+func keyRotateCommand(a *app) *cobra.Command {
 	var rootFile string
 	var generation uint32
 	cmd := &cobra.Command{
@@ -57,14 +58,17 @@ Buddies follow by themselves, and from then on refuse the old key.`,
 			if err != nil {
 				return err
 			}
-			return a.changeKeys(func() (admin.Keys, error) { return node.RotateKey(cmd.Context(), a.dir(), root, generation) }, func(k admin.Keys) {
-				a.say("The working key is now of generation %d. Buddies follow when they next hear from this node.", k.Generation)
+			rotate := func() (admin.Keys, error) { return node.RotateKey(cmd.Context(), a.dir(), root, generation) }
+			return a.changeKeys(rotate, func(k admin.Keys) {
+				a.say("The working key is now of generation %d. Buddies follow when they next hear from this node.",
+					k.Generation)
 				a.say("Make a new backup: earlier ones hold the old key.")
 			})
 		},
 	}
 	cmd.Flags().StringVar(&rootFile, "root", "", "the `file` with the root key, if that is offline")
-	cmd.Flags().Uint32Var(&generation, "generation", 0, "the new key's generation `number`, to get past one that buddies know (default: the next)")
+	cmd.Flags().Uint32Var(&generation, "generation", 0,
+		"the new key's generation `number`, to get past one that buddies know (default: the next)")
 	return cmd
 }
 
@@ -89,7 +93,7 @@ func importRoot(path string, ask node.Passphrase) (signing.RootKey, error) {
 	return root, nil
 }
 
-func (a *app) keyOfflineCommand() *cobra.Command {
+func keyOfflineCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "offline FILE", Short: "Move the root key out of the node's folder, into an encrypted file",
 		Long: `Encrypt the root key into a new file, read it back, and then delete it from the node's folder.
@@ -101,7 +105,8 @@ The passphrase comes from a prompt, or from ` + passphraseVariable + `.`,
 			if err != nil {
 				return err
 			}
-			return a.changeKeys(func() (admin.Keys, error) { return node.TakeRootOffline(a.dir(), kept) }, func(admin.Keys) {
+			takeOffline := func() (admin.Keys, error) { return node.TakeRootOffline(a.dir(), kept) }
+			return a.changeKeys(takeOffline, func(admin.Keys) {
 				a.say("The root key is now in %s, and no longer in %s.", args[0], a.dir())
 				a.say("Keep that file and its passphrase safe: without them the working key can never be replaced.")
 				a.say("Earlier backups still hold the root key; later ones will not.")
@@ -133,7 +138,7 @@ func (a *app) exportRoot(path string) (signing.RootKey, error) {
 	return importRoot(path, ask)
 }
 
-func (a *app) keyOnlineCommand() *cobra.Command {
+func keyOnlineCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "online FILE", Short: "Put the root key back into the node's folder",
 		Example: "  hearsay key online /media/stick/hearsay-root.pem", Args: takes("FILE"),
@@ -142,7 +147,8 @@ func (a *app) keyOnlineCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.changeKeys(func() (admin.Keys, error) { return node.BringRootOnline(a.dir(), root) }, func(admin.Keys) {
+			bringOnline := func() (admin.Keys, error) { return node.BringRootOnline(a.dir(), root) }
+			return a.changeKeys(bringOnline, func(admin.Keys) {
 				a.say("The root key is back in %s.", a.dir())
 			})
 		},

@@ -46,7 +46,8 @@ func (a *app) explainDenial(err error) error {
 	if !a.standIn || !errors.Is(err, os.ErrPermission) {
 		return err
 	}
-	return admin.Hint(err, "the node works as the user who owns "+a.dir()+"; put the file in that folder, and give it to that user")
+	return admin.Hint(err,
+		"the node works as the user who owns "+a.dir()+"; put the file in that folder, and give it to that user")
 }
 
 // becomeOwner gives up root for good, in favour of the owner of the node's folder.

@@ -34,7 +34,8 @@ func (a *app) prompt(prompts []string) (passphrase string, err error) {
 	input := int(os.Stdin.Fd())
 	before, err := term.MakeRaw(input)
 	if err != nil {
-		return "", admin.Hint(errors.New("a passphrase is needed, and there is no terminal to ask on"), "set "+passphraseVariable)
+		return "", admin.Hint(errors.New("a passphrase is needed, and there is no terminal to ask on"),
+			"set "+passphraseVariable)
 	}
 	defer func() { err = errors.Join(err, term.Restore(input, before)) }()
 	terminal := term.NewTerminal(struct {

@@ -8,27 +8,31 @@ import (
 	"hearsay/node/admin"
 )
 
-func (a *app) linkCommand() *cobra.Command {
-	offer, expires := a.linkChange(&cobra.Command{
+func linkCommand(a *app) *cobra.Command {
+	offer, expires := linkChange(a, &cobra.Command{
 		Use: "offer JID URL", Short: "Sign a link about an account, and have its home ask the user",
 		Example: "  hearsay link offer user@b.example https://a.example/members/user --expires 90d",
 	}, admin.OfferLink, "The user has been asked. The link is published if they accept it.")
 	offer.Flags().StringVar(expires, "expires", "", "a duration or a date (default: 365d)")
-	withdraw, _ := a.linkChange(&cobra.Command{
+	withdraw, _ := linkChange(a, &cobra.Command{
 		Use: "withdraw JID URL", Short: "Take back a link that this node offered, or remove one from its own account",
 		Example: "  hearsay link withdraw user@b.example https://a.example/members/user",
 	}, admin.WithdrawLink, "The link is withdrawn.")
 	list := subjectCommand(a, &cobra.Command{
-		Use: "list JID", Short: "List the links of one of this node's accounts, and those on offer", Example: "  hearsay link list user@a.example",
+		Use: "list JID", Short: "List the links of one of this node's accounts, and those on offer",
+		Example: "  hearsay link list user@a.example",
 	}, admin.ListLinks, func(links []admin.LinkOffer) {
-		a.table("None.", []string{"STATE", "FROM", "PROVIDER", "UNTIL", "URL"}, rowsOf(links, func(l admin.LinkOffer) []string {
-			return []string{words(word{l.Accepted, "shown"}, word{!l.Accepted, "on offer"}), l.From.String(), l.Signer.Short(), day(l.Expires, ""), l.URL}
-		}))
+		table(a, links, "None.", "STATE|FROM|PROVIDER|UNTIL|URL", func(l admin.LinkOffer) []string {
+			state := words(word{l.Accepted, "shown"}, word{!l.Accepted, "on offer"})
+			return []string{state, l.From.String(), l.Signer.Short(), day(l.Expires, ""), l.URL}
+		})
 	})
 	return parent("link", "Offer and withdraw links that show with an account's score", offer, withdraw, list)
 }
 
-func (a *app) linkChange(cmd *cobra.Command, op admin.Op[admin.LinkRequest, admin.None], done string) (_ *cobra.Command, expires *string) {
+func linkChange(
+	a *app, cmd *cobra.Command, op admin.Op[admin.LinkRequest, admin.None], done string,
+) (_ *cobra.Command, expires *string) {
 	var request admin.LinkRequest
 	cmd.Args = takes("JID", "URL")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -38,19 +42,21 @@ func (a *app) linkChange(cmd *cobra.Command, op admin.Op[admin.LinkRequest, admi
 	return cmd, &request.Expires
 }
 
-func (a *app) preferencesCommand() *cobra.Command {
+func preferencesCommand(a *app) *cobra.Command {
 	var lowest int
 	var demand, showScore, release bool
 	cmd := &cobra.Command{
 		Use: "preferences JID", Short: "Show or set a user's choices about first contacts and release",
 		Long: `Users set these themselves with the component's command "Choose who may contact you".
 All but --release take effect only where the server runs the companion module.`,
-		Example: "  hearsay preferences user@a.example --lowest-score 80\n  hearsay preferences user@a.example --release=false",
-		Args:    takes("JID"),
+		Example: `  hearsay preferences user@a.example --lowest-score 80
+  hearsay preferences user@a.example --release=false`,
+		Args: takes("JID"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return call(a, cmd, admin.Prefer, admin.PreferRequest{
-				Account: args[0], LowestScore: given(cmd, "lowest-score", lowest), DemandRelease: given(cmd, "demand-release", demand),
-				ShowScore: given(cmd, "show-score", showScore), Withhold: given(cmd, "release", !release),
+				Account: args[0], LowestScore: given(cmd, "lowest-score", lowest),
+				DemandRelease: given(cmd, "demand-release", demand),
+				ShowScore:     given(cmd, "show-score", showScore), Withhold: given(cmd, "release", !release),
 			}, func(p admin.Preferred) {
 				a.say("lowest-score: %d", p.LowestScore)
 				a.say("demand-release: %t", p.DemandRelease)
@@ -60,14 +66,16 @@ All but --release take effect only where the server runs the companion module.`,
 			})
 		},
 	}
-	cmd.Flags().IntVar(&lowest, "lowest-score", 0, "stop first contacts from senders with a lower contact score, from 0 to 100")
-	cmd.Flags().BoolVar(&demand, "demand-release", false, "stop those from senders whose home does not release their standing")
+	cmd.Flags().IntVar(&lowest, "lowest-score", 0,
+		"stop first contacts from senders with a lower contact score, from 0 to 100")
+	cmd.Flags().BoolVar(&demand, "demand-release", false,
+		"stop those from senders whose home does not release their standing")
 	cmd.Flags().BoolVar(&showScore, "show-score", false, "tell the user each new sender's score")
 	cmd.Flags().BoolVar(&release, "release", true, "publish the user's affiliation, points and contact counts")
 	return cmd
 }
 
-func (a *app) eraseCommand() *cobra.Command {
+func eraseCommand(a *app) *cobra.Command {
 	return subjectCommand(a, &cobra.Command{
 		Use: "erase JID", Short: "Delete what this node holds about one person, for good",
 		Long: `Delete the person's account record, facts, preferences, links, appeals and first contacts, the

@@ -35,7 +35,7 @@ func clean(text string) string {
 
 func escape(text string, spell func(rune) string) string {
 	steers := func(r rune) bool {
-		return unicode.IsControl(r) || r == utf8.RuneError || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
+		return r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 	}
 	if !strings.ContainsFunc(text, steers) {
 		return text
@@ -51,22 +51,31 @@ func escape(text string, spell func(rune) string) string {
 	return safe.String()
 }
 
-// say prints one line. All text goes out through it or [app.table], and so is cleaned.
+// say prints one line. All text goes out through it, [app.note] or [table], and so is cleaned.
 func (a *app) say(format string, args ...any) {
 	_, _ = fmt.Fprintln(a.stdout, clean(fmt.Sprintf(format, args...)))
 }
 
-// table prints rows in columns under a header, or else the line for none.
-func (a *app) table(none string, header []string, rows [][]string) {
-	if len(rows) == 0 {
+// note prints one line that is no part of the result.
+func (a *app) note(format string, args ...any) {
+	_, _ = fmt.Fprintln(a.stderr, clean(fmt.Sprintf(format, args...)))
+}
+
+// table prints a row for each item under a header such as "NAME|LAST SEEN", or else the line for none.
+func table[Item any](a *app, items []Item, none, header string, rowOf func(Item) []string) {
+	if len(items) == 0 {
 		if none != "" {
 			a.say("%s", none)
 		}
 		return
 	}
+	rows := [][]string{strings.Split(header, "|")}
+	for _, item := range items {
+		rows = append(rows, rowOf(item))
+	}
 	var aligned strings.Builder
 	w := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
-	for _, row := range append([][]string{header}, rows...) {
+	for _, row := range rows {
 		for _, cell := range row {
 			_, _ = fmt.Fprint(w, clean(cell), "\t")
 		}
@@ -78,20 +87,11 @@ func (a *app) table(none string, header []string, rows [][]string) {
 	}
 }
 
-// rowsOf makes a table's rows from items.
-func rowsOf[Item any](items []Item, row func(Item) []string) [][]string {
-	rows := make([][]string, len(items))
-	for i, item := range items {
-		rows[i] = row(item)
-	}
-	return rows
-}
-
 func (a *app) progress(p admin.Progress) {
 	if p.Total > 0 {
-		_, _ = fmt.Fprintf(a.stderr, "%s: %d of %d\n", clean(p.Step), p.Done, p.Total)
+		a.note("%s: %d of %d", p.Step, p.Done, p.Total)
 	} else {
-		_, _ = fmt.Fprintf(a.stderr, "%s: %d\n", clean(p.Step), p.Done)
+		a.note("%s: %d", p.Step, p.Done)
 	}
 }
 

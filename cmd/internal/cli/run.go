@@ -32,7 +32,8 @@ func (f *setupFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.domains, "domain", nil, "a `domain` of this XMPP server; repeat it for several")
 	flags.StringArrayVar(&f.admins, "admin", nil, "the `JID` of an admin; repeat it for several")
-	flags.StringArrayVar(&f.setup.Listen, "listen", nil, "a `multiaddr` on which buddies connect (default: port 5275, TCP and QUIC)")
+	flags.StringArrayVar(&f.setup.Listen, "listen", nil,
+		"a `multiaddr` on which buddies connect (default: port 5275, TCP and QUIC)")
 	flags.StringVar(&f.setup.HTTP, "http", "", "the `host:port` for queries (default: 127.0.0.1:5276)")
 	f.xmpp.register(cmd)
 }
@@ -60,13 +61,14 @@ func parseAll(texts []string, parse func(string) (trust.Subject, error)) (subjec
 	return subjects, nil
 }
 
-func (a *app) initCommand() *cobra.Command {
+func initCommand(a *app) *cobra.Command {
 	var flags setupFlags
 	cmd := &cobra.Command{
 		Use: "init --domain DOMAIN", Short: "Make a node's keys and its commented configuration",
 		Example: `  hearsay init --domain a.example
   hearsay init --domain a.example --listen /ip4/127.0.0.1/tcp/6275 --http 127.0.0.1:6276
-  hearsay init --domain a.example --xmpp-server 127.0.0.1:5347 --xmpp-jid hearsay.a.example --xmpp-secret-file secret.txt`,
+  hearsay init --domain a.example --xmpp-server 127.0.0.1:5347 --xmpp-jid hearsay.a.example \
+      --xmpp-secret-file secret.txt`,
 		Args: takes(), PreRunE: needs("domain"),
 		RunE: func(*cobra.Command, []string) error {
 			setup, err := flags.parse()
@@ -91,7 +93,7 @@ func (a *app) initCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) runCommand() *cobra.Command {
+func runCommand(a *app) *cobra.Command {
 	var flags setupFlags
 	cmd := &cobra.Command{
 		Use: "run", Short: "Run the node in the foreground",
@@ -137,7 +139,8 @@ func (a *app) initIfNeeded(flags *setupFlags) error {
 	}
 	if len(setup.Domains) == 0 {
 		if flags.shapesMore() {
-			return admin.Hint(errors.New("these flags shape a new node, and need --domain"), "to change a node, edit its hearsay.toml")
+			return admin.Hint(errors.New("these flags shape a new node, and need --domain"),
+				"to change a node, edit its hearsay.toml")
 		}
 		return nil
 	}
@@ -146,10 +149,12 @@ func (a *app) initIfNeeded(flags *setupFlags) error {
 	}
 	card, err := node.ReadCard(a.dir())
 	if err == nil && !slices.Contains(card.Domains, setup.Domains[0].String()) {
-		return admin.Hint(fmt.Errorf("the node in %s is for %s, not %s", a.dir(), card.Domains[0], setup.Domains[0]), "choose another folder with --dir, or edit its hearsay.toml")
+		return admin.Hint(fmt.Errorf("the node in %s is for %s, not %s", a.dir(), card.Domains[0], setup.Domains[0]),
+			"choose another folder with --dir, or edit its hearsay.toml")
 	}
 	if flags.shapesMore() {
-		_, _ = fmt.Fprintf(a.stderr, "hearsay: the node exists, so its settings come from hearsay.toml in %s, and not from the flags\n", clean(a.dir()))
+		a.note("hearsay: the node exists, so its settings come from hearsay.toml in %s, and not from the flags",
+			a.dir())
 	}
 	return err
 }
@@ -192,7 +197,7 @@ func describeCard(card signing.Card) identity {
 	return identity{card, card.ID, card.Domains, append([]string{}, card.Addresses...)}
 }
 
-func (a *app) idCommand() *cobra.Command {
+func idCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "id", Short: "Print this node's card, for another admin to add",
 		Example: "  hearsay id", Args: takes(),

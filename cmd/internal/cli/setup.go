@@ -23,10 +23,11 @@ type installation struct {
 	node.Component
 }
 
-func (a *app) setupCommand() *cobra.Command {
+func setupCommand(a *app) *cobra.Command {
 	var out string
 	cmd := &cobra.Command{
-		Use: "setup prosody|ejabberd --out DIR", Short: "Write the companion module, and print the server's configuration",
+		Use:   "setup prosody|ejabberd --out DIR",
+		Short: "Write the companion module, and print the server's configuration",
 		Long: `Writes mod_hearsay, and prints what to add to the server's configuration.
 Run it again after upgrading Hearsay, to replace the module.`,
 		Example: `  hearsay setup prosody --out /usr/local/lib/prosody/modules
@@ -35,7 +36,8 @@ Run it again after upgrading Hearsay, to replace the module.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			install := installers[strings.ToLower(args[0])]
 			if install == nil {
-				return usageError(cmd, fmt.Errorf("there is no module for %.40q, only for prosody and ejabberd", args[0]))
+				return usageError(cmd,
+					fmt.Errorf("there is no module for %.40q, only for prosody and ejabberd", args[0]))
 			}
 			if out == "" {
 				return usageError(cmd, errors.New("--out names no folder"))
@@ -63,10 +65,11 @@ func (a *app) setUp(install installer, out string) error {
 	}
 	in := installation{Component: component}
 	if err := install(folder, &in); err != nil {
-		return admin.Hint(fmt.Errorf("writing the module: %w", err), "name a folder that you can write and the server can read")
+		return admin.Hint(fmt.Errorf("writing the module: %w", err),
+			"name a folder that you can write and the server can read")
 	}
 	if component.SecretFile == "" && !a.json {
-		_, _ = fmt.Fprintf(a.stderr, "note: found no node with a component in %s, so check the names and the port below\n", clean(a.dir()))
+		a.note("note: found no node with a component in %s, so check the names and the port below", a.dir())
 	}
 	return show(a, in, func(in installation) {
 		for line := range strings.Lines(in.Config) {

@@ -10,7 +10,7 @@ import (
 	"hearsay/trust"
 )
 
-func (a *app) simulateCommand() *cobra.Command {
+func simulateCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "simulate FILE --as NODE...", Short: "Score a made-up federation offline, with the default rule",
 		Long: `Score every subject of a scenario as each --as node would. It needs no running node.
@@ -32,7 +32,7 @@ FILE, or - for standard input, has an endorsement or a rating on each line:
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
 		for _, warning := range warnings {
-			_, _ = fmt.Fprintln(a.stderr, "warning:", clean(warning))
+			a.note("warning: %s", warning)
 		}
 		return a.printSimulated(answers)
 	}
@@ -41,9 +41,9 @@ FILE, or - for standard input, has an endorsement or a rating on each line:
 
 func (a *app) printSimulated(answers []node.Simulated) error {
 	if !a.json {
-		a.table("The scenario rates nobody.", []string{"AS", "SUBJECT", "SCORE", "WHY"}, rowsOf(answers, func(s node.Simulated) []string {
+		table(a, answers, "The scenario rates nobody.", "AS|SUBJECT|SCORE|WHY", func(s node.Simulated) []string {
 			return []string{s.As, s.Subject, strconv.Itoa(s.Score), s.Why}
-		}))
+		})
 		return nil
 	}
 	for _, answer := range answers {

@@ -11,24 +11,23 @@ import (
 	"hearsay/node/admin"
 )
 
-func (a *app) statusCommand() *cobra.Command {
-	return &cobra.Command{
+func statusCommand(a *app) *cobra.Command {
+	return bareCommand(a, &cobra.Command{
 		Use: "status", Short: "Show links, lag and counts; fail if no node runs",
-		Example: "  hearsay status\n  hearsay status --json", Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.GetStatus, admin.None{}, a.printStatus)
-		},
-	}
+		Example: "  hearsay status\n  hearsay status --json",
+	}, admin.GetStatus, a.printStatus)
 }
 
 func (a *app) printStatus(s admin.Status) {
 	c := s.Counts
-	a.say("node      %s (%s, key generation %d), up since %s", strings.Join(s.Card.Domains, ", "), s.ID.Short(), s.Generation, moment(s.Started))
+	a.say("node      %s (%s, key generation %d), up since %s",
+		strings.Join(s.Card.Domains, ", "), s.ID.Short(), s.Generation, moment(s.Started))
 	a.say("gossip    %s", cmp.Or(strings.Join(s.Listen, " "), "dials out only"))
 	a.say("http      %s", cmp.Or(s.HTTP, "off"))
 	a.printXMPP(s.XMPP)
 	a.say("heard     %s from %s", count(c.Ratings, "rating", "ratings"), count(c.Raters, "node", "nodes"))
-	a.say("own       %s published, %s, %s reported", count(c.Published, "rating", "ratings"), count(c.Accounts, "account", "accounts"), count(c.Reported, "subject", "subjects"))
+	a.say("own       %s published, %s, %s reported", count(c.Published, "rating", "ratings"),
+		count(c.Accounts, "account", "accounts"), count(c.Reported, "subject", "subjects"))
 	a.say("verdicts  %d blocked, %d limited", c.Blocked, c.Limited)
 	if s.Followers > 0 {
 		a.say("followers %d", s.Followers)
@@ -36,25 +35,23 @@ func (a *app) printStatus(s admin.Status) {
 	a.say("")
 	a.printBuddies(s.Buddies)
 	if c.Notices > 0 {
-		s.Warnings = append(s.Warnings, count(c.Notices, "notice is", "notices are")+" waiting; read them with `hearsay notices`")
+		waiting := count(c.Notices, "notice is", "notices are")
+		s.Warnings = append(s.Warnings, waiting+" waiting; read them with `hearsay notices`")
 	}
 	for _, warning := range s.Warnings {
 		a.say("warning: %s", warning)
 	}
 }
 
-func (a *app) noticesCommand() *cobra.Command {
-	cmd := &cobra.Command{
+func noticesCommand(a *app) *cobra.Command {
+	cmd := bareCommand(a, &cobra.Command{
 		Use: "notices", Short: "List what the node wants its admin to know",
-		Example: "  hearsay notices\n  hearsay notices dismiss 3", Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.ListNotices, admin.None{}, func(notices []admin.Notice) {
-				a.table("No notices.", []string{"ID", "WHEN", "KIND", "NOTICE"}, rowsOf(notices, func(n admin.Notice) []string {
-					return []string{strconv.FormatUint(n.ID, 10), moment(n.At), string(n.Kind), n.Text}
-				}))
-			})
-		},
-	}
+		Example: "  hearsay notices\n  hearsay notices dismiss 3",
+	}, admin.ListNotices, func(notices []admin.Notice) {
+		table(a, notices, "No notices.", "ID|WHEN|KIND|NOTICE", func(n admin.Notice) []string {
+			return []string{strconv.FormatUint(n.ID, 10), moment(n.At), string(n.Kind), n.Text}
+		})
+	})
 	cmd.AddCommand(&cobra.Command{
 		Use: "dismiss ID", Short: "Remove a notice", Example: "  hearsay notices dismiss 3", Args: takes("ID"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -62,15 +59,19 @@ func (a *app) noticesCommand() *cobra.Command {
 			if err != nil {
 				return usageError(cmd, fmt.Errorf("%.40q is not the number of a notice", args[0]))
 			}
-			return call(a, cmd, admin.DismissNotice, admin.DismissRequest{ID: id}, func(admin.None) { a.say("Dismissed.") })
+			dismissed := func(admin.None) { a.say("Dismissed.") }
+			return call(a, cmd, admin.DismissNotice, admin.DismissRequest{ID: id}, dismissed)
 		},
 	})
 	return cmd
 }
 
-func (a *app) auditCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "audit [SEARCH]", Short: "List the admins' changes, newest first", Example: "  hearsay audit\n  hearsay audit buddy"}
-	return listing(a, cmd, admin.ListAudit, new(admin.Query), "No changes.", []string{"WHEN", "WHO", "ACTION", "TARGET", "DETAIL"},
+func auditCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "audit [SEARCH]", Short: "List the admins' changes, newest first",
+		Example: "  hearsay audit\n  hearsay audit buddy",
+	}
+	return listing(a, cmd, admin.ListAudit, new(admin.Query), "No changes.", "WHEN|WHO|ACTION|TARGET|DETAIL",
 		func(e admin.AuditedAction) []string {
 			return []string{moment(e.At), e.Actor, e.Action, e.Target, e.Detail}
 		})

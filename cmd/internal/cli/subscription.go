@@ -11,13 +11,13 @@ import (
 	"hearsay/node/admin"
 )
 
-func (a *app) subscriptionCommand() *cobra.Command {
+func subscriptionCommand(a *app) *cobra.Command {
 	return parent("subscription", "Follow other people's block lists, each as one weighted source",
-		a.subscriptionAddCommand(),
-		a.subscriptionSetCommand(),
-		a.subscriptionRefreshCommand(),
-		a.subscriptionRemoveCommand(),
-		a.subscriptionListCommand(),
+		subscriptionAddCommand(a),
+		subscriptionSetCommand(a),
+		subscriptionRefreshCommand(a),
+		subscriptionRemoveCommand(a),
+		subscriptionListCommand(a),
 	)
 }
 
@@ -28,11 +28,13 @@ func subscriptionFlags(cmd *cobra.Command) func() admin.SubscriptionTerms {
 	decisive := flags.Bool("decisive", false, "let it block with no second source")
 	every := flags.String("every", "", "the `duration` between fetches (1h for a new subscription)")
 	return func() admin.SubscriptionTerms {
-		return admin.SubscriptionTerms{Trust: given(cmd, "trust", *level), Decisive: given(cmd, "decisive", *decisive), Every: *every}
+		return admin.SubscriptionTerms{
+			Trust: given(cmd, "trust", *level), Decisive: given(cmd, "decisive", *decisive), Every: *every,
+		}
 	}
 }
 
-func (a *app) subscriptionAddCommand() *cobra.Command {
+func subscriptionAddCommand(a *app) *cobra.Command {
 	var request admin.AddSubscriptionRequest
 	cmd := &cobra.Command{
 		Use: "add SOURCE", Short: "Subscribe to a list on the web, or to a pubsub node",
@@ -53,17 +55,19 @@ itself it only limits, unless it is --decisive. It is not passed on to buddies.`
 	return cmd
 }
 
-func (a *app) subscriptionSetCommand() *cobra.Command {
+func subscriptionSetCommand(a *app) *cobra.Command {
 	var request admin.SetSubscriptionRequest
 	cmd := &cobra.Command{
 		Use: "set NAME", Short: "Change how far a list is trusted, or how often it is fetched",
-		Example: "  hearsay subscription set rtbl --trust 80 --dry-run\n  hearsay subscription set rtbl --decisive=false --every 6h",
-		Args:    takes("NAME"),
+		Example: `  hearsay subscription set rtbl --trust 80 --dry-run
+  hearsay subscription set rtbl --decisive=false --every 6h`,
+		Args: takes("NAME"),
 	}
 	terms := subscriptionFlags(cmd)
 	dryRunFlag(cmd, &request.DryRun)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if request.Name, request.SubscriptionTerms = args[0], terms(); request.SubscriptionTerms == (admin.SubscriptionTerms{}) {
+		request.Name, request.SubscriptionTerms = args[0], terms()
+		if request.SubscriptionTerms == (admin.SubscriptionTerms{}) {
 			return usageError(cmd, errors.New("nothing to change: give --trust, --decisive or --every"))
 		}
 		return call(a, cmd, admin.SetSubscription, request, a.printSubscription)
@@ -71,7 +75,7 @@ func (a *app) subscriptionSetCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) subscriptionRefreshCommand() *cobra.Command {
+func subscriptionRefreshCommand(a *app) *cobra.Command {
 	var request admin.RefreshSubscriptionRequest
 	cmd := &cobra.Command{
 		Use: "refresh NAME", Short: "Fetch a list now",
@@ -87,7 +91,7 @@ func (a *app) subscriptionRefreshCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) subscriptionRemoveCommand() *cobra.Command {
+func subscriptionRemoveCommand(a *app) *cobra.Command {
 	var request admin.NameRequest
 	cmd := &cobra.Command{
 		Use: "remove NAME", Short: "Unsubscribe, which undoes the list's effect at once",
@@ -107,19 +111,17 @@ func (a *app) subscriptionRemoveCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) subscriptionListCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "list", Short: "List the subscriptions, and say which are stale", Example: "  hearsay subscription list", Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.ListSubscriptions, admin.None{}, func(all []admin.Subscription) {
-				a.table("No subscriptions.", []string{"NAME", "SOURCE", "TRUST", "ENTRIES", "EVERY", "FETCHED", "STATE"}, rowsOf(all, subscriptionRow))
-			})
-		},
-	}
+func subscriptionListCommand(a *app) *cobra.Command {
+	return bareCommand(a, &cobra.Command{
+		Use: "list", Short: "List the subscriptions, and say which are stale", Example: "  hearsay subscription list",
+	}, admin.ListSubscriptions, func(all []admin.Subscription) {
+		table(a, all, "No subscriptions.", "NAME|SOURCE|TRUST|ENTRIES|EVERY|FETCHED|STATE", subscriptionRow)
+	})
 }
 
 func subscriptionRow(s admin.Subscription) []string {
-	state := words(word{!s.Stale, "current"}, word{s.Stale, "stale: " + s.Trouble}, word{s.Skipped > 0, strconv.Itoa(s.Skipped) + " skipped"})
+	state := words(word{!s.Stale, "current"}, word{s.Stale, "stale: " + s.Trouble},
+		word{s.Skipped > 0, strconv.Itoa(s.Skipped) + " skipped"})
 	level := words(word{true, strconv.Itoa(s.Trust)}, word{s.Decisive, "decisive"})
 	return []string{s.Name, s.Source, level, strconv.Itoa(s.Entries), interval(s), moment(s.Fetched), state}
 }
@@ -141,6 +143,7 @@ func (a *app) printSubscription(c admin.SubscriptionChange) {
 	case s.Decisive:
 		a.say("It has trust %d, can block by itself, and is fetched every %s.", s.Trust, interval(s))
 	default:
-		a.say("It has trust %d, and is fetched every %s. A block takes a second source, or --decisive.", s.Trust, interval(s))
+		a.say("It has trust %d, and is fetched every %s. A block takes a second source, or --decisive.",
+			s.Trust, interval(s))
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"hearsay/xmppbridge"
 )
 
-// xmppFlags give a new node its link to the XMPP server.
+// xmppFlags give a new node its connection to the XMPP server.
 type xmppFlags struct {
 	setup     node.XMPPSetup
 	consumers []string
@@ -21,10 +21,12 @@ type xmppFlags struct {
 
 func (f *xmppFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.setup.Server, "xmpp-server", "", "the `host:port` at which the XMPP server takes components, such as 127.0.0.1:5347")
+	flags.StringVar(&f.setup.Server, "xmpp-server", "",
+		"the `host:port` at which the XMPP server takes components, such as 127.0.0.1:5347")
 	flags.StringVar(&f.setup.JID, "xmpp-jid", "", "the component's `address`, such as hearsay.a.example")
 	flags.StringVar(&f.setup.SecretFile, "xmpp-secret-file", "", "a `file` that holds the component's secret")
-	flags.StringArrayVar(&f.consumers, "rtbl-consumer", nil, "the `JID` of a host that gets the block lists; repeat it for several")
+	flags.StringArrayVar(&f.consumers, "rtbl-consumer", nil,
+		"the `JID` of a host that gets the block lists; repeat it for several")
 }
 
 func (f *xmppFlags) given() bool {
@@ -70,7 +72,8 @@ func asDomain(text string) (trust.Subject, bool) {
 func (a *app) askBuddy(cmd *cobra.Command, request admin.PairRequest, dryRun bool) error {
 	if dryRun {
 		return admin.Hint(errors.New("--dry-run needs the other node's card"),
-			"ask its admin for the line that `hearsay id` prints; for a waiting request, use `hearsay buddy approve --dry-run`")
+			"ask its admin for the line that `hearsay id` prints; "+
+				"for a waiting request, use `hearsay buddy approve --dry-run`")
 	}
 	return call(a, cmd, admin.AskBuddy, request, a.printPairing)
 }
@@ -79,16 +82,19 @@ func (a *app) printPairing(p admin.Pairing) {
 	if p.Buddy {
 		a.say("%s is now a buddy.", p.Domain)
 	} else {
-		a.say("Asked %s. It becomes a buddy when its admin approves; `hearsay buddy requests` shows what is waiting.", p.Domain)
+		a.say("Asked %s. It becomes a buddy when its admin approves; `hearsay buddy requests` shows what is waiting.",
+			p.Domain)
 	}
 }
 
-func (a *app) buddyApproveCommand() *cobra.Command {
+func buddyApproveCommand(a *app) *cobra.Command {
 	var flags termFlags
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use: "approve DOMAIN", Short: "Make a buddy of a server that has asked",
-		Example: "  hearsay buddy approve a.example --trust 60\n  hearsay buddy approve a.example --dry-run", Args: takes("DOMAIN"),
+		Example: `  hearsay buddy approve a.example --trust 60
+  hearsay buddy approve a.example --dry-run`,
+		Args: takes("DOMAIN"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			domain, err := trust.ParseDomain(args[0])
 			if err != nil {
@@ -106,7 +112,7 @@ func (a *app) buddyApproveCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) buddyDeclineCommand() *cobra.Command {
+func buddyDeclineCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "decline DOMAIN", Short: "Refuse a server's buddy request, or withdraw this node's",
 		Example: "  hearsay buddy decline a.example", Args: takes("DOMAIN"),
@@ -115,20 +121,19 @@ func (a *app) buddyDeclineCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return call(a, cmd, admin.DeclineBuddy, admin.PairRequest{Domain: domain}, func(admin.Pairing) { a.say("The request is closed.") })
+			closed := func(admin.Pairing) { a.say("The request is closed.") }
+			return call(a, cmd, admin.DeclineBuddy, admin.PairRequest{Domain: domain}, closed)
 		},
 	}
 }
 
-func (a *app) buddyRequestsCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "requests", Short: "List the buddy requests that wait for either admin", Example: "  hearsay buddy requests", Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.ListBuddyRequests, admin.None{}, func(requests []admin.BuddyRequest) {
-				a.table("No requests are waiting.", []string{"DOMAINS", "ID", "SINCE", "WAITS FOR"}, rowsOf(requests, requestRow))
-			})
-		},
-	}
+func buddyRequestsCommand(a *app) *cobra.Command {
+	return bareCommand(a, &cobra.Command{
+		Use: "requests", Short: "List the buddy requests that wait for either admin",
+		Example: "  hearsay buddy requests",
+	}, admin.ListBuddyRequests, func(requests []admin.BuddyRequest) {
+		table(a, requests, "No requests are waiting.", "DOMAINS|ID|SINCE|WAITS FOR", requestRow)
+	})
 }
 
 // requestRow spells domains in punycode, since a stranger's may be made to look like a friend's.

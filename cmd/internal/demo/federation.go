@@ -63,7 +63,10 @@ func start(ctx context.Context, nodes *errgroup.Group, dir, domain string) (*Ser
 	if err != nil {
 		return nil, err
 	}
-	if err := node.Init(dir, node.Setup{Domains: []trust.Subject{subject}, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, HTTP: "127.0.0.1:0"}); err != nil {
+	setup := node.Setup{
+		Domains: []trust.Subject{subject}, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, HTTP: "127.0.0.1:0",
+	}
+	if err := node.Init(dir, setup); err != nil {
 		return nil, err
 	}
 	log, err := os.Create(dir + ".log")
@@ -95,7 +98,8 @@ func (s *Server) accept(ctx context.Context, other *Server, level int) error {
 	if err != nil {
 		return err
 	}
-	_, err = admin.AddBuddy.Call(ctx, s.client, admin.AddBuddyRequest{Card: status.Card, BuddyTerms: admin.BuddyTerms{Trust: &level}})
+	terms := admin.BuddyTerms{Trust: &level}
+	_, err = admin.AddBuddy.Call(ctx, s.client, admin.AddBuddyRequest{Card: status.Card, BuddyTerms: terms})
 	return err
 }
 

@@ -64,7 +64,8 @@ func (f Federation) pair(ctx context.Context) (string, error) {
 			return "", err
 		}
 	}
-	text := fmt.Sprintf("%s swaps cards with %s and %s, and trusts each at %d of 100.", f.C.Domain, f.A.Domain, f.B.Domain, buddyTrust)
+	text := fmt.Sprintf("%s swaps cards with %s and %s, and trusts each at %d of 100.",
+		f.C.Domain, f.A.Domain, f.B.Domain, buddyTrust)
 	return text, await(ctx, "the nodes are linked", func() (bool, error) {
 		status, err := f.C.status(ctx)
 		return err == nil && status.Buddies[0].Link.Connected && status.Buddies[1].Link.Connected, err
@@ -86,7 +87,9 @@ func (f Federation) wave(ctx context.Context, at *Server, users int) (string, er
 			return "", err
 		}
 	}
-	return fmt.Sprintf("Two accounts send spam to %s, and %d users report them. It signs and gossips its tally: %d points each.", at.Domain, tally.Reporters, tally.Points), nil
+	const text = "Two accounts send spam to %s, and %d users report them. " +
+		"It signs and gossips its tally: %d points each."
+	return fmt.Sprintf(text, at.Domain, tally.Reporters, tally.Points), nil
 }
 
 func (s *Server) report(ctx context.Context, subject, by string) (_ trust.Receipt, err error) {
@@ -106,7 +109,8 @@ func (f Federation) retract(ctx context.Context, at *Server, why string) (string
 	if err != nil {
 		return "", err
 	}
-	return fmt.Sprintf("%sThe admin of %s retracts its %d reports.", why, at.Domain, retraction.Reports), f.awaitPoints(ctx, at, Hijacked, 0)
+	text := fmt.Sprintf("%sThe admin of %s retracts its %d reports.", why, at.Domain, retraction.Reports)
+	return text, f.awaitPoints(ctx, at, Hijacked, 0)
 }
 
 // awaitPoints waits until C has heard a server's tally for a subject.

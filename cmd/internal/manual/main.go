@@ -40,7 +40,8 @@ func write(dir string) error {
 		root.GenFishCompletionFile(filepath.Join(completions, "hearsay.fish"), true),
 	)
 	escapeHelp(root)
-	return errors.Join(err, doc.GenManTree(root, &doc.GenManHeader{Section: "1", Source: "Hearsay", Manual: "Hearsay Manual"}, pages))
+	header := doc.GenManHeader{Section: "1", Source: "Hearsay", Manual: "Hearsay Manual"}
+	return errors.Join(err, doc.GenManTree(root, &header, pages))
 }
 
 var markdown = strings.NewReplacer(`*`, `\*`, `_`, `\_`, `<`, `\<`, `[`, `\[`, `~`, `\~`)

@@ -68,7 +68,8 @@ func (e entry) writeTo(w *bufio.Writer) error {
 		return fmt.Errorf("%.80q is larger than the %d bytes that a backup takes", e.name, maxField)
 	}
 	head := binary.AppendUvarint(append(w.AvailableBuffer(), byte(e.kind)), uint64(len(e.name)))
-	_, _ = w.Write(binary.AppendUvarint(append(head, e.name...), uint64(len(e.value)))) // The next write repeats its error.
+	// The next write repeats its error.
+	_, _ = w.Write(binary.AppendUvarint(append(head, e.name...), uint64(len(e.value))))
 	_, err := w.Write(e.value)
 	return err
 }
@@ -114,7 +115,8 @@ func (r *reader) manifest() (m manifest, err error) {
 	case e.kind != kindManifest || json.Unmarshal(e.value, &m) != nil:
 		return m, vault.ErrDamaged
 	case m.Format > format:
-		return m, fmt.Errorf("%w: its archive's format is %d, and this one reads up to %d", vault.ErrNewer, m.Format, format)
+		return m, fmt.Errorf("%w: its archive's format is %d, and this one reads up to %d",
+			vault.ErrNewer, m.Format, format)
 	}
 	return m, nil
 }

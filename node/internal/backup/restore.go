@@ -31,7 +31,8 @@ func CheckVacant(dir string) error {
 	for _, e := range entries {
 		if e.Name() != "lost+found" && !strings.HasPrefix(e.Name(), stagingPrefix) {
 			return admin.Hint(fmt.Errorf("%s is not empty: it holds %s", dir, e.Name()),
-				"a restore overwrites nothing; stop the node and move its files aside, or choose another folder with --dir")
+				"a restore overwrites nothing; stop the node and move its files aside, "+
+					"or choose another folder with --dir")
 		}
 	}
 	return err

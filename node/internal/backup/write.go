@@ -25,7 +25,8 @@ import (
 // Write archives the node in a folder, whose store the caller has open.
 func Write(ctx context.Context, to io.Writer, dir string, s *store.Store, now time.Time) (admin.Backup, error) {
 	if s.Damage() != nil { // A copy of it might take the place of the last good backup.
-		return admin.Backup{}, admin.Hint(errors.New("the store is damaged"), "start the node, which mends it, and read `hearsay notices` before you replace an earlier backup")
+		return admin.Backup{}, admin.Hint(errors.New("the store is damaged"),
+			"start the node, which repairs it, and read `hearsay notices` before you replace an earlier backup")
 	}
 	key, err := keys.Working(dir)
 	if err != nil {
@@ -118,7 +119,8 @@ func NamedFiles(dir string, exceptKeys ...string) ([]string, error) {
 		err = toml.Unmarshal([]byte(text), &settings)
 	}
 	if err != nil {
-		return nil, admin.Hint(fmt.Errorf("cannot tell which files %s names: %w", path, err), "correct it; `hearsay doctor` shows the line")
+		return nil, admin.Hint(fmt.Errorf("cannot tell which files %s names: %w", path, err),
+			"correct it; `hearsay doctor` shows the line")
 	}
 	paths := pathsIn(dir, "", settings, exceptKeys)
 	slices.Sort(paths)

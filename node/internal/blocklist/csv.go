@@ -37,7 +37,8 @@ func parseHeader(line string) *header {
 		}
 		h := &header{
 			delimiter: delimiter, width: len(names),
-			address:  find(names, "domain", "domains", "domainname", "jid", "jids", "subject", "address", "host", "hostname", "server", "instance"),
+			address: find(names, "domain", "domains", "domainname", "jid", "jids", "subject", "address",
+				"host", "hostname", "server", "instance"),
 			severity: find(names, "severity", "verdict", "action"),
 			score:    find(names, "score"),
 			comment:  find(names, "publiccomment", "reason"),
@@ -76,7 +77,8 @@ func (h *header) record(cells []string) (record, error) {
 	}
 	// A delimiter that lacks its quotes shifts the cells, and could make a private comment public.
 	if len(cells) > h.width && !isBlank(cells[h.width:]) {
-		return record{}, fmt.Errorf("the row has %d columns and the header %d: put quotes around a cell that contains %q", len(cells), h.width, h.delimiter)
+		return record{}, fmt.Errorf("the row has %d columns and the header %d: "+
+			"put quotes around a cell that contains %q", len(cells), h.width, h.delimiter)
 	}
 	cell := func(column int) string {
 		if column < 0 || column >= len(cells) {
@@ -127,7 +129,8 @@ func unquote(text string, start int) (cell string, end int, err error) {
 		if next < 0 {
 			break
 		}
-		if end += next; !strings.HasPrefix(text[end:], `""`) {
+		end += next
+		if !strings.HasPrefix(text[end:], `""`) {
 			return strings.ReplaceAll(text[start:end], `""`, `"`), end + 1, nil
 		}
 	}

@@ -77,5 +77,6 @@ func (b *builder) addJSON(value json.RawMessage) error {
 	if err != nil || address == "" || e.Error != nil {
 		return fmt.Errorf("%.80q is no entry, such as {\"domain\": \"x.example\"}", value)
 	}
-	return b.add(record{address, cmp.Or(e.Severity, e.Verdict), e.Score.String(), cmp.Or(e.PublicComment, e.Reason, e.Comment)})
+	comment := cmp.Or(e.PublicComment, e.Reason, e.Comment)
+	return b.add(record{address, cmp.Or(e.Severity, e.Verdict), e.Score.String(), comment})
 }

@@ -98,7 +98,8 @@ func (r *rowReader) readPlain(line string) (err error) {
 		delimiter = line[i]
 		// Else the account victim.example,suspend,@spam.example would list its victim.
 		if i < strings.IndexByte(line, '@') && isAccount(line) {
-			return fmt.Errorf("this could be several cells or one account: put one address on each line, in quotes if it contains %q", delimiter)
+			return fmt.Errorf("this could be several cells or one account: "+
+				"put one address on each line, in quotes if it contains %q", delimiter)
 		}
 	}
 	if r.cells, _, err = splitRow(r.cells[:0], line, delimiter); err != nil || isBlank(r.cells) {
@@ -109,7 +110,8 @@ func (r *rowReader) readPlain(line string) (err error) {
 	if !isBlank(cells[1:]) {
 		rec.severity = cells[1]
 		if _, err := severityScore(rec.severity); rec.severity == "" || err != nil && !errors.Is(err, errNoop) {
-			return fmt.Errorf("%.40q is no severity: put one address on each line, or name the columns in a header", rec.severity)
+			return fmt.Errorf("%.40q is no severity: put one address on each line, or name the columns in a header",
+				rec.severity)
 		}
 	}
 	return r.add(rec)

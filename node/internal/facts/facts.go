@@ -70,7 +70,8 @@ func readObject(text string) ([]member, error) {
 		} else if err != nil {
 			return nil, fmt.Errorf("line %d: %w", line(), explain(err))
 		}
-		if members = append(members, m); len(members) > maxMembers {
+		members = append(members, m)
+		if len(members) > maxMembers {
 			return nil, fmt.Errorf("it has more than %d names, and a table has far fewer criteria", maxMembers)
 		}
 	}
@@ -83,7 +84,8 @@ func readObject(text string) ([]member, error) {
 // explain adds to the decoder's words, which say what it met and not what to do.
 func explain(err error) error {
 	if _, broken := errors.AsType[*json.SyntaxError](err); broken {
-		return fmt.Errorf("%w (JSON has no comments, no comma before a closing bracket, and text only in straight quotes)", err)
+		return fmt.Errorf(
+			"%w (JSON has no comments, no comma before a closing bracket, and text only in straight quotes)", err)
 	}
 	return err
 }

@@ -28,7 +28,8 @@ func (c Chain) Mark() Mark { return c.s.mark &^ staleBit }
 func (c Chain) Entries(yield func(Entry) bool) {
 	for at := c.s.first; at != 0; {
 		e := c.x.entries.at(at)
-		if at = e.next; !yield(Entry{c.x, e}) {
+		at = e.next
+		if !yield(Entry{c.x, e}) {
 			return
 		}
 	}

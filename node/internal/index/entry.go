@@ -104,15 +104,19 @@ func (e Entry) IsAssessed() bool { return e.x.details.at(e.details, 1)[0]&flagAs
 func (e Entry) Rating() signing.Rating {
 	d := e.unpack()
 	return signing.Rating{
-		Opinion: int(e.opinion), OpinionExpires: signing.Time(e.opinionExpires), Assessed: e.IsAssessed(), Reason: string(d.reason),
-		Points: int(e.points), Reporters: uint32(d.reporters), Contacts: uint32(d.contacts), Complaints: uint32(d.complaints),
+		Opinion: int(e.opinion), OpinionExpires: signing.Time(e.opinionExpires), Assessed: e.IsAssessed(),
+		Reason: string(d.reason),
+		Points: int(e.points), Reporters: uint32(d.reporters), Contacts: uint32(d.contacts),
+		Complaints:   uint32(d.complaints),
 		TallyExpires: signing.Time(e.tallyExpires),
 	}
 }
 
 // Statement gives back the statement that was put.
 func (e Entry) Statement() signing.Statement {
-	s := signing.Statement{Kind: signing.KindRating, Key: e.Key(), Issued: signing.Time(e.unpack().issued), Body: e.Rating()}
+	s := signing.Statement{
+		Kind: signing.KindRating, Key: e.Key(), Issued: signing.Time(e.unpack().issued), Body: e.Rating(),
+	}
 	if text, named := e.Text(); named {
 		s.Name = string(text)
 	} else {

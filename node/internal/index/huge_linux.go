@@ -14,7 +14,8 @@ const hugePage = 2 << 20
 func makeHuge[T slot | subject | entry](n int) []T {
 	values := make([]T, n)
 	if size := n * int(unsafe.Sizeof(values[0])); size >= hugePage {
-		_ = syscall.Madvise(unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), size), syscall.MADV_HUGEPAGE) // It is only advice.
+		// It is only advice.
+		_ = syscall.Madvise(unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), size), syscall.MADV_HUGEPAGE)
 	}
 	return values
 }

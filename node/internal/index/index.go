@@ -83,7 +83,8 @@ func (x *Index) About(key signing.Key) iter.Seq[Entry] {
 		}
 		for at := x.subjects.at(s).first; at != 0; {
 			e := x.entries.at(at)
-			if at = e.next; !yield(Entry{x, e}) {
+			at = e.next
+			if !yield(Entry{x, e}) {
 				return
 			}
 		}

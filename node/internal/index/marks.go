@@ -45,7 +45,8 @@ func (x *Index) Stale() int { return len(x.stale) }
 // that judge gives it. Judge may touch other subjects.
 func (x *Index) Refresh(judge func(signing.Key, Mark) Mark) {
 	s := x.stale[0]
-	if x.stale = x.stale[1:]; len(x.stale) == 0 {
+	x.stale = x.stale[1:]
+	if len(x.stale) == 0 {
 		x.stale = nil
 	}
 	subject := x.subjects.at(s)

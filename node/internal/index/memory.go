@@ -25,7 +25,8 @@ func (s *slab[T]) alloc() (uint32, *T) {
 		s.freed = s.freed[:top]
 		return n, s.at(n)
 	}
-	if s.last++; int(s.last/slabPage) == len(s.pages) {
+	s.last++
+	if int(s.last/slabPage) == len(s.pages) {
 		s.addPage()
 	}
 	return s.last, s.at(s.last)

@@ -23,7 +23,9 @@ const (
 	SecretFile = "pseudonym.key"
 )
 
-var labels = map[string]string{RootFile: "HEARSAY ROOT KEY", WorkingFile: "HEARSAY WORKING KEY", SecretFile: "HEARSAY PSEUDONYM KEY"}
+var labels = map[string]string{
+	RootFile: "HEARSAY ROOT KEY", WorkingFile: "HEARSAY WORKING KEY", SecretFile: "HEARSAY PSEUDONYM KEY",
+}
 
 // Create makes the keys of a new node. It keeps those that the folder has.
 func Create(dir string) error {

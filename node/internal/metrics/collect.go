@@ -22,7 +22,8 @@ func (to sink) counter(name, help string, value float64, labels prometheus.Label
 
 func (to sink) send(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
 	// A label that is not UTF-8 costs its own series, and no other.
-	if metric, err := prometheus.NewConstMetric(prometheus.NewDesc("hearsay_"+name, help, nil, labels), kind, value); err == nil {
+	desc := prometheus.NewDesc("hearsay_"+name, help, nil, labels)
+	if metric, err := prometheus.NewConstMetric(desc, kind, value); err == nil {
 		to <- metric
 	}
 }
@@ -49,14 +50,16 @@ func (to sink) collect(version string, s Snapshot) {
 
 func (to sink) counts(c admin.Counts) {
 	for verdict, subjects := range map[string]int{"limit": c.Limited, "block": c.Blocked} {
-		to.gauge("verdicts", "Subjects on the list of verdicts.", float64(subjects), prometheus.Labels{"verdict": verdict})
+		to.gauge("verdicts",
+			"Subjects on the list of verdicts.", float64(subjects), prometheus.Labels{"verdict": verdict})
 	}
 	for origin, ratings := range map[string]int{"own": c.Published, "others": c.Ratings} {
 		to.gauge("ratings", "Live signed ratings.", float64(ratings), prometheus.Labels{"origin": origin})
 	}
 	to.gauge("raters", "Other nodes that have weight.", float64(c.Raters), nil)
 	to.gauge("subjects", "Subjects in the index.", float64(c.Subjects), nil)
-	to.gauge("unjudged_subjects", "Subjects whose place on the list of verdicts is being worked out.", float64(c.Unjudged), nil)
+	to.gauge("unjudged_subjects",
+		"Subjects whose place on the list of verdicts is being worked out.", float64(c.Unjudged), nil)
 	to.gauge("reported_subjects", "Subjects with live reports by this server's users.", float64(c.Reported), nil)
 	to.gauge("accounts", "This server's accounts that the node knows.", float64(c.Accounts), nil)
 	to.gauge("notices", "Notices that wait for the admin.", float64(c.Notices), nil)
@@ -64,16 +67,19 @@ func (to sink) counts(c admin.Counts) {
 
 func (to sink) gossip(s admin.Status) {
 	for direction, bytes := range map[string]uint64{"sent": s.BytesSent, "received": s.BytesReceived} {
-		to.counter("gossip_bytes_total", "Bytes of gossip frames.", float64(bytes), prometheus.Labels{"direction": direction})
+		to.counter("gossip_bytes_total",
+			"Bytes of gossip frames.", float64(bytes), prometheus.Labels{"direction": direction})
 	}
 	linked := 0.0
 	for i, b := range s.Buddies {
-		if linked += oneIf(b.Link.Connected); i >= maxNamed {
+		linked += oneIf(b.Link.Connected)
+		if i >= maxNamed {
 			continue
 		}
 		labels := prometheus.Labels{"buddy": b.Name(), "id": b.ID.Short()}
 		to.gauge("buddy_linked", "1 while there is a link to the buddy.", oneIf(b.Link.Connected), labels)
-		to.gauge("buddy_lag_batches", "About how many batches the buddy has that this node lacks.", float64(b.Link.Lag), labels)
+		to.gauge("buddy_lag_batches",
+			"About how many batches the buddy has that this node lacks.", float64(b.Link.Lag), labels)
 		to.gauge("buddy_clock_skew_seconds", "How far the buddy's clock is ahead.", b.Link.SkewSeconds, labels)
 	}
 	to.gauge("buddies", "Buddies that the admin has named.", float64(len(s.Buddies)), nil)
@@ -93,9 +99,11 @@ func (to sink) xmpp(s *xmppbridge.Status) {
 	to.gauge("xmpp_connected", "1 while the component is connected.", oneIf(s.Connected), nil)
 	to.gauge("xmpp_companion_present", "1 when the server's mod_hearsay has answered.", oneIf(s.Companion != ""), nil)
 	for reporter, reports := range map[string]int64{"named": s.Reports.Named, "unnamed": s.Reports.Unnamed} {
-		to.counter("xmpp_reports_total", "Reports that came as XMPP stanzas.", float64(reports), prometheus.Labels{"reporter": reporter})
+		to.counter("xmpp_reports_total",
+			"Reports that came as XMPP stanzas.", float64(reports), prometheus.Labels{"reporter": reporter})
 	}
 	for _, c := range s.Consumers[:min(len(s.Consumers), maxNamed)] {
-		to.gauge("xmpp_consumer_failing", "1 while the block lists do not reach the consumer.", oneIf(c.Error != ""), prometheus.Labels{"consumer": c.Address.String()})
+		to.gauge("xmpp_consumer_failing", "1 while the block lists do not reach the consumer.", oneIf(c.Error != ""),
+			prometheus.Labels{"consumer": c.Address.String()})
 	}
 }

@@ -38,7 +38,8 @@ func New(version string, snapshot func() Snapshot) *Metrics {
 	}, []string{"route"})
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(requests, collector{version, snapshot})
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), requests}
 }
 

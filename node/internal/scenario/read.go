@@ -88,7 +88,8 @@ func Read(data []byte) (*Scenario, error) {
 func readLine(text string) (l line, length int64, err error) {
 	if text[0] != '{' {
 		found, _, _ := strings.Cut(text, "\n")
-		return l, 0, fmt.Errorf(`%.40q is not a JSON object, such as {"from": "me", "endorse": "ann", "trust": 50}`, found)
+		return l, 0, fmt.Errorf(`%.40q is not a JSON object, such as {"from": "me", "endorse": "ann", "trust": 50}`,
+			found)
 	}
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.DisallowUnknownFields()
@@ -99,7 +100,8 @@ func readLine(text string) (l line, length int64, err error) {
 }
 
 func (s *Scenario) add(l line) error {
-	endorses, rates := l.Endorse != "" || l.Trust != "" || l.Decisive, l.Subject != "" || l.Opinion != "" || l.Reports != ""
+	endorses := l.Endorse != "" || l.Trust != "" || l.Decisive
+	rates := l.Subject != "" || l.Opinion != "" || l.Reports != ""
 	switch {
 	case l.From == "":
 		return errors.New(`"from" is missing`)
@@ -131,7 +133,9 @@ func (s *Scenario) rate(l line) error {
 	subject, err := trust.ParseSubject(l.Subject)
 	r := s.ratings[subject][from]
 	r.hasOpinion = r.hasOpinion || l.Opinion != ""
-	if err := errors.Join(err, setNumber(&r.opinion, "opinion", l.Opinion, -100), setNumber(&r.points, "reports", l.Reports, 0)); err != nil {
+	err = errors.Join(err,
+		setNumber(&r.opinion, "opinion", l.Opinion, -100), setNumber(&r.points, "reports", l.Reports, 0))
+	if err != nil {
 		return err
 	}
 	if s.ratings[subject] == nil {

@@ -38,7 +38,8 @@ func (s *Scenario) Score(rules *trust.Rules, observer string) ([]Result, error) 
 		users: &trust.Rater{Weight: trust.Full},
 	}
 	if !s.nodes[observer] {
-		return nil, fmt.Errorf("the scenario has no node %q; it has such as %q", observer, v.names[:min(len(v.names), 5)])
+		return nil, fmt.Errorf("the scenario has no node %q; it has such as %q",
+			observer, v.names[:min(len(v.names), 5)])
 	}
 	v.web = rules.Weigh(v.graph())
 	var results []Result
@@ -120,6 +121,7 @@ func (v *view) hear(c *trust.Case, from string, r rating) {
 	case from == v.observer:
 		c.Voices = append(c.Voices, trust.Voice{Rater: v.users, Points: r.points})
 	case rater != nil:
-		c.Voices = append(c.Voices, trust.Voice{Rater: rater, HasOpinion: r.hasOpinion, Opinion: r.opinion, Points: r.points})
+		voice := trust.Voice{Rater: rater, HasOpinion: r.hasOpinion, Opinion: r.opinion, Points: r.points}
+		c.Voices = append(c.Voices, voice)
 	}
 }

@@ -143,7 +143,8 @@ func guessCodePage(text string) *charmap.Charmap {
 				continue
 			}
 			letters++
-			if run++; run >= 3 {
+			run++
+			if run >= 3 {
 				inWords++
 			}
 		}
@@ -160,7 +161,8 @@ func BlankComments(text string) string {
 	var out strings.Builder
 	out.Grow(len(text))
 	for line := range strings.Lines(text) {
-		if start := strings.TrimSpace(line); strings.HasPrefix(start, "#") || strings.HasPrefix(start, "//") || strings.HasPrefix(start, "```") {
+		start := strings.TrimSpace(line)
+		if strings.HasPrefix(start, "#") || strings.HasPrefix(start, "//") || strings.HasPrefix(start, "```") {
 			line = "\n"
 		}
 		out.WriteString(line)

@@ -106,14 +106,16 @@ func (p parameters) derive(ask Passphrase) (*keyring, error) {
 	if passphrase == "" {
 		return nil, errors.New("the passphrase is empty")
 	}
-	key := argon2.IDKey(norm.NFC.Bytes([]byte(passphrase)), p.Salt[:], p.Passes, p.MemoryKiB, p.Lanes, chacha20poly1305.KeySize)
+	key := argon2.IDKey(norm.NFC.Bytes([]byte(passphrase)), p.Salt[:], p.Passes, p.MemoryKiB, p.Lanes,
+		chacha20poly1305.KeySize)
 	aead, err := chacha20poly1305.NewX(key)
 	return &keyring{AEAD: aead, prefix: p.Prefix}, err
 }
 
 func (k *keyring) nextNonce(last bool) []byte {
 	tail := k.chunks << 8
-	if k.chunks++; last {
+	k.chunks++
+	if last {
 		tail |= 1
 	}
 	return binary.BigEndian.AppendUint64(k.prefix[:], tail)
@@ -158,7 +160,8 @@ func readHeader(r io.Reader, kind Kind, limit Cost, ask Passphrase) (*keyring, e
 	case h.Version != version || !intact:
 		return nil, ErrDamaged
 	case !h.Parameters.within(limit):
-		return nil, fmt.Errorf("%w: its key would take %+v to derive, and the limit is %+v", ErrDamaged, h.Parameters.Cost, limit)
+		return nil, fmt.Errorf("%w: its key would take %+v to derive, and the limit is %+v",
+			ErrDamaged, h.Parameters.Cost, limit)
 	}
 	key, err := h.Parameters.derive(ask)
 	if err != nil {

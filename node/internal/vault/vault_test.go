@@ -41,7 +41,7 @@ func open(file []byte, passphrase string) ([]byte, error) {
 	return io.ReadAll(r)
 }
 
-// withChecksum mends a header's checksum, as whoever crafts a file would.
+// withChecksum corrects a header's checksum, as whoever crafts a file would.
 func withChecksum(file []byte) []byte {
 	if file = bytes.Clone(file); len(file) >= headerSize {
 		binary.BigEndian.PutUint32(file[headerSize-4:], crc32.ChecksumIEEE(file[:headerSize-4]))

@@ -10,11 +10,12 @@ import (
 )
 
 var (
-	clockAtEnd = regexp.MustCompile(`^(.*?\d)(?:t|,? at |,? )(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|[a-z]{3,4}|[+-]\d\d(?::?\d\d)?)?(?: utc)?$`)
-	weekday    = regexp.MustCompile(`^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? `)
-	compact    = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)$`)
-	ordinal    = regexp.MustCompile(`(\d)(?:st|nd|rd|th)\b(?: of)?`)
-	epoch      = regexp.MustCompile(`^@\d{1,11}$`)
+	clockAtEnd = regexp.MustCompile(`^(.*?\d)(?:t|,? at |,? )(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)?` +
+		` ?(z|[a-z]{3,4}|[+-]\d\d(?::?\d\d)?)?(?: utc)?$`)
+	weekday = regexp.MustCompile(`^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? `)
+	compact = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)$`)
+	ordinal = regexp.MustCompile(`(\d)(?:st|nd|rd|th)\b(?: of)?`)
+	epoch   = regexp.MustCompile(`^@\d{1,11}$`)
 )
 
 // Date reads a moment, such as 2026-01-02, 2026-01-02T15:04:05+01:00,
@@ -94,7 +95,8 @@ func timeOfDay(clock, half, zone string) (time.Duration, error) {
 	case zone == "" || zone == "z" || zone == "utc" || zone == "gmt":
 		zone = "+00"
 	case zone[0] != '+' && zone[0] != '-':
-		return 0, fmt.Errorf("is ambiguous: the name %s can stand for several zones, so write an offset such as +01:00", strings.ToUpper(zone))
+		return 0, fmt.Errorf("is ambiguous: the name %s can stand for several zones, so write an offset such as +01:00",
+			strings.ToUpper(zone))
 	}
 	if strings.Count(clock, ":") == 1 {
 		clock += ":00"
@@ -146,8 +148,8 @@ func order(first, second, third string) (y, m, d int, err error) {
 	case b > 12:
 		return c, a, b, nil
 	default:
-		return 0, 0, 0, fmt.Errorf("is ambiguous: write %[1]d-%02[2]d-%02[3]d for %[3]d %[4]s, or %[1]d-%02[3]d-%02[2]d for %[2]d %[5]s",
-			c, b, a, time.Month(b), time.Month(a))
+		return 0, 0, 0, fmt.Errorf("is ambiguous: write %[1]d-%02[2]d-%02[3]d for %[3]d %[4]s, "+
+			"or %[1]d-%02[3]d-%02[2]d for %[2]d %[5]s", c, b, a, time.Month(b), time.Month(a))
 	}
 }
 

@@ -52,7 +52,8 @@ func about(text string, err error) error {
 
 func duration(text string) (time.Duration, error) {
 	if bareNumber.MatchString(text) {
-		return 0, fmt.Errorf("is ambiguous without a unit: write %[1]sd for days or %[1]sh for hours", strings.TrimLeft(text, "+-"))
+		return 0, fmt.Errorf("is ambiguous without a unit: write %[1]sd for days or %[1]sh for hours",
+			strings.TrimLeft(text, "+-"))
 	}
 	if iso := isoDuration.FindStringSubmatch(text); iso != nil {
 		text = strings.ReplaceAll(iso[1], "m", "mo") + strings.ReplaceAll(iso[2], "m", "min")
@@ -94,7 +95,8 @@ func sum(terms []quantity) (time.Duration, error) {
 			return 0, fmt.Errorf("is ambiguous: write %[1]smin for minutes or %[1]smo for months", q.number)
 		}
 		if thousands.MatchString(q.number) {
-			return 0, fmt.Errorf("is ambiguous: %s could be a fraction or thousands, so write a whole number with no separator", q.number)
+			return 0, fmt.Errorf("is ambiguous: %s could be a fraction or thousands, "+
+				"so write a whole number with no separator", q.number)
 		}
 		length := q.count() * float64(unitOf(q.unit))
 		if length > float64(longest-total) {
