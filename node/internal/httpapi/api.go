@@ -29,7 +29,7 @@ type API struct {
 // New returns the API with its own routes.
 func New(o Options) *API {
 	a := &API{Options: o}
-	a.Handle(scorePattern, func(w http.ResponseWriter, r *http.Request) { a.score(w, r.PathValue("subject")) })
+	a.Handle("GET /v1/score/{subject...}", a.score)
 	a.Handle("POST /v1/scores", a.scores)
 	a.Handle("GET /v1/blocked.txt", newTextList(o.Engine, trust.Block).ServeHTTP)
 	a.Handle("GET /v1/limited.txt", newTextList(o.Engine, trust.Limit).ServeHTTP)
@@ -63,14 +63,7 @@ func (a *API) Mount(prefix string, handler http.Handler) { a.mux.Handle(prefix, 
 // Patterns lists the routes.
 func (a *API) Patterns() []string { return a.patterns }
 
-func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if text, ok := plainLookup(r); ok && a.checkQuery(r) == nil {
-		r.Pattern = scorePattern
-		a.score(w, text)
-		return
-	}
-	a.mux.ServeHTTP(w, r)
-}
+func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) { a.mux.ServeHTTP(w, r) }
 
 func (a *API) health(w http.ResponseWriter, _ *http.Request) {
 	if err := a.Health(); err != nil {

@@ -3,8 +3,6 @@ package httpapi
 import (
 	"bytes"
 	"encoding/json"
-	"net/http"
-	"net/http/httptest"
 	"reflect"
 	"testing"
 
@@ -32,26 +30,6 @@ func FuzzAppendAnswer(f *testing.F) {
 func TestAppendAnswerKnowsEveryField(t *testing.T) {
 	if fields := reflect.TypeFor[trust.Answer]().NumField(); fields != 7 {
 		t.Errorf("an answer now has %d fields: teach appendAnswer and its fuzz test the new ones", fields)
-	}
-}
-
-func TestAPlainLookupIsOneThatTheMuxWouldRouteAlike(t *testing.T) {
-	var routed []string
-	mux := http.NewServeMux()
-	mux.HandleFunc(scorePattern, func(_ http.ResponseWriter, r *http.Request) { routed = append(routed, r.PathValue("subject")) })
-	for path, want := range map[string]bool{
-		"/v1/score/u@a.example": true, "/v1/score/j%C3%BC@a.example?x=1": true, "/v1/score/": true, "/v1/score/100%25@a.example": true,
-		"/v1/score/u@a.example/phone": false, "/v1/score/..": false, "/v1/score//a": false, "/v1%2Fscore/a": false, "/v1/scores": false,
-	} {
-		r := httptest.NewRequest(http.MethodGet, path, nil)
-		text, plain := plainLookup(r)
-		routed = nil
-		if mux.ServeHTTP(httptest.NewRecorder(), r); plain != want || plain && !reflect.DeepEqual(routed, []string{text}) {
-			t.Errorf("%s: plain is %v with %q, and the mux gives %q", path, plain, text, routed)
-		}
-		if _, plain := plainLookup(httptest.NewRequest(http.MethodPost, path, nil)); plain {
-			t.Errorf("POST %s is taken for a look-up", path)
-		}
 	}
 }
 
