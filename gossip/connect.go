@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/signing"
 )
 
@@ -34,7 +35,7 @@ var (
 type dialler struct {
 	stop context.CancelFunc
 	// poke ends a wait: the link was lost, or the addresses changed.
-	poke chan struct{}
+	poke wake.Signal
 
 	// The rest is under the mesh's lock.
 	buddy   Buddy
@@ -48,11 +49,11 @@ func (m *Mesh) setDiallers(ctx context.Context, buddies []Buddy) {
 		d := m.diallers[buddy.ID]
 		if d == nil {
 			dialling, stop := context.WithCancel(ctx)
-			d = &dialler{stop: stop, poke: make(chan struct{}, 1)}
+			d = &dialler{stop: stop, poke: wake.NewSignal()}
 			m.diallers[buddy.ID] = d
 			m.workers.Go(func() { m.keepDialling(dialling, d) })
 		} else if hasMoved(d.buddy, buddy) {
-			signal(d.poke)
+			d.poke.Raise()
 		}
 		d.buddy = buddy
 	}
@@ -75,20 +76,14 @@ func (m *Mesh) keepDialling(ctx context.Context, d *dialler) {
 		m.mu.Unlock()
 		began := time.Now()
 		if linked || len(buddy.Addresses)+len(buddy.Announced) == 0 {
-			select {
-			case <-ctx.Done():
-			case <-d.poke:
-			}
-		} else if err := m.dial(ctx, buddy); ctx.Err() == nil {
+			d.poke.Wait(ctx)
+		} else if err := m.dial(ctx, buddy); err != nil && ctx.Err() == nil {
 			m.noteTrouble(d, err)
 		}
 		if time.Since(began) > maxRedial {
 			wait = minRedial // That was a link that held, so its loss is news.
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(wait/2 + rand.N(wait/2)):
-		}
+		wake.Sleep(ctx, wait/2+rand.N(wait/2))
 		wait = min(2*wait, maxRedial)
 	}
 }
@@ -97,7 +92,7 @@ func (m *Mesh) keepDialling(ctx context.Context, d *dialler) {
 func (m *Mesh) noteTrouble(d *dialler, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if err == nil || m.links[d.buddy.ID] != nil {
+	if m.links[d.buddy.ID] != nil {
 		return
 	}
 	if d.trouble == nil {
@@ -123,7 +118,7 @@ func (m *Mesh) dial(ctx context.Context, buddy Buddy) error {
 		return err
 	}
 	if l.peer.Root != buddy.ID {
-		return fmt.Errorf("another node, %s, answers at that address", l.peer.Root.Short())
+		return fmt.Errorf("%w, %s, answers at that address", ErrAnotherNode, l.peer.Root.Short())
 	}
 	if err := l.welcome(); err != nil {
 		return err
@@ -193,7 +188,8 @@ func (l *link) greet() error {
 
 func (l *link) sayHello() error {
 	m := l.mesh
-	return l.write(helloTimeout, &frame{Hello: &hello{m.config.Certificate, m.session}, Clock: m.config.Now().UnixMilli()})
+	own := hello{m.config.Certificate, m.session}
+	return l.write(helloTimeout, &frame{Hello: &own, Clock: m.config.Now().UnixMilli()})
 }
 
 func (l *link) hearHello() error {
@@ -202,7 +198,7 @@ func (l *link) hearHello() error {
 	case err != nil:
 		return fmt.Errorf("waiting for the peer's hello: %w", err)
 	case f.Refusal != "":
-		return fmt.Errorf("refused by the peer: %.200q", f.Refusal)
+		return Refusal(f.Refusal)
 	case f.Hello == nil || f.Hello.Certificate.Working != l.conn.PeerKey():
 		return fmt.Errorf("%w: it did not show a certificate for its key", errProtocol)
 	}
@@ -284,7 +280,7 @@ func (m *Mesh) leave(l *link, cause error) {
 	m.forget(l)
 	if d := m.diallers[l.peer.Root]; d != nil {
 		d.trouble = cause
-		signal(d.poke)
+		d.poke.Raise()
 	}
 }
 

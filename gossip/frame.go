@@ -39,8 +39,8 @@ type frame struct {
 	Unwants []handle `cbor:"3,keyasint,omitempty"`
 	Wants   []want   `cbor:"4,keyasint,omitempty"`
 	Stops   []handle `cbor:"5,keyasint,omitempty"`
-	Pulls   []mark   `cbor:"6,keyasint,omitempty"`
-	Heads   []mark   `cbor:"7,keyasint,omitempty"`
+	Pulls   []place  `cbor:"6,keyasint,omitempty"`
+	Heads   []place  `cbor:"7,keyasint,omitempty"`
 	Push    *push    `cbor:"8,keyasint,omitempty"`
 	Fork    [][]byte `cbor:"9,keyasint,omitempty"`
 	// Clock is the sender's, in milliseconds since 1970. Sent alone, it keeps the link alive.
@@ -52,8 +52,8 @@ type hello struct {
 	Session     uint64              `cbor:"2,keyasint"`
 }
 
-// A mark is a place in a feed.
-type mark struct {
+// A place is a head in the feed that a handle names.
+type place struct {
 	_          struct{} `cbor:",toarray"`
 	Handle     handle
 	Generation uint32
@@ -62,19 +62,20 @@ type mark struct {
 	Hash       signing.Hash
 }
 
-func markOf(h handle, head signing.Head) mark {
-	return mark{Handle: h, Generation: head.Generation, Epoch: head.Epoch, Sequence: head.Sequence, Hash: head.Hash}
+func placeOf(h handle, head signing.Head) place {
+	return place{Handle: h, Generation: head.Generation, Epoch: head.Epoch, Sequence: head.Sequence, Hash: head.Hash}
 }
 
-func (m mark) head() signing.Head {
-	return signing.Head{Position: signing.Position{Generation: m.Generation, Epoch: m.Epoch, Sequence: m.Sequence}, Hash: m.Hash}
+func (p place) head() signing.Head {
+	position := signing.Position{Generation: p.Generation, Epoch: p.Epoch, Sequence: p.Sequence}
+	return signing.Head{Position: position, Hash: p.Hash}
 }
 
 type want struct {
 	_      struct{} `cbor:",toarray"`
 	Origin [32]byte
 	Feed   signing.Feed
-	Head   mark
+	Head   place
 }
 
 type push struct {

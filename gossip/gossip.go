@@ -22,6 +22,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"hearsay/internal/wake"
 	"hearsay/signing"
 )
 
@@ -141,7 +142,7 @@ type Mesh struct {
 	// workers are the diallers and the accepted connections.
 	workers sync.WaitGroup
 	// unsettled wakes the review of intakes.
-	unsettled chan struct{}
+	unsettled wake.Signal
 
 	mu         sync.Mutex
 	links      map[signing.NodeID]*link
@@ -164,7 +165,7 @@ func New(config Config) *Mesh {
 	var session [8]byte
 	_, _ = rand.Read(session[:]) // Documented never to fail.
 	return &Mesh{
-		config: config, session: binary.BigEndian.Uint64(session[:]), unsettled: make(chan struct{}, 1),
+		config: config, session: binary.BigEndian.Uint64(session[:]), unsettled: wake.NewSignal(),
 		links: map[signing.NodeID]*link{}, diallers: map[signing.NodeID]*dialler{},
 		intakes: map[signing.FeedID]*intake{}, byHandle: map[handle]*intake{}, behind: map[*intake]struct{}{},
 	}
@@ -178,7 +179,8 @@ func (m *Mesh) Run(ctx context.Context) error {
 	g.Go(func() error { return m.accept(running) })
 	g.Go(func() error { return m.followNews(running) })
 	g.Go(func() error { return m.review(running) })
-	if err := g.Wait(); ctx.Err() == nil {
+	err := g.Wait()
+	if ctx.Err() == nil {
 		return err
 	}
 	return nil
@@ -220,12 +222,4 @@ func (m *Mesh) applyPolicy(ctx context.Context) {
 		}
 	}
 	m.setWants(m.config.Ledger.Wanted())
-}
-
-// signal wakes whoever waits on a channel with room for one.
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/signing"
 )
 
@@ -49,7 +50,7 @@ func (s *source) letDown(now time.Time, cause error) {
 // A request is what the peer has yet to be told about one feed.
 type request struct {
 	want         *want
-	pull         *mark
+	pull         *place
 	stop, unwant bool
 }
 
@@ -57,14 +58,15 @@ func (l *link) request(h handle) *request {
 	if l.requests[h] == nil {
 		l.requests[h] = &request{}
 	}
-	signal(l.due)
+	l.due.Raise()
 	return l.requests[h]
 }
 
 func (l *link) takeRequests(f *frame) {
 	taken := 0
 	for h, r := range l.requests {
-		if taken++; taken > maxItems {
+		taken++
+		if taken > maxItems {
 			return
 		}
 		delete(l.requests, h)
@@ -89,7 +91,8 @@ func (l *link) ask(in *intake, tried time.Time) {
 		return
 	}
 	in.sources[l] = &source{tried: tried}
-	l.request(in.handle).want = &want{Origin: in.want.ID.Origin, Feed: in.want.ID.Feed, Head: markOf(in.handle, in.want.Head)}
+	id := in.want.ID
+	l.request(in.handle).want = &want{Origin: id.Origin, Feed: id.Feed, Head: placeOf(in.handle, in.want.Head)}
 }
 
 // unask takes a want back. One that the peer never heard of leaves nothing
@@ -131,7 +134,7 @@ func (m *Mesh) setWants(wants []Want) {
 	}
 }
 
-func (l *link) hearHeads(heads []mark) {
+func (l *link) hearHeads(heads []place) {
 	m := l.mesh
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -245,7 +248,7 @@ func (m *Mesh) steer(in *intake) {
 	}
 	if _, already := m.behind[in]; !already {
 		m.behind[in], in.spell, in.progress = struct{}{}, now, now
-		signal(m.unsettled)
+		m.unsettled.Raise()
 	}
 	if in.admitting > 0 {
 		return
@@ -254,7 +257,8 @@ func (m *Mesh) steer(in *intake) {
 		_, promised := m.lacks(in, in.pulled)
 		switch {
 		case promised && in.stalled(now, next != nil):
-			in.sources[in.pulled].letDown(now, fmt.Errorf("it announced %s and did not send it", in.sources[in.pulled].head.Position))
+			s := in.sources[in.pulled]
+			s.letDown(now, fmt.Errorf("it announced %s and did not send it", s.head.Position))
 			in.stop()
 		case next != nil && (!promised && now.Sub(in.progress) >= heraldDelay/2 || now.Sub(in.spell) >= longestSpell):
 			in.stop()
@@ -284,6 +288,7 @@ func (in *intake) stalled(now time.Time, replaceable bool) bool {
 // bestSource picks, among the other links that are ahead and in no doubt, the
 // one that was tried longest ago; of those, the nearest to the origin.
 func (m *Mesh) bestSource(in *intake, now time.Time) (best *link, anyAhead bool) {
+	var oldest time.Time
 	for l, s := range in.sources {
 		if _, lacks := m.lacks(in, l); !lacks {
 			continue
@@ -292,8 +297,9 @@ func (m *Mesh) bestSource(in *intake, now time.Time) (best *link, anyAhead bool)
 		if l == in.pulled || now.Before(s.doubted) {
 			continue
 		}
-		if best == nil || s.tried.Before(in.sources[best].tried) || s.tried.Equal(in.sources[best].tried) && l.peer.Root == in.want.Via {
-			best = l
+		isVia := l.peer.Root == in.want.Via
+		if best == nil || s.tried.Before(oldest) || s.tried.Equal(oldest) && isVia {
+			best, oldest = l, s.tried
 		}
 	}
 	return best, anyAhead
@@ -320,7 +326,7 @@ func (m *Mesh) rest(in *intake, now time.Time) {
 func (m *Mesh) pull(in *intake, l *link, now time.Time) {
 	cursor, _ := m.lacks(in, l)
 	in.pulled, in.spell, in.progress, in.sources[l].tried = l, now, now, now
-	l.request(in.handle).pull = new(markOf(in.handle, cursor))
+	l.request(in.handle).pull = new(placeOf(in.handle, cursor))
 }
 
 func (in *intake) stop() {
@@ -332,24 +338,20 @@ func (in *intake) stop() {
 
 // review steers again, each second, the feeds that the node is behind on.
 func (m *Mesh) review(ctx context.Context) error {
-	var again <-chan time.Time
-	for {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-m.unsettled:
-			if again != nil {
-				continue
-			}
-		case <-again:
+	for m.unsettled.Wait(ctx) {
+		for ctx.Err() == nil && m.steerBehind() {
+			wake.Sleep(ctx, time.Second)
 		}
-		m.mu.Lock()
-		for in := range m.behind {
-			m.steer(in)
-		}
-		if again = nil; len(m.behind) > 0 {
-			again = time.After(time.Second)
-		}
-		m.mu.Unlock()
 	}
+	return ctx.Err()
+}
+
+// steerBehind reports whether the node is still behind on any feed.
+func (m *Mesh) steerBehind() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for in := range m.behind {
+		m.steer(in)
+	}
+	return len(m.behind) > 0
 }

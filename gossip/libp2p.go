@@ -99,11 +99,13 @@ func parseAddress(address string) (multiaddr.Multiaddr, error) {
 			names = append(names, protocol.Name)
 		}
 		transport := strings.Join(names[1:], "/")
-		if slices.Contains([]string{"ip4", "ip6", "dns", "dns4", "dns6"}, names[0]) && (transport == "tcp" || transport == "udp/quic-v1") {
+		hasHost := slices.Contains([]string{"ip4", "ip6", "dns", "dns4", "dns6"}, names[0])
+		if hasHost && (transport == "tcp" || transport == "udp/quic-v1") {
 			return parsed, nil
 		}
 	}
-	return nil, fmt.Errorf("%.80q is not an address like /ip4/192.0.2.1/tcp/5275 or /dns/a.example/udp/5275/quic-v1", address)
+	return nil, fmt.Errorf("%.80q is not an address like /ip4/192.0.2.1/tcp/5275 or /dns/a.example/udp/5275/quic-v1",
+		address)
 }
 
 // Certificate is for the key that the host authenticates with.

@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"sync"
 	"sync/atomic"
 	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/signing"
 )
 
@@ -33,7 +35,7 @@ type link struct {
 	// end ends the link. It does not block.
 	end context.CancelCauseFunc
 	// due wakes the writer.
-	due chan struct{}
+	due wake.Signal
 
 	// The hello settles these.
 	peer    signing.Certificate
@@ -56,7 +58,7 @@ type link struct {
 
 func (m *Mesh) newLink(ctx context.Context, conn Conn, dialled bool) *link {
 	l := &link{
-		mesh: m, conn: conn, in: bufio.NewReader(conn), dialled: dialled, due: make(chan struct{}, 1), since: m.config.Now(),
+		mesh: m, conn: conn, in: bufio.NewReader(conn), dialled: dialled, due: wake.NewSignal(), since: m.config.Now(),
 		requests: map[handle]*request{}, outlets: map[signing.FeedID]*outlet{}, byHandle: map[handle]*outlet{},
 		unheralded: map[*outlet]struct{}{},
 	}
@@ -79,13 +81,10 @@ func (l *link) serve() {
 		level = slog.LevelDebug
 	}
 	m.config.Log.Log(l.ctx, level, "linked", "peer", l.peer.Root.Short())
-	written := make(chan struct{})
-	go func() {
-		defer close(written)
-		l.end(l.keepWriting())
-	}()
+	var writer sync.WaitGroup
+	writer.Go(func() { l.end(l.keepWriting()) })
 	l.end(l.keepReading())
-	<-written
+	writer.Wait()
 	cause := context.Cause(l.ctx)
 	m.leave(l, cause)
 	if !errors.Is(cause, context.Canceled) && !errors.Is(cause, errReplaced) {
@@ -195,7 +194,8 @@ func (l *link) keepWriting() error {
 			l.heraldAll()
 		case <-l.due:
 			var waiting bool
-			if waiting, err = l.writeDue(); waiting && herald == nil {
+			waiting, err = l.writeDue()
+			if waiting && herald == nil {
 				herald = time.After(heraldDelay + rand.N(heraldDelay))
 			}
 		}
@@ -213,7 +213,7 @@ func (l *link) writeDue() (waiting bool, err error) {
 	turn := l.takeOffers(&f)
 	waiting = len(l.unheralded) > 0
 	if len(l.requests)+len(l.pending) > 0 {
-		signal(l.due)
+		l.due.Raise()
 	}
 	l.mesh.mu.Unlock()
 

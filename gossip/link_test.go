@@ -146,18 +146,18 @@ func (r *rig) hear(frames ...*frame) (said frame) {
 }
 
 func wanting(id signing.FeedID, h handle) *frame {
-	return &frame{Wants: []want{{Origin: id.Origin, Feed: id.Feed, Head: mark{Handle: h}}}}
+	return &frame{Wants: []want{{Origin: id.Origin, Feed: id.Feed, Head: place{Handle: h}}}}
 }
 
 func TestAHeadIsAnnouncedWhenItsPushCrossesAStop(t *testing.T) {
 	r := newRig(t, RoleBuddy)
-	r.hear(wanting(ourFeed, 7), &frame{Pulls: []mark{{Handle: 7}}})
+	r.hear(wanting(ourFeed, 7), &frame{Pulls: []place{{Handle: 7}}})
 	r.offered++
 	r.link.reconsider(ourFeed)
 	if said := r.hear(); said.Push == nil || len(said.Heads) > 0 {
 		t.Fatalf("a live batch should go as a push alone, got %+v", said)
 	}
-	if said := r.hear(&frame{Stops: []handle{7}}); !slices.Equal(said.Heads, []mark{markOf(7, ours[1].Head())}) {
+	if said := r.hear(&frame{Stops: []handle{7}}); !slices.Equal(said.Heads, []place{placeOf(7, ours[1].Head())}) {
 		t.Errorf("the peer dropped that push, and was then told %+v", said.Heads)
 	}
 }
@@ -191,8 +191,8 @@ func wire(frames ...*frame) (data []byte) {
 }
 
 func TestTheLargestHonestFrameFits(t *testing.T) {
-	far := mark{Handle: math.MaxUint64, Generation: math.MaxUint32, Epoch: math.MaxUint64, Sequence: math.MaxUint64}
-	handles, marks := slices.Repeat([]handle{far.Handle}, maxItems), slices.Repeat([]mark{far}, maxItems)
+	far := place{Handle: math.MaxUint64, Generation: math.MaxUint32, Epoch: math.MaxUint64, Sequence: math.MaxUint64}
+	handles, marks := slices.Repeat([]handle{far.Handle}, maxItems), slices.Repeat([]place{far}, maxItems)
 	f := &frame{Unwants: handles, Wants: slices.Repeat([]want{{Head: far}}, maxItems), Stops: handles, Pulls: marks, Heads: marks}
 	if size := len(wire(f)); size > maxFollowerFrame {
 		t.Errorf("a follower's frame can have %d bytes", size)
@@ -228,8 +228,8 @@ func TestUnknownPartsOfAFrameAreIgnored(t *testing.T) {
 func FuzzFrames(f *testing.F) {
 	for _, buddy := range []bool{true, false} {
 		f.Add(buddy, wire(&frame{Hello: &hello{other.Certificate(), 1}, Clock: 1}, &frame{Refusal: "no"}))
-		f.Add(buddy, wire(wanting(ourFeed, 1), wanting(itsFeed, 2), &frame{Pulls: []mark{{Handle: 1}, {Handle: 2}}}, &frame{Stops: []handle{1}, Unwants: []handle{2}}))
-		f.Add(buddy, wire(&frame{Heads: []mark{markOf(1, theirs[1].Head())}}, &frame{Push: &push{Handle: 1, Batches: [][]byte{theirs[0].Bytes()}, Last: true}}))
+		f.Add(buddy, wire(wanting(ourFeed, 1), wanting(itsFeed, 2), &frame{Pulls: []place{{Handle: 1}, {Handle: 2}}}, &frame{Stops: []handle{1}, Unwants: []handle{2}}))
+		f.Add(buddy, wire(&frame{Heads: []place{placeOf(1, theirs[1].Head())}}, &frame{Push: &push{Handle: 1, Batches: [][]byte{theirs[0].Bytes()}, Last: true}}))
 		f.Add(buddy, wire(&frame{Fork: [][]byte{theirs[0].Bytes(), theirsAlso[0].Bytes()}}))
 	}
 	f.Fuzz(func(t *testing.T, buddy bool, data []byte) {

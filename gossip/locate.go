@@ -54,7 +54,7 @@ func (l locator) locate(ctx context.Context, buddy Buddy) (addresses []multiaddr
 			if l.isPublic(t.ip) {
 				addresses = append(addresses, t.address)
 			} else if !multiaddr.Contains(addresses, t.address) {
-				leftOut = fmt.Errorf("its profile leads to %s, which is private and not on its card", t.address)
+				leftOut = fmt.Errorf("its profile leads to %s, which is %w", t.address, ErrNotOnCard)
 			}
 		}
 	}

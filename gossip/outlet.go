@@ -78,7 +78,7 @@ func (l *link) mostWants() int {
 	return maxWants
 }
 
-func (l *link) openOutlet(id signing.FeedID, theirs mark) {
+func (l *link) openOutlet(id signing.FeedID, theirs place) {
 	if l.role == RoleFollower && id.Origin != l.mesh.config.Certificate.Root {
 		return
 	}
@@ -107,7 +107,7 @@ func (l *link) reconsider(id signing.FeedID) {
 func (l *link) enqueue(o *outlet) {
 	if !o.queued {
 		o.queued, l.pending = true, append(l.pending, o)
-		signal(l.due)
+		l.due.Raise()
 	}
 }
 
@@ -168,7 +168,7 @@ func (l *link) announce(f *frame, o *outlet, head signing.Head, pushing bool) {
 		l.unheralded[o] = struct{}{}
 	default:
 		o.announced, o.answered = head, true
-		f.Heads = append(f.Heads, markOf(o.handle, head))
+		f.Heads = append(f.Heads, placeOf(o.handle, head))
 	}
 	o.urgent = false
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"strings"
 
+	"hearsay/internal/text"
 	"hearsay/node/internal/textfile"
 	"hearsay/trust"
 )
@@ -154,8 +155,8 @@ func (b *builder) put(entry Entry) {
 	}
 }
 
-func (b *builder) reject(number int, text string, cause error) {
-	b.Invalid = append(b.Invalid, BadLine{number, strings.Clone(clip(text, maxQuoted)), cause.Error()})
+func (b *builder) reject(number int, line string, cause error) {
+	b.Invalid = append(b.Invalid, BadLine{number, strings.Clone(text.Clip(line, maxQuoted)), cause.Error()})
 }
 
 func (b *builder) checkLimits() error {

@@ -12,6 +12,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"hearsay/internal/text"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -138,19 +139,8 @@ func Reason(comment string) string {
 	words := strings.FieldsFunc(strings.ToValidUTF8(comment, " "), func(r rune) bool {
 		return unicode.IsSpace(r) || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)
 	})
-	return strings.Clone(strings.TrimSpace(clip(strings.Join(words, " "), signing.MaxReason)))
+	return strings.Clone(strings.TrimSpace(text.Clip(strings.Join(words, " "), signing.MaxReason)))
 }
 
 // formulaStarts make a spreadsheet run a cell, unless an apostrophe comes first.
 const formulaStarts = "=+-@"
-
-// clip cuts text to at most limit bytes, between characters.
-func clip(text string, limit int) string {
-	if len(text) <= limit {
-		return text
-	}
-	for limit > 0 && !utf8.RuneStart(text[limit]) {
-		limit--
-	}
-	return text[:limit]
-}

@@ -57,10 +57,10 @@ func (r *rowReader) readRow(number int, text string) string {
 }
 
 func isComment(line string) bool {
-	for _, mark := range [...]string{"#", "//", "; ", ";;", "! ", "-- ", "```"} {
-		if strings.HasPrefix(line, mark) {
+	for _, opener := range [...]string{"#", "//", "; ", ";;", "! ", "-- ", "```"} {
+		if strings.HasPrefix(line, opener) {
 			// A row of a table can start with empty cells.
-			return mark[0] != ';' || !strings.Contains(strings.TrimLeft(line, ";"), ";")
+			return opener[0] != ';' || !strings.Contains(strings.TrimLeft(line, ";"), ";")
 		}
 	}
 	return false
