@@ -23,6 +23,7 @@ const (
 func measureRTBL(t *trial) {
 	ours := t.startSite(roomsConfig("hearsay.a.example"), "--rtbl-consumer", rooms)
 	config := roomsConfig(pubsubAt)
+	config.Admins = []string{"user@a.example"} // Only an admin may publish there.
 	config.Extra = fmt.Sprintf("Component %q \"pubsub\"\nstorage = \"memory\"", pubsubAt)
 	stock := t.startProsody(config)
 	stock.Eval(fmt.Sprintf(`local service = prosody.hosts[%q].modules.pubsub.service
