@@ -21,6 +21,8 @@ type Status struct {
 	Since time.Time `json:"since"`
 	// LastError is why the connection last failed, even if it is up again.
 	LastError string `json:"last_error,omitempty"`
+	// Cause is that of LastError, if it is known. LastError then ends with the cause's remedy.
+	Cause Cause `json:"cause,omitempty"`
 	// Companion is the version of the server's mod_hearsay, if one has spoken.
 	Companion string       `json:"companion,omitempty"`
 	Reports   ReportCounts `json:"reports"`

@@ -10,7 +10,7 @@ import (
 	"hearsay/node"
 	"hearsay/node/admin"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // xmppFlags give a new node its connection to the XMPP server.
@@ -41,7 +41,7 @@ func (f *xmppFlags) parse() (setup node.XMPPSetup, err error) {
 	return setup, nil
 }
 
-func (a *app) printXMPP(s *xmppbridge.Status) {
+func (a *app) printXMPP(s *xmppdata.Status) {
 	if s == nil {
 		a.say("xmpp      off")
 		return

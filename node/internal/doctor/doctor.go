@@ -36,14 +36,16 @@ func Examine(ctx context.Context, dir string) []admin.Check {
 	if errors.Is(err, admin.ErrNotRunning) {
 		down.Remedy = "start it with `hearsay run` or `systemctl start hearsay`; if it stops again, its log says why"
 	}
-	return append(checks, down, skipped("links", "the clock, the buddies and the XMPP server can be checked only while the node runs"))
+	unchecked := "the clock, the buddies and the XMPP server can be checked only while the node runs"
+	return append(checks, down, skipped("links", unchecked))
 }
 
 // checkConfig also reports whether there is a node to look further at.
 func checkConfig(dir string) (_ admin.Check, found bool) {
 	if _, err := config.Load(dir); err != nil {
 		_, unseen := os.Stat(filepath.Join(dir, config.File))
-		return failedBy("config", err, "run the command as root, or make the folder and all in it belong to the node's user"), unseen == nil
+		const remedy = "run the command as root, or make the folder and all in it belong to the node's user"
+		return failedBy("config", err, remedy), unseen == nil
 	}
 	return passed("config", filepath.Join(dir, config.File)+" is valid"), true
 }

@@ -9,6 +9,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func TestEachTroubleGetsItsRemedy(t *testing.T) {
@@ -23,9 +24,12 @@ func TestEachTroubleGetsItsRemedy(t *testing.T) {
 		return r
 	}
 	ahead := func(seconds float64) admin.Link { return admin.Link{Connected: true, SkewSeconds: seconds} }
-	component := func(s xmppbridge.Status) Running {
+	component := func(s xmppdata.Status) Running {
 		s.Connected = true
 		return Running{Status: admin.Status{XMPP: &s}}
+	}
+	down := func(cause xmppdata.Cause, text string) Running {
+		return Running{Status: admin.Status{XMPP: &xmppdata.Status{Cause: cause, LastError: text}}}
 	}
 	for want, facts := range map[string]Running{
 		"ok clock": linked(ahead(30), ahead(-30)),
@@ -37,11 +41,13 @@ func TestEachTroubleGetsItsRemedy(t *testing.T) {
 		"fail buddy b.example: linked, but a feed":                                           linked(admin.Link{Connected: true, Trouble: "a gap"}),
 		"warn buddy b.example: linked, and about 7 batches behind":                           linked(admin.Link{Connected: true, Lag: 7}),
 		"fail node: the store refuses changes (a; b) => see whether the disk is full":        {Failures: []string{"the store refuses changes (a; b); see whether the disk is full"}},
-		"warn companion: the server has mod_hearsay 0 on Prosody":                            component(xmppbridge.Status{Companion: "0 on Prosody"}),
-		"so nothing enforces the verdicts":                                                   component(xmppbridge.Status{}),
-		"fail consumer b.example: the block lists do not reach it: gone":                     component(xmppbridge.Status{Consumers: []xmppbridge.Consumer{{Address: domain, Error: "gone"}}}),
-		"warn consumer b.example: it has neither":                                            component(xmppbridge.Status{Consumers: []xmppbridge.Consumer{{Address: domain}}}),
-		"warn consumer b.example: it asked for the block lists, and was refused":             component(xmppbridge.Status{RefusedConsumers: []trust.Subject{domain}}),
+		"warn companion: the server has mod_hearsay 0 on Prosody":                            component(xmppdata.Status{Companion: "0 on Prosody"}),
+		"fail component: logging in: refused => check that the address and the secret":       down(xmppdata.CauseWrongSecret, "logging in: refused; "+xmppdata.CauseWrongSecret.Remedy()),
+		"fail component: it said: a; b => check that the XMPP server runs, and has":          down("", "it said: a; b"),
+		"so nothing enforces the verdicts":                                                   component(xmppdata.Status{}),
+		"fail consumer b.example: the block lists do not reach it: gone":                     component(xmppdata.Status{Consumers: []xmppdata.Consumer{{Address: domain, Error: "gone"}}}),
+		"warn consumer b.example: it has neither":                                            component(xmppdata.Status{Consumers: []xmppdata.Consumer{{Address: domain}}}),
+		"warn consumer b.example: it asked for the block lists, and was refused":             component(xmppdata.Status{RefusedConsumers: []trust.Subject{domain}}),
 	} {
 		var report strings.Builder
 		for _, c := range facts.Checks() {
@@ -58,7 +64,7 @@ func TestEachTroubleGetsItsRemedy(t *testing.T) {
 
 func TestTheExpectedCompanionIsTheOneThatSetupWrites(t *testing.T) {
 	for format, module := range map[string][]byte{"local version = %q;": xmppbridge.ProsodyModule(), "-define(VERSION, <<%q>>).": xmppbridge.EjabberdModule()} {
-		if want := fmt.Appendf(nil, format, companionVersion); !bytes.Contains(module, want) {
+		if want := fmt.Appendf(nil, format, xmppdata.CompanionVersion); !bytes.Contains(module, want) {
 			t.Errorf("a module lacks %s", want)
 		}
 	}
@@ -68,16 +74,16 @@ func TestOnlyTheCompanionMakesEjabberdsRoomsSafe(t *testing.T) {
 	own, _ := trust.ParseDomain("a.example")
 	other, _ := trust.ParseDomain("b.example")
 	for _, c := range []struct {
-		consumer  xmppbridge.Consumer
+		consumer  xmppdata.Consumer
 		companion string
 		warnings  int
 	}{
-		{xmppbridge.Consumer{Address: own, Ejabberd: true}, "", 1},
-		{xmppbridge.Consumer{Address: own, Ejabberd: true}, "1 on ejabberd", 0},
-		{xmppbridge.Consumer{Address: other, Ejabberd: true}, "1 on ejabberd", 1},
-		{xmppbridge.Consumer{Address: own}, "", 0},
+		{xmppdata.Consumer{Address: own, Ejabberd: true}, "", 1},
+		{xmppdata.Consumer{Address: own, Ejabberd: true}, "1 on ejabberd", 0},
+		{xmppdata.Consumer{Address: other, Ejabberd: true}, "1 on ejabberd", 1},
+		{xmppdata.Consumer{Address: own}, "", 0},
 	} {
-		status := &xmppbridge.Status{Companion: c.companion, Consumers: []xmppbridge.Consumer{c.consumer}}
+		status := &xmppdata.Status{Companion: c.companion, Consumers: []xmppdata.Consumer{c.consumer}}
 		if got := checkEjabberdRooms(status, []trust.Subject{own}); len(got) != c.warnings {
 			t.Errorf("%+v gives %v", c, got)
 		}

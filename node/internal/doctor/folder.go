@@ -36,10 +36,11 @@ func checkKeys(dir string) (checks []admin.Check) {
 			checks = append(checks, failedBy("keys", err, "restore the node from a backup"))
 		}
 	}
-	if checks == nil {
-		checks = append(checks, passed("keys", fmt.Sprintf("sound and private; the working key is of generation %d, and the root key is %s", key.Certificate().Generation, place)))
+	if checks != nil {
+		return checks
 	}
-	return checks
+	const finding = "sound and private; the working key is of generation %d, and the root key is %s"
+	return []admin.Check{passed("keys", fmt.Sprintf(finding, key.Certificate().Generation, place))}
 }
 
 func checkPermissions(dir string) (checks []admin.Check) {
@@ -52,12 +53,14 @@ func checkPermissions(dir string) (checks []admin.Check) {
 		checks = append(checks, failed(name, "other users can replace the files in "+dir, "run `chmod 700 "+dir+"`"))
 	}
 	if stray := foreignFile(dir, ownerOf(folder)); stray != "" {
-		checks = append(checks, failed(name, stray+" belongs to another user than the folder does, and the node cannot use it", fmt.Sprintf("run `chown -R %d %s`", ownerOf(folder), dir)))
+		finding := stray + " belongs to another user than the folder does, and the node cannot use it"
+		checks = append(checks, failed(name, finding, fmt.Sprintf("run `chown -R %d %s`", ownerOf(folder), dir)))
 	}
 	secrets, _ := backup.NamedFiles(dir, "ca_file") // A configuration that cannot be read has failed its own check.
 	for _, path := range secrets {
 		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o004 != 0 {
-			checks = append(checks, warned(name, path+" holds a secret, and is readable by all", "run `chmod o-r "+path+"`, and see that the node's user can still read it"))
+			checks = append(checks, warned(name, path+" holds a secret, and is readable by all",
+				"run `chmod o-r "+path+"`, and see that the node's user can still read it"))
 		}
 	}
 	if checks == nil {
@@ -98,7 +101,8 @@ func checkDisk(dir string) admin.Check {
 	}
 	free := float64(disk.Bavail) * float64(disk.Bsize)
 	if free < minFree {
-		return warned("disk", "only "+megabytes(free)+" are free", "make room: on a full disk the node answers queries, but takes no changes")
+		return warned("disk", "only "+megabytes(free)+" are free",
+			"make room: on a full disk the node answers queries, but takes no changes")
 	}
 	return passed("disk", megabytes(free)+" are free")
 }

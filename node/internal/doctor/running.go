@@ -27,7 +27,8 @@ func (r Running) Checks() []admin.Check {
 }
 
 func (r Running) health() []admin.Check {
-	checks := []admin.Check{passed("node", fmt.Sprintf("version %s, running since %s", r.Version, moment(r.Status.Started)))}
+	since := fmt.Sprintf("version %s, running since %s", r.Version, moment(r.Status.Started))
+	checks := []admin.Check{passed("node", since)}
 	for _, failure := range r.Failures {
 		finding, remedy := split(failure, "see the node's log")
 		checks = append(checks, failed("node", finding, remedy))
@@ -37,7 +38,8 @@ func (r Running) health() []admin.Check {
 			"send it SIGHUP (`systemctl reload hearsay`), or restart it if a listen address changed"))
 	}
 	if waiting := r.Status.Counts.Notices; waiting > 0 {
-		checks = append(checks, warned("notices", fmt.Sprintf("%d unread", waiting), "read them with `hearsay notices`, and dismiss them"))
+		checks = append(checks, warned("notices", fmt.Sprintf("%d unread", waiting),
+			"read them with `hearsay notices`, and dismiss them"))
 	}
 	for _, stale := range r.Stale {
 		finding, remedy := split(stale, "see `hearsay subscription list`")
@@ -58,7 +60,8 @@ func split(message, otherwise string) (finding, remedy string) {
 func moment(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
 
 const (
-	// A clock that is off by more than tolerableSkew is not being set. By fatalSkew, batches are refused for their dates.
+	// A clock that is off by more than tolerableSkew is not being set. By fatalSkew, batches are refused for
+	// their dates.
 	tolerableSkew = 2 * time.Minute
 	fatalSkew     = 24 * time.Hour
 )
@@ -82,7 +85,8 @@ func checkClocks(buddies []admin.Buddy) []admin.Check {
 		if skew(b) < 0 {
 			side = "behind"
 		}
-		check := warned("clock", fmt.Sprintf("the clock of %s is %s %s this node's", b.Name(), skew(b).Abs(), side), remedy)
+		finding := fmt.Sprintf("the clock of %s is %s %s this node's", b.Name(), skew(b).Abs(), side)
+		check := warned("clock", finding, remedy)
 		if skew(b).Abs() >= fatalSkew {
 			check.Outcome = admin.Failed
 		}
@@ -112,9 +116,11 @@ func checkBuddy(b admin.Buddy) admin.Check {
 	case !link.Connected:
 		return failed(name, "no link: "+cmp.Or(link.Trouble, "it has not answered yet"), linkRemedy(b))
 	case link.Trouble != "":
-		return failed(name, "linked, but a feed does not come through: "+link.Trouble, "check both clocks and this node's disk, and show its admin this message")
+		return failed(name, "linked, but a feed does not come through: "+link.Trouble,
+			"check both clocks and this node's disk, and show its admin this message")
 	case link.Lag > 0:
-		return warned(name, fmt.Sprintf("linked, and about %d batches behind it", link.Lag), "run this again in a minute; if the lag stays, see the node's log")
+		return warned(name, fmt.Sprintf("linked, and about %d batches behind it", link.Lag),
+			"run this again in a minute; if the lag stays, see the node's log")
 	}
 	return passed(name, fmt.Sprintf("linked since %s; %d of its ratings are held", moment(link.Since), b.Ratings))
 }
@@ -126,7 +132,8 @@ func linkRemedy(b admin.Buddy) string {
 	case says("distrusted here"):
 		return "run `hearsay undistrust " + b.Name() + "`, or remove the buddy"
 	case says("refused by the peer") && says("outranked"):
-		return "this node's key is older than one that the buddy knows, as after a restore: run `hearsay key rotate --generation N`, with N above that one"
+		return "this node's key is older than one that the buddy knows, as after a restore: " +
+			"run `hearsay key rotate --generation N`, with N above that one"
 	case says("outranked"):
 		return "ask its admin to run `hearsay doctor`: that node has an old key"
 	case says("not a buddy here"):
@@ -134,7 +141,9 @@ func linkRemedy(b admin.Buddy) string {
 	case says("another node"), says("not on its card"):
 		return "ask its admin for the current card, and give that to `hearsay buddy add`"
 	case len(b.Addresses) == 0:
-		return "its card has no address, so it must dial this node: ask its admin to run `hearsay doctor`, and open this node's gossip port"
+		return "its card has no address, so it must dial this node: " +
+			"ask its admin to run `hearsay doctor`, and open this node's gossip port"
 	}
-	return "ask its admin whether it runs; one side must be reachable, so check the firewalls for " + strings.Join(b.Addresses, " and ")
+	return "ask its admin whether it runs; one side must be reachable, so check the firewalls for " +
+		strings.Join(b.Addresses, " and ")
 }

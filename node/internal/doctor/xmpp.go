@@ -8,63 +8,75 @@ import (
 
 	"hearsay/node/admin"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
-const companionVersion = xmppbridge.CompanionVersion
+const installCompanion = "run `hearsay setup prosody --out DIR` or `hearsay setup ejabberd --out DIR`, " +
+	"and do as it says"
 
-const installCompanion = "run `hearsay setup prosody --out DIR` or `hearsay setup ejabberd --out DIR`, and do as it says"
-
-func checkXMPP(s *xmppbridge.Status, domains []trust.Subject) []admin.Check {
+func checkXMPP(s *xmppdata.Status, domains []trust.Subject) []admin.Check {
+	const name = "component"
 	if s == nil {
-		return []admin.Check{skipped("component", "none is set under [xmpp], so no XMPP server gets this node's verdicts")}
+		return []admin.Check{skipped(name, "none is set under [xmpp], so no XMPP server gets this node's verdicts")}
 	}
 	if !s.Connected {
-		finding, remedy := split(cmp.Or(s.LastError, "the server has not answered yet"), "check that the XMPP server runs, and has a component "+s.Address)
-		return []admin.Check{failed("component", finding, remedy), skipped("companion", "it and the block lists' consumers can be checked only over the link")}
+		finding, remedy := cmp.Or(s.LastError, "the server has not answered yet"), s.Cause.Remedy()
+		return []admin.Check{
+			failed(name, strings.TrimSuffix(finding, "; "+remedy),
+				cmp.Or(remedy, "check that the XMPP server runs, and has a component "+s.Address)),
+			skipped("companion", "it and the block lists' consumers can be checked only over the connection"),
+		}
 	}
-	link := passed("component", fmt.Sprintf("%s is connected since %s", s.Address, moment(s.Since)))
-	return slices.Concat([]admin.Check{link, checkCompanion(s)}, checkConsumers(s), checkEjabberdRooms(s, domains))
+	connection := passed(name, fmt.Sprintf("%s is connected since %s", s.Address, moment(s.Since)))
+	checks := []admin.Check{connection, checkCompanion(s)}
+	for _, c := range s.Consumers {
+		checks = append(checks, checkConsumer(c, s.Address))
+	}
+	for _, refused := range s.RefusedConsumers {
+		checks = append(checks, warned("consumer "+refused.String(), "it asked for the block lists, and was refused",
+			"if it should have them, add it to rtbl_consumers and reload"))
+	}
+	return append(checks, checkEjabberdRooms(s, domains)...)
 }
 
-func checkCompanion(s *xmppbridge.Status) admin.Check {
+func checkCompanion(s *xmppdata.Status) admin.Check {
 	const name = "companion"
 	version, _, _ := strings.Cut(s.Companion, " ")
 	switch {
-	case version == companionVersion:
+	case version == xmppdata.CompanionVersion:
 		return passed(name, "mod_hearsay "+s.Companion)
 	case version != "":
-		return warned(name, fmt.Sprintf("the server has mod_hearsay %s, and this node comes with version %s", s.Companion, companionVersion), installCompanion)
+		return warned(name, fmt.Sprintf("the server has mod_hearsay %s, and this node comes with version %s",
+			s.Companion, xmppdata.CompanionVersion), installCompanion)
 	case len(s.Consumers) == 0:
-		return warned(name, "no mod_hearsay has answered and rtbl_consumers is empty, so nothing enforces the verdicts", installCompanion)
+		return warned(name, "no mod_hearsay has answered and rtbl_consumers is empty, so nothing enforces the verdicts",
+			installCompanion)
 	case s.Reports.Unnamed > 0:
-		return warned(name, fmt.Sprintf("no mod_hearsay has answered, so %d reports with no reporter count as one person's", s.Reports.Unnamed), installCompanion)
+		const finding = "no mod_hearsay has answered, so %d reports with no reporter count as one person's"
+		return warned(name, fmt.Sprintf(finding, s.Reports.Unnamed), installCompanion)
 	}
 	return skipped(name, "no mod_hearsay has answered; the server gets block lists only")
 }
 
-func checkConsumers(s *xmppbridge.Status) (checks []admin.Check) {
-	for _, c := range s.Consumers {
-		switch name := "consumer " + c.Address.String(); {
-		case c.Error != "":
-			checks = append(checks, failed(name, "the block lists do not reach it: "+c.Error, "check its spelling in rtbl_consumers, and that the server serves that host"))
-		case !c.Asked.IsZero():
-			checks = append(checks, passed(name, "it asked for the block lists at "+moment(c.Asked)))
-		case !c.Confirmed.IsZero():
-			checks = append(checks, passed(name, "the block lists reached it at "+moment(c.Confirmed)+"; it has not asked for them, as when it started before this node"))
-		default:
-			checks = append(checks, warned(name, "it has neither asked for the block lists nor answered", "check that its block-list module is loaded, and names "+s.Address))
-		}
+func checkConsumer(c xmppdata.Consumer, component string) admin.Check {
+	name := "consumer " + c.Address.String()
+	switch {
+	case c.Error != "":
+		return failed(name, "the block lists do not reach it: "+c.Error,
+			"check its spelling in rtbl_consumers, and that the server serves that host")
+	case !c.Asked.IsZero():
+		return passed(name, "it asked for the block lists at "+moment(c.Asked))
+	case !c.Confirmed.IsZero():
+		return passed(name, "the block lists reached it at "+moment(c.Confirmed)+
+			"; it has not asked for them, as when it started before this node")
 	}
-	for _, refused := range s.RefusedConsumers {
-		checks = append(checks, warned("consumer "+refused.String(), "it asked for the block lists, and was refused", "if it should have them, add it to rtbl_consumers and reload"))
-	}
-	return checks
+	return warned(name, "it has neither asked for the block lists nor answered",
+		"check that its block-list module is loaded, and names "+component)
 }
 
 // checkEjabberdRooms finds the consumers that get the list and do not enforce it. ejabberd's mod_muc_rtbl
 // stores each entry under its own host, and looks a joining sender up under the sender's.
-func checkEjabberdRooms(s *xmppbridge.Status, domains []trust.Subject) (checks []admin.Check) {
+func checkEjabberdRooms(s *xmppdata.Status, domains []trust.Subject) (checks []admin.Check) {
 	for _, c := range s.Consumers {
 		hasCompanion := s.Companion != "" && slices.Contains(domains, c.Address)
 		if c.Ejabberd && !hasCompanion {

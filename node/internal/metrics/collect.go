@@ -4,7 +4,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"hearsay/node/admin"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // maxNamed bounds the buddies, subscriptions and consumers that get series of their own.
@@ -95,7 +95,7 @@ func (to sink) subscriptions(all []admin.Subscription) {
 	}
 }
 
-func (to sink) xmpp(s *xmppbridge.Status) {
+func (to sink) xmpp(s *xmppdata.Status) {
 	to.gauge("xmpp_connected", "1 while the component is connected.", oneIf(s.Connected), nil)
 	to.gauge("xmpp_companion_present", "1 when the server's mod_hearsay has answered.", oneIf(s.Companion != ""), nil)
 	for reporter, reports := range map[string]int64{"named": s.Reports.Named, "unnamed": s.Reports.Unnamed} {

@@ -62,7 +62,7 @@ func Dial(ctx context.Context, server, address, secret string) (*Connection, err
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", server)
 	if err != nil {
-		return nil, fmt.Errorf("%w; check that the XMPP server runs and takes components there", err)
+		return nil, &DialError{xmppdata.CauseUnreachable, err}
 	}
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
 	in := bufio.NewReaderSize(conn, bufferSize)
@@ -74,22 +74,31 @@ func Dial(ctx context.Context, server, address, secret string) (*Connection, err
 	}
 	if err != nil {
 		conn.Close()
-		return nil, fmt.Errorf("logging in to %s as %s: %w; %s", server, address, err, remedy(err))
+		return nil, &DialError{causeOf(err), fmt.Errorf("logging in to %s as %s: %w", server, address, err)}
 	}
 	return &Connection{conn, stanza.NewReader(in), make(chan []byte, queueLength), make(chan struct{})}, nil
 }
 
-func remedy(err error) string {
+// A DialError ends with its cause's remedy.
+type DialError struct {
+	Cause xmppdata.Cause
+	err   error
+}
+
+func (e *DialError) Error() string { return e.err.Error() + "; " + e.Cause.Remedy() }
+func (e *DialError) Unwrap() error { return e.err }
+
+func causeOf(err error) xmppdata.Cause {
 	refusal, _ := errors.AsType[stream.Error](err)
 	switch refusal.Err {
 	case stream.NotAuthorized.Err:
-		return "check that the address and the secret are those in the server's configuration"
+		return xmppdata.CauseWrongSecret
 	case stream.HostUnknown.Err:
-		return "add a component with that address to the server's configuration"
+		return xmppdata.CauseUnknownAddress
 	case stream.Conflict.Err:
-		return "another program is connected with that address"
+		return xmppdata.CauseAddressInUse
 	default:
-		return "check that this is the server's component port, and that it has a component with that address"
+		return xmppdata.CauseNoHandshake
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"hearsay/internal/stanza"
 	"hearsay/internal/wake"
 	"hearsay/xmppbridge/internal/connection"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // The server is nearly always on the same machine, so trying often costs nothing,
@@ -26,6 +27,7 @@ type State struct {
 	Since time.Time
 	// LastError is why it last failed, even if it is up again.
 	LastError string
+	Cause     xmppdata.Cause
 }
 
 // State reports on the connection.
@@ -119,7 +121,10 @@ func (r *Router) wentDown(err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if err != nil && (r.state.Up || r.state.LastError != err.Error()) {
-		r.state.LastError = err.Error()
+		r.state.LastError, r.state.Cause = err.Error(), ""
+		if failed, ok := errors.AsType[*connection.DialError](err); ok {
+			r.state.Cause = failed.Cause
+		}
 		r.Log().Warn("no connection to the XMPP server; retrying", "error", err)
 	}
 	if r.state.Up {
