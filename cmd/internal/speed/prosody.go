@@ -136,9 +136,12 @@ func (s *site) processorTime(t *trial) float64 {
 // measureReaction times the way from a user's report on one server, the fifth about
 // a spammer, to the first of his messages that bounces on a buddy's.
 func measureReaction(t *trial) {
-	reporting := siteConfig("a.example")
-	reporting.Components[1] = "far.b.example" // The same spammers write to both servers.
-	a, b := t.startSite(t.withCompanion(reporting)), t.startSite(t.withCompanion(siteConfig("b.example")))
+	startSite := func(domain string) *site {
+		config := siteConfig(domain)
+		config.Components[1] = "far.example" // The same spammers write to both, and are neither's own service.
+		return t.startSite(t.withCompanion(config))
+	}
+	a, b := startSite("a.example"), startSite("b.example")
 	a.awaitCompanion(t)
 	b.awaitCompanion(t)
 	nodetest.Pair(a.node, b.node, 100)
@@ -146,7 +149,7 @@ func measureReaction(t *trial) {
 	var waits []float64
 	// Twenty blocked accounts would limit their domain, and the user has a daily allowance of reports.
 	for i := range min(3*t.Rounds, 15) {
-		spammer := fmt.Sprintf("spammer%d@far.b.example", i)
+		spammer := fmt.Sprintf("spammer%d@far.example", i)
 		for j := range 4 {
 			nodetest.Call(a.node, admin.Report, trust.Report{Subject: subjectOf(spammer), Reporter: subjectOf(fmt.Sprintf("witness%d@a.example", j))})
 		}

@@ -7,9 +7,11 @@ is_anonymous(Host) -> ejabberd_option:auth_method(Host) == [anonymous].
 
 %% A host can have guests beside its accounts.
 is_guest(Host, User) ->
-    is_anonymous(Host) orelse lists:any(fun({_, Info}) -> is_guest_session(Info) end, ejabberd_sm:get_user_info(User, Host)).
+    is_anonymous(Host) orelse
+        lists:any(fun({_, Info}) -> is_guest_session(Info) end, ejabberd_sm:get_user_info(User, Host)).
 
-%% ejabberd 23.01 writes the first name and looks for the second. So it runs no hooks for guests, and denies that they exist.
+%% ejabberd 23.01 writes the first name and looks for the second.
+%% So it runs no hooks for guests, and denies that they exist.
 is_guest_session(Info) -> lists:member(proplists:get_value(auth_module, Info), [anonymous, ejabberd_auth_anonymous]).
 
 exists(Host, User) -> ejabberd_sm:get_user_resources(User, Host) /= [] orelse ejabberd_auth:user_exists(User, Host).
@@ -92,7 +94,8 @@ session_opened(#{jid := JID} = State) ->
     Ends = binary_to_integer(hd(account_row(Host, <<"bans">>, {User, Host, <<>>}) ++ [<<"0">>])),
     case Ends > erlang:system_time(second) andalso enforce(Host, "refuse a login of", {User, Host, <<>>}) of
         true ->
-            Text = iolist_to_binary(["This account is banned until ", calendar:system_time_to_rfc3339(Ends, [{offset, "Z"}]), "."]),
+            Until = calendar:system_time_to_rfc3339(Ends, [{offset, "Z"}]),
+            Text = iolist_to_binary(["This account is banned until ", Until, "."]),
             {stop, ejabberd_c2s:send(State, xmpp:serr_policy_violation(Text, <<"en">>))};
         false ->
             State

@@ -27,8 +27,8 @@ replace(Host, Request) ->
         <<>> ->
             ok;
         Digest ->
-            Old = mnesia:dirty_select(hearsay_row, [{{hearsay_row, {Table, '$1'}, '$2', '_'}, [{'/=', '$2', Mark}], ['$1']}]),
-            [mnesia:dirty_delete(hearsay_row, {Table, Hash}) || Hash <- Old],
+            Old = [{{hearsay_row, {Table, '$1'}, '$2', '_'}, [{'/=', '$2', Mark}], ['$1']}],
+            [mnesia:dirty_delete(hearsay_row, {Table, Hash}) || Hash <- mnesia:dirty_select(hearsay_row, Old)],
             set_head(Table, Mark, Digest),
             mnesia:sync_log(),
             changed(attr(table, Request))
@@ -51,7 +51,8 @@ changed(_Name) -> ok.
 
 %% One transaction makes one entry in Mnesia's log, where single writes would flood it.
 write_rows(Table, Mark, Request) ->
-    Rows = [binary:split(Row, <<"=">>) || Row <- binary:split(fxml:get_tag_cdata(Request), <<";">>, [global, trim_all])],
+    Text = fxml:get_tag_cdata(Request),
+    Rows = [binary:split(Row, <<"=">>) || Row <- binary:split(Text, <<";">>, [global, trim_all])],
     Write = fun([Hash, <<>>]) -> mnesia:delete({hearsay_row, {Table, Hash}});
                ([Hash, Words]) -> mnesia:write({hearsay_row, {Table, Hash}, Mark, Words})
             end,

@@ -55,7 +55,8 @@ init([Host | _]) ->
     gen_server:cast(self(), started),
     self() ! second,
     erlang:send_after(?HOUR, self(), hour),
-    {ok, lists:foldl(fun(Entry, Link) -> count(Entry, 1, Link) end, #link{host = Host}, mnesia:dirty_select(hearsay_event, queue(Host)))}.
+    Waiting = mnesia:dirty_select(hearsay_event, queue(Host)),
+    {ok, lists:foldl(fun(Entry, Link) -> count(Entry, 1, Link) end, #link{host = Host}, Waiting)}.
 
 handle_call({tell, Events}, _From, Link) ->
     Queued = lists:foldl(fun(Event, Acc) -> enqueue(Event, true, Acc) end, Link, Events),
@@ -78,9 +79,11 @@ handle_cast({greeted, ID}, Link) ->
 handle_info({Ref, {ok, #xmlel{} = Taken}}, #link{flight = {Ref, Batch}} = Link) ->
     Done = lists:sublist(Batch, binary_to_integer(attr(count, Taken))),
     [mnesia:dirty_delete(hearsay_event, Key) || {_, Key, _, _} <- Done],
-    {noreply, flush(lists:foldl(fun(Entry, Acc) -> count(Entry, -1, Acc) end, Link#link{flight = undefined, complaint = undefined}, Done))};
+    Counted = lists:foldl(fun(Entry, Acc) -> count(Entry, -1, Acc) end, Link, Done),
+    {noreply, flush(Counted#link{flight = undefined, complaint = undefined})};
 handle_info({Ref, {error, forbidden}}, #link{flight = {Ref, _}} = Link) ->
-    handle_info({Ref, failed}, complain("The Hearsay node does not serve this host: add it to domains in hearsay.toml", Link));
+    Complaint = "The Hearsay node does not serve this host: add it to domains in hearsay.toml",
+    handle_info({Ref, failed}, complain(Complaint, Link));
 handle_info({Ref, _Failure}, #link{flight = {Ref, _}} = Link) ->
     {noreply, flush_in(?RETRY_DELAY, Link#link{flight = undefined})};
 handle_info(flush, Link) ->
@@ -171,7 +174,8 @@ flush(#link{host = Host, flight = undefined} = Link) ->
     case mnesia:async_dirty(fun() -> mnesia:select(hearsay_event, queue(Host), ?BATCH_SIZE, read) end) of
         {[_ | _] = Batch, _More} ->
             {Self, Ref} = {self(), make_ref()},
-            ask(Host, el(events, [{xmlns, ?NS}], [Event || {_, _, _, Event} <- Batch]), fun(Outcome) -> Self ! {Ref, Outcome} end),
+            Events = el(events, [{xmlns, ?NS}], [Event || {_, _, _, Event} <- Batch]),
+            ask(Host, Events, fun(Outcome) -> Self ! {Ref, Outcome} end),
             Link#link{flight = {Ref, Batch}};
         _ ->
             Link

@@ -26,7 +26,7 @@ end
 local function existing_affiliation()
 	local affiliation = module:get_option_string("hearsay_existing_accounts", "registered");
 	if affiliation == "registered" or affiliation == "member" then return affiliation; end
-	module:log("error", 'hearsay_existing_accounts must be "registered" or "member", so %q counts as the first', affiliation);
+	module:log("error", 'hearsay_existing_accounts must be "registered" or "member", so %q is ignored', affiliation);
 	return "registered";
 end
 
@@ -121,7 +121,9 @@ local function serve_census(hearsay)
 		reply:tag("describe", { xmlns = hearsay.xmlns });
 		for name in (request:get_text() or ""):gmatch("[^ ]+") do
 			if request.attr.of == "accounts" then
-				if usermanager.user_exists(name, host) then reply:add_child(hearsay.describe(name):text(contacts_of(name))); end
+				if usermanager.user_exists(name, host) then
+					reply:add_child(hearsay.describe(name):text(contacts_of(name)));
+				end
 			elseif hearsay.room_services[jid.host(name)] then
 				for user, affiliation in pairs(hearsay.room_services[jid.host(name)].affiliations(name, host)) do
 					reply:tag("room", { jid = name, user = user, affiliation = affiliation }):up();

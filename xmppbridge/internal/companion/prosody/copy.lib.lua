@@ -49,7 +49,8 @@ local function apply(tab, text)
 	for key, value in text:gmatch(row_pattern) do
 		local bucket = tab.buckets[bucket_of(key)] or "";
 		local _, first, last = find(bucket, key);
-		tab.buckets[bucket_of(key)] = bucket:sub(1, first - 1) .. (value ~= "" and key .. "=" .. value .. ";" or "") .. bucket:sub(last + 1);
+		local row = value ~= "" and key .. "=" .. value .. ";" or "";
+		tab.buckets[bucket_of(key)] = bucket:sub(1, first - 1) .. row .. bucket:sub(last + 1);
 	end
 end
 

@@ -17,7 +17,8 @@ local function serve_commands(hearsay)
 		module:hook(("iq-%s/host/%s:%s"):format(iq_type, hearsay.xmlns, name), function (event)
 			local origin, stanza = event.origin, event.stanza;
 			local reply, condition = st.reply(stanza), "forbidden";
-			if origin.type == "component" and origin.host == hearsay.node_jid and stanza.attr.from == hearsay.node_jid then
+			local is_node = origin.type == "component" and origin.host == hearsay.node_jid;
+			if is_node and stanza.attr.from == hearsay.node_jid then
 				condition = handler(stanza.tags[1], reply);
 			end
 			origin.send(condition and st.error_reply(stanza, "cancel", condition) or reply);
@@ -162,7 +163,8 @@ local function keep_events(hearsay)
 
 	for key in pairs(hearsay.names(store.users, store) or {}) do
 		for _, saved in ipairs(store:get(key) or {}) do
-			local entry = { serial = saved.serial, event = st.deserialize(saved.event), key = key ~= unstored_key and key or nil };
+			local entry = { serial = saved.serial, event = st.deserialize(saved.event) };
+			if key ~= unstored_key then entry.key = key; end
 			queue[#queue + 1], serial = entry, math.max(serial, entry.serial);
 		end
 	end

@@ -20,7 +20,8 @@ return function (hearsay)
 		hearsay.ask(st.stanza("relay", { xmlns = hearsay.xmlns }):add_child(request), function (relayed)
 			local answer = relayed and relayed:get_child("iq", "jabber:client");
 			if not answer then
-				return origin.send(st.error_reply(stanza, "wait", "service-unavailable", "The reputation service is not running."));
+				local text = "The reputation service is not running.";
+				return origin.send(st.error_reply(stanza, "wait", "service-unavailable", text));
 			end
 			local reply = st.reply(stanza);
 			reply.attr.type = answer.attr.type;
