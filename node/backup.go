@@ -12,7 +12,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/backup"
 	"hearsay/node/internal/config"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/vault"
 )
@@ -54,7 +54,7 @@ func archiveRunning(ctx context.Context, dir string, to io.Writer) (admin.Backup
 
 // archive is the daemon's half of a backup.
 func (n *Node) archive(ctx context.Context, to io.Writer) error {
-	if _, err := backup.Write(ctx, to, n.dir, n.store, n.engine.Now()); err != nil {
+	if _, err := backup.Write(ctx, to, n.dir, n.store, n.parts.Now()); err != nil {
 		return err
 	}
 	n.audit(ctx, "backup", "")
@@ -63,8 +63,8 @@ func (n *Node) archive(ctx context.Context, to io.Writer) error {
 
 // audit notes what is done already, and so does not fail: a full disk is a good reason for a backup.
 func (n *Node) audit(ctx context.Context, action, detail string) {
-	err := n.engine.Change(ctx, func(c *engine.Change) error {
-		c.Audit(action, "this node", detail)
+	err := n.parts.Local.Change(ctx, func(tx *local.Tx) error {
+		tx.Audit(action, "this node", detail)
 		return nil
 	})
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 
 func (n *Node) newConsole() *console.Console {
 	return console.New(console.Options{
-		Node: admin.NewClient(n.dir), Engine: n.engine, Log: n.log,
+		Node: n.operations.Client(), State: n.parts.Local, Log: n.log,
 		Proxy: func() url.URL { return n.config.Load().HTTP.ConsoleURL.URL },
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/doctor"
+	"hearsay/node/internal/ops"
 )
 
 // Examine checks a node's folder and, if it runs, its links. It changes nothing.
@@ -14,9 +15,9 @@ func Examine(ctx context.Context, dir string) []admin.Check { return doctor.Exam
 
 // examine is the daemon's half of [Examine].
 func (n *Node) examine(ctx context.Context, _ admin.None) ([]admin.Check, error) {
-	status := n.engine.Status(ctx)
-	facts := doctor.Running{Version: Version(), Failures: status.Warnings, Stale: n.subscriptions.Warnings()}
-	n.xmpp.Describe(ctx, &status)
+	status := ops.Status(n.parts)
+	facts := doctor.Running{Version: Version(), Failures: status.Warnings, Stale: n.parts.Subscriptions.Warnings()}
+	n.xmpp.AddStatus(ctx, &status)
 	facts.Status = status
 	if onDisk, err := config.Load(n.dir); err == nil {
 		facts.Outdated = !reflect.DeepEqual(onDisk, n.config.Load())

@@ -15,6 +15,6 @@ func (n *Node) snapshot() metrics.Snapshot {
 	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
 	defer cancel()
 	status, _ := n.status(ctx, admin.None{}) // Neither can fail.
-	subscriptions, _ := n.subscriptions.List(ctx, admin.None{})
+	subscriptions, _ := n.parts.Subscriptions.List(ctx, admin.None{})
 	return metrics.Snapshot{Status: status, Subscriptions: subscriptions, StoreFailing: n.store.Err() != nil}
 }

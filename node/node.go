@@ -1,5 +1,5 @@
 // Package node is a Hearsay node: it makes a node's folder, and wires the store,
-// the engine, gossip, the XMPP component and the servers into one daemon.
+// its parts, gossip, the XMPP component and the servers into one daemon.
 // Programs talk to a running node through package admin.
 package node
 
@@ -21,17 +21,17 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"hearsay/gossip"
+	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/node/internal/backup"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/console"
-	"hearsay/node/internal/earned"
-	"hearsay/node/internal/engine"
 	"hearsay/node/internal/keys"
 	"hearsay/node/internal/liaison"
 	"hearsay/node/internal/metrics"
+	"hearsay/node/internal/parts"
 	"hearsay/node/internal/store"
-	"hearsay/node/internal/upstream"
+	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
 
@@ -53,17 +53,16 @@ type Node struct {
 	// reloading lets one reload or key rotation run at a time.
 	reloading sync.Mutex
 
-	store   *store.Store
-	engine  *engine.Engine
-	xmpp    *liaison.Liaison
-	console *console.Console
-	metrics *metrics.Metrics
-	// subscriptions keeps the copies of other people's lists.
-	subscriptions *upstream.Subscriptions
-	earned        *earned.Service
+	store      *store.Store
+	parts      *parts.Parts
+	operations *admin.Operations
+	xmpp       *liaison.Liaison
+	console    *console.Console
+	metrics    *metrics.Metrics
+	mesh       atomic.Pointer[gossip.Mesh]
 	// host belongs to keepGossiping once the node runs. rekeyed has it make another.
 	host    *gossip.Host
-	rekeyed chan struct{}
+	rekeyed wake.Signal
 	// listening is where gossip listens, with the ports that it was given.
 	listening []string
 	socket    net.Listener
@@ -77,7 +76,7 @@ func Open(o Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{dir: o.Dir, rekeyed: make(chan struct{}, 1)}
+	n := &Node{dir: o.Dir, rekeyed: wake.NewSignal(), operations: admin.NewOperations()}
 	n.config.Store(c)
 	n.level.Set(c.LogLevel)
 	n.log = slog.New(slog.NewTextHandler(cmp.Or(o.Log, io.Writer(os.Stderr)), &slog.HandlerOptions{Level: &n.level}))
@@ -104,19 +103,16 @@ func (n *Node) open(c *config.Config, now func() time.Time) error {
 		return admin.Hint(err, taken)
 	}
 	n.listening = n.host.Addresses()
-	n.engine, err = engine.Open(engine.Options{Store: n.store, Key: key, Secret: secret, Settings: c.Settings(n.listening), Log: n.log, Now: now})
-	if err != nil {
-		return err
-	}
-	if n.subscriptions, err = upstream.Open(n.engine, n.store, n.log); err != nil {
-		return err
-	}
 	if err := n.openXMPP(c); err != nil {
 		return err
 	}
-	if err := n.openEarned(c); err != nil {
+	n.parts, err = parts.Open(parts.Options{
+		Store: n.store, Key: key, Secret: secret, XMPP: n.xmpp, Gossip: n.gossipStatus, Log: n.log, Now: now,
+	}, c.Settings(n.listening))
+	if err != nil {
 		return err
 	}
+	n.serveOperations()
 	n.console = n.newConsole()
 	n.metrics = metrics.New(Version(), n.snapshot)
 	if c.HTTP.Listen != "" {
@@ -160,13 +156,14 @@ func (n *Node) close() (err error) {
 
 // Run serves until ctx ends or a part fails, and then closes the node. No goroutine outlives it.
 func (n *Node) Run(ctx context.Context) error {
-	n.log.Info("running", "id", n.engine.ID(), "gossip", n.listening, "http", n.httpAddress())
+	n.log.Info("running", "id", n.parts.Key.ID(), "gossip", n.listening, "http", n.httpAddress())
 	g, ctx := errgroup.WithContext(ctx)
-	g.Go(func() error { return n.engine.Run(ctx) })
-	g.Go(func() error { return n.earned.Run(ctx) })
+	g.Go(func() error {
+		n.parts.Run(ctx)
+		return nil
+	})
 	g.Go(func() error { return n.keepGossiping(ctx) })
-	g.Go(func() error { return n.subscriptions.Run(ctx) })
-	g.Go(func() error { return n.xmpp.Run(ctx) })
+	g.Go(func() error { return n.xmpp.Run(ctx, n.parts, n.operations.Client()) })
 	g.Go(func() error { return n.serveSocket(ctx) })
 	g.Go(func() error { return n.servePort(ctx) })
 	err := errors.Join(g.Wait(), n.close())
@@ -175,7 +172,16 @@ func (n *Node) Run(ctx context.Context) error {
 }
 
 // Answer says how far to trust a subject, for a program that runs the node itself.
-func (n *Node) Answer(subject trust.Subject) trust.Answer { return n.engine.Answer(subject) }
+func (n *Node) Answer(subject trust.Subject) trust.Answer {
+	return n.parts.Verdicts.Answer(verdicts.ForAnyone, subject.Ref())
+}
+
+func (n *Node) gossipStatus() gossip.Status {
+	if mesh := n.mesh.Load(); mesh != nil {
+		return mesh.Status()
+	}
+	return gossip.Status{}
+}
 
 // keepGossiping runs gossip, and starts it over under each new working key.
 func (n *Node) keepGossiping(ctx context.Context) (err error) {
@@ -187,15 +193,15 @@ func (n *Node) keepGossiping(ctx context.Context) (err error) {
 		if err != nil {
 			return err
 		}
-		if n.host, err = gossip.Listen(n.engine.Key(), n.listening); err != nil {
+		if n.host, err = gossip.Listen(n.parts.Feeds.Key(), n.listening); err != nil {
 			return err
 		}
 	}
 }
 
 func (n *Node) gossipUntilRekeyed(ctx context.Context) error {
-	mesh := gossip.New(gossip.Config{Certificate: n.host.Certificate(), Network: n.host, Ledger: n.engine, Log: n.log, Now: n.engine.Now})
-	n.engine.Attach(mesh)
+	mesh := gossip.New(gossip.Config{Certificate: n.host.Certificate(), Network: n.host, Ledger: n.parts.Feeds, Log: n.log, Now: n.parts.Now})
+	n.mesh.Store(mesh)
 	ctx, stop := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
 	defer watcher.Wait()
@@ -229,11 +235,10 @@ func (n *Node) Reload() error {
 	}
 	n.config.Store(c)
 	n.level.Set(c.LogLevel)
-	if err := n.engine.Reconfigure(c.Settings(n.listening)); err != nil {
+	if err := n.parts.Reconfigure(context.Background(), c.Settings(n.listening)); err != nil {
 		n.log.Error("cannot publish the new settings; will keep trying", "cause", err)
 	}
-	n.xmpp.Configure(c.Component())
-	n.earned.Reconfigure(c.Earned())
+	n.xmpp.Configure(liaison.SettingsOf(c))
 	n.log.Info("reloaded")
 	return nil
 }

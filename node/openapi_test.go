@@ -53,7 +53,7 @@ func (r portRig) check(err error) {
 
 func (r portRig) rate(subject string, score int) {
 	r.t.Helper()
-	_, err := r.engine.Rate(r.t.Context(), admin.RateRequest{Subject: subject, Score: score})
+	_, err := admin.Rate.Call(r.t.Context(), r.operations.Client(), admin.RateRequest{Subject: subject, Score: score})
 	r.check(err)
 }
 
@@ -139,7 +139,7 @@ func TestTheOpenAPIFileDescribesEveryField(t *testing.T) {
 
 func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 	r := newPortRig(t)
-	_, err := r.engine.Affiliate(t.Context(), admin.AffiliateRequest{Account: "ann@a.example", Affiliation: "member", Since: "2020-01-02", Trust: new(47)})
+	_, err := admin.Affiliate.Call(t.Context(), r.operations.Client(), admin.AffiliateRequest{Account: "ann@a.example", Affiliation: "member", Since: "2020-01-02", Trust: new(47)})
 	r.check(err)
 	api := r.routes()
 	r.ask(api, "GET /v1/score/ann@a.example", "", http.StatusOK)
@@ -172,7 +172,7 @@ func TestTheTextListChangesItsETagOnlyWithItsText(t *testing.T) {
 	// The board follows a change in the background, and a request waits for it only so long.
 	want := func(status int, text string) {
 		t.Helper()
-		r.check(r.engine.Settle(t.Context()))
+		r.check(r.parts.Verdicts.Settle(t.Context()))
 		w := r.ask(api, "GET /v1/blocked.txt", "", status, "If-None-Match", etag)
 		if etag = w.Header().Get("ETag"); w.Body.String() != text {
 			t.Errorf("got %q, want %q", w.Body, text)
@@ -198,7 +198,7 @@ func TestReputeAsAClientUsesIt(t *testing.T) {
 	r := newPortRig(t)
 	r.rate("spam.example", -75)
 	r.rate("friend.example", -100)
-	_, err := r.engine.Allow(t.Context(), admin.AllowRequest{Subject: "friend.example"})
+	_, err := admin.Allow.Call(t.Context(), r.operations.Client(), admin.AllowRequest{Subject: "friend.example"})
 	r.check(err)
 	api := r.routes()
 	template := r.ask(api, "GET /.well-known/repute-template", "", http.StatusOK).Body.String()

@@ -144,11 +144,8 @@ func (n *Node) installKey(ctx context.Context, request admin.InstallKeyRequest) 
 	if err := saveLaterKey(n.dir, key); err != nil {
 		return admin.None{}, err
 	}
-	err = n.engine.Rekey(key)
-	select {
-	case n.rekeyed <- struct{}{}:
-	default: // Gossip has yet to start over, and will take the latest key.
-	}
+	err = n.parts.Feeds.Rekey(key)
+	n.rekeyed.Raise()
 	generation := key.Certificate().Generation
 	n.log.Info("rotated the working key", "generation", generation)
 	n.audit(ctx, "key rotate", fmt.Sprintf("generation %d", generation))

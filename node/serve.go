@@ -14,6 +14,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/console"
 	"hearsay/node/internal/httpapi"
+	"hearsay/node/internal/ops"
 )
 
 const (
@@ -23,74 +24,36 @@ const (
 	shutdownGrace = 5 * time.Second
 )
 
-// operations is what the admin socket serves.
-func (n *Node) operations() http.Handler {
-	mux, e := http.NewServeMux(), n.engine
-	admin.GetStatus.Handle(mux, n.status)
-	admin.ListNotices.Handle(mux, e.ListNotices)
-	admin.DismissNotice.Handle(mux, e.DismissNotice)
-	admin.ListAudit.Handle(mux, e.ListAudit)
-	admin.Examine.Handle(mux, n.examine)
-	admin.Archive.Handle(mux, n.archive)
-	admin.InstallKey.Handle(mux, n.installKey)
-	admin.OpenConsole.Handle(mux, n.openConsole)
-	admin.GetHistory.Handle(mux, e.History)
-	admin.GetTrackRecords.Handle(mux, e.TrackRecords)
-
-	admin.Score.Handle(mux, n.xmpp.Score)
-	admin.Explain.Handle(mux, n.xmpp.Explain)
-	admin.Rate.Handle(mux, e.Rate)
-	admin.Unrate.Handle(mux, e.Unrate)
-	admin.Retract.Handle(mux, e.Retract)
-	admin.Allow.Handle(mux, e.Allow)
-	admin.Unallow.Handle(mux, e.Unallow)
-	admin.Affiliate.Handle(mux, e.Affiliate)
-	admin.Report.Handle(mux, n.xmpp.Report)
-	admin.ListRatings.Handle(mux, e.ListRatings)
-	admin.ListVerdicts.Handle(mux, e.ListVerdicts)
-	admin.ListAllowed.Handle(mux, e.ListAllowed)
-	admin.ListReports.Handle(mux, e.ListReports)
-
-	admin.Import.Handle(mux, e.Import)
-	admin.RemoveImport.Handle(mux, e.RemoveImport)
-	admin.ListImports.Handle(mux, e.ListImports)
-	admin.AddSubscription.Handle(mux, n.subscriptions.Add)
-	admin.SetSubscription.Handle(mux, n.subscriptions.Set)
-	admin.RefreshSubscription.Handle(mux, n.subscriptions.Refresh)
-	admin.RemoveSubscription.Handle(mux, n.subscriptions.Remove)
-	admin.ListSubscriptions.Handle(mux, n.subscriptions.List)
-	admin.Export.Handle(mux, e.Export)
-
-	admin.AddBuddy.Handle(mux, e.AddBuddy)
-	admin.SetBuddy.Handle(mux, e.SetBuddy)
-	admin.RemoveBuddy.Handle(mux, e.RemoveBuddy)
-	admin.ListBuddies.Handle(mux, e.ListBuddies)
-	admin.AskBuddy.Handle(mux, n.xmpp.AskBuddy)
-	admin.ApproveBuddy.Handle(mux, n.xmpp.ApproveBuddy)
-	admin.PreviewBuddy.Handle(mux, n.xmpp.PreviewBuddy)
-	admin.DeclineBuddy.Handle(mux, n.xmpp.DeclineBuddy)
-	admin.ListBuddyRequests.Handle(mux, n.xmpp.ListBuddyRequests)
-	admin.Distrust.Handle(mux, e.Distrust)
-	admin.Undistrust.Handle(mux, e.Undistrust)
-	admin.ListNodes.Handle(mux, e.ListNodes)
-	n.earnedOperations(mux)
-	return mux
+// serveOperations adds those of the parts, and those that need the whole node.
+func (n *Node) serveOperations() {
+	to := n.operations
+	ops.Serve(to, n.parts)
+	admin.GetStatus.Handle(to, n.status)
+	admin.Examine.Handle(to, n.examine)
+	admin.Archive.Handle(to, n.archive)
+	admin.InstallKey.Handle(to, n.installKey)
+	admin.OpenConsole.Handle(to, n.openConsole)
+	admin.AskBuddy.Handle(to, n.xmpp.AskBuddy)
+	admin.ApproveBuddy.Handle(to, n.xmpp.ApproveBuddy)
+	admin.PreviewBuddy.Handle(to, n.xmpp.PreviewBuddy)
+	admin.DeclineBuddy.Handle(to, n.xmpp.DeclineBuddy)
+	admin.ListBuddyRequests.Handle(to, n.xmpp.ListBuddyRequests)
 }
 
 // routes is what the HTTP port serves.
 func (n *Node) routes() *httpapi.API {
-	api := httpapi.New(httpapi.Options{Engine: n.engine, Health: n.store.Err, Token: func() string { return n.config.Load().HTTP.Token }})
-	api.ServeStanding(n.earned.Standing)
+	api := httpapi.New(httpapi.Options{Verdicts: n.parts.Verdicts, Now: n.parts.Now, Health: n.store.Err, Token: func() string { return n.config.Load().HTTP.Token }})
+	api.ServeStanding(n.operations.Client())
 	api.Handle("GET /metrics", n.metrics.ServeHTTP)
 	api.Mount(console.Prefix, n.console)
 	return api
 }
 
 func (n *Node) status(ctx context.Context, _ admin.None) (admin.Status, error) {
-	status := n.engine.Status(ctx)
+	status := ops.Status(n.parts)
 	status.Listen, status.HTTP = append([]string{}, n.listening...), n.httpAddress()
-	status.Warnings = append(status.Warnings, n.subscriptions.Warnings()...)
-	n.xmpp.Describe(ctx, &status)
+	status.Warnings = append(status.Warnings, n.parts.Subscriptions.Warnings()...)
+	n.xmpp.AddStatus(ctx, &status)
 	return status, nil
 }
 
@@ -105,11 +68,10 @@ func (n *Node) serveSocket(ctx context.Context) error {
 	// The store closes after this returns, so it waits for every operation, however long.
 	var busy sync.RWMutex
 	defer busy.Lock()
-	operations := n.operations()
 	return n.serve(ctx, n.socket, &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if busy.TryRLock() {
 			defer busy.RUnlock()
-			operations.ServeHTTP(w, r)
+			n.operations.ServeHTTP(w, r)
 		}
 	})})
 }

@@ -27,20 +27,20 @@ func (s XMPPSetup) apply(x *config.XMPP) (err error) {
 }
 
 func (n *Node) openXMPP(c *config.Config) (err error) {
-	card := func() signing.Card { return n.config.Load().Card(n.engine.ID(), n.listening) }
-	if n.xmpp, err = liaison.Open(liaison.Options{Store: n.store, Engine: n.engine, Card: card, Log: n.log}); err != nil {
+	card := func() signing.Card { return n.config.Load().Card(n.parts.Key.ID(), n.listening) }
+	if n.xmpp, err = liaison.Open(liaison.Options{Store: n.store, Card: card, Log: n.log}); err != nil {
 		return err
 	}
 	n.xmpp.Extend(n.followPubsub)
-	n.xmpp.Configure(c.Component())
+	n.xmpp.Configure(liaison.SettingsOf(c))
 	return nil
 }
 
 // followPubsub lends a session's link to the subscriptions while it lasts.
 func (n *Node) followPubsub(s *liaison.Session) {
-	n.subscriptions.UsePubsub(s.Lists)
+	n.parts.Subscriptions.UsePubsub(s.Lists)
 	s.Go(func(ctx context.Context) {
 		<-ctx.Done()
-		n.subscriptions.UsePubsub(nil)
+		n.parts.Subscriptions.UsePubsub(nil)
 	})
 }

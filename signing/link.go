@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 )
 
 const (
@@ -78,4 +79,9 @@ func (links Links) check() error {
 		}
 	}
 	return nil
+}
+
+// Live gives the links that have not expired.
+func (links Links) Live(now Time) Links {
+	return slices.DeleteFunc(slices.Clone(links), func(l Link) bool { return l.Expires <= now })
 }

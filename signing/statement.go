@@ -106,6 +106,15 @@ type Statement struct {
 	Body Body
 }
 
+// A Topic is what a statement replaces: the one before of the same kind and key.
+type Topic struct {
+	Kind Kind `json:"kind"`
+	Key  Key  `json:"key"`
+}
+
+// Topic gives the statement's.
+func (s Statement) Topic() Topic { return Topic{s.Kind, s.Key} }
+
 // The longest domain, and the longest bare JID, in bytes (RFC 7622).
 const (
 	maxDomain = 1023

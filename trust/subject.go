@@ -1,7 +1,6 @@
 package trust
 
 import (
-	"errors"
 	"fmt"
 	"iter"
 	"strings"
@@ -49,6 +48,15 @@ func ParseAccount(text string) (Subject, error) {
 
 // String gives the canonical form, with the domain in Unicode.
 func (s Subject) String() string { return s.name }
+
+// Texts gives the canonical form of each subject.
+func Texts(subjects []Subject) []string {
+	texts := make([]string, len(subjects))
+	for i, subject := range subjects {
+		texts[i] = subject.name
+	}
+	return texts
+}
 
 // IsZero reports whether there is no subject.
 func (s Subject) IsZero() bool { return s.name == "" }
@@ -117,60 +125,4 @@ func (s *Subject) UnmarshalText(text []byte) (err error) {
 	}
 	*s, err = ParseSubject(string(text))
 	return err
-}
-
-// A Ref points at a subject that may be known by its hash alone, as other
-// nodes' accounts and the entries of hashed block lists are.
-type Ref struct {
-	Key signing.Key `json:"key"`
-	// Subject is zero unless this node knows the address in clear.
-	Subject Subject `json:"subject,omitzero"`
-	// Hint is the domain that a rater gave with a hash. Nothing proves it.
-	Hint Subject `json:"hint,omitzero"`
-}
-
-const hashPrefix = "sha256:"
-
-// Ref points at the subject.
-func (s Subject) Ref() Ref { return Ref{Key: s.Key(), Subject: s} }
-
-// ParseRef reads a subject, or what [Ref.String] wrote for a hash.
-func ParseRef(text string) (Ref, error) {
-	hashed, ok := strings.CutPrefix(strings.TrimSpace(text), hashPrefix)
-	if !ok {
-		s, err := ParseSubject(text)
-		return s.Ref(), err
-	}
-	hash, hint, hinted := strings.Cut(hashed, "@")
-	key, err := signing.ParseKey(hash)
-	ref := Ref{Key: key}
-	if hinted {
-		var hintErr error
-		ref.Hint, hintErr = ParseDomain(hint)
-		err = errors.Join(err, hintErr)
-	}
-	return ref, err
-}
-
-// String gives the subject if it is known, or else "sha256:HASH", with "@HINT" if there is one.
-func (r Ref) String() string {
-	switch {
-	case !r.Subject.IsZero():
-		return r.Subject.name
-	case !r.Hint.IsZero():
-		return hashPrefix + r.Key.String() + "@" + r.Hint.name
-	default:
-		return hashPrefix + r.Key.String()
-	}
-}
-
-// IsAccount reports whether the subject is known or said to be an account.
-func (r Ref) IsAccount() bool { return r.Subject.IsAccount() || r.Subject.IsZero() && !r.Hint.IsZero() }
-
-// Domain gives the subject's domain, or else the hint.
-func (r Ref) Domain() Subject {
-	if r.Subject.IsZero() {
-		return r.Hint
-	}
-	return r.Subject.Domain()
 }

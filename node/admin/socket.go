@@ -45,6 +45,8 @@ type reply[Result any] struct {
 type Client struct {
 	dir  string
 	http http.Client
+	// local is set for a client in the node's own process.
+	local *Operations
 }
 
 // NewClient returns a client. It connects when it is used.
@@ -56,7 +58,7 @@ func NewClient(dir string) *Client {
 		})
 		return conn, err
 	}
-	return &Client{dir, http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}}
+	return &Client{dir: dir, http: http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}}
 }
 
 // ErrNotRunning means that no node answers on the socket.
@@ -64,6 +66,9 @@ var ErrNotRunning = errors.New("no node is running")
 
 // Call performs the operation. Progress goes to [WithProgress]'s function.
 func (op Op[Request, Result]) Call(ctx context.Context, c *Client, request Request) (Result, error) {
+	if c.local != nil {
+		return c.local.performers[string(op)].(func(context.Context, Request) (Result, error))(ctx, request)
+	}
 	var none Result
 	body, err := json.Marshal(request)
 	if err != nil {
@@ -110,9 +115,23 @@ func (c *Client) post(ctx context.Context, name string, body []byte) (*http.Resp
 	return response, err
 }
 
-// Handle serves the operation on a node's socket.
-func (op Op[Request, Result]) Handle(mux *http.ServeMux, perform func(context.Context, Request) (Result, error)) {
-	mux.HandleFunc("POST /v1/"+string(op), func(w http.ResponseWriter, r *http.Request) {
+// Operations are the node's side: what its socket serves. They are all added before any is called.
+type Operations struct {
+	http.ServeMux
+	performers map[string]any
+}
+
+// NewOperations gives none as yet.
+func NewOperations() *Operations { return &Operations{performers: map[string]any{}} }
+
+// Client calls them from within the node's process. Nothing is encoded, so a caller
+// must not change what it is given.
+func (o *Operations) Client() *Client { return &Client{local: o} }
+
+// Handle adds the operation.
+func (op Op[Request, Result]) Handle(to *Operations, perform func(context.Context, Request) (Result, error)) {
+	to.performers[string(op)] = perform
+	to.HandleFunc("POST /v1/"+string(op), func(w http.ResponseWriter, r *http.Request) {
 		var sending sync.Mutex
 		send := func(line reply[Result]) {
 			sending.Lock()

@@ -62,8 +62,8 @@ func (i impatient) Write(data []byte) (int, error) {
 }
 
 // Handle serves the operation on a node's socket.
-func (s Stream) Handle(mux *http.ServeMux, perform func(context.Context, io.Writer) error) {
-	mux.HandleFunc("POST /v1/"+string(s), func(w http.ResponseWriter, r *http.Request) {
+func (s Stream) Handle(to *Operations, perform func(context.Context, io.Writer) error) {
+	to.HandleFunc("POST /v1/"+string(s), func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Trailer", outcomeTrailer)
 		var failure *Error
 		if err := perform(WithActor(r.Context(), "command line"), impatient{w}); err != nil {

@@ -100,12 +100,13 @@ func TestAFolderComesBackWhole(t *testing.T) {
 
 func TestTheStoreIsCopiedAsOfOneMoment(t *testing.T) {
 	dir, s := newFolder(t, "")
-	table, err := store.OpenTable[int, string](s, "rows")
+	table := new(store.Table[int, string])
+	err := table.Open(s, "rows")
 	must(t, err)
 	setAll := func(value string) {
 		must(t, s.Update(func(w *store.Write) {
 			for row := range 100 {
-				table.Put(w, row, strings.Repeat(value, 100))
+				table.In(w).Put(row, strings.Repeat(value, 100))
 			}
 		}))
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
 	"hearsay/node/internal/textfile"
 	"hearsay/node/internal/when"
 	"hearsay/signing"
@@ -32,13 +31,13 @@ type Config struct {
 	Contact  string          `toml:"contact"`
 	LogLevel slog.Level      `toml:"log_level"`
 
-	ShareReports       engine.Sharing `toml:"share_reports"`
-	ShareAffiliations  bool           `toml:"share_affiliations"`
-	ShowAdmins         bool           `toml:"show_admins"`
-	OpinionLifetime    Duration       `toml:"opinion_lifetime"`
-	ReportLifetime     Duration       `toml:"report_lifetime"`
-	ReportsPerDay      int            `toml:"reports_per_day"`
-	RegistrationClosed bool           `toml:"registration_closed"`
+	ShareReports       Sharing  `toml:"share_reports"`
+	ShareAffiliations  bool     `toml:"share_affiliations"`
+	ShowAdmins         bool     `toml:"show_admins"`
+	OpinionLifetime    Duration `toml:"opinion_lifetime"`
+	ReportLifetime     Duration `toml:"report_lifetime"`
+	ReportsPerDay      int      `toml:"reports_per_day"`
+	RegistrationClosed bool     `toml:"registration_closed"`
 
 	Gossip  Gossip  `toml:"gossip"`
 	HTTP    HTTP    `toml:"http"`
@@ -80,7 +79,7 @@ const day = 24 * time.Hour
 // Default is what an empty file means.
 func Default() Config {
 	return Config{
-		ShareReports: engine.ShareAll, ShareAffiliations: true, ReportsPerDay: 100,
+		ShareReports: ShareAll, ShareAffiliations: true, ReportsPerDay: 100,
 		OpinionLifetime: Duration{180 * day}, ReportLifetime: Duration{30 * day},
 		Gossip:  Gossip{Listen: listenEverywhere("/ip4/0.0.0.0")},
 		HTTP:    HTTP{Listen: "127.0.0.1:5276"},
@@ -174,44 +173,17 @@ func (c *Config) check() error {
 	for _, account := range c.Admins {
 		require(account.IsAccount(), fmt.Sprintf("admins: %q is not a JID such as admin@a.example", account))
 	}
-	require(slices.Contains([]engine.Sharing{engine.ShareAll, engine.ShareOptIn, engine.ShareNone}, c.ShareReports),
+	require(slices.Contains([]Sharing{ShareAll, ShareOptIn, ShareNone}, c.ShareReports),
 		fmt.Sprintf(`share_reports is %q, and must be "all", "opt-in" or "none"`, c.ShareReports))
 	require(c.OpinionLifetime.Duration >= time.Second && c.ReportLifetime.Duration >= time.Second, "a lifetime must be at least a second")
 	require(c.ReportsPerDay > 0, "reports_per_day must be at least 1")
-	profile := signing.Profile{Domains: c.domainNames(), Addresses: c.Gossip.Announce, Contact: c.Contact}
+	profile := signing.Profile{Domains: trust.Texts(c.Domains), Addresses: c.Gossip.Announce, Contact: c.Contact}
 	return errors.Join(append(problems, signing.Statement{Kind: signing.KindProfile, Body: profile}.Check())...)
-}
-
-func (c *Config) domainNames() (names []string) {
-	for _, domain := range c.Domains {
-		names = append(names, domain.String())
-	}
-	return names
 }
 
 // Card is the node's card, given where it listens.
 func (c *Config) Card(id signing.NodeID, listening []string) signing.Card {
-	return signing.Card{ID: id, Domains: c.domainNames(), Addresses: c.addresses(listening)}
-}
-
-// Settings is the engine's part of the configuration, given where the node listens.
-func (c *Config) Settings(listening []string) engine.Settings {
-	return engine.Settings{
-		Domains: c.Domains, Admins: c.Admins, Addresses: c.addresses(listening), Contact: c.Contact, Rules: trust.Rules(c.Scoring),
-		OpinionLifetime: c.OpinionLifetime.Duration, ReportLifetime: c.ReportLifetime.Duration,
-		ShareReports: c.ShareReports, ReportsPerDay: c.ReportsPerDay, ShareAffiliations: c.ShareAffiliations,
-		ShowAdmins: c.ShowAdmins, AllowFollowers: c.Gossip.AllowFollowers,
-		Services: c.services(), RegistrationClosed: c.RegistrationClosed,
-	}
-}
-
-// services are those that the admin names, and the node's own component.
-func (c *Config) services() []trust.Subject {
-	component, err := trust.ParseDomain(c.XMPP.JID)
-	if err != nil {
-		return c.Services // There is none.
-	}
-	return append(slices.Clone(c.Services), component)
+	return signing.Card{ID: id, Domains: trust.Texts(c.Domains), Addresses: c.addresses(listening)}
 }
 
 // ReadSecret reads a secret from a file that the configuration names.

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"hearsay/node/internal/liaison"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
 )
@@ -67,7 +66,8 @@ func (p *Party) UnmarshalText(text []byte) error {
 	return nil
 }
 
-func audience(parties []Party) (a xmppbridge.Audience) {
+// Audience gives whom some parties stand for.
+func Audience(parties []Party) (a xmppbridge.Audience) {
 	for _, party := range parties {
 		switch party.group {
 		case users:
@@ -137,17 +137,4 @@ func (x *XMPP) checkAddresses(domains []trust.Subject) error {
 		}
 	}
 	return nil
-}
-
-// Component is the bridge's part of the configuration, or nil if there is to be no component.
-func (c *Config) Component() *liaison.Settings {
-	x := &c.XMPP
-	if x.Server == "" {
-		return nil
-	}
-	return &liaison.Settings{
-		Server: x.Server, Address: x.JID, Secret: x.Secret, Hosts: c.Domains, Admins: c.Admins, Consumers: x.Consumers,
-		ScoreAskers: audience(x.ScoreAskers), AffiliationAskers: audience(x.AffiliationAskers), Asked: audience(x.AskAffiliations),
-		BlockAlerts: x.BlockAlerts.Duration, Sanction: x.UserRatingAction,
-	}
 }

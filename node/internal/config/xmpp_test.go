@@ -28,12 +28,17 @@ func TestXMPPSettings(t *testing.T) {
 		t.Fatal(err)
 	}
 	b, _ := trust.ParseDomain("b.example")
-	s := c.Component()
-	if s.Secret != "s3cret" || s.Address != "hearsay.xn--bcher-kva.example" || s.BlockAlerts != 0 || !s.AffiliationAskers.Buddies ||
-		!reflect.DeepEqual(s.ScoreAskers, xmppbridge.Audience{Users: true, Named: []trust.Subject{b}}) || !reflect.DeepEqual(s.Asked, xmppbridge.Audience{}) {
-		t.Errorf("got %+v", s)
+	x := c.XMPP
+	if x.Secret != "s3cret" || x.JID != "hearsay.xn--bcher-kva.example" || x.BlockAlerts.Duration != 0 {
+		t.Errorf("got %+v", x)
 	}
-	if c, err := parseXMPP(t, ""); err != nil || c.Component() != nil {
+	got := []xmppbridge.Audience{Audience(x.AffiliationAskers), Audience(x.ScoreAskers), Audience(x.AskAffiliations)}
+	want := []xmppbridge.Audience{{Buddies: true}, {Users: true, Named: []trust.Subject{b}}, {}}
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v", got)
+	}
+	c, err = parseXMPP(t, "")
+	if err != nil || c.XMPP.Server != "" {
 		t.Errorf("an empty section gives a component, or %v", err)
 	}
 }

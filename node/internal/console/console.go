@@ -13,7 +13,7 @@ import (
 	"net/url"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 )
 
 // Prefix is the path under which the console lives.
@@ -22,9 +22,10 @@ const Prefix = "/console/"
 // Options are what a [Console] is made from.
 type Options struct {
 	// Node performs the operations. Engine is only read from.
-	Node   *admin.Client
-	Engine *engine.Engine
-	Log    *slog.Logger
+	Node *admin.Client
+	// State has the clock and the settings.
+	State *local.State
+	Log   *slog.Logger
 	// Proxy returns where a reverse proxy serves the console, or the zero URL.
 	Proxy func() url.URL
 }
@@ -38,7 +39,7 @@ type Console struct {
 
 // New returns a console at which nobody is logged in.
 func New(o Options) *Console {
-	c := &Console{Options: o, logins: newLogins(o.Engine.Now)}
+	c := &Console{Options: o, logins: newLogins(o.State.Now)}
 	c.mux.HandleFunc("GET "+Prefix+"assets/{name}", serveAsset)
 	c.mux.HandleFunc("GET "+Prefix+"login", c.logIn)
 	c.mux.HandleFunc("GET "+Prefix, c.showDoor)

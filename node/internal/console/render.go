@@ -59,7 +59,7 @@ type frame struct {
 func (v *visit) frame(section string) *frame {
 	c := v.console
 	f := &frame{
-		Section: section, Status: v.status, Now: c.Engine.Now(), Home: homeOf(v.pass.inPath), Here: v.r.URL.RequestURI(),
+		Section: section, Status: v.status, Now: c.State.Now(), Home: homeOf(v.pass.inPath), Here: v.r.URL.RequestURI(),
 		Token: v.token, Flash: c.logins.swapFlash(v.pass, ""), Failure: v.rejected,
 	}
 	if v.rejected != nil {

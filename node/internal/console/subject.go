@@ -27,7 +27,7 @@ type subject struct {
 
 var subjectPage = pageOf("subject", "verdicts", func(v *visit) subject {
 	x := ask(v, admin.Explain, v.subject())
-	data := subject{picture: draw(x), Gauge: gaugeFor(x.Score, v.console.Engine.Settings().Rules), Allowed: x.Ground == trust.GroundAllowed}
+	data := subject{picture: draw(x), Gauge: gaugeFor(x.Score, v.console.State.Settings().Rules), Allowed: x.Ground == trust.GroundAllowed}
 	data.Ref, _ = trust.ParseRef(x.Subject) // The node spelled it.
 	if ascii := data.Ref.Subject.ASCII(); ascii != data.Ref.Subject.String() {
 		data.Punycode = ascii
@@ -40,7 +40,7 @@ var subjectPage = pageOf("subject", "verdicts", func(v *visit) subject {
 			data.Reports = append(data.Reports, r)
 		}
 	}
-	data.Allowed = data.Allowed && !v.console.Engine.IsProtected(data.Ref.Subject)
+	data.Allowed = data.Allowed && !v.console.State.Settings().IsProtected(data.Ref.Subject)
 	data.Retractable = len(data.Reports) > 0 || slices.ContainsFunc(x.Contributions, func(c trust.Contribution) bool {
 		return c.Kind != trust.RaterNode && c.Kind != trust.RaterSubscription && c.About.IsZero()
 	})
@@ -97,7 +97,7 @@ func draw(x trust.Explanation) picture {
 
 // explainHere is for the rows of a list. Unlike the operation, it never asks an account's home server.
 func (v *visit) explainHere(subject string) trust.Explanation {
-	x, err := v.console.Engine.Explain(v.r.Context(), admin.SubjectRequest{Subject: subject})
+	x, err := admin.Explain.Call(v.r.Context(), v.console.Node, admin.SubjectRequest{Subject: subject})
 	v.fail(err)
 	return x
 }

@@ -5,14 +5,16 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"time"
 
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
 
 // Options are what an [API] is made from.
 type Options struct {
-	Engine *engine.Engine
+	Verdicts *verdicts.Verdicts
+	Now      func() time.Time
 	// Token returns the bearer token that queries must carry, or "" for none.
 	Token func() string
 	// Health says why the node is not well, if it is not.
@@ -31,8 +33,8 @@ func New(o Options) *API {
 	a := &API{Options: o}
 	a.Handle("GET /v1/score/{subject...}", a.score)
 	a.Handle("POST /v1/scores", a.scores)
-	a.Handle("GET /v1/blocked.txt", newTextList(o.Engine, trust.Block).ServeHTTP)
-	a.Handle("GET /v1/limited.txt", newTextList(o.Engine, trust.Limit).ServeHTTP)
+	a.Handle("GET /v1/blocked.txt", newTextList(o.Verdicts, trust.Block).ServeHTTP)
+	a.Handle("GET /v1/limited.txt", newTextList(o.Verdicts, trust.Limit).ServeHTTP)
 	a.Handle("GET /v1/repute/{application}/{subject}/{assertion...}", a.reputons)
 	a.route("GET /.well-known/repute-template", a.checkOrigin, a.reputeTemplate)
 	a.route("GET /healthz", a.checkOrigin, a.health)

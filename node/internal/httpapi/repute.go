@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
 
@@ -46,7 +46,7 @@ func (a *API) reputeTemplate(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	w.Header().Set("Cache-Control", "private") // It echoes the request's headers.
-	w.Header().Set("Expires", a.Engine.Now().Add(templateLife).UTC().Format(http.TimeFormat))
+	w.Header().Set("Expires", a.Now().Add(templateLife).UTC().Format(http.TimeFormat))
 	_, _ = fmt.Fprintf(w, "%s://%s/v1/repute/{application}/{subject}/{assertion}", scheme, r.Host)
 }
 
@@ -58,15 +58,15 @@ func (a *API) reputons(w http.ResponseWriter, r *http.Request) {
 	subject, err := trust.ParseSubject(r.PathValue("subject"))
 	var x trust.Explanation
 	if err == nil {
-		x = a.Engine.ExplainFor(engine.ForAnyone, subject.Ref())
+		x = a.Verdicts.Explain(verdicts.ForAnyone, subject.Ref())
 	}
 	if err != nil {
 		fail(w, http.StatusBadRequest, err)
 		return
 	}
-	now := a.Engine.Now().UTC()
+	now := a.Now().UTC()
 	expires := now.Add(reputonLife)
-	about := reputon{Rater: a.Engine.Settings().Domains[0], Rated: subject, Generated: now.Unix(), Expires: expires.Unix(), Verdict: x.Verdict}
+	about := reputon{Rater: a.Verdicts.View().Settings.Domains[0], Rated: subject, Generated: now.Unix(), Expires: expires.Unix(), Verdict: x.Verdict}
 	w.Header().Set("Content-Type", "application/reputon+json")
 	w.Header().Set("Expires", expires.Format(http.TimeFormat))
 	// A client that has gone needs no answer.

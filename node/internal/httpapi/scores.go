@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 
+	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
 
@@ -25,7 +26,9 @@ func (a *API) score(w http.ResponseWriter, r *http.Request) {
 		fail(w, http.StatusBadRequest, err)
 		return
 	}
-	sendAppended(w, func(body []byte) []byte { return appendAnswer(body, a.Engine.Answer(subject)) })
+	sendAppended(w, func(body []byte) []byte {
+		return appendAnswer(body, a.Verdicts.Answer(verdicts.ForAnyone, subject.Ref()))
+	})
 }
 
 type scoresRequest struct {
@@ -67,7 +70,7 @@ func (a *API) appendScore(body []byte, text string) []byte {
 	if err != nil {
 		return appendJSON(body, refusal{text, err.Error()})
 	}
-	return appendAnswer(body, a.Engine.Answer(subject))
+	return appendAnswer(body, a.Verdicts.Answer(verdicts.ForAnyone, subject.Ref()))
 }
 
 // appendAnswer writes what encoding/json would, and for the common answer does so by hand.

@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"context"
 	"net/http"
 
 	"hearsay/node/admin"
@@ -9,12 +8,12 @@ import (
 )
 
 // ServeStanding adds the route that gives a subject's standing, as the subject itself may see it.
-func (a *API) ServeStanding(standing func(context.Context, admin.SubjectRequest) (admin.Standing, error)) {
+func (a *API) ServeStanding(node *admin.Client) {
 	a.Handle("GET /v1/standing/{subject...}", func(w http.ResponseWriter, r *http.Request) {
 		subject, err := trust.ParseSubject(r.PathValue("subject"))
 		if err != nil {
 			fail(w, http.StatusBadRequest, err)
-		} else if result, err := standing(r.Context(), admin.SubjectRequest{Subject: subject.String()}); err != nil {
+		} else if result, err := admin.GetStanding.Call(r.Context(), node, admin.SubjectRequest{Subject: subject.String()}); err != nil {
 			fail(w, http.StatusInternalServerError, err)
 		} else {
 			send(w, http.StatusOK, result)

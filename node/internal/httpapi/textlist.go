@@ -10,15 +10,15 @@ import (
 	"time"
 
 	"hearsay/node/internal/blocklist"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
 
 // A textList serves the subjects that have one verdict and are known in clear.
 // It writes the list only when the board has changed, and once for all who ask.
 type textList struct {
-	engine  *engine.Engine
-	verdict trust.Verdict
+	verdicts *verdicts.Verdicts
+	verdict  trust.Verdict
 
 	mu     sync.Mutex
 	latest *edition
@@ -31,8 +31,8 @@ type edition struct {
 	etag string
 }
 
-func newTextList(e *engine.Engine, verdict trust.Verdict) *textList {
-	return &textList{engine: e, verdict: verdict}
+func newTextList(vs *verdicts.Verdicts, verdict trust.Verdict) *textList {
+	return &textList{verdicts: vs, verdict: verdict}
 }
 
 func (l *textList) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -49,14 +49,14 @@ func (l *textList) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (l *textList) current(ctx context.Context) (*edition, error) {
-	revision, err := l.engine.BoardRevision(ctx)
+	revision, err := l.verdicts.Revision(ctx)
 	if err != nil {
 		return nil, err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.latest == nil || l.latest.revision < revision {
-		rows, err := l.engine.Rows(ctx, l.verdict)
+		rows, err := l.verdicts.Rows(ctx, l.verdict)
 		if err != nil {
 			return nil, err
 		}

@@ -8,36 +8,23 @@ import (
 	"golang.org/x/time/rate"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
 )
 
 const (
-	// noticeBacklog bounds the notices that wait to be sent as messages. The inbox has them all.
-	noticeBacklog           = 20
 	noticeRate, noticeBurst = rate.Limit(1.0 / 60), 10
 )
 
-func (l *Liaison) notify(ctx context.Context, kind admin.NoticeKind, about trust.Subject, text string) {
-	err := l.Engine.Change(ctx, func(c *engine.Change) error { c.Notify(kind, about.String(), text); return nil })
-	if err != nil {
-		l.Log.Error("storing a notice", "text", text, "error", err)
-	}
-}
-
-func (l *Liaison) queueNotice(notice admin.Notice) {
-	select {
-	case l.notices <- notice:
-	default:
-	}
+func (l *Liaison) notify(_ context.Context, kind admin.NoticeKind, about trust.Subject, text string) {
+	l.parts.Local.Notify(kind, about.String(), text)
 }
 
 // relayNotices sends the admins each notice, once the link is up.
 func (s *Session) relayNotices(ctx context.Context) {
 	for limiter := rate.NewLimiter(noticeRate, noticeBurst); limiter.Wait(ctx) == nil; {
 		select {
-		case notice := <-s.liaison.notices:
+		case notice := <-s.liaison.parts.Local.NewNotices():
 			for ctx.Err() == nil && !s.Bridge.Status().Connected {
 				sleep(ctx, time.Second)
 			}
@@ -63,28 +50,28 @@ func remedied[Result any](result Result, err error) (Result, error) {
 }
 
 func (d desk) Explain(ctx context.Context, subject string) (trust.Explanation, error) {
-	return remedied(d.Liaison.Explain(ctx, admin.SubjectRequest{Subject: subject}))
+	return remedied(admin.Explain.Call(ctx, d.client, admin.SubjectRequest{Subject: subject}))
 }
 
 func (d desk) Rate(ctx context.Context, w xmppbridge.AdminWord, score int) (trust.Answer, error) {
-	return remedied(d.Engine.Rate(as(ctx, w.By), admin.RateRequest{Subject: w.Subject, Score: score, Reason: w.Reason, Expires: w.Expires}))
+	return remedied(admin.Rate.Call(as(ctx, w.By), d.client, admin.RateRequest{Subject: w.Subject, Score: score, Reason: w.Reason, Expires: w.Expires}))
 }
 
 func (d desk) Retract(ctx context.Context, w xmppbridge.AdminWord) (trust.Answer, error) {
-	retraction, err := d.Engine.Retract(as(ctx, w.By), admin.SubjectRequest{Subject: w.Subject})
+	retraction, err := admin.Retract.Call(as(ctx, w.By), d.client, admin.SubjectRequest{Subject: w.Subject})
 	return remedied(retraction.Answer, err)
 }
 
 func (d desk) Allow(ctx context.Context, w xmppbridge.AdminWord) (trust.Answer, error) {
-	return remedied(d.Engine.Allow(as(ctx, w.By), admin.AllowRequest{Subject: w.Subject, Reason: w.Reason, Expires: w.Expires}))
+	return remedied(admin.Allow.Call(as(ctx, w.By), d.client, admin.AllowRequest{Subject: w.Subject, Reason: w.Reason, Expires: w.Expires}))
 }
 
 func (d desk) Unallow(ctx context.Context, w xmppbridge.AdminWord) (trust.Answer, error) {
-	return remedied(d.Engine.Unallow(as(ctx, w.By), admin.SubjectRequest{Subject: w.Subject}))
+	return remedied(admin.Unallow.Call(as(ctx, w.By), d.client, admin.SubjectRequest{Subject: w.Subject}))
 }
 
 func (d desk) Buddies(ctx context.Context) (list []xmppbridge.Buddy, err error) {
-	buddies, err := d.Engine.ListBuddies(ctx, admin.None{})
+	buddies, err := admin.ListBuddies.Call(ctx, d.client, admin.None{})
 	for _, b := range buddies {
 		list = append(list, xmppbridge.Buddy{Domain: b.Domains[0], Trust: b.Trust, Connected: b.Link.Connected})
 	}
@@ -93,11 +80,11 @@ func (d desk) Buddies(ctx context.Context) (list []xmppbridge.Buddy, err error) 
 
 func (d desk) SetTrust(ctx context.Context, by trust.Subject, buddy string, n int) error {
 	request := admin.SetBuddyRequest{NodeRequest: admin.NodeRequest{Node: buddy}, BuddyTerms: admin.BuddyTerms{Trust: &n}}
-	_, err := remedied(d.Engine.SetBuddy(as(ctx, by), request))
+	_, err := remedied(admin.SetBuddy.Call(as(ctx, by), d.client, request))
 	return err
 }
 
 func (d desk) RemoveBuddy(ctx context.Context, by trust.Subject, buddy string) error {
-	_, err := remedied(d.Engine.RemoveBuddy(as(ctx, by), admin.NodeRequest{Node: buddy}))
+	_, err := remedied(admin.RemoveBuddy.Call(as(ctx, by), d.client, admin.NodeRequest{Node: buddy}))
 	return err
 }

@@ -2,10 +2,11 @@ package liaison
 
 import (
 	"context"
-	"errors"
 	"time"
 
-	"hearsay/node/internal/engine"
+	"hearsay/node/admin"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/ops"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -16,6 +17,12 @@ func (s *Session) serveCompanion() {
 	s.OnVerdicts(func(update trust.ListUpdate) error { s.Companion.UpdateVerdicts(update); return nil })
 	s.Go(s.keepEmbedding)
 	s.Go(s.ageEmbeddings)
+	s.Go(func(ctx context.Context) {
+		s.liaison.parts.Contacts.FollowScreens(ctx, func(screens []xmppbridge.Screen, senders []xmppbridge.Sender) {
+			s.Companion.UpdateSenders(true, senders)
+			s.Companion.UpdateScreens(true, screens)
+		})
+	})
 }
 
 // introductionTime is how long a user's report may wait for the module's word on their account, which it can overtake.
@@ -25,10 +32,10 @@ const introductionTime = 5 * time.Second
 func (s *Session) awaitIntroduction(ctx context.Context, account trust.Subject) bool {
 	ctx, cancel := context.WithTimeout(ctx, introductionTime)
 	defer cancel()
-	watch := s.liaison.Engine.WatchAccounts()
+	watch := s.liaison.parts.Local.WatchAccounts()
 	defer watch.Close()
 	for {
-		if _, known := s.liaison.Engine.Account(account); known {
+		if _, known := s.liaison.parts.Local.Account(account); known {
 			return true
 		}
 		if _, err := watch.Next(ctx); err != nil {
@@ -39,7 +46,7 @@ func (s *Session) awaitIntroduction(ctx context.Context, account trust.Subject) 
 
 // keepEmbedding has the module embed what strangers may know about each of its accounts.
 func (s *Session) keepEmbedding(ctx context.Context) {
-	watch := s.liaison.Engine.WatchAccounts()
+	watch := s.liaison.parts.Local.WatchAccounts()
 	defer watch.Close()
 	for {
 		changed, err := watch.Next(ctx)
@@ -54,10 +61,10 @@ func (s *Session) keepEmbedding(ctx context.Context) {
 func (s *Session) embed(changed map[signing.Key]trust.Subject) {
 	s.embedding.Lock()
 	defer s.embedding.Unlock()
-	e := s.liaison.Engine
+	e := s.liaison.parts.Local
 	settings, now := e.Settings(), e.Now()
 	var embeddings []xmppbridge.Embedding
-	add := func(key signing.Key, account engine.Account) {
+	add := func(key signing.Key, account local.Account) {
 		embedding := xmppbridge.Embedding{Key: key}
 		if released := account.Released(settings); released != nil {
 			embedding.Affiliation = new(xmppbridge.AffiliationForStrangers(*released, now))
@@ -75,7 +82,7 @@ func (s *Session) embed(changed map[signing.Key]trust.Subject) {
 		// A guest can write before the node has heard of them.
 		for _, host := range s.settings.Hosts {
 			if complete, counted := s.listed.Load(host); counted && !complete.(bool) {
-				add(host.Key(), engine.Account{Observed: &signing.Affiliation{Type: signing.Anonymous}})
+				add(host.Key(), local.Account{Observed: &signing.Affiliation{Type: signing.Anonymous}})
 			}
 		}
 	}
@@ -86,31 +93,12 @@ func (s *Session) embed(changed map[signing.Key]trust.Subject) {
 type evidence struct{ *Session }
 
 func (e evidence) Report(ctx context.Context, r trust.Report) (trust.Receipt, error) {
-	result, err := e.liaison.Report(ctx, r)
+	result, err := admin.Report.Call(ctx, e.liaison.client, r)
 	return result.Receipt, err
 }
 
 func (e evidence) Accounts(ctx context.Context, census xmppbridge.Census) error {
-	for _, take := range e.OnCensus {
-		if err := take(ctx, census); err != nil {
-			return err
-		}
-	}
-	deleted := map[trust.Subject]bool{}
-	for _, account := range census.Accounts {
-		deleted[account.Address] = deleted[account.Address] || account.Deleted
-	}
-	err := e.liaison.Engine.Change(ctx, func(c *engine.Change) (err error) {
-		for subject, observed := range e.observations(census) {
-			err = errors.Join(err, c.EditAccount(subject, func(a *engine.Account) {
-				// The admin's word was about a person, and someone else may take the name next.
-				if a.Observed = observed; observed == nil || deleted[subject] {
-					a.Stated = nil
-				}
-			}))
-		}
-		return err
-	})
+	err := ops.Evidence{Parts: e.liaison.parts}.Census(ctx, census)
 	if err == nil && census.Whole {
 		e.listed.Store(census.Host, !census.Anonymous)
 		if census.Anonymous {
@@ -120,35 +108,8 @@ func (e evidence) Accounts(ctx context.Context, census xmppbridge.Census) error 
 	return err
 }
 
-// observations gives what a census changes, with nil for the accounts that have gone.
-func (e evidence) observations(census xmppbridge.Census) map[trust.Subject]*signing.Affiliation {
-	changes := map[trust.Subject]*signing.Affiliation{}
-	if census.Whole {
-		for _, account := range e.liaison.Engine.Accounts() {
-			if account.Subject.Domain() == census.Host && account.Observed != nil {
-				changes[account.Subject] = nil
-			}
-		}
-	}
-	for _, account := range census.Accounts {
-		seen := signing.Affiliation{Type: account.Affiliation, Since: signing.At(account.Created)}
-		switch known, _ := e.liaison.Engine.Account(account.Address); {
-		case account.Deleted:
-			changes[account.Address] = nil
-		case known.Observed != nil && *known.Observed == seen:
-			delete(changes, account.Address)
-		default:
-			changes[account.Address] = &seen
-		}
-	}
-	return changes
-}
-
-func (e evidence) FirstContacts(ctx context.Context, contacts []xmppbridge.FirstContact) (err error) {
-	for _, take := range e.OnFirstContacts {
-		err = errors.Join(err, take(ctx, contacts))
-	}
-	return err
+func (e evidence) FirstContacts(ctx context.Context, contacts []xmppbridge.FirstContact) error {
+	return ops.Evidence{Parts: e.liaison.parts}.FirstContacts(ctx, contacts)
 }
 
 func (e evidence) Embedded(_ context.Context, account trust.Subject, a signing.Affiliation) error {

@@ -19,7 +19,8 @@ import (
 	"time"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/parts"
 	"hearsay/node/internal/store"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -39,8 +40,7 @@ type Settings struct {
 
 // Options are what a [Liaison] is made from.
 type Options struct {
-	Store  *store.Store
-	Engine *engine.Engine
+	Store *store.Store
 	// Card gives the node's card as it is now.
 	Card func() signing.Card
 	Log  *slog.Logger
@@ -54,7 +54,9 @@ type Liaison struct {
 	requests   table[trust.Subject, xmppbridge.BuddyRequest]
 	conduct    table[trust.Subject, xmppbridge.UserRatingRecord]
 	extensions []func(*Session)
-	notices    chan admin.Notice
+	// These are set when Run begins.
+	parts  *parts.Parts
+	client *admin.Client
 
 	settings atomic.Pointer[Settings]
 	changed  chan struct{}
@@ -66,9 +68,8 @@ type Liaison struct {
 // Open loads what the bridge remembers.
 func Open(o Options) (*Liaison, error) {
 	l := &Liaison{
-		Options: o, notices: make(chan admin.Notice, noticeBacklog), changed: make(chan struct{}, 1), started: make(chan struct{}),
+		Options: o, changed: make(chan struct{}, 1), started: make(chan struct{}),
 	}
-	o.Engine.OnNotice(l.queueNotice)
 	return l, errors.Join(l.entries.open(o.Store, "rtbl"), l.requests.open(o.Store, "buddy-requests"), l.conduct.open(o.Store, "user-rating"))
 }
 
@@ -90,7 +91,8 @@ func (l *Liaison) Configure(settings *Settings) {
 func (l *Liaison) Session() *Session { return l.session.Load() }
 
 // Run serves until ctx ends. No goroutine outlives it.
-func (l *Liaison) Run(ctx context.Context) error {
+func (l *Liaison) Run(ctx context.Context, p *parts.Parts, client *admin.Client) error {
+	l.parts, l.client = p, client
 	start := sync.OnceFunc(func() { close(l.started) })
 	defer start()
 	for ctx.Err() == nil {
@@ -143,17 +145,30 @@ type table[K comparable, V any] struct {
 
 func (t *table[K, V]) open(s *store.Store, name string) (err error) {
 	t.store = s
-	t.Table, err = store.OpenTable[K, V](s, name)
-	return err
+	t.Table = new(store.Table[K, V])
+	return t.Open(s, name)
 }
 
 func (t table[K, V]) Write(set map[K]V, remove ...K) error {
 	var w store.Write
 	for key, value := range set {
-		t.Put(&w, key, value)
+		t.In(&w).Put(key, value)
 	}
 	for _, key := range remove {
-		t.Delete(&w, key)
+		t.In(&w).Delete(key)
 	}
 	return t.store.Commit(&w)
+}
+
+// SettingsOf gives the bridge's part of the configuration, or nil if there is to be no component.
+func SettingsOf(c *config.Config) *Settings {
+	x := &c.XMPP
+	if x.Server == "" {
+		return nil
+	}
+	return &Settings{
+		Server: x.Server, Address: x.JID, Secret: x.Secret, Hosts: c.Domains, Admins: c.Admins, Consumers: x.Consumers,
+		ScoreAskers: config.Audience(x.ScoreAskers), AffiliationAskers: config.Audience(x.AffiliationAskers), Asked: config.Audience(x.AskAffiliations),
+		BlockAlerts: x.BlockAlerts.Duration, Sanction: x.UserRatingAction,
+	}
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -38,8 +38,9 @@ func (l *Liaison) ApproveBuddy(ctx context.Context, r admin.PairRequest) (admin.
 
 // PreviewBuddy shows what approving a request would change.
 func (l *Liaison) PreviewBuddy(ctx context.Context, r admin.PairRequest) (admin.BuddyChange, error) {
+	l.awaitSession(ctx)
 	if request, _ := l.requests.Get(r.Domain); request.Card != nil {
-		return l.Engine.AddBuddy(ctx, admin.AddBuddyRequest{Card: *request.Card, BuddyTerms: r.BuddyTerms, DryRun: true})
+		return admin.AddBuddy.Call(ctx, l.client, admin.AddBuddyRequest{Card: *request.Card, BuddyTerms: r.BuddyTerms, DryRun: true})
 	}
 	return admin.BuddyChange{}, hinted(fmt.Errorf("%w from %s", xmppbridge.ErrNoBuddyRequest, r.Domain))
 }
@@ -101,13 +102,13 @@ func (p pairing) Card() signing.Card { return p.Options.Card() }
 func (p pairing) HasBuddy(card signing.Card) bool {
 	return slices.ContainsFunc(card.Domains, func(name string) bool {
 		domain, _ := trust.ParseDomain(name) // One that is none is pinned to nobody.
-		id, _, pinned := p.Engine.HomeOf(domain)
+		id, pinned := p.parts.Verdicts.View().Buddy(domain)
 		return pinned && id == card.ID
 	})
 }
 
 func (p pairing) AddBuddy(ctx context.Context, card signing.Card, terms xmppbridge.BuddyTerms) error {
-	buddies, err := p.Engine.ListBuddies(ctx, admin.None{})
+	buddies, err := admin.ListBuddies.Call(ctx, p.client, admin.None{})
 	if err != nil {
 		return err
 	}
@@ -118,7 +119,7 @@ func (p pairing) AddBuddy(ctx context.Context, card signing.Card, terms xmppbrid
 		}
 		return fmt.Errorf("its card has the ID of another buddy, %s", buddies[i].Name())
 	}
-	_, err = p.Engine.AddBuddy(admin.WithActor(ctx, terms.By), admin.AddBuddyRequest{Card: card, BuddyTerms: admin.BuddyTerms{
+	_, err = admin.AddBuddy.Call(admin.WithActor(ctx, terms.By), p.client, admin.AddBuddyRequest{Card: card, BuddyTerms: admin.BuddyTerms{
 		Trust: &terms.Trust, Decisive: &terms.Decisive, Private: &terms.Private, Affiliations: new(!terms.HideAffiliations),
 	}})
 	return err
@@ -129,7 +130,7 @@ func (p pairing) Tell(ctx context.Context, domain trust.Subject, text string) {
 }
 
 func (p pairing) Answered(ctx context.Context, domain trust.Subject) {
-	err := p.Engine.Change(ctx, func(c *engine.Change) error { c.Dismiss(admin.NoticeBuddyRequest, domain.String()); return nil })
+	err := p.parts.Local.Change(ctx, func(c *local.Tx) error { c.Dismiss(admin.NoticeBuddyRequest, domain.String()); return nil })
 	if err != nil {
 		p.Log.Error("dismissing a notice", "error", err)
 	}

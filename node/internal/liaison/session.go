@@ -20,9 +20,6 @@ type Session struct {
 	Companion *xmppbridge.Companion
 	// Lists follows other services' block lists.
 	Lists *xmppbridge.ListClient
-	// OnCensus and OnFirstContacts get the companion's evidence before the engine does. They are for [Liaison.Extend].
-	OnCensus        []func(context.Context, xmppbridge.Census) error
-	OnFirstContacts []func(context.Context, []xmppbridge.FirstContact) error
 
 	liaison    *Liaison
 	settings   *Settings
@@ -52,7 +49,7 @@ func (l *Liaison) newSession(settings *Settings) (*Session, error) {
 	}
 	bridge, err := xmppbridge.New(xmppbridge.Config{
 		Server: settings.Server, Address: settings.Address, Secret: settings.Secret,
-		Hosts: settings.Hosts, Admins: settings.Admins, IsBuddy: l.isBuddy, Now: l.Engine.Now, Log: l.Log,
+		Hosts: settings.Hosts, Admins: settings.Admins, IsBuddy: l.isBuddy, Now: l.parts.Local.Now, Log: l.Log,
 	})
 	if err != nil {
 		return nil, err
@@ -61,6 +58,7 @@ func (l *Liaison) newSession(settings *Settings) (*Session, error) {
 	s.serveUsers()
 	s.serveBlockLists()
 	s.serveAdmins()
+	bridge.ServeEarned(people{s})
 	for _, join := range l.extensions {
 		join(s)
 	}
@@ -70,7 +68,7 @@ func (l *Liaison) newSession(settings *Settings) (*Session, error) {
 }
 
 func (l *Liaison) isBuddy(domain trust.Subject) bool {
-	_, _, pinned := l.Engine.HomeOf(domain)
+	_, pinned := l.parts.Verdicts.View().Buddy(domain)
 	return pinned
 }
 
@@ -112,7 +110,7 @@ func (s *Session) followVerdicts(ctx context.Context) {
 }
 
 func (s *Session) watch(ctx context.Context) error {
-	watch := s.liaison.Engine.Watch()
+	watch := s.liaison.parts.Verdicts.Watch()
 	defer watch.Close()
 	for {
 		update, err := watch.Next(ctx)

@@ -9,8 +9,8 @@ import (
 	"hearsay/xmppbridge"
 )
 
-// Describe adds the bridge to a node's status.
-func (l *Liaison) Describe(ctx context.Context, status *admin.Status) {
+// AddStatus adds the bridge to a node's status.
+func (l *Liaison) AddStatus(ctx context.Context, status *admin.Status) {
 	if s := l.awaitSession(ctx); s != nil {
 		status.XMPP = new(s.Bridge.Status())
 		status.Warnings = append(status.Warnings, warnings(status.XMPP)...)

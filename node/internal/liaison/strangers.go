@@ -16,7 +16,7 @@ func (u users) ScoreForStranger(subject, asker trust.Subject) trust.Answer {
 	if !anothersAccount || !answer.Known || answer.Verdict != trust.Accept {
 		return answer
 	}
-	x := u.liaison.Engine.ExplainFor(u.audienceOf(asker, subject), subject.Ref())
+	x := u.liaison.parts.Verdicts.Explain(u.audienceOf(asker, subject), subject.Ref())
 	if slices.ContainsFunc(x.Contributions, func(c trust.Contribution) bool { return c.Effect != 0 }) {
 		return answer
 	}
@@ -28,7 +28,7 @@ func (u users) ScoreForStranger(subject, asker trust.Subject) trust.Answer {
 func (s *Session) ageEmbeddings(ctx context.Context) {
 	const day = 24 * time.Hour
 	for {
-		now := s.liaison.Engine.Now()
+		now := s.liaison.parts.Local.Now()
 		midnight := now.Truncate(day).Add(day)
 		sleep(ctx, min(midnight.Sub(now), time.Hour))
 		if ctx.Err() != nil {

@@ -6,7 +6,8 @@ import (
 	"time"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/ops"
+	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -19,39 +20,27 @@ const (
 	inquiryPatience = 3 * time.Second
 )
 
-// Report files a report, however it came, and draws its consequences on the XMPP server.
-func (l *Liaison) Report(ctx context.Context, r trust.Report) (admin.ReportResult, error) {
-	result, err := l.Engine.Report(ctx, r)
-	if s := l.awaitSession(ctx); err == nil && s != nil {
-		if r.Category == trust.Spam { // Being asked would tell a harasser's server where he was reported.
-			s.inquire(r.About(), result.Answer)
-		}
-		if err := s.userRating.Reported(ctx, r, result.Receipt); err != nil {
-			l.Log.Error("a report was counted, but its consequences were not recorded", "error", err)
-		}
-	}
-	return result, err
-}
-
-// Score is the engine's, after a short wait for the account's own server if that is to be asked.
-func (l *Liaison) Score(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
-	l.awaitInquiry(ctx, r.Subject)
-	return l.Engine.Score(ctx, r)
-}
-
-// Explain is to the engine's what [Liaison.Score] is.
-func (l *Liaison) Explain(ctx context.Context, r admin.SubjectRequest) (trust.Explanation, error) {
-	l.awaitInquiry(ctx, r.Subject)
-	return l.Engine.Explain(ctx, r)
-}
-
-func (l *Liaison) awaitInquiry(ctx context.Context, text string) {
-	s := l.Session()
-	account, err := trust.ParseAccount(text)
-	if s == nil || err != nil {
+// Reported draws a report's consequences on the XMPP server.
+func (l *Liaison) Reported(ctx context.Context, r trust.Report, result admin.ReportResult) {
+	s := l.awaitSession(ctx)
+	if s == nil {
 		return
 	}
-	if done := s.inquire(account, l.Engine.AnswerFor(engine.ForAdmin, account)); done != nil {
+	if r.Category == trust.Spam { // Being asked would tell a harasser's server where he was reported.
+		s.inquire(r.About(), result.Answer)
+	}
+	if err := s.userRating.Reported(ctx, r, result.Receipt); err != nil {
+		l.Log.Error("a report was counted, but its consequences were not recorded", "error", err)
+	}
+}
+
+// Inquire waits a little for an account's own server, if that is to be asked about it.
+func (l *Liaison) Inquire(ctx context.Context, account trust.Subject) {
+	s := l.Session()
+	if s == nil {
+		return
+	}
+	if done := s.inquire(account, l.parts.Verdicts.Answer(verdicts.ForAdmin, account.Ref())); done != nil {
 		select {
 		case <-done:
 		case <-time.After(inquiryPatience):
@@ -76,21 +65,21 @@ func (s *Session) inquire(account trust.Subject, answer trust.Answer) <-chan str
 type users struct{ *Session }
 
 func (u users) Score(subject, asker trust.Subject) trust.Answer {
-	answer := u.liaison.Engine.AnswerFor(u.audienceOf(asker, subject), subject)
+	answer := u.liaison.parts.Verdicts.Answer(u.audienceOf(asker, subject), subject.Ref())
 	u.inquire(subject, answer)
 	return answer
 }
 
 // audienceOf takes everyone on another server for that server's subjects themselves.
-func (u users) audienceOf(asker, subject trust.Subject) engine.Audience {
-	e := u.liaison.Engine
+func (u users) audienceOf(asker, subject trust.Subject) verdicts.Audience {
+	e := u.liaison.parts.Local.Settings()
 	switch {
 	case e.IsProtected(asker):
-		return engine.ForAdmin
+		return verdicts.ForAdmin
 	case asker == subject, asker.Domain() == subject.Domain() && !e.IsOwn(asker):
-		return engine.ForSubject
+		return verdicts.ForSubject
 	default:
-		return engine.ForAnyone
+		return verdicts.ForAnyone
 	}
 }
 
@@ -100,19 +89,19 @@ func (u users) learn(account trust.Subject, a signing.Affiliation) error {
 }
 
 func (l *Liaison) hear(account trust.Subject, a signing.Affiliation, embedded bool) {
-	l.Engine.HearAffiliation(account, trust.Affiliation{Type: a.Type, Since: a.Since.UTC(), Trust: a.Trust}, embedded, l.Engine.Now().Add(heardFor))
+	l.parts.Verdicts.HearAffiliation(account, a, embedded, l.parts.Local.Now().Add(heardFor))
 }
 
 func (u users) Affiliation(subject trust.Subject) (signing.Affiliation, bool) {
-	account, _ := u.liaison.Engine.Account(subject)
-	if shown := account.Released(u.liaison.Engine.Settings()); shown != nil {
+	account, _ := u.liaison.parts.Local.Account(subject)
+	if shown := account.Released(u.liaison.parts.Local.Settings()); shown != nil {
 		return *shown, true
 	}
 	return signing.Affiliation{}, false
 }
 
 func (u users) SharesAffiliations(domain trust.Subject) bool {
-	return u.liaison.Engine.SeesAffiliations(domain)
+	return u.liaison.parts.Verdicts.View().SeesAffiliations(domain)
 }
 
 // Report takes what does not come through the companion. Where that runs, a reporter whom it has
@@ -121,25 +110,26 @@ func (u users) Report(ctx context.Context, r trust.Report) (trust.Receipt, error
 	if u.Companion.RunsOn(r.Reporter.Domain()) && !u.awaitIntroduction(ctx, r.Reporter) {
 		return trust.Receipt{}, xmppbridge.Deferral("your account is not known here yet; block and report with your client instead, or try again later")
 	}
-	result, err := u.liaison.Report(ctx, r)
+	result, err := admin.Report.Call(ctx, u.liaison.client, r)
 	return result.Receipt, err
 }
 
 // Withdraw takes a report back. A ban that rested on it is lifted with the verdict, or within the minute.
 func (s *Session) Withdraw(ctx context.Context, w trust.Withdrawal) error {
-	return s.liaison.Engine.Withdraw(ctx, w)
+	return ops.Evidence{Parts: s.liaison.parts}.Withdraw(ctx, w)
 }
 
-func (u users) Tally(account trust.Subject) trust.Tally { return u.liaison.Engine.Tally(account) }
+func (u users) Tally(account trust.Subject) trust.Tally {
+	return u.liaison.parts.Verdicts.Tally(account.Key()).Tally
+}
 
 func (u users) IsAllowed(account trust.Subject) bool {
-	x, err := u.liaison.Engine.Explain(context.Background(), admin.SubjectRequest{Subject: account.String()})
-	return err == nil && x.Ground == trust.GroundAllowed
+	return u.liaison.parts.Verdicts.Explain(verdicts.ForAdmin, account.Ref()).Ground == trust.GroundAllowed
 }
 
 // IsMissing knows only where the companion lists the accounts.
 func (u users) IsMissing(subject trust.Subject) bool {
-	_, known := u.liaison.Engine.Account(subject)
+	_, known := u.liaison.parts.Local.Account(subject)
 	listed, _ := u.listed.Load(subject.Domain())
 	return !known && listed == true
 }

@@ -77,7 +77,7 @@ func TestChurnLevelsOff(t *testing.T) {
 			w.verified.Clear()
 			// LevelDB's diary and manifest grow by a line for each compaction, whatever the churn.
 			samples["disk"] = append(samples["disk"], len(origin.disk("LOG", "MANIFEST"))+len(peer.disk("LOG", "MANIFEST")))
-			samples["subjects"] = append(samples["subjects"], peer.engine.Status(w.t.Context()).Counts.Subjects)
+			samples["subjects"] = append(samples["subjects"], peer.status().Counts.Subjects)
 			samples["heap"] = append(samples["heap"], liveHeap())
 			w.skip(day)
 		}

@@ -182,7 +182,7 @@ func (s *storm) skewClock(n *node) {
 	}
 }
 
-func (s *storm) renew(n *node) { s.must(n.engine.Purge()) }
+func (s *storm) renew(n *node) { s.must(n.Feeds.Purge()) }
 
 // calm ends the faults. The clocks stay skewed, so it lets two days pass: then all agree on what has expired.
 func (s *storm) calm() {

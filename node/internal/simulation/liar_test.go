@@ -66,7 +66,7 @@ func endorsement(of identity) signing.Statement {
 // batches reads the node's copy of a feed.
 func (n *node) batches(id signing.FeedID) (batches []*signing.Batch) {
 	for cursor := (signing.Head{}); ; {
-		sealed, last, err := n.engine.Read(id, cursor, math.MaxInt)
+		sealed, last, err := n.Feeds.Read(id, cursor, math.MaxInt)
 		if n.w.must(err); len(sealed) == 0 {
 			return batches
 		}

@@ -20,7 +20,7 @@ type told struct {
 	ratings      map[trust.Subject]opinion
 	listed       map[trust.Subject]bool
 	reports      map[trust.Subject]map[trust.Reporter]int
-	affiliations map[trust.Subject]signing.AffiliationType
+	affiliations map[trust.Subject]*signing.Affiliation
 }
 
 type terms struct {
@@ -36,13 +36,13 @@ type opinion struct {
 func newTold() told {
 	return told{
 		map[signing.NodeID]terms{}, map[trust.Subject]opinion{}, map[trust.Subject]bool{},
-		map[trust.Subject]map[trust.Reporter]int{}, map[trust.Subject]signing.AffiliationType{},
+		map[trust.Subject]map[trust.Reporter]int{}, map[trust.Subject]*signing.Affiliation{},
 	}
 }
 
 func (n *node) accept(other identity, t terms) {
 	card := signing.Card{ID: other.id(), Domains: []string{other.domain.String()}, Addresses: []string{other.host.address}}
-	_, err := n.engine.AddBuddy(n.w.t.Context(), admin.AddBuddyRequest{
+	_, err := admin.AddBuddy.Call(n.w.t.Context(), n.client, admin.AddBuddyRequest{
 		Card: card, BuddyTerms: admin.BuddyTerms{Trust: &t.trust, Private: &t.private, Decisive: &t.decisive},
 	})
 	n.w.must(err)
@@ -58,7 +58,7 @@ func befriend(line ...*node) {
 }
 
 func (n *node) drop(other identity) {
-	_, err := n.engine.RemoveBuddy(n.w.t.Context(), admin.NodeRequest{Node: other.id().String()})
+	_, err := admin.RemoveBuddy.Call(n.w.t.Context(), n.client, admin.NodeRequest{Node: other.id().String()})
 	n.w.must(err)
 	delete(n.buddies, other.id())
 }
@@ -66,13 +66,13 @@ func (n *node) drop(other identity) {
 func (n *node) rate(name string, score int) { n.rateFor(name, score, 180*day) }
 
 func (n *node) rateFor(name string, score int, life time.Duration) {
-	_, err := n.engine.Rate(n.w.t.Context(), admin.RateRequest{Subject: name, Score: score, Expires: fmt.Sprintf("%dh", life/time.Hour)})
+	_, err := admin.Rate.Call(n.w.t.Context(), n.client, admin.RateRequest{Subject: name, Score: score, Expires: fmt.Sprintf("%dh", life/time.Hour)})
 	n.w.must(err)
 	n.ratings[subject(name)] = opinion{score, n.now().Add(life)}
 }
 
 func (n *node) retract(name string) {
-	_, err := n.engine.Retract(n.w.t.Context(), admin.SubjectRequest{Subject: name})
+	_, err := admin.Retract.Call(n.w.t.Context(), n.client, admin.SubjectRequest{Subject: name})
 	n.w.must(err)
 	delete(n.ratings, subject(name))
 	delete(n.listed, subject(name))
@@ -81,7 +81,7 @@ func (n *node) retract(name string) {
 
 // share replaces the node's shared block list.
 func (n *node) share(names []string) {
-	_, err := n.engine.Import(n.w.t.Context(), admin.ImportRequest{Name: "list", File: []byte(strings.Join(names, "\n")), Share: true})
+	_, err := admin.Import.Call(n.w.t.Context(), n.client, admin.ImportRequest{Name: "list", File: []byte(strings.Join(names, "\n")), Share: true})
 	n.w.must(err)
 	clear(n.listed)
 	for _, name := range names {
@@ -91,7 +91,7 @@ func (n *node) share(names []string) {
 
 func (n *node) report(name, user string) {
 	s := subject(name)
-	_, err := n.engine.Report(n.w.t.Context(), trust.Report{Subject: s, Reporter: subject(user + "@" + n.domain.String())})
+	_, err := admin.Report.Call(n.w.t.Context(), n.client, trust.Report{Subject: s, Reporter: subject(user + "@" + n.domain.String())})
 	n.w.must(err)
 	if n.reports[s] == nil {
 		n.reports[s] = map[trust.Reporter]int{}
@@ -100,9 +100,11 @@ func (n *node) report(name, user string) {
 }
 
 func (n *node) affiliate(account string, as signing.AffiliationType) {
-	_, err := n.engine.Affiliate(n.w.t.Context(), admin.AffiliateRequest{Account: account, Affiliation: string(as)})
+	request := admin.AffiliateRequest{Account: account, Affiliation: string(as)}
+	_, err := admin.Affiliate.Call(n.w.t.Context(), n.client, request)
 	n.w.must(err)
-	n.affiliations[subject(account)] = as
+	earned, _ := n.Local.Account(subject(account))
+	n.affiliations[subject(account)] = &signing.Affiliation{Type: as, Points: earned.Points}
 }
 
 // opinionOf gives the node's own word on a subject.
@@ -154,7 +156,7 @@ func (o *oracle) judge(s trust.Subject) trust.Outcome {
 		c.Voices = append(c.Voices, trust.Voice{Rater: &trust.Rater{Weight: trust.Full}, Points: tally.Each})
 	}
 	if as, known := o.observer.affiliations[s]; known {
-		c.Affiliation, c.HomeWeight = &signing.Affiliation{Type: as}, trust.Full
+		c.Affiliation, c.HomeWeight = as, trust.Full
 	}
 	for _, rater := range o.raters {
 		n := o.nodes[rater.ID]
@@ -164,7 +166,7 @@ func (o *oracle) judge(s trust.Subject) trust.Outcome {
 			c.Voices = append(c.Voices, trust.Voice{Rater: rater, HasOpinion: ground != "", Opinion: score, Points: points})
 		}
 		if as, known := n.affiliations[s]; known && len(rater.Path) == 0 {
-			c.Affiliation, c.HomeWeight = &signing.Affiliation{Type: as}, rater.Weight
+			c.Affiliation, c.HomeWeight = as, rater.Weight
 		}
 	}
 	c.Allowed = s == o.observer.domain
@@ -177,7 +179,7 @@ func (o *oracle) judge(s trust.Subject) trust.Outcome {
 // check compares the observer's answers, and its list of verdicts, with the oracle's.
 func (o *oracle) check(subjects []trust.Subject) error {
 	n, board := o.observer, map[signing.Key]trust.Verdict{}
-	n.w.must(n.engine.Listings(n.w.t.Context(), func(l trust.Listing) { board[l.Key] = l.Verdict }))
+	n.w.must(n.Verdicts.Listings(n.w.t.Context(), func(l trust.Listing) { board[l.Key] = l.Verdict }))
 	for _, s := range subjects {
 		want := o.judge(s)
 		if board[s.Key()] != want.Verdict {
@@ -186,7 +188,7 @@ func (o *oracle) check(subjects []trust.Subject) error {
 		if s.IsAccount() {
 			want = want.Under(o.judge(s.Domain()))
 		}
-		if got := n.engine.Answer(s); got.Score != want.Score || got.Verdict != want.Verdict || got.Known != want.Known {
+		if got := n.answer(s); got.Score != want.Score || got.Verdict != want.Verdict || got.Known != want.Known {
 			return fmt.Errorf("%s answers %+v, want %+v", n.domain, got, want)
 		}
 	}

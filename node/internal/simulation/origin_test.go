@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 	"hearsay/signing"
 )
 
@@ -114,7 +114,7 @@ func TestOnlyItsHomeSpeaksForAnAccount(t *testing.T) {
 		w.pass(time.Minute)
 		for account, want := range map[string]signing.AffiliationType{known: signing.Registered, its: signing.Member, unknown: "", "u@" + victim.domain.String(): ""} {
 			var got signing.AffiliationType
-			if a := victim.engine.Answer(subject(account)).Affiliation; a != nil {
+			if a := victim.answer(subject(account)).Affiliation; a != nil {
 				got = a.Type
 			}
 			if got != want {
@@ -127,7 +127,7 @@ func TestOnlyItsHomeSpeaksForAnAccount(t *testing.T) {
 // holdsAtMost is a check on the subjects in a node's index, apart from its own domain.
 func (n *node) holdsAtMost(subjects int) func() error {
 	return func() error {
-		if got := n.engine.Status(n.w.t.Context()).Counts.Subjects - 1; got > subjects {
+		if got := n.status().Counts.Subjects - 1; got > subjects {
 			return fmt.Errorf("%s holds %d subjects, want at most %d", n.domain, got, subjects)
 		}
 		return nil
@@ -218,7 +218,7 @@ func TestRotationOutranksAStolenKey(t *testing.T) {
 		w.pass(2 * time.Minute)
 		far.drop(accomplice.identity)
 		w.converge("innocent.example", "another.example")
-		if refusal := victim.engine.Welcome(stolen.key.Certificate()); refusal == nil {
+		if refusal := victim.Feeds.Welcome(stolen.key.Certificate()); refusal == nil {
 			t.Error("the stolen key is still welcome")
 		}
 	})
@@ -235,13 +235,13 @@ func TestWhatAThiefSignedCanBeUndone(t *testing.T) {
 			head, thief := owner.heads()[owner.web()], w.newAuthor(owner.identity)
 			thief.next = signing.Header{Epoch: head.Epoch, Sequence: head.Sequence + 1, Previous: head.Hash}
 			forged := thief.say(append(w.accusations(accused...), endorsement(w.newIdentity()))...)
-			w.must(peer.engine.Admit(owner.id(), []*signing.Batch{forged}, true))
+			w.must(peer.Feeds.Admit(owner.id(), []*signing.Batch{forged}, true))
 			w.pass(time.Minute)
-			if buddies := len(owner.engine.Buddies()); owner.noticed(admin.NoticeRecovered) != 1 || buddies != 1 {
+			if buddies := len(owner.Feeds.Buddies()); owner.noticed(admin.NoticeRecovered) != 1 || buddies != 1 {
 				t.Errorf("the owner has %d notices and %d buddies, want one of each", owner.noticed(admin.NoticeRecovered), buddies)
 			}
 
-			_, err := owner.engine.RemoveImport(w.t.Context(), admin.NameRequest{Name: engine.RecoveredList})
+			_, err := admin.RemoveImport.Call(w.t.Context(), owner.client, admin.NameRequest{Name: local.RecoveredList})
 			w.must(err)
 			owner.rotate()
 			w.converge("innocent.example")

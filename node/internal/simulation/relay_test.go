@@ -93,10 +93,10 @@ func TestRelayCannotTamper(t *testing.T) {
 				s := newScene(w)
 				feed := s.origin.web()
 				s.origin.rate("innocent.example", -100)
-				w.must(s.origin.engine.Purge())
+				w.must(s.origin.Feeds.Purge())
 				oldEpoch := s.origin.batches(feed)[0]
 				s.origin.retract("innocent.example")
-				w.must(s.origin.engine.Purge())
+				w.must(s.origin.Feeds.Purge())
 				w.pass(time.Minute)
 				s.relay.stop()
 				s.origin.rate("innocent.example", -100)

@@ -56,7 +56,7 @@ func TestRolledBackNodeHeals(t *testing.T) {
 				origin.affiliate("lost@"+origin.domain.String(), signing.Member)
 				origin.accept(a.identity, terms{trust: 60})
 				if newEpoch {
-					w.must(origin.engine.Purge())
+					w.must(origin.Feeds.Purge())
 				}
 				w.pass(2 * time.Minute)
 
@@ -103,12 +103,12 @@ func TestLaggardBringsNoRetractedRatingBack(t *testing.T) {
 		befriend(current, origin, laggard)
 		rollBack := origin.backUp()
 		origin.rate("innocent.example", -100)
-		w.must(origin.engine.Purge())
+		w.must(origin.Feeds.Purge())
 		w.converge()
 		laggard.stop()
 		origin.retract("innocent.example")
 		origin.rate("lost.example", -100)
-		w.must(origin.engine.Purge())
+		w.must(origin.Feeds.Purge())
 		w.pass(time.Minute)
 		rollBack()
 		w.within(2*time.Minute, origin.scores("lost.example", -100))
@@ -124,7 +124,7 @@ func TestForkWithNoBranchToFetchIsOutlived(t *testing.T) {
 		origin.rate("spam.example", -100)
 		w.converge()
 		forgotten := w.newAuthor(origin.identity)
-		w.must(peer.engine.AdmitFork(signing.Fork{A: origin.batches(origin.web())[0], B: forgotten.say()}))
+		w.must(peer.Feeds.AdmitFork(signing.Fork{A: origin.batches(origin.web())[0], B: forgotten.say()}))
 		w.must(peer.scores("spam.example", 0)())
 		w.within(10*time.Minute, peer.scores("spam.example", -100))
 	})

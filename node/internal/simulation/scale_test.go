@@ -116,7 +116,7 @@ func (m *meter) coldStart() {
 	var feeds, bytes []int
 	for i, n := range m.nodes {
 		n.share(names(fmt.Sprintf("u@n%d-", i), 10))
-		m.must(n.engine.Purge())
+		m.must(n.Feeds.Purge())
 		feeds = append(feeds, len(m.oracles[i].raters))
 	}
 	took := m.within(25*time.Second, func() error { return replicated(m.oracles) })
@@ -144,7 +144,7 @@ func (m *meter) measure(origin *node, say func() string) {
 	m.due, m.copies = m.due+(sizeOf(origin.batches(origin.web()))-size)*len(waiting), m.copies+len(waiting)
 	for ; len(waiting) > 0 && time.Since(began) < round; m.pass(max(*latency/5, time.Millisecond)) {
 		waiting = slices.DeleteFunc(waiting, func(n *node) bool {
-			known := n.engine.Answer(rated).Known
+			known := n.answer(rated).Known
 			if known {
 				m.delays = append(m.delays, time.Since(began))
 			}

@@ -82,9 +82,9 @@ func TestWhoGetsWhichFeed(t *testing.T) {
 		}
 		expect("buddy", w.addLiar(victim), true, true, true, false)
 		expect("stranger", w.addStranger(w.newIdentity(), victim), false, false, false, false)
-		settings := *victim.engine.Settings()
+		settings := *victim.Local.Settings()
 		settings.AllowFollowers = true
-		w.must(victim.engine.Reconfigure(settings))
+		w.must(victim.Reconfigure(w.t.Context(), &settings))
 		expect("follower", w.addStranger(w.newIdentity(), victim), true, false, false, false)
 		w.must(all(victim.scores("buddy.example", -100), victim.scores("stranger.example", 0), victim.scores("follower.example", 0))())
 	})

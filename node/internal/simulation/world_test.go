@@ -17,8 +17,12 @@ import (
 
 	"hearsay/gossip"
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/feeds"
+	"hearsay/node/internal/ops"
+	"hearsay/node/internal/parts"
 	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -42,7 +46,7 @@ type world struct {
 	nodes   []*node
 	hosts   int
 	// limits are those of the nodes that start from now on.
-	limits engine.Limits
+	limits feeds.Limits
 	// trickle makes each push carry one batch, so that a transfer has a middle.
 	trickle bool
 	// skipped is how far all wall clocks have jumped.
@@ -55,7 +59,7 @@ func simulate(t *testing.T, seed uint64, play func(*world)) {
 	synctest.Test(t, func(t *testing.T) {
 		// A store's last goroutine ends a second after it is closed.
 		t.Cleanup(func() { time.Sleep(2 * time.Second) })
-		play(&world{t: t, rand: rand.New(rand.NewPCG(seed, 0)), network: newNetwork(), limits: engine.UsualLimits()})
+		play(&world{t: t, rand: rand.New(rand.NewPCG(seed, 0)), network: newNetwork(), limits: feeds.UsualLimits()})
 	})
 }
 
@@ -142,8 +146,9 @@ type node struct {
 	dir  string
 	skew time.Duration
 
-	store  *store.Store
-	engine *engine.Engine
+	store *store.Store
+	*parts.Parts
+	client *admin.Client
 	mesh   *gossip.Mesh
 	// halt is nil while the node is down.
 	halt func()
@@ -179,23 +184,42 @@ func (n *node) start() {
 		n.w.must(err)
 	}
 	skew := n.skew
-	n.engine, err = engine.Open(engine.Options{
+	n.Parts, err = parts.Open(parts.Options{
 		Store: n.store, Key: n.key, Log: n.log(), Now: func() time.Time { return n.w.now().Add(skew) }, Limits: &n.w.limits,
-		Settings: engine.Settings{
-			Domains: []trust.Subject{n.domain}, Rules: trust.DefaultRules(), OpinionLifetime: 180 * day, ReportLifetime: 30 * day,
-			ShareReports: engine.ShareAll, ReportsPerDay: 1000, ShareAffiliations: true,
-		},
+		XMPP: noXMPP{}, Gossip: func() gossip.Status { return n.mesh.Status() },
+	}, &config.Settings{
+		Domains: []trust.Subject{n.domain}, Rules: trust.DefaultRules(), OpinionLifetime: 180 * day, ReportLifetime: 30 * day,
+		ShareReports: config.ShareAll, ReportsPerDay: 1000, ShareAffiliations: true,
 	})
 	n.w.must(err)
-	var ledger gossip.Ledger = n.engine
+	operations := admin.NewOperations()
+	ops.Serve(operations, n.Parts)
+	n.client = operations.Client()
+	var ledger gossip.Ledger = n.Feeds
 	if n.w.trickle {
 		ledger = trickling{ledger}
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	n.mesh = n.w.newMesh(ctx, n.identity, ledger, n.log(), n.engine.Now)
-	n.engine.Attach(n.mesh)
-	n.halt = n.w.run(ctx, cancel, n.engine.Run, n.mesh.Run)
+	n.mesh = n.w.newMesh(ctx, n.identity, ledger, n.log(), n.Now)
+	n.halt = n.w.run(ctx, cancel, endless(n.Verdicts.Run), endless(n.Local.Run), endless(n.Feeds.Run), n.mesh.Run)
 }
+
+func endless(run func(context.Context)) func(context.Context) error {
+	return func(ctx context.Context) error {
+		run(ctx)
+		return nil
+	}
+}
+
+type noXMPP struct{ parts.XMPP }
+
+func (noXMPP) Reported(context.Context, trust.Report, admin.ReportResult) {}
+
+func (n *node) answer(s trust.Subject) trust.Answer {
+	return n.Verdicts.Answer(verdicts.ForAdmin, s.Ref())
+}
+
+func (n *node) status() admin.Status { return ops.Status(n.Parts) }
 
 func (w *world) newMesh(ctx context.Context, i identity, ledger gossip.Ledger, log *slog.Logger, now func() time.Time) *gossip.Mesh {
 	c := i.key.Certificate()
@@ -250,10 +274,10 @@ func (n *node) close() {
 	}
 }
 
-// rotate goes over to the next working key as the daemon does: the engine first, and then the links.
+// rotate goes over to the next working key as the daemon does: the feeds first, and then the links.
 func (n *node) rotate() {
 	n.key = n.root.Certify(n.w.seed(), n.key.Certificate().Generation+1)
-	n.w.must(n.engine.Rekey(n.key))
+	n.w.must(n.Feeds.Rekey(n.key))
 	n.stop()
 	n.start()
 }
@@ -261,14 +285,14 @@ func (n *node) rotate() {
 // heads says where each copy that the node wants ends.
 func (n *node) heads() map[signing.FeedID]signing.Head {
 	heads := map[signing.FeedID]signing.Head{}
-	for _, want := range n.engine.Wanted() {
+	for _, want := range n.Feeds.Wanted() {
 		heads[want.ID] = want.Head
 	}
 	return heads
 }
 
 func (n *node) noticed(kind admin.NoticeKind) (count int) {
-	notices, err := n.engine.ListNotices(n.w.t.Context(), admin.None{})
+	notices, err := admin.ListNotices.Call(n.w.t.Context(), n.client, admin.None{})
 	n.w.must(err)
 	for _, notice := range notices {
 		if notice.Kind == kind {
@@ -281,7 +305,7 @@ func (n *node) noticed(kind admin.NoticeKind) (count int) {
 // scores is a check that the node gives a subject a score.
 func (n *node) scores(name string, want int) func() error {
 	return func() error {
-		if got := n.engine.Answer(subject(name)).Score; got != want {
+		if got := n.answer(subject(name)).Score; got != want {
 			return fmt.Errorf("%s scores %s %d, want %d", n.domain, name, got, want)
 		}
 		return nil

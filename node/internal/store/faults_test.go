@@ -70,9 +70,9 @@ func newFaulty(t *testing.T) *faulty {
 // put adds a note, replaces note 0 and deletes the note before, all in one write.
 func (f *faulty) put(i int) error {
 	err := f.Update(func(w *Write) {
-		f.notes.Put(w, i, note(i))
-		f.notes.Put(w, 0, note(i))
-		f.notes.Delete(w, i-1)
+		f.notes.In(w).Put(i, note(i))
+		f.notes.In(w).Put(0, note(i))
+		f.notes.In(w).Delete(i - 1)
 	})
 	if err == nil {
 		f.want[i], f.want[0] = note(i), note(i)
@@ -174,7 +174,7 @@ func TestALargeWriteThatFailsHalfwayLeavesNoRecord(t *testing.T) {
 	err := f.Update(func(w *Write) {
 		w.PutBlob(run, 0, bytes.Repeat([]byte{1}, flushSize))
 		w.PutBlob(run, 1, []byte("the last"))
-		f.notes.Put(w, 9, "points at the run")
+		f.notes.In(w).Put(9, "points at the run")
 	})
 	if !errors.Is(err, errDisk) {
 		t.Fatalf("got %v", err)

@@ -23,7 +23,8 @@ func openNotes(t *testing.T, dir string, options ...Option) (*Store, *Table[int,
 	t.Helper()
 	s, err := Open(dir, options...)
 	check(t, err)
-	notes, err := OpenTable[int, string](s, "notes")
+	notes := new(Table[int, string])
+	err = notes.Open(s, "notes")
 	check(t, err)
 	return s, notes
 }
@@ -38,7 +39,7 @@ func filled(t *testing.T) string {
 		for i := from; i < from+300; i += 10 {
 			check(t, s.Update(func(w *Write) {
 				for j := i; j < i+10; j++ {
-					notes.Put(w, j, note(j))
+					notes.In(w).Put(j, note(j))
 				}
 			}))
 		}
@@ -103,7 +104,7 @@ func TestDamageIsFoundAndTheRestIsKept(t *testing.T) {
 				}
 				if round == 1 {
 					check(t, s.Mended())
-					check(t, s.Update(func(w *Write) { notes.Put(w, 1000, "after") }))
+					check(t, s.Update(func(w *Write) { notes.In(w).Put(1000, "after") }))
 					check(t, s.Scrub())
 				}
 				check(t, s.Close())
@@ -121,10 +122,10 @@ func TestASoundStoreRaisesNoAlarm(t *testing.T) {
 	dir := filled(t)
 	s, notes := openNotes(t, dir)
 	check(t, s.Update(func(w *Write) {
-		notes.Put(w, 1, "once")
-		notes.Put(w, 1, "twice")
-		notes.Delete(w, 2)
-		notes.Delete(w, 9999)
+		notes.In(w).Put(1, "once")
+		notes.In(w).Put(1, "twice")
+		notes.In(w).Delete(2)
+		notes.In(w).Delete(9999)
 	}))
 	want := notes.Rows()
 	if _, err := Open(dir); !errors.Is(err, ErrLocked) {
@@ -176,8 +177,8 @@ func TestDeletedDataLeavesTheDisk(t *testing.T) {
 	run := s.NewRun()
 	check(t, s.Update(func(w *Write) { w.PutBlob(run, 0, []byte("a blob")) }))
 	for text, remove := range map[string]func() error{
-		"note 0001": func() error { return s.Update(func(w *Write) { notes.Delete(w, 1) }) },
-		"note 0400": func() error { return s.Update(func(w *Write) { notes.Put(w, 400, "other") }) },
+		"note 0001": func() error { return s.Update(func(w *Write) { notes.In(w).Delete(1) }) },
+		"note 0400": func() error { return s.Update(func(w *Write) { notes.In(w).Put(400, "other") }) },
 		"a blob":    func() error { return s.DropRun(run) },
 	} {
 		check(t, errors.Join(s.Scrub(), remove(), s.Scrub(), s.Close()))

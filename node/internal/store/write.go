@@ -18,9 +18,9 @@ const flushSize = 2 << 20
 // A Write collects changes that happen together or not at all. The zero Write is empty.
 type Write struct {
 	blobs, records []pair
-	// after changes the tables in memory, once the write is on disk.
-	after []func()
-	err   error
+	// drafts has one for each table that is part of the write.
+	drafts map[any]draft
+	err    error
 }
 
 // A pair with no value is a deletion.
@@ -47,8 +47,8 @@ func (s *Store) Commit(w *Write) error {
 		return err
 	}
 	s.failure.Store(nil)
-	for _, apply := range w.after {
-		apply()
+	for _, d := range w.drafts {
+		d.adopt()
 	}
 	return nil
 }

@@ -22,19 +22,15 @@ func (f follower) stop() {
 }
 
 // Run keeps every subscription current until ctx ends. No goroutine outlives it.
-func (s *Subscriptions) Run(ctx context.Context) error {
+func (s *Subscriptions) Run(ctx context.Context) {
 	followers := map[string]follower{}
 	for ctx.Err() == nil {
 		s.staff(ctx, followers)
-		select {
-		case <-ctx.Done():
-		case <-s.moved:
-		}
+		s.moved.Wait(ctx)
 	}
 	for _, f := range followers {
 		f.stop()
 	}
-	return nil
 }
 
 // staff leaves each subscription with one follower, on its current plan.
@@ -58,7 +54,7 @@ func (s *Subscriptions) staff(ctx context.Context, followers map[string]follower
 			if f.Source.isPubsub() {
 				s.followNode(ctx, name, f.plan, f.pubsub)
 			} else {
-				s.poll(ctx, name, r.due(s.engine.Now()))
+				s.poll(ctx, name, r.due(s.state.Now()))
 			}
 		}()
 	}

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 	"hearsay/node/internal/when"
 )
 
@@ -39,7 +39,7 @@ func (s *Subscriptions) Add(ctx context.Context, r admin.AddSubscriptionRequest)
 	if err := s.checkNew(sub); err != nil {
 		return admin.SubscriptionChange{}, err
 	}
-	return s.replace(ctx, sub.took(d, s.engine.Now()), d.entries, occasion{action: "subscription add", dryRun: r.DryRun})
+	return s.replace(ctx, sub.took(d, s.state.Now()), d.entries, occasion{action: "subscription add", dryRun: r.DryRun})
 }
 
 // checkNew refuses a source twice too, since it would then be its own second source.
@@ -87,7 +87,7 @@ func (s *Subscriptions) Set(ctx context.Context, r admin.SetSubscriptionRequest)
 	if err != nil {
 		return admin.SubscriptionChange{}, err
 	}
-	return s.replace(ctx, sub, s.engine.ListEntries(sub.Name), occasion{action: "subscription set", dryRun: r.DryRun})
+	return s.replace(ctx, sub, s.state.ListEntries(sub.Name), occasion{action: "subscription set", dryRun: r.DryRun})
 }
 
 // Refresh fetches a list now.
@@ -111,11 +111,16 @@ func (s *Subscriptions) Refresh(ctx context.Context, r admin.RefreshSubscription
 func (s *Subscriptions) Remove(ctx context.Context, r admin.NameRequest) (admin.SubscriptionChange, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	defer s.wake()
-	sub, _ := s.find(r.Name) // The engine knows whether there is a list, even if damage took its record.
-	change, err := s.engine.RemoveList(ctx, admin.Subscribed, r, func(c *engine.Change, change admin.ListChange) error {
-		s.records.Delete(&c.Write, r.Name)
-		c.Audit("subscription remove", r.Name, fmt.Sprintf("%d retracted", change.Retracted))
+	sub, _ := s.find(r.Name) // There may be a list even if damage took its record.
+	var change admin.ListChange
+	err := s.change(ctx, r.DryRun, func(tx *local.Tx) error {
+		var found bool
+		change, found = tx.RemoveList(admin.Subscribed, r.Name, r.DryRun)
+		if !found {
+			return errNoSuch(r.Name)
+		}
+		s.records.In(tx).Delete(r.Name)
+		tx.Audit("subscription remove", r.Name, fmt.Sprintf("%d retracted", change.Retracted))
 		return nil
 	})
 	return admin.SubscriptionChange{ListChange: change, Subscription: sub.describe()}, err

@@ -9,7 +9,7 @@ import (
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/blocklist"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -32,7 +32,7 @@ func (s *Subscriptions) UsePubsub(pubsub Pubsub) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.pubsub = pubsub
-	s.wake()
+	s.moved.Raise()
 }
 
 func (s *Subscriptions) currentPubsub() Pubsub {
@@ -64,9 +64,9 @@ func fetchNode(ctx context.Context, pubsub Pubsub, p plan) (d delivery, err erro
 }
 
 func deliveryOf(change xmppbridge.ListChange) delivery {
-	d := delivery{entries: make([]engine.ListEntry, len(change.Added)), skipped: change.Invalid}
+	d := delivery{entries: make([]local.ListEntry, len(change.Added)), skipped: change.Invalid}
 	for i, ref := range change.Added {
-		d.entries[i] = engine.ListEntry{Ref: ref, Score: blocklist.ScoreSuspend}
+		d.entries[i] = local.ListEntry{Ref: ref, Score: blocklist.ScoreSuspend}
 	}
 	return d
 }
@@ -106,7 +106,7 @@ func (s *Subscriptions) amend(ctx context.Context, asked subscription, change xm
 	for _, ref := range slices.Concat(change.Added, change.Removed) {
 		named[ref.Key] = true
 	}
-	entries := slices.DeleteFunc(s.engine.ListEntries(sub.Name), func(entry engine.ListEntry) bool { return named[entry.Ref.Key] })
+	entries := slices.DeleteFunc(s.state.ListEntries(sub.Name), func(entry local.ListEntry) bool { return named[entry.Ref.Key] })
 	if entries = append(entries, deliveryOf(change).entries...); len(entries) > blocklist.MaxEntries {
 		return fmt.Errorf("the list has grown past the limit of %d entries", blocklist.MaxEntries)
 	}

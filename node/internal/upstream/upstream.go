@@ -1,7 +1,7 @@
 // Package upstream keeps the node's copies of other people's block lists, from
-// the web and from pubsub nodes. The engine weighs each as one source.
+// the web and from pubsub nodes. Each weighs as one source.
 //
-// A list's entries are in the engine, and how to fetch it is in a table here.
+// A list's entries are in the local state, and how to fetch it is in a table here.
 // One change writes both, so they agree after a crash.
 package upstream
 
@@ -15,8 +15,9 @@ import (
 	"sync"
 	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
 )
 
@@ -26,12 +27,12 @@ const shrinkFloor, shrinkFactor = 10, 3
 
 // Subscriptions is safe for concurrent use.
 type Subscriptions struct {
-	engine  *engine.Engine
-	records *store.Table[string, record]
+	state   *local.State
+	records store.Table[string, record]
 	web     *http.Client
 	log     *slog.Logger
 	// moved wakes Run when there may be followers to start or stop.
-	moved chan struct{}
+	moved wake.Signal
 
 	// changing is held from reading a subscription to writing it back, and never during a fetch.
 	changing sync.Mutex
@@ -56,7 +57,7 @@ type record struct {
 	Trouble string    `json:"trouble,omitempty"`
 }
 
-// A subscription is a record with the engine's side of it.
+// A subscription is a record with its list.
 type subscription struct {
 	admin.List
 	record
@@ -64,7 +65,7 @@ type subscription struct {
 
 // A delivery is a whole list, as a fetch found it.
 type delivery struct {
-	entries []engine.ListEntry
+	entries []local.ListEntry
 	skipped int
 	version version
 	// unchanged is set, and there are no entries, when the list is the one that is held.
@@ -72,16 +73,22 @@ type delivery struct {
 }
 
 // Open loads the subscriptions. It contacts nobody until [Subscriptions.Run].
-func Open(e *engine.Engine, s *store.Store, log *slog.Logger) (*Subscriptions, error) {
-	records, err := store.OpenTable[string, record](s, "subscriptions")
-	if err != nil {
-		return nil, err
+func Open(state *local.State, st *store.Store, log *slog.Logger) (*Subscriptions, error) {
+	s := &Subscriptions{state: state, web: newWebClient(), log: log, moved: wake.NewSignal()}
+	return s, s.records.Open(st, "subscriptions")
+}
+
+// change runs a transaction, or in a dry run discards it. A subscribed list is never published, so nothing is signed.
+func (s *Subscriptions) change(ctx context.Context, dryRun bool, edit func(*local.Tx) error) error {
+	if dryRun {
+		return s.state.Try(ctx, edit)
 	}
-	return &Subscriptions{engine: e, records: records, web: newWebClient(), log: log, moved: make(chan struct{}, 1)}, nil
+	defer s.moved.Raise()
+	return s.state.Change(ctx, edit)
 }
 
 func (s *Subscriptions) all() (all []subscription) {
-	for _, list := range s.engine.Lists(admin.Subscribed) {
+	for _, list := range s.state.Lists(admin.Subscribed) {
 		if r, ok := s.records.Get(list.Name); ok {
 			all = append(all, subscription{list, r})
 		}
@@ -95,7 +102,11 @@ func (s *Subscriptions) find(name string) (subscription, error) {
 			return sub, nil
 		}
 	}
-	return subscription{}, admin.Hint(fmt.Errorf("there is no subscription named %.80q", name), "`hearsay subscription list` shows the names")
+	return subscription{}, errNoSuch(name)
+}
+
+func errNoSuch(name string) error {
+	return admin.Hint(fmt.Errorf("there is no subscription named %.80q", name), "`hearsay subscription list` shows the names")
 }
 
 func (sub subscription) describe() admin.Subscription {
@@ -153,18 +164,18 @@ func (s *Subscriptions) conclude(ctx context.Context, asked subscription, d deli
 	}
 	if trouble == nil {
 		if !d.unchanged {
-			return s.replace(ctx, sub.took(d, s.engine.Now()), d.entries, o)
+			return s.replace(ctx, sub.took(d, s.state.Now()), d.entries, o)
 		}
-		sub = sub.took(d, s.engine.Now())
+		sub = sub.took(d, s.state.Now())
 	} else {
-		sub.Checked, sub.Trouble = s.engine.Now().UTC(), trouble.Error()
+		sub.Checked, sub.Trouble = s.state.Now().UTC(), trouble.Error()
 	}
 	result := admin.SubscriptionChange{ListChange: admin.ListChange{Name: sub.Name, Entries: sub.Entries, DryRun: o.dryRun}, Subscription: sub.describe()}
 	if o.dryRun {
 		return result, trouble
 	}
-	return result, errors.Join(trouble, s.engine.Change(ctx, func(c *engine.Change) error {
-		s.records.Put(&c.Write, sub.Name, sub.record)
+	return result, errors.Join(trouble, s.state.Change(ctx, func(tx *local.Tx) error {
+		s.records.In(tx).Put(sub.Name, sub.record)
 		return nil
 	}))
 }
@@ -178,22 +189,16 @@ func (sub subscription) took(d delivery, now time.Time) subscription {
 }
 
 // replace writes a subscription with new entries. The caller holds changing.
-func (s *Subscriptions) replace(ctx context.Context, sub subscription, entries []engine.ListEntry, o occasion) (admin.SubscriptionChange, error) {
-	list := engine.NewList{Terms: sub.List, Entries: slices.Values(entries), Size: len(entries), DryRun: o.dryRun}
-	change, err := s.engine.SetList(ctx, list, func(c *engine.Change, change admin.ListChange) error {
-		s.records.Put(&c.Write, sub.Name, sub.record)
-		c.Audit(o.action, sub.Name, fmt.Sprintf("%s, trust %d, decisive: %t; %d added, %d changed, %d retracted",
+func (s *Subscriptions) replace(ctx context.Context, sub subscription, entries []local.ListEntry, o occasion) (admin.SubscriptionChange, error) {
+	list := local.NewList{Terms: sub.List, Entries: slices.Values(entries), Size: len(entries), DryRun: o.dryRun}
+	var change admin.ListChange
+	err := s.change(ctx, o.dryRun, func(tx *local.Tx) (err error) {
+		change, err = tx.SetList(ctx, list)
+		s.records.In(tx).Put(sub.Name, sub.record)
+		tx.Audit(o.action, sub.Name, fmt.Sprintf("%s, trust %d, decisive: %t; %d added, %d changed, %d retracted",
 			sub.Source, sub.Trust, sub.Decisive, change.Added, change.Changed, change.Retracted))
-		return nil
+		return err
 	})
-	s.wake()
-	sub.Entries, sub.Updated = change.Entries, s.engine.Now().UTC()
+	sub.Entries, sub.Updated = change.Entries, s.state.Now().UTC()
 	return admin.SubscriptionChange{ListChange: change, Subscription: sub.describe()}, err
-}
-
-func (s *Subscriptions) wake() {
-	select {
-	case s.moved <- struct{}{}:
-	default:
-	}
 }

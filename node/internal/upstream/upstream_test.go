@@ -17,8 +17,10 @@ import (
 	"time"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -33,18 +35,25 @@ func must[T any](value T, err error) T {
 
 func subject(text string) trust.Subject { return must(trust.ParseSubject(text)) }
 
-// open makes subscriptions on a real engine, with a store in memory.
-func open(t *testing.T) *Subscriptions {
-	s, quiet := must(store.Open("")), slog.New(slog.DiscardHandler)
-	t.Cleanup(func() { _ = s.Close() })
-	settings := engine.Settings{Domains: []trust.Subject{subject("own.example")}, Rules: trust.DefaultRules(), OpinionLifetime: time.Hour, ReportLifetime: time.Hour}
-	key := signing.NewRootKey(signing.Seed{1}).Certify(signing.Seed{2}, 1)
-	return must(Open(must(engine.Open(engine.Options{Store: s, Key: key, Settings: settings, Log: quiet, Now: time.Now})), s, quiet))
+// A rig is subscriptions on a real local state, with a store in memory.
+type rig struct {
+	*Subscriptions
+	verdicts *verdicts.Verdicts
 }
 
-func (s *Subscriptions) want(t *testing.T, name, want string) {
+func open(t *testing.T) rig {
+	s, quiet := must(store.Open("")), slog.New(slog.DiscardHandler)
+	t.Cleanup(func() { _ = s.Close() })
+	settings := &config.Settings{Domains: []trust.Subject{subject("own.example")}, Rules: trust.DefaultRules(), OpinionLifetime: time.Hour, ReportLifetime: time.Hour}
+	key := signing.NewRootKey(signing.Seed{1}).Certify(signing.Seed{2}, 1)
+	v := verdicts.New(key.ID(), time.Now)
+	state := must(local.Open(local.Options{Store: s, Verdicts: v, Log: quiet, Now: time.Now}, settings))
+	return rig{must(Open(state, s, quiet)), v}
+}
+
+func (s rig) want(t *testing.T, name, want string) {
 	t.Helper()
-	a := s.engine.Answer(subject(name))
+	a := s.verdicts.Answer(verdicts.ForAdmin, subject(name).Ref())
 	if got := fmt.Sprint(a.Score, " ", a.Verdict); got != want {
 		t.Errorf("%s has %s, want %s", name, got, want)
 	}
@@ -111,17 +120,17 @@ func publish(t *testing.T, text string) (*site, string) {
 	return web, server.URL
 }
 
-func (s *Subscriptions) add(t *testing.T, name, source string) error {
+func (s rig) add(t *testing.T, name, source string) error {
 	_, err := s.Add(t.Context(), admin.AddSubscriptionRequest{Name: name, Source: source})
 	return err
 }
 
-func (s *Subscriptions) refresh(t *testing.T, force bool) error {
+func (s rig) refresh(t *testing.T, force bool) error {
 	_, err := s.Refresh(t.Context(), admin.RefreshSubscriptionRequest{NameRequest: admin.NameRequest{Name: "list"}, Force: force})
 	return err
 }
 
-func subscribe(t *testing.T, text string) (*Subscriptions, *site) {
+func subscribe(t *testing.T, text string) (rig, *site) {
 	s := open(t)
 	web, address := publish(t, text)
 	if err := s.add(t, "list", address); err != nil {
@@ -268,7 +277,7 @@ func TestSecretsInTheAddressAreSentAndNeverShown(t *testing.T) {
 	change := must(s.Add(ctx, admin.AddSubscriptionRequest{Name: "list", Source: strings.Replace(address, "//", "//me:hunter2@", 1) + "?token=hunter2"}))
 	s.want(t, "spam.example", "-50 limit")
 	web.serve(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
-	shown := fmt.Sprint(change, s.refresh(t, false), s.Warnings(), must(s.engine.ListAudit(ctx, admin.Query{})))
+	shown := fmt.Sprint(change, s.refresh(t, false), s.Warnings(), s.state.Actions())
 	if strings.Contains(shown, "hunter2") || !strings.Contains(shown, "is stale") || !strings.Contains(shown, "subscription add") {
 		t.Errorf("got %s", shown)
 	}
@@ -293,13 +302,13 @@ func TestSources(t *testing.T) {
 }
 
 // run follows the subscriptions on a simulated clock, and lets a test move that on.
-func run(t *testing.T, test func(s *Subscriptions, t *testing.T, after func(time.Duration))) {
+func run(t *testing.T, test func(s rig, t *testing.T, after func(time.Duration))) {
 	synctest.Test(t, func(t *testing.T) {
 		t.Cleanup(func() { time.Sleep(time.Minute) }) // LevelDB's last goroutine ends a moment after it closes.
 		s := open(t)
 		var running sync.WaitGroup
 		t.Cleanup(running.Wait)
-		running.Go(func() { _ = s.Run(t.Context()) })
+		running.Go(func() { s.Run(t.Context()) })
 		test(s, t, func(d time.Duration) {
 			time.Sleep(d)
 			synctest.Wait()
@@ -308,7 +317,7 @@ func run(t *testing.T, test func(s *Subscriptions, t *testing.T, after func(time
 }
 
 func TestTheScheduleOfFetches(t *testing.T) {
-	run(t, func(s *Subscriptions, t *testing.T, after func(time.Duration)) {
+	run(t, func(s rig, t *testing.T, after func(time.Duration)) {
 		web := &site{handler: file("first.example\n")}
 		s.web.Transport = web
 		step := func(wait time.Duration, requests int) {
@@ -346,7 +355,7 @@ func (s script) Follow(ctx context.Context, _ trust.Subject, _ string, _ time.Du
 }
 
 func TestAPubsubNode(t *testing.T) {
-	run(t, func(s *Subscriptions, t *testing.T, after func(time.Duration)) {
+	run(t, func(s rig, t *testing.T, after func(time.Duration)) {
 		wantError(t, s.add(t, "list", "xmpp:rtbl.example/bans"), "not connected")
 		service := make(script, 1)
 		s.UsePubsub(service)

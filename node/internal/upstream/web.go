@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"hearsay/node/internal/blocklist"
-	"hearsay/node/internal/engine"
+	"hearsay/node/internal/local"
 	"hearsay/signing"
 )
 
@@ -82,9 +82,9 @@ func download(ctx context.Context, client *http.Client, address string, held ver
 		return d, nil
 	}
 	list, err := blocklist.Parse(body)
-	d.entries, d.skipped = make([]engine.ListEntry, len(list.Entries)), len(list.Invalid)+list.Masked
+	d.entries, d.skipped = make([]local.ListEntry, len(list.Entries)), len(list.Invalid)+list.Masked
 	for i, entry := range list.Entries {
-		d.entries[i] = engine.ListEntry{Ref: entry.Subject.Ref(), Score: entry.Score, Reason: entry.Reason}
+		d.entries[i] = local.ListEntry{Ref: entry.Subject.Ref(), Score: entry.Score, Reason: entry.Reason}
 	}
 	return d, err
 }

@@ -1,0 +1,211 @@
+// Package assess keeps the facts about domains and the node's own accounts, and derives
+// their XEP-0275 points: an assessment for a domain, and points and trust for an account.
+package assess
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/contacts"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/probe"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// assessmentReason goes out with the opinion. The facts behind it stay here.
+const assessmentReason = "XEP-0275 assessment"
+
+// A record holds the facts about a domain, or about one of the node's own accounts.
+type record struct {
+	// Stated is the admin's word, which wins over what was Observed.
+	Stated   trust.Facts `json:"stated,omitempty"`
+	Observed trust.Facts `json:"observed,omitempty"`
+
+	// Contacts and Probed are from a domain's last probe that found anything out.
+	Contacts []string  `json:"contacts,omitempty"`
+	Probed   time.Time `json:"probed,omitzero"`
+	// Expires is when a domain's assessment lapses, and its record with it.
+	Expires time.Time `json:"expires,omitzero"`
+
+	// Rooms are an account's, by the criterion that they count for.
+	Rooms map[trust.Criterion][]trust.Subject `json:"rooms,omitempty"`
+	// Limitings are the times at which an account was rate-limited.
+	Limitings []time.Time `json:"limitings,omitempty"`
+}
+
+// Options are what an [Assessor] is made from.
+type Options struct {
+	Store    *store.Store
+	State    *local.State
+	Verdicts *verdicts.Verdicts
+	Contacts *contacts.Contacts
+	// Discover asks an entity what it is, through the XMPP server.
+	Discover func(context.Context, trust.Subject) (probe.Info, error)
+	// Resolver, if set, replaces the configured one.
+	Resolver probe.Resolver
+	Log      *slog.Logger
+}
+
+// An Assessor is safe for concurrent use.
+type Assessor struct {
+	o       Options
+	records store.Table[trust.Subject, record]
+}
+
+// Open loads the facts.
+func Open(o Options) (*Assessor, error) {
+	a := &Assessor{o: o}
+	return a, a.records.Open(o.Store, "facts")
+}
+
+// Points gives what some facts earn under the settings.
+func Points(settings *config.Settings, table trust.Table, known trust.Facts) trust.Assessment {
+	if table == trust.ServerTable {
+		return table.Assess(known, settings.Assess.ServerPoints)
+	}
+	return table.Assess(known, settings.Assess.AccountPoints)
+}
+
+// assessment gives the points that a subject earns with a record.
+func (a *Assessor) assessment(subject trust.Subject, r record) trust.Assessment {
+	settings := a.o.State.Settings()
+	if !subject.IsAccount() {
+		return Points(settings, trust.ServerTable, r.Observed.Overlay(r.Stated))
+	}
+	account, _ := a.o.State.Account(subject)
+	return assessAccount(settings, account, r, a.o.State.Now())
+}
+
+// Current is nil for a subject of which this node has no facts.
+func (a *Assessor) Current(subject trust.Subject) *trust.Assessment {
+	r, _ := a.records.Get(subject)
+	if assessment := a.assessment(subject, r); assessment.Known() {
+		return &assessment
+	}
+	return nil
+}
+
+// Notes add to a subject's explanation.
+func (a *Assessor) Notes(subject trust.Subject) []string {
+	assessment := a.Current(subject)
+	if assessment == nil {
+		return nil
+	}
+	var terms []string
+	for _, f := range assessment.Findings {
+		if f.Points != 0 {
+			terms = append(terms, fmt.Sprintf("%s %+d", f.Criterion, f.Points))
+		}
+	}
+	if len(terms) == 0 {
+		return []string{"facts earn it no points"}
+	}
+	return []string{fmt.Sprintf("facts earn it %d points: %s", assessment.Score, strings.Join(terms, ", "))}
+}
+
+// Learn adds what a probe saw and what the admin states to a subject's facts, and gives its assessment.
+// It reports whether there was anything to add.
+func (a *Assessor) Learn(tx *local.Tx, subject trust.Subject, seen Probed, stated trust.Facts) (admin.Assessed, bool, error) {
+	r, assessed := a.records.In(tx).Get(subject)
+	if seen.assessedBefore && !assessed {
+		return admin.Assessed{}, false, fmt.Errorf("the assessment of %s was retracted during the probe, and stays so", subject)
+	}
+	observed := Points(tx.Settings(), trust.ServerTable, seen.Facts).Known()
+	if observed {
+		r.Observed, r.Contacts, r.Probed = seen.Facts, seen.Contacts, tx.Now
+	}
+	r.state(stated)
+	shown := r
+	shown.Observed = seen.Facts.Overlay(r.Observed) // A fruitless probe still says why.
+	result := admin.Assessed{
+		Subject: subject, Assessment: a.assessment(subject, shown), Contacts: r.Contacts,
+		Fruitless: seen.Facts != nil && !observed,
+	}
+	if !observed && len(stated) == 0 {
+		return result, false, nil
+	}
+	return result, true, a.putRecord(tx, subject, r)
+}
+
+// state adds the admin's word. To state that a fact is unknown takes the word back.
+func (r *record) state(stated trust.Facts) {
+	r.Stated = r.Stated.Overlay(nil)
+	for criterion, fact := range stated {
+		fact.Note = "stated by the admin"
+		r.Stated[criterion] = fact
+		if fact.Unknown {
+			delete(r.Stated, criterion)
+		}
+	}
+}
+
+// putRecord stores what was just learned. A domain's assessment starts a new lifetime with it.
+func (a *Assessor) putRecord(tx *local.Tx, subject trust.Subject, r record) error {
+	if subject.IsAccount() {
+		a.putAccountRecord(tx, subject, r)
+		return a.Reassess(tx, subject)
+	}
+	if len(r.Stated)+len(r.Observed) == 0 {
+		a.Forget(tx, subject)
+		a.o.State.Assessments.Remove(tx, subject.Key())
+		return nil
+	}
+	r.Expires = tx.Now.Add(tx.Settings().OpinionLifetime)
+	a.records.In(tx).Put(subject, r)
+	return a.putAssessment(tx, subject, r)
+}
+
+func (a *Assessor) putAssessment(tx *local.Tx, domain trust.Subject, r record) error {
+	opinion := signing.Rating{
+		Opinion:        Points(tx.Settings(), trust.ServerTable, r.Observed.Overlay(r.Stated)).Score,
+		OpinionExpires: signing.At(r.Expires), Assessed: true, Reason: assessmentReason,
+	}
+	// A server's praise of itself would offset others' reports about it.
+	own := tx.Settings().IsOwn(domain)
+	return a.o.State.Assessments.Put(tx, local.Rating{Ref: domain.Ref(), Rating: opinion, Unpublished: own})
+}
+
+// Forget deletes the facts about a subject.
+func (a *Assessor) Forget(tx *local.Tx, subject trust.Subject) { a.records.In(tx).Delete(subject) }
+
+// Refresh deletes what has expired, and follows changes of the settings, rooms' scores and accounts' ages.
+func (a *Assessor) Refresh(tx *local.Tx) (err error) {
+	oldest := tx.Now.Add(-tx.Settings().ReportLifetime)
+	for subject, r := range a.records.In(tx).Rows() {
+		switch {
+		case subject.IsAccount():
+			r.Limitings = store.Without(r.Limitings, oldest.After)
+			if len(r.Rooms) > 0 {
+				r.Observed = r.Observed.Overlay(a.roomFacts(r.Rooms))
+			}
+			a.putAccountRecord(tx, subject, r)
+		case r.Expires.After(tx.Now):
+			err = errors.Join(err, a.putAssessment(tx, subject, r))
+		default:
+			a.Forget(tx, subject)
+		}
+	}
+	for _, account := range a.o.State.Accounts() {
+		err = errors.Join(err, a.Reassess(tx, account.Subject))
+	}
+	return err
+}
+
+// scoresOf gives the scores of those subjects that have one.
+func (a *Assessor) scoresOf(subjects []trust.Subject) (scores []int) {
+	for _, subject := range subjects {
+		if answer := a.o.Verdicts.Answer(verdicts.ForAnyone, subject.Ref()); answer.Known {
+			scores = append(scores, answer.Score)
+		}
+	}
+	return scores
+}

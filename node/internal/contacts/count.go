@@ -1,0 +1,141 @@
+package contacts
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// A count sums up one subject's first contacts.
+type count struct {
+	ref      trust.Ref
+	contacts uint32
+	// first and last are the times of the oldest and the newest.
+	first, last signing.Time
+	// complaints has each complainant's.
+	complaints map[trust.Reporter]uint32
+}
+
+type counts map[signing.Key]*count
+
+func (all counts) add(ref trust.Ref, p pair) {
+	n := all[ref.Key]
+	if n == nil {
+		n = &count{ref: ref, first: p.At}
+		all[ref.Key] = n
+	}
+	n.contacts++
+	n.first, n.last = min(n.first, p.At), max(n.last, p.At)
+	if p.Complainant != "" {
+		if n.complaints == nil {
+			n.complaints = map[trust.Reporter]uint32{}
+		}
+		n.complaints[p.Complainant]++
+	}
+}
+
+// rating counts a complainant once against an account, even one who stands for a group.
+func (n *count) rating() signing.Rating {
+	r, most := signing.Rating{Contacts: n.contacts}, uint32(verdicts.MaxComplaintsPerDomain)
+	if n.ref.IsAccount() {
+		most = 1
+	}
+	for _, complaints := range n.complaints {
+		r.Complaints += min(complaints, most)
+	}
+	return r
+}
+
+// A keptPair is a row of the first contacts.
+type keptPair struct {
+	key pairKey
+	pair
+}
+
+// livePairs gives the pairs by their sender's domain, after dropping those that are too old or too many.
+func (c *Contacts) livePairs(tx *local.Tx) map[trust.Subject][]keptPair {
+	table, live := c.pairs.In(tx), map[trust.Subject][]keptPair{}
+	oldest := signing.At(tx.Now.Add(-tx.Settings().ReportLifetime))
+	for key, p := range table.Rows() {
+		if p.At <= oldest {
+			table.Delete(key)
+		} else {
+			live[p.Domain] = append(live[p.Domain], keptPair{key, p})
+		}
+	}
+	for domain, pairs := range live {
+		if len(pairs) > maxPairsPerDomain {
+			slices.SortFunc(pairs, func(a, b keptPair) int { return cmp.Compare(b.At, a.At) })
+			for _, p := range pairs[maxPairsPerDomain:] {
+				table.Delete(p.key)
+			}
+			live[domain] = pairs[:maxPairsPerDomain]
+		}
+	}
+	return live
+}
+
+// Count deletes what has expired, and gives the local state the sums of the live pairs.
+func (c *Contacts) Count(tx *local.Tx) (err error) {
+	oldest := tx.Now.Add(-tx.Settings().ReportLifetime)
+	store.PruneLists(c.complaints.In(tx), func(old complaint) bool { return old.At.Before(oldest) })
+	all := counts{}
+	for domain, pairs := range c.livePairs(tx) {
+		ref := domain.Ref()
+		for _, p := range pairs {
+			if p.Stopped {
+				continue
+			}
+			if p.Complainant != "" && tx.IsPersonal(p.key.Sender) {
+				p.Complainant = "" // The counts are published, and would give the report away.
+			}
+			all.add(ref, p.pair)
+			if p.key.Sender != ref.Key {
+				all.add(trust.Ref{Key: p.key.Sender, Hint: domain}, p.pair)
+			}
+		}
+	}
+	for key := range c.state.Contacts.Rows() {
+		if all[key] == nil {
+			c.state.Contacts.Remove(tx, key)
+		}
+	}
+	for _, n := range all {
+		err = errors.Join(err, c.putCount(tx, n))
+		if n.ref.IsAccount() {
+			tx.Acquaint(n.ref, n.first.UTC(), n.last.UTC())
+		}
+	}
+	return err
+}
+
+// putCount lets counts that stand keep their expiry, so that they need not be sent again.
+func (c *Contacts) putCount(tx *local.Tx, n *count) error {
+	row := local.Rating{Ref: n.ref, Rating: n.rating()}
+	row.Unpublished = !c.mayPublish(tx, row)
+	old, _ := c.state.Contacts.Get(tx, n.ref.Key)
+	row.Rating.TallyExpires = old.Rating.TallyExpires
+	if row.Rating != old.Rating || old.Rating.TallyExpires <= signing.At(tx.Now) {
+		row.Rating.TallyExpires = signing.At(tx.Now.Add(tx.Settings().ReportLifetime))
+	}
+	return c.state.Contacts.Put(tx, row)
+}
+
+func (c *Contacts) mayPublish(tx *local.Tx, row local.Rating) bool {
+	settings := tx.Settings()
+	switch {
+	case settings.ShareReports != config.ShareAll:
+		return false // A complaint is a report, and counts without some complaints would flatter.
+	case settings.IsOwn(row.Ref.Domain()) && !local.Releases(settings, c.Preferences(tx, row.Ref.Key).Withhold):
+		return false
+	default:
+		return !row.Ref.IsAccount() || row.Rating.Complaints > 0
+	}
+}

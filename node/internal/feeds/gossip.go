@@ -1,0 +1,283 @@
+package feeds
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"hearsay/gossip"
+	"hearsay/internal/wake"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+)
+
+var _ gossip.Ledger = (*Feeds)(nil)
+
+// A workingKey is the latest that a node has been seen with. It outlives the
+// node's feeds, so that an old key cannot come back.
+type workingKey struct {
+	Generation uint32      `json:"generation"`
+	Key        signing.Key `json:"key"`
+}
+
+// Generation is that of the latest working key that a node has been seen with.
+func (fs *Feeds) Generation(id signing.NodeID) uint32 {
+	known, _ := fs.certificates.Get(id)
+	return known.Generation
+}
+
+func (fs *Feeds) noteKey(w *store.Write, c signing.Certificate) {
+	if c.Generation > fs.Generation(c.Root) {
+		fs.certificates.In(w).Put(c.Root, workingKey{c.Generation, signing.Key(c.Working)})
+	}
+}
+
+// Buddies implements [gossip.Ledger]. They include the one that a dry run is trying.
+func (fs *Feeds) Buddies() (buddies []gossip.Buddy) {
+	v, named := fs.verdicts.View(), map[signing.NodeID]verdicts.Buddy{}
+	for _, view := range slices.Backward(fs.verdicts.Views()) {
+		maps.Copy(named, view.Buddies)
+	}
+	for id, b := range named {
+		if v.Distrusts(id) {
+			continue
+		}
+		known, _ := fs.certificates.Get(id)
+		buddies = append(buddies, gossip.Buddy{
+			ID: id, Key: signing.PublicKey(known.Key), Addresses: b.Addresses, Announced: fs.verdicts.Profile(id).Addresses,
+		})
+	}
+	return buddies
+}
+
+// Shuns reports whether a key is a distrusted node's, or has been replaced.
+func (fs *Feeds) Shuns(c signing.Certificate) bool {
+	return fs.verdicts.View().Distrusts(c.Root) || c.Generation < fs.Generation(c.Root)
+}
+
+// Role implements [gossip.Ledger].
+func (fs *Feeds) Role(c signing.Certificate) gossip.Role {
+	names := func(v *verdicts.View) bool {
+		_, named := v.Buddies[c.Root]
+		return named
+	}
+	switch {
+	case c.Root == fs.id || fs.Shuns(c):
+		return gossip.RoleStranger
+	case slices.ContainsFunc(fs.verdicts.Views(), names):
+		return gossip.RoleBuddy
+	case fs.local.Settings().AllowFollowers:
+		return gossip.RoleFollower
+	default:
+		return gossip.RoleStranger
+	}
+}
+
+// Welcome implements [gossip.Ledger].
+func (fs *Feeds) Welcome(c signing.Certificate) error {
+	known := fs.Generation(c.Root)
+	switch role := fs.Role(c); {
+	case c.Generation < known:
+		return fmt.Errorf("the working key of generation %d is outranked by generation %d; "+
+			"its owner should rotate past that", c.Generation, known)
+	case role == gossip.RoleStranger:
+		return errors.New("not a buddy here: this node's admin has to add the card")
+	case role == gossip.RoleBuddy && c.Generation > known:
+		fs.writing.Lock()
+		defer fs.writing.Unlock()
+		if err := fs.store.Update(func(w *store.Write) { fs.noteKey(w, c) }); err != nil {
+			fs.log.Error("cannot store a buddy's key", "cause", err)
+		}
+		fs.news.postPolicy()
+	}
+	return nil
+}
+
+// wants reports whether the node holds another's feed.
+func (fs *Feeds) wants(id signing.FeedID) bool {
+	return slices.ContainsFunc(fs.verdicts.Views(), func(v *verdicts.View) bool { return wantedIn(v, id) })
+}
+
+func wantedIn(v *verdicts.View, id signing.FeedID) bool {
+	rater := v.Reached(id.Origin)
+	return rater != nil && (id.Feed == signing.FeedWeb || id.Feed == signing.FeedAffiliations && len(rater.Path) == 0)
+}
+
+// Wanted implements [gossip.Ledger]. The node wants its own feeds too, in case it has lost part of them.
+func (fs *Feeds) Wanted() []gossip.Want {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	wants := map[signing.FeedID]gossip.Want{}
+	add := func(origin signing.NodeID, feed signing.Feed, via signing.NodeID, private bool) {
+		id := signing.FeedID{Origin: origin, Feed: feed}
+		wants[id] = gossip.Want{ID: id, Head: fs.current(id).head(), Via: via, Private: private}
+	}
+	add(fs.id, signing.FeedWeb, signing.NodeID{}, false)
+	add(fs.id, signing.FeedAffiliations, signing.NodeID{}, false)
+	for _, v := range fs.verdicts.Views() {
+		for _, rater := range v.AllReached() {
+			add(rater.ID, signing.FeedWeb, rater.Source().ID, false)
+			if len(rater.Path) == 0 {
+				add(rater.ID, signing.FeedAffiliations, rater.ID, true)
+			}
+		}
+	}
+	return slices.Collect(maps.Values(wants))
+}
+
+// Offer implements [gossip.Ledger].
+func (fs *Feeds) Offer(peer signing.NodeID, id signing.FeedID, theirs signing.Head) (signing.Head, bool) {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	ep := fs.current(id)
+	if ep == nil || !fs.mayHave(peer, id, theirs) {
+		return signing.Head{}, false
+	}
+	return ep.head(), true
+}
+
+func (fs *Feeds) mayHave(peer signing.NodeID, id signing.FeedID, theirs signing.Head) bool {
+	v := fs.verdicts.View()
+	b, isBuddy := v.Buddies[peer]
+	switch {
+	case !isBuddy:
+		return v.Settings.AllowFollowers && id == signing.FeedID{Origin: fs.id}
+	case id.Origin == fs.id:
+		// A later epoch would make the peer delete what this node has yet to recover from it.
+		return (id.Feed == signing.FeedWeb || !b.NoAffiliations) && !fs.isRival(id.Feed, theirs)
+	default:
+		return wantedIn(v, id) && (id.Feed == signing.FeedWeb || peer == id.Origin)
+	}
+}
+
+// Lacks implements [gossip.Ledger].
+func (fs *Feeds) Lacks(peer signing.NodeID, id signing.FeedID, theirs signing.Head) (signing.Head, bool) {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	if id.Origin == fs.id {
+		return fs.lacksOwn(peer, id.Feed, theirs)
+	}
+	f := fs.feeds[id]
+	if f == nil {
+		f = &feed{}
+	}
+	outranked := theirs.Generation < fs.Generation(id.Origin)
+	switch {
+	case theirs == signing.Head{}, outranked, f.isPast(theirs.Position), f.current.holds(theirs):
+		return f.current.head(), false
+	case f.current.reaches(theirs.Position):
+		return signing.Head{Position: theirs.Position, Hash: f.current.hashes[theirs.Sequence]}, true
+	case f.incoming.reaches(theirs.Position):
+		// Its whole epoch is no longer than the snapshot that was begun, so it is another.
+		return signing.Head{}, true
+	case f.incoming.in(theirs.Position):
+		return f.incoming.head(), true
+	default:
+		return f.current.head(), true
+	}
+}
+
+// Read implements [gossip.Ledger].
+func (fs *Feeds) Read(id signing.FeedID, cursor signing.Head, limit int) ([][]byte, signing.Head, error) {
+	ep, hashes, from := fs.unread(id, cursor)
+	if from >= uint64(len(hashes)) {
+		return nil, cursor, nil
+	}
+	const mostBatches = 256
+	var batches [][]byte
+	err := fs.store.Blobs(ep.run, from, min(from+mostBatches, uint64(len(hashes))), func(sealed []byte) error {
+		batches, limit = append(batches, sealed), limit-len(sealed)
+		if limit <= 0 {
+			return store.Stop
+		}
+		return nil
+	})
+	if err != nil {
+		if current, _, _ := fs.unread(id, cursor); current != ep {
+			err = nil // A new epoch has replaced this one, and is news.
+		}
+		return nil, cursor, err
+	}
+	last := signing.Head{Position: ep.start}
+	last.Sequence = from + uint64(len(batches)) - 1
+	last.Hash = hashes[last.Sequence]
+	return batches, last, nil
+}
+
+// unread gives a feed's current epoch, its hashes, and the first batch that a peer at cursor lacks.
+func (fs *Feeds) unread(id signing.FeedID, cursor signing.Head) (ep *epoch, hashes []signing.Hash, from uint64) {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	ep = fs.current(id)
+	switch {
+	case ep == nil || ep.head().Compare(cursor.Position) < 0:
+		return ep, nil, 0
+	case ep.holds(cursor):
+		return ep, ep.hashes, cursor.Sequence + 1
+	case ep.in(cursor.Position):
+		return ep, ep.hashes, cursor.Sequence
+	default:
+		return ep, ep.hashes, 0
+	}
+}
+
+// Fork implements [gossip.Ledger].
+func (fs *Feeds) Fork(id signing.FeedID) (signing.Fork, bool) {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	if f := fs.feeds[id]; f != nil && f.fork != nil {
+		return *f.fork, true
+	}
+	return signing.Fork{}, false
+}
+
+// News implements [gossip.Ledger].
+func (fs *Feeds) News(ctx context.Context) (gossip.News, error) {
+	select {
+	case <-ctx.Done():
+		return gossip.News{}, ctx.Err()
+	case <-fs.verdicts.ViewMoved():
+		fs.news.postPolicy()
+	case <-fs.news.full:
+	}
+	return fs.news.take(), nil
+}
+
+// A mailbox gathers news, so that a change never waits for gossip.
+type mailbox struct {
+	full wake.Signal
+
+	mu     sync.Mutex
+	feeds  map[signing.FeedID]bool
+	policy bool
+}
+
+func (m *mailbox) post(id signing.FeedID) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.feeds == nil {
+		m.feeds = map[signing.FeedID]bool{}
+	}
+	m.feeds[id] = true
+	m.full.Raise()
+}
+
+// postPolicy says that what the node wants or offers may have changed.
+func (m *mailbox) postPolicy() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.policy = true
+	m.full.Raise()
+}
+
+func (m *mailbox) take() gossip.News {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	news := gossip.News{Feeds: slices.Collect(maps.Keys(m.feeds)), Policy: m.policy}
+	m.feeds, m.policy = nil, false
+	return news
+}

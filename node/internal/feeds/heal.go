@@ -1,0 +1,302 @@
+package feeds
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/index"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/store"
+	"hearsay/signing"
+)
+
+// A rival is a branch of one of the node's own feeds that the node does not
+// know: it signed that before it was restored from an older copy, or a twin that
+// runs with its key did. The node fetches the rival, takes in what is newer
+// there, and opens an epoch above both.
+type rival struct {
+	from   signing.NodeID
+	branch epoch // Only its start, hashes, opened and whole are used.
+	said   map[signing.Topic]saying
+	// room bounds it like any other epoch, since a thief may have signed it.
+	room room
+}
+
+func (fs *Feeds) newRival(from signing.NodeID, first *signing.Batch) *rival {
+	return &rival{
+		from: from, branch: epoch{start: first.Position(), opened: first.Header().Time}, said: map[signing.Topic]saying{},
+		room: room{live: 2 * fs.limits.Live, bytes: fs.limits.EpochBytes, batches: fs.limits.EpochBatches},
+	}
+}
+
+// A saying is a branch's last statement in a topic.
+type saying struct {
+	signing.Statement
+	// batch is the head of the batch that it is in.
+	batch signing.Head
+}
+
+func hearSayings(said map[signing.Topic]saying, b *signing.Batch, snapshot bool) {
+	for s := range b.Statements() {
+		if !snapshot {
+			s.Issued = b.Header().Time // When it was said, and not when its evidence arose.
+		}
+		said[s.Topic()] = saying{s, b.Head()}
+	}
+}
+
+// sayings reads an epoch's back from the store, retractions included.
+func (fs *Feeds) sayings(ep *epoch) (map[signing.Topic]saying, error) {
+	said, whole := map[signing.Topic]saying{}, false
+	return said, fs.replay(ep.id, ep.run, ep.head(), func(b *signing.Batch) {
+		hearSayings(said, b, !whole)
+		whole = whole || !b.Header().More
+	})
+}
+
+// ownFeed is the state of healing one own feed.
+type ownFeed struct {
+	rival *rival
+	// forked is the latest epoch that a peer has proved forked, and proved is when.
+	forked uint64
+	proved time.Time
+	// outbids are the times at which the node opened an epoch to get above another's.
+	outbids []time.Time
+	halted  bool
+}
+
+// maxOutbids in a day are more than a restore explains. The node then stops
+// signing, so that two live nodes on one key do not outbid each other for ever.
+const maxOutbids = 4
+
+func (fs *Feeds) halted() bool { return fs.own[0].halted || fs.own[1].halted }
+
+// A lineage lists the branches of an own feed that are over: past epochs, and
+// rivals that were taken in. A peer that holds one of them is only behind.
+type lineage struct {
+	Branches []branch `json:"branches"`
+	// Floor is the latest epoch that is over without being on the list.
+	Floor signing.Position `json:"floor"`
+}
+
+func (l *lineage) raiseFloor(to signing.Position) {
+	if to.Compare(l.Floor) > 0 {
+		l.Floor = to
+	}
+}
+
+type branch struct {
+	Epoch signing.Position `json:"epoch"`
+	// Hashes has the first hashPrefix bytes of each batch's hash.
+	Hashes []byte `json:"hashes"`
+}
+
+const (
+	maxBranches = 16
+	hashPrefix  = 6
+)
+
+func (fs *Feeds) remember(w *store.Write, feed signing.Feed, start signing.Position, hashes []signing.Hash, rival bool) {
+	l, _ := fs.lineages.Get(feed)
+	b := branch{Epoch: start}
+	for _, hash := range hashes {
+		b.Hashes = append(b.Hashes, hash[:hashPrefix]...)
+	}
+	// A rival's snapshot stands for all epochs before it. Taking one of those in
+	// later would bring back what was retracted in between.
+	if rival {
+		l.raiseFloor(signing.Position{Generation: start.Generation, Epoch: start.Epoch - 1})
+	}
+	l.Branches = append(slices.Clone(l.Branches), b)
+	if len(l.Branches) > maxBranches {
+		l.raiseFloor(l.Branches[0].Epoch)
+		l.Branches = l.Branches[1:]
+	}
+	fs.lineages.In(w).Put(feed, l)
+}
+
+// knows reports whether a batch of an own feed is accounted for. The caller holds a lock.
+func (fs *Feeds) knows(feed signing.Feed, head signing.Head) bool {
+	ep := fs.ownEpoch(feed)
+	l, _ := fs.lineages.Get(feed)
+	if ep.holds(head) || head.CompareEpoch(l.Floor) <= 0 && head.CompareEpoch(ep.head().Position) < 0 {
+		return true
+	}
+	return slices.ContainsFunc(l.Branches, func(b branch) bool {
+		return b.Epoch.CompareEpoch(head.Position) == 0 && head.Sequence < uint64(len(b.Hashes)/hashPrefix) &&
+			bytes.HasPrefix(b.Hashes[head.Sequence*hashPrefix:], head.Hash[:hashPrefix])
+	})
+}
+
+// isRival is false for earlier generations: after a rotation, what the old key
+// signed unbeknown to the node may be a thief's.
+func (fs *Feeds) isRival(feed signing.Feed, theirs signing.Head) bool {
+	ep := fs.ownEpoch(feed)
+	return ep != nil && theirs.Generation == ep.start.Generation && !fs.knows(feed, theirs)
+}
+
+func (fs *Feeds) lacksOwn(peer signing.NodeID, feed signing.Feed, theirs signing.Head) (signing.Head, bool) {
+	if fs.halted() || !fs.isRival(feed, theirs) {
+		return fs.ownEpoch(feed).head(), false
+	}
+	r := fs.own[feed].rival
+	if r != nil && r.from == peer && r.branch.in(theirs.Position) && !r.branch.reaches(theirs.Position) {
+		return r.branch.head(), true
+	}
+	return signing.Head{}, true
+}
+
+// admitOwn gathers a rival, and heals once the peer has sent all of it.
+func (fs *Feeds) admitOwn(peer signing.NodeID, batches []*signing.Batch, last bool) error {
+	feed := batches[0].FeedID().Feed
+	own := &fs.own[feed]
+	for _, b := range batches {
+		if b.Position().Sequence == 0 {
+			fs.update(func() { own.rival = fs.newRival(peer, b) })
+		} else if own.rival == nil || own.rival.from != peer || !follows(b, own.rival.branch.head()) {
+			fs.update(func() { own.rival = nil })
+			return errGap
+		}
+		r := own.rival
+		if err := r.room.take(b); err != nil {
+			fs.update(func() { own.rival = nil })
+			return err
+		}
+		hearSayings(r.said, b, !r.branch.whole)
+		fs.update(func() { r.branch.extend(b) })
+	}
+	r := own.rival
+	if !last {
+		return nil
+	}
+	defer fs.update(func() { own.rival = nil })
+	if !r.branch.whole {
+		return errGap
+	}
+	if fs.halted() || !fs.isRival(feed, r.branch.head()) {
+		return nil
+	}
+	return fs.heal(feed, r)
+}
+
+func (fs *Feeds) heal(feed signing.Feed, r *rival) error {
+	outranks := r.branch.start.Epoch >= fs.ownEpoch(feed).start.Epoch
+	if outranks && !fs.mayOutbid(feed) {
+		return nil
+	}
+	if !fs.behind { // What has just been said is then in the own feed, and is not taken for older.
+		if err := fs.sign(context.Background()); err != nil {
+			return err
+		}
+	}
+	newer, err := fs.newerIn(feed, r)
+	if err != nil {
+		return err
+	}
+	err = fs.local.Change(context.Background(), func(tx *local.Tx) error {
+		if len(newer) > 0 {
+			tx.Notify(admin.NoticeRecovered, feed.String(), fmt.Sprintf(recoveredNotice, len(newer), feed))
+		}
+		return tx.TakeIn(newer, fs.publishedLayer())
+	})
+	if err != nil {
+		return err
+	}
+	fs.behind = true
+	if outranks {
+		if err := fs.renew(feed, r.branch.start.Epoch); err != nil {
+			return err
+		}
+	}
+	// Only now is the rival over: a crash before this has the node fetch it again.
+	err = fs.store.Update(func(w *store.Write) { fs.remember(w, feed, r.branch.start, r.branch.hashes, true) })
+	if err != nil {
+		return err
+	}
+	fs.news.postPolicy()
+	return fs.sign(context.Background())
+}
+
+const recoveredNotice = "a buddy held %d statements of this node's %s feed that the node did not have, " +
+	"and it has taken them back in; that is expected after a restore. " +
+	"If there was none, someone else has the working key: run `hearsay unimport " + local.RecoveredList + "`, " +
+	"check `hearsay buddy list`, and run `hearsay key rotate`"
+
+// publishedLayer has the node's own published ratings. It is none while there is no epoch.
+func (fs *Feeds) publishedLayer() index.Layer {
+	if ep := fs.ownEpoch(signing.FeedWeb); ep != nil {
+		return ep.live.Layer()
+	}
+	return 0
+}
+
+// newerIn lists what a rival says that is later than what the node says.
+func (fs *Feeds) newerIn(feed signing.Feed, r *rival) (newer []signing.Statement, err error) {
+	mine, err := fs.sayings(fs.ownEpoch(feed))
+	for at, theirs := range r.said {
+		ours, said := mine[at]
+		// Within one second a retraction wins, which errs toward not blocking.
+		datedLater := theirs.Issued > ours.Issued || theirs.Issued == ours.Issued && theirs.Body == nil
+		later := !said || r.branch.holds(ours.batch) || datedLater
+		news := at.Kind != signing.KindProfile && !fs.knows(feed, theirs.batch)
+		if later && news && !sameContent(ours.Statement, theirs.Statement) {
+			newer = append(newer, theirs.Statement)
+		}
+	}
+	if fs.knows(feed, signing.Head{Position: r.branch.start, Hash: r.branch.hashes[0]}) {
+		return newer, err
+	}
+	// The rival's snapshot is news too, and what it leaves out was retracted.
+	// That cannot hold for what the node has said since it started.
+	for at, ours := range mine {
+		if _, said := r.said[at]; !said && ours.Body != nil && ours.Issued < min(r.branch.opened, fs.started) {
+			newer = append(newer, signing.Statement{Kind: at.Kind, Key: at.Key})
+		}
+	}
+	return newer, err
+}
+
+// mayOutbid books an outbidding, or halts the node if there have been too many.
+func (fs *Feeds) mayOutbid(feed signing.Feed) bool {
+	own, now := &fs.own[feed], fs.local.Now()
+	own.outbids = slices.DeleteFunc(own.outbids, func(at time.Time) bool { return now.Sub(at) > 24*time.Hour })
+	if len(own.outbids) < maxOutbids {
+		own.outbids = append(own.outbids, now)
+		return true
+	}
+	fs.update(func() { own.halted = true })
+	fs.news.postPolicy()
+	fs.local.Notify(admin.NoticeTwin, "", twinWarning)
+	return false
+}
+
+const twinWarning = "another node is running with this node's key, so this one has stopped publishing; " +
+	"stop the other and restart this one, or if the key was stolen run `hearsay key rotate`"
+
+func (fs *Feeds) noteOwnFork(feed signing.Feed, at signing.Position) {
+	if int(feed) < len(fs.own) && at.Generation == fs.key.Certificate().Generation && at.Epoch > fs.own[feed].forked {
+		fs.own[feed].forked, fs.own[feed].proved = at.Epoch, fs.local.Now()
+	}
+}
+
+// forkGrace is how long the other branch of a proven fork has to arrive as a
+// rival. A new epoch makes every node delete it, so all buddies get time to link.
+const forkGrace = 5 * time.Minute
+
+// outliveForks opens an epoch above a proven fork whose other branch has not come.
+func (fs *Feeds) outliveForks() error {
+	for _, feed := range ownFeeds {
+		own := &fs.own[feed]
+		standing := own.forked > 0 && own.forked >= fs.ownEpoch(feed).head().Epoch
+		if standing && fs.local.Now().Sub(own.proved) >= forkGrace && !fs.halted() && fs.mayOutbid(feed) {
+			if err := fs.renew(feed, own.forked); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,176 @@
+package local
+
+import (
+	"encoding/binary"
+	"errors"
+	"iter"
+	"slices"
+	"strings"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/index"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+)
+
+// A listRecord points at a list's run. Each blob there is a series of encoded
+// statements, each after its length as a uvarint. A run never changes: a new one replaces it.
+type listRecord struct {
+	admin.List
+	Run     store.Run `json:"run"`
+	Chunks  uint64    `json:"chunks"`
+	Written time.Time `json:"written"`
+}
+
+const (
+	chunkSize = 128 << 10
+	// compactAfter is how long a list may keep a few entries that have expired.
+	compactAfter = 30 * 24 * time.Hour
+)
+
+func (r listRecord) in(layer index.Layer) verdicts.List {
+	return verdicts.List{
+		Layer: layer, Imported: r.Kind == admin.Imported, Shared: r.Shared, Trust: r.Trust, Decisive: r.Decisive,
+	}
+}
+
+// loadLists keeps as much of a damaged list as can be read.
+func (s *State) loadLists() map[string]verdicts.List {
+	lists := map[string]verdicts.List{}
+	for name, record := range s.lists.Rows() {
+		layer := s.o.Verdicts.NewLayer()
+		lists[name] = record.in(layer)
+		err := s.o.Store.Blobs(record.Run, 0, record.Chunks, func(chunk []byte) error { return s.loadChunk(layer, chunk) })
+		if err != nil {
+			s.damagedLists = append(s.damagedLists, name)
+		}
+	}
+	return lists
+}
+
+func (s *State) loadChunk(layer index.Layer, chunk []byte) error {
+	var statements []signing.Statement
+	defer func() { s.o.Verdicts.Fill(layer, statements) }()
+	for len(chunk) > 0 {
+		size, n := binary.Uvarint(chunk)
+		if n <= 0 || size > uint64(len(chunk)-n) {
+			return errors.New("an entry is cut short")
+		}
+		statement, err := signing.DecodeStatement(chunk[n:][:size], index.Never)
+		if err != nil {
+			return err
+		}
+		statements, chunk = append(statements, statement), chunk[n+int(size):]
+	}
+	return nil
+}
+
+// DamagedLists names those that could not be read to their end when the state was opened.
+func (s *State) DamagedLists() []string { return slices.Sorted(slices.Values(s.damagedLists)) }
+
+// Runs gives the length of each of the store's runs that a list uses.
+func (s *State) Runs() map[store.Run]uint64 {
+	lengths := map[store.Run]uint64{}
+	for _, record := range s.lists.Rows() {
+		lengths[record.Run] = record.Chunks
+	}
+	return lengths
+}
+
+// Lists describes those of a kind, by name.
+func (s *State) Lists(kind admin.ListKind) []admin.List {
+	lists := []admin.List{}
+	for name, l := range s.o.Verdicts.View().Lists {
+		if record, _ := s.lists.Get(name); record.Kind == kind {
+			record.Entries = s.o.Verdicts.Size(l.Layer)
+			lists = append(lists, record.List)
+		}
+	}
+	slices.SortFunc(lists, func(a, b admin.List) int { return strings.Compare(a.Name, b.Name) })
+	return lists
+}
+
+// putList fills a new layer, which is to take the place of the list of that name.
+func (tx *Tx) putList(terms admin.List, statements iter.Seq[signing.Statement]) error {
+	vs := tx.s.o.Verdicts
+	record, layer := listRecord{List: terms, Run: tx.s.o.Store.NewRun(), Written: tx.Now.UTC()}, vs.NewLayer()
+	tx.discarded = append(tx.discarded, func() { tx.s.freeList(layer, record.Run) })
+	var chunk []byte
+	var pending []signing.Statement
+	flush := func() {
+		tx.PutBlob(record.Run, record.Chunks, chunk)
+		vs.Fill(layer, pending)
+		record.Chunks, chunk, pending = record.Chunks+1, nil, pending[:0]
+	}
+	for s := range statements {
+		encoded, err := s.Encode(index.Never)
+		if err != nil {
+			return err
+		}
+		chunk = append(binary.AppendUvarint(chunk, uint64(len(encoded))), encoded...)
+		pending = append(pending, s)
+		if len(chunk) >= chunkSize {
+			flush()
+		}
+	}
+	if len(chunk) > 0 {
+		flush()
+	}
+	record.Entries = vs.Size(layer)
+	tx.deleteList(terms.Name)
+	tx.editPolicy().Lists[terms.Name] = record.in(layer)
+	tx.s.lists.In(tx).Put(terms.Name, record)
+	tx.unsigned.All = tx.unsigned.All || terms.Shared
+	return nil
+}
+
+func (tx *Tx) deleteList(name string) {
+	record, exists := tx.s.lists.In(tx).Get(name)
+	if !exists {
+		return
+	}
+	layer := tx.Policy().Lists[name].Layer
+	tx.s.lists.In(tx).Delete(name)
+	delete(tx.editPolicy().Lists, name)
+	tx.unsigned.All = tx.unsigned.All || record.Shared
+	tx.After(func() { tx.s.freeList(layer, record.Run) })
+}
+
+func (s *State) freeList(layer index.Layer, run store.Run) {
+	s.o.Verdicts.DropLayer(layer)
+	if err := s.o.Store.DropRun(run); err != nil {
+		s.o.Log.Warn("cannot delete old data now; the next start will", "cause", err)
+	}
+}
+
+// statementsIn gives a list's statements, but for those about some subjects.
+func (tx *Tx) statementsIn(name string, drop func(signing.Key) bool) (kept []signing.Statement) {
+	for s := range tx.s.o.Verdicts.Statements(tx.Policy().Lists[name].Layer) {
+		if drop == nil || !drop(s.Key) {
+			kept = append(kept, s)
+		}
+	}
+	return kept
+}
+
+// RewriteList stores again a list's live entries, but for those that drop picks. Drop may be nil.
+func (tx *Tx) RewriteList(name string, drop func(signing.Key) bool) error {
+	record, _ := tx.s.lists.In(tx).Get(name)
+	return tx.putList(record.List, slices.Values(tx.statementsIn(name, drop)))
+}
+
+func (tx *Tx) compactLists() error {
+	for name, record := range tx.s.lists.In(tx).Rows() {
+		live := tx.s.o.Verdicts.Size(tx.Policy().Lists[name].Layer)
+		worthIt := live <= record.Entries/2 || tx.Now.Sub(record.Written) > compactAfter
+		if live == record.Entries || !worthIt {
+			continue
+		}
+		if err := tx.RewriteList(name, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}

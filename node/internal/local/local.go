@@ -1,0 +1,162 @@
+// Package local is what the admin, the users and the server have said: ratings, lists,
+// reports, accounts and buddies. It changes in transactions, each one synced write, which
+// other packages' tables can join.
+//
+// After each commit it brings package verdicts in line, and notes which of its [Statements]
+// may have changed. Package feeds signs those, so a crash or a full disk in between loses nothing.
+package local
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/crypto/blake2b"
+
+	"hearsay/internal/wake"
+	"hearsay/node/admin"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/quota"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// Options are what a [State] is made from.
+type Options struct {
+	Store    *store.Store
+	Verdicts *verdicts.Verdicts
+	// Secret keys the pseudonyms of reporters.
+	Secret signing.Seed
+	Log    *slog.Logger
+	Now    func() time.Time
+}
+
+// A State is safe for concurrent use.
+type State struct {
+	o Options
+
+	// OwnRatings and Allowed are the admin's word. Assessments holds this node's opinions from
+	// facts, and Contacts its counts of first contacts and complaints.
+	OwnRatings, Allowed, Assessments, Contacts Ratings
+
+	buddies       store.Table[signing.NodeID, verdicts.Buddy]
+	distrusted    store.Table[signing.NodeID, string]
+	recovered     store.Table[signing.Topic, recoveredStatement]
+	lists         store.Table[string, listRecord]
+	reports       store.Table[signing.Key, reportSet]
+	delivered     store.Table[string, signing.Time]
+	dropped       store.Table[signing.Key, droppedReports]
+	accounts      store.Table[signing.Key, Account]
+	acquaintances store.Table[signing.Key, acquaintance]
+	notices       store.Table[uint64, admin.Notice]
+	raised        store.Table[trust.Subject, signing.Time]
+	audit         store.Table[uint64, admin.AuditedAction]
+	history       store.Table[periodKey, admin.Period]
+
+	damagedLists   []string
+	newNotices     chan admin.Notice
+	accountWatches accountWatches
+	changed        wake.Signal
+
+	// mu is held for the whole of a transaction, disk and all.
+	mu                     sync.Mutex
+	unsigned               Unsigned
+	reportsToday           quota.Daily[trust.Reporter]
+	lastNotice, lastAction uint64
+}
+
+// Open loads the state, and gives it to the verdicts.
+func Open(o Options, settings *config.Settings) (*State, error) {
+	s := &State{o: o, changed: wake.NewSignal(), newNotices: make(chan admin.Notice, noticeBacklog)}
+	if err := s.openTables(o.Store); err != nil {
+		return nil, err
+	}
+	s.lastNotice, s.lastAction = lastKey(&s.notices), lastKey(&s.audit)
+	return s, s.Change(context.Background(), func(tx *Tx) error {
+		tx.policy = &verdicts.Policy{Buddies: s.buddies.Rows(), Distrusted: s.distrusted.Rows(), Lists: s.loadLists()}
+		for _, ratings := range s.allRatings() {
+			ratings.load(tx)
+		}
+		for key, a := range s.acquaintances.Rows() {
+			tx.edit(a.edit(key))
+		}
+		tx.Reconfigure(settings)
+		return nil
+	})
+}
+
+func (s *State) openTables(st *store.Store) error {
+	return errors.Join(
+		s.OwnRatings.open(st, "ratings", verdicts.OwnRatings), s.Allowed.open(st, "allowed", verdicts.Allowed),
+		s.Assessments.open(st, "assessments", verdicts.Assessments), s.Contacts.open(st, "contacts", verdicts.Contacts),
+		s.buddies.Open(st, "buddies"), s.distrusted.Open(st, "distrusted"), s.recovered.Open(st, "recovered"),
+		s.lists.Open(st, "lists"), s.reports.Open(st, "reports"), s.delivered.Open(st, "delivered"),
+		s.dropped.Open(st, "dropped-reports"), s.accounts.Open(st, "accounts"), s.acquaintances.Open(st, "acquaintances"),
+		s.notices.Open(st, "notices"), s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st, "history"))
+}
+
+// Settings gives those in force.
+func (s *State) Settings() *config.Settings { return s.o.Verdicts.View().Settings }
+
+// Counts gives the numbers of own accounts and of notices.
+func (s *State) Counts() (accounts, notices int) { return s.accounts.Len(), s.notices.Len() }
+
+// Now reads the node's clock.
+func (s *State) Now() time.Time { return s.o.Now() }
+
+// Pseudonym stands for a text, such as a reporter's address, in what the node
+// stores. Only the node's secret links the two.
+func (s *State) Pseudonym(text string) string {
+	h, _ := blake2b.New(16, s.o.Secret[:]) // It fails only for sizes out of range.
+	h.Write([]byte(text))
+	return hex.EncodeToString(h.Sum(nil))
+}
+
+// Run deletes what expires, and acts on the verdicts' events, until ctx ends. No goroutine outlives it.
+func (s *State) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	tasks.Go(func() { s.followEvents(ctx) })
+	for wake.Sleep(ctx, time.Minute) {
+		if err := s.Tidy(ctx); err != nil {
+			s.o.Log.Error("cannot tidy up; will keep trying", "cause", err)
+		}
+	}
+}
+
+func (s *State) followEvents(ctx context.Context) {
+	for {
+		events, live := s.o.Verdicts.NextEvents(ctx)
+		if !live {
+			return
+		}
+		err := s.Change(ctx, func(tx *Tx) error {
+			tx.unsigned.Ratings = events.Expired
+			tx.raise(events.Sheltered)
+			return nil
+		})
+		if err != nil {
+			s.o.Log.Error("cannot follow what has expired or been reported", "cause", err)
+		}
+	}
+}
+
+// Tidy deletes what has expired. Run calls it each minute.
+func (s *State) Tidy(ctx context.Context) error {
+	return s.Change(ctx, func(tx *Tx) error {
+		tx.recordHistory(0)
+		for _, ratings := range s.allRatings() {
+			ratings.dropExpired(tx)
+		}
+		tx.dropExpiredReports()
+		tx.dropExpiredAcquaintances()
+		tx.dropExpiredLinks()
+		tx.trimJournal()
+		return tx.compactLists()
+	})
+}

@@ -1,0 +1,172 @@
+package local
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// A reportSet holds the live local reports about one subject, oldest first.
+type reportSet struct {
+	Subject trust.Subject `json:"subject"`
+	Reports []filedReport `json:"reports"`
+}
+
+type filedReport struct {
+	// Reporter is who it counts for: a pseudonym, or a group.
+	Reporter trust.Reporter `json:"reporter"`
+	// Author is the pseudonym, when Reporter is a group.
+	Author     trust.Reporter `json:"author,omitempty"`
+	At         signing.Time   `json:"at"`
+	Category   trust.Category `json:"category"`
+	Text       string         `json:"text,omitempty"`
+	ThirdParty bool           `json:"third_party,omitempty"`
+	// Excess counts the author's later reports, which earned nothing and were not kept.
+	Excess int `json:"excess,omitempty"`
+	// Named is the address that the author gave, if it had a resource.
+	Named string `json:"named,omitempty"`
+	// Doubt is set for a report that is kept only for the admin to read.
+	Doubt trust.Doubt `json:"doubt,omitempty"`
+}
+
+func (r filedReport) author() trust.Reporter { return cmp.Or(r.Author, r.Reporter) }
+
+func (r filedReport) counts() bool { return r.Doubt == "" }
+
+// isPersonal reports whether the subject could guess the author from the report alone,
+// and the author has not agreed to share it. Spam goes to many, and abuse to one.
+func (r filedReport) isPersonal() bool { return r.Category != trust.Spam && !r.ThirdParty }
+
+// worth orders reports for when one must go: a doubted one first, then a group's.
+func (r filedReport) worth() int {
+	switch {
+	case !r.counts():
+		return 0
+	case r.Reporter.IsGroup():
+		return 1
+	default:
+		return 2
+	}
+}
+
+func (set reportSet) only(keep func(filedReport) bool) reportSet {
+	set.Reports = store.Without(set.Reports, func(r filedReport) bool { return !keep(r) })
+	return set
+}
+
+// byReporter gives the reports that count.
+func (set reportSet) byReporter() map[trust.Reporter][]filedReport {
+	reports := map[trust.Reporter][]filedReport{}
+	for _, r := range set.Reports {
+		if r.counts() {
+			reports[r.Reporter.CountsAs()] = append(reports[r.Reporter.CountsAs()], r)
+		}
+	}
+	return reports
+}
+
+// discreet leaves out the personal reports, unless there are two reporters to hide each other.
+func (set reportSet) discreet() reportSet {
+	if len(set.byReporter()) > 1 {
+		return set
+	}
+	return set.only(func(r filedReport) bool { return !r.isPersonal() })
+}
+
+// shared keeps the reports that count in the published tally.
+func (set reportSet) shared(settings *config.Settings, now signing.Time) reportSet {
+	return set.only(func(r filedReport) bool {
+		agreed := r.ThirdParty || settings.ShareReports == config.ShareAll
+		return agreed && r.At.Add(settings.ReportLifetime) > now
+	}).discreet()
+}
+
+// tally adds the reports up, and gives the statement that says so. That has no body if they earn nothing.
+func (set reportSet) tally(settings *config.Settings) (signing.Statement, verdicts.Tally) {
+	s := set.Subject.Ref().Statement(signing.KindRating)
+	var t verdicts.Tally
+	counts, categories := map[trust.Reporter]int{}, map[string]bool{}
+	for reporter, reports := range set.byReporter() {
+		var last signing.Time
+		for _, r := range reports {
+			last, categories[string(r.Category)] = max(last, r.At), true
+		}
+		counts[reporter], s.Issued = len(reports), max(s.Issued, last)
+		t.Ends = append(t.Ends, last.Add(settings.ReportLifetime))
+	}
+	t.Tally = settings.Rules.Tally(counts)
+	if t.Points == 0 {
+		return s, verdicts.Tally{}
+	}
+	slices.Sort(t.Ends)
+	t.Personal = len(set.discreet().byReporter()) == 0
+	s.Body = signing.Rating{
+		Points: t.Points, Reporters: uint32(t.Reporters), TallyExpires: s.Issued.Add(settings.ReportLifetime),
+		Reason: strings.Join(slices.Sorted(maps.Keys(categories)), ", "),
+	}
+	return s, t
+}
+
+// add keeps an author's first few reports, and counts the later ones as excess.
+func (set *reportSet) add(filed filedReport, few int) (excess int) {
+	set.Reports = slices.Clone(set.Reports)
+	var alike []int
+	for i, r := range set.Reports {
+		if r.author() == filed.author() && r.counts() == filed.counts() && set.alias(r) == set.alias(filed) {
+			alike = append(alike, i)
+		}
+	}
+	switch {
+	case len(alike) < few:
+		set.Reports = append(set.Reports, filed)
+		set.trim()
+		return 0
+	case filed.Reporter == trust.Unnamed: // One of them is not to blame for the others' reports.
+		return 0
+	default:
+		last := &set.Reports[alike[len(alike)-1]]
+		last.Excess++
+		return last.Excess
+	}
+}
+
+// alias is the nick under which a report named the subject, if it did. Repeats are counted
+// for each apart, or the warning about them would show a reporter that two names are one person.
+func (set *reportSet) alias(r filedReport) string {
+	if r.counts() && strings.HasPrefix(r.Named, set.Subject.String()+"/") {
+		return ""
+	}
+	return r.Named
+}
+
+// trim keeps to [verdicts.MaxReporters] authors, by dropping the oldest of those whose reports are worth least.
+func (set *reportSet) trim() {
+	worths := map[trust.Reporter]int{}
+	for _, r := range set.Reports {
+		worths[r.author()] = max(worths[r.author()], r.worth())
+	}
+	if len(worths) <= verdicts.MaxReporters {
+		return
+	}
+	byWorth := func(a, b filedReport) int { return worths[a.author()] - worths[b.author()] }
+	least := slices.MinFunc(set.Reports, byWorth)
+	*set = set.only(func(r filedReport) bool { return r.author() != least.author() })
+}
+
+// setReports stores a set, or deletes an empty one.
+func (tx *Tx) setReports(set reportSet) {
+	key := set.Subject.Key()
+	if len(set.Reports) == 0 {
+		tx.s.reports.In(tx).Delete(key)
+	} else {
+		tx.s.reports.In(tx).Put(key, set)
+	}
+	tx.rerate(key, verdicts.SetTally(set.tally(tx.Settings())))
+}

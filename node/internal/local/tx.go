@@ -1,0 +1,118 @@
+package local
+
+import (
+	"context"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+)
+
+// A Tx is a set of edits that happen together or not at all. It reads its own writes: any
+// table joins it by [store.Table.In]. Answers stay as they were until it is committed.
+type Tx struct {
+	store.Write
+	// Now is when it happens.
+	Now time.Time
+
+	s     *State
+	actor string
+	// edits, and then policy if it is set, go to the verdicts once the write is on disk.
+	edits    []verdicts.Edit
+	policy   *verdicts.Policy
+	unsigned Unsigned
+	// committed or discarded runs at its end.
+	committed, discarded []func()
+}
+
+// Change runs edit, and stores what it did. Transactions run one at a time, so edit must not start another.
+func (s *State) Change(ctx context.Context, edit func(*Tx) error) error {
+	return s.transact(ctx, edit, (*Tx).commit)
+}
+
+// Try runs edit, and discards what it did.
+func (s *State) Try(ctx context.Context, edit func(*Tx) error) error {
+	return s.transact(admin.WithActor(ctx, ""), edit, func(*Tx) error { return nil })
+}
+
+func (s *State) transact(ctx context.Context, edit, end func(*Tx) error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	tx := &Tx{Now: s.Now(), s: s, actor: admin.Actor(ctx)}
+	defer func() { runAll(tx.discarded) }()
+	if err := edit(tx); err != nil {
+		return err
+	}
+	return end(tx)
+}
+
+func (tx *Tx) commit() error {
+	s := tx.s
+	if err := s.o.Store.Commit(&tx.Write); err != nil {
+		return admin.Hint(err, "nothing was changed; see whether the disk is full")
+	}
+	tx.discarded = nil
+	s.o.Verdicts.Apply(tx.edits...)
+	if tx.policy != nil {
+		s.o.Verdicts.SetPolicy(*tx.policy)
+		tx.unsigned.Buddies = true
+	}
+	if s.unsigned.add(tx.unsigned) {
+		s.changed.Raise()
+	}
+	runAll(tx.committed)
+	return nil
+}
+
+func runAll(steps []func()) {
+	for _, step := range steps {
+		step()
+	}
+}
+
+// After queues work for when the transaction is committed. It must be brief, and start no other.
+func (tx *Tx) After(work func()) { tx.committed = append(tx.committed, work) }
+
+// Policy gives the one that will hold after the transaction. The caller must not change it.
+func (tx *Tx) Policy() verdicts.Policy {
+	if tx.policy != nil {
+		return *tx.policy
+	}
+	return tx.s.o.Verdicts.View().Policy
+}
+
+// Settings gives those of [Tx.Policy].
+func (tx *Tx) Settings() *config.Settings { return tx.Policy().Settings }
+
+// Reconfigure puts new settings into effect.
+func (tx *Tx) Reconfigure(settings *config.Settings) {
+	tx.editPolicy().Settings = settings
+	for _, set := range tx.s.reports.In(tx).Rows() {
+		tx.edit(verdicts.SetTally(set.tally(settings)))
+	}
+	for _, account := range tx.s.accounts.In(tx).Rows() {
+		tx.edit(account.edit(settings))
+	}
+	tx.unsigned.All = true
+	tx.After(tx.s.accountWatches.noteAll)
+}
+
+func (tx *Tx) editPolicy() *verdicts.Policy {
+	if tx.policy == nil {
+		tx.policy = new(tx.Policy().Clone())
+	}
+	return tx.policy
+}
+
+func (tx *Tx) edit(edit verdicts.Edit) { tx.edits = append(tx.edits, edit) }
+
+// rerate is [Tx.edit] for a change to what may be published about a subject.
+func (tx *Tx) rerate(key signing.Key, edit verdicts.Edit) {
+	tx.edit(edit)
+	tx.unsigned.Ratings = append(tx.unsigned.Ratings, key)
+}
+
+func (tx *Tx) clock() signing.Time { return signing.At(tx.Now) }

@@ -1,0 +1,98 @@
+package local
+
+import (
+	"maps"
+	"slices"
+
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// Withdraw takes back a user's reports about an address that they have unblocked.
+// It gives the subjects against which nothing of theirs counts any more.
+func (tx *Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
+	if tx.wasDelivered(w.Reporter, w.Subject, w.ID) {
+		return nil
+	}
+	author, named := tx.s.Author(w.Reporter), fullAddress(w.Subject, w.Resource)
+	withdrawn := func(r filedReport) bool { return r.author() == author && (w.Subject.IsZero() || r.Named == named) }
+	stands := func(r filedReport) bool { return r.author() == author && r.counts() }
+	for _, set := range tx.reportsBehind(w) {
+		left, dropped := tx.dropFrom(set, withdrawn)
+		if dropped > 0 && !slices.ContainsFunc(left.Reports, stands) {
+			cleared = append(cleared, set.Subject)
+		}
+	}
+	return cleared
+}
+
+// reportsBehind gives those that a withdrawal may bear on. An occupant's are under their real address.
+func (tx *Tx) reportsBehind(w trust.Withdrawal) []reportSet {
+	if w.Subject.IsZero() || w.Resource != "" {
+		return slices.Collect(maps.Values(tx.s.reports.In(tx).Rows()))
+	}
+	set, _ := tx.s.reports.In(tx).Get(w.Subject.Key())
+	return []reportSet{set}
+}
+
+// dropFrom removes the reports that drop picks, and gives what is left.
+func (tx *Tx) dropFrom(set reportSet, drop func(filedReport) bool) (left reportSet, dropped int) {
+	if !slices.ContainsFunc(set.Reports, drop) {
+		return set, 0
+	}
+	left = set.only(func(r filedReport) bool { return !drop(r) })
+	tx.setReports(left)
+	return left, len(set.Reports) - len(left.Reports)
+}
+
+// dropReports is [Tx.dropFrom] for every subject.
+func (tx *Tx) dropReports(drop func(filedReport) bool) (dropped int) {
+	for _, set := range tx.s.reports.In(tx).Rows() {
+		_, n := tx.dropFrom(set, drop)
+		dropped += n
+	}
+	return dropped
+}
+
+// droppedReports has the time at which the admin dropped each author's reports about one subject.
+type droppedReports map[trust.Reporter]signing.Time
+
+// dropAllReports is the admin's dropping of those about a subject. It notes whose
+// they were, so that the same people cannot simply report again.
+func (tx *Tx) dropAllReports(key signing.Key) int {
+	set, reported := tx.s.reports.In(tx).Get(key)
+	if !reported {
+		return 0
+	}
+	earlier, _ := tx.s.dropped.In(tx).Get(key)
+	dropped := droppedReports{}
+	maps.Copy(dropped, earlier)
+	for _, r := range set.Reports {
+		dropped[r.author()] = tx.clock()
+	}
+	tx.s.dropped.In(tx).Put(key, dropped)
+	tx.setReports(reportSet{Subject: set.Subject})
+	return len(set.Reports)
+}
+
+// forgetDropped deletes the notes of dropped reports that match.
+func (tx *Tx) forgetDropped(match func(trust.Reporter, signing.Time) bool) {
+	notes := tx.s.dropped.In(tx)
+	for key, dropped := range notes.Rows() {
+		left := maps.Clone(dropped)
+		maps.DeleteFunc(left, match)
+		if len(left) == 0 {
+			notes.Delete(key)
+		} else if len(left) < len(dropped) {
+			notes.Put(key, left)
+		}
+	}
+}
+
+func (tx *Tx) dropExpiredReports() {
+	oldestReport := tx.clock().Add(-tx.Settings().ReportLifetime)
+	oldestNote := tx.clock().Add(-tx.Settings().OpinionLifetime)
+	tx.dropReports(func(r filedReport) bool { return r.At <= oldestReport })
+	tx.s.delivered.In(tx).DeleteFunc(func(_ string, at signing.Time) bool { return at <= oldestReport })
+	tx.forgetDropped(func(_ trust.Reporter, at signing.Time) bool { return at <= oldestNote })
+}

@@ -1,0 +1,173 @@
+package ops
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"hearsay/gossip"
+	"hearsay/node/admin"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/parts"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+func (o nodes) addBuddy(ctx context.Context, r admin.AddBuddyRequest) (result admin.BuddyChange, err error) {
+	result.Preview, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
+		b, known := tx.Policy().Buddies[r.Card.ID]
+		if !known {
+			b = verdicts.Buddy{Trust: admin.DefaultTrust, Added: signing.At(tx.Now)}
+		}
+		if err := cmp.Or(o.pin(&b, r.Card), agree(&b, r.BuddyTerms)); err != nil {
+			return err
+		}
+		if !known && len(tx.Policy().Buddies) >= verdicts.MaxEndorsements {
+			return fmt.Errorf("a node has at most %d buddies", verdicts.MaxEndorsements)
+		}
+		result.Buddy = o.saveBuddy(tx, "buddy add", r.Card.ID, b)
+		return nil
+	})
+	return result, err
+}
+
+func agree(b *verdicts.Buddy, terms admin.BuddyTerms) error {
+	set(&b.Trust, terms.Trust)
+	set(&b.Decisive, terms.Decisive)
+	set(&b.Private, terms.Private)
+	if terms.Affiliations != nil {
+		b.NoAffiliations = !*terms.Affiliations
+	}
+	if b.Trust < 0 || b.Trust > 100 {
+		return fmt.Errorf("trust %d is not between 0 and 100", b.Trust)
+	}
+	return nil
+}
+
+// set takes a value that a request may have left out.
+func set[T any](to, given *T) {
+	if given != nil {
+		*to = *given
+	}
+}
+
+// pin takes a card's domains and addresses, if nobody else has those domains.
+func (o nodes) pin(b *verdicts.Buddy, card signing.Card) error {
+	v := o.Verdicts.View()
+	switch {
+	case card.ID == o.Key.ID():
+		return admin.Hint(errors.New("that is this node's own card"),
+			"add the card that `hearsay id` prints on the other server")
+	case v.Distrusts(card.ID):
+		return admin.Hint(fmt.Errorf("%s is distrusted", v.Distrusted[card.ID]),
+			"run `hearsay undistrust "+card.ID.Short()+"` first")
+	case len(card.Domains) == 0:
+		return errors.New("the card names no domain")
+	}
+	b.Domains, b.Addresses = nil, card.Addresses
+	for _, text := range card.Domains {
+		domain, err := trust.ParseDomain(text)
+		if err != nil {
+			return fmt.Errorf("in the card: %w", err)
+		}
+		if v.Settings.IsOwn(domain) {
+			return fmt.Errorf("the card claims %s, which is this node's own domain", domain)
+		}
+		if other, taken := v.Buddy(domain); taken && other != card.ID {
+			return admin.Hint(fmt.Errorf("%s is pinned to another node, %s", domain, other.Short()),
+				"if that server has a new identity, run `hearsay buddy remove "+domain.String()+"` first")
+		}
+		b.Domains = append(b.Domains, domain)
+	}
+	for _, address := range card.Addresses {
+		if err := gossip.CheckAddress(address); err != nil {
+			return fmt.Errorf("in the card: %w", err)
+		}
+	}
+	return nil
+}
+
+func (o nodes) saveBuddy(tx *local.Tx, action string, id signing.NodeID, b verdicts.Buddy) admin.Buddy {
+	b.Changed = signing.At(tx.Now)
+	tx.PutBuddy(id, b)
+	tx.Audit(action, b.Domains[0].String(), fmt.Sprintf(
+		"trust %d, decisive: %t, private: %t, affiliations: %t", b.Trust, b.Decisive, b.Private, !b.NoAffiliations))
+	return describeBuddy(o.Parts, id, b)
+}
+
+func (o nodes) setBuddy(ctx context.Context, r admin.SetBuddyRequest) (result admin.BuddyChange, err error) {
+	result.Preview, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
+		id, b, err := o.findBuddy(r.Node)
+		if err := cmp.Or(err, agree(&b, r.BuddyTerms)); err != nil {
+			return err
+		}
+		result.Buddy = o.saveBuddy(tx, "buddy set", id, b)
+		return nil
+	})
+	return result, err
+}
+
+func (o nodes) removeBuddy(ctx context.Context, r admin.NodeRequest) (result admin.BuddyChange, err error) {
+	result.Preview, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
+		id, b, err := o.findBuddy(r.Node)
+		if err != nil {
+			return err
+		}
+		result.Buddy = describeBuddy(o.Parts, id, b)
+		tx.RemoveBuddy(id)
+		tx.Audit("buddy remove", result.Name(), "")
+		return nil
+	})
+	return result, err
+}
+
+func (o nodes) findBuddy(text string) (signing.NodeID, verdicts.Buddy, error) {
+	id, err := findNode(o.Verdicts, text)
+	b, isBuddy := o.Verdicts.View().Buddies[id]
+	if !isBuddy && (err == nil || errors.Is(err, errNoSuchNode)) {
+		err = admin.Hint(fmt.Errorf("%.80q is not a buddy", text), "`hearsay buddy list` shows them")
+	}
+	return id, b, err
+}
+
+func (o nodes) listBuddies(context.Context, admin.None) ([]admin.Buddy, error) {
+	return describeBuddies(o.Parts, o.Gossip()), nil
+}
+
+// describeBuddies lists them by name, with their links.
+func describeBuddies(p *parts.Parts, links gossip.Status) []admin.Buddy {
+	buddies, v := []admin.Buddy{}, p.Verdicts.View()
+	for id, b := range v.Buddies {
+		described := describeBuddy(p, id, b)
+		described.Link = describeLink(links.Links[id])
+		if v.Distrusts(id) {
+			described.Link.Trouble = "it is distrusted here"
+		}
+		buddies = append(buddies, described)
+	}
+	slices.SortFunc(buddies, func(a, b admin.Buddy) int { return strings.Compare(a.Name(), b.Name()) })
+	return buddies
+}
+
+func describeBuddy(p *parts.Parts, id signing.NodeID, b verdicts.Buddy) admin.Buddy {
+	return admin.Buddy{
+		ID: id, Domains: b.Domains, Addresses: append([]string{}, b.Addresses...), Added: b.Added.UTC(),
+		Trust: b.Trust, Decisive: b.Decisive, Private: b.Private, Affiliations: !b.NoAffiliations,
+		Ratings: p.Verdicts.Ratings(id), Generation: p.Feeds.Generation(id),
+	}
+}
+
+func describeLink(l gossip.LinkStatus) admin.Link {
+	link := admin.Link{
+		Connected: l.Linked, Since: l.Since.UTC(), Lag: l.Lag, SkewSeconds: l.Skew.Seconds(),
+		Synced: l.Linked && l.Lag == 0 && l.Unanswered == 0,
+	}
+	if l.Trouble != nil {
+		link.Trouble = l.Trouble.Error()
+	}
+	return link
+}

@@ -1,0 +1,117 @@
+package ops
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/blocklist"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/parts"
+	"hearsay/trust"
+)
+
+// lists are the operations on block lists.
+type lists struct{ *parts.Parts }
+
+func (o lists) serve(to *admin.Operations) {
+	admin.Import.Handle(to, o.importList)
+	admin.RemoveImport.Handle(to, o.removeImport)
+	admin.ListImports.Handle(to, o.listImports)
+	admin.Export.Handle(to, o.export)
+	admin.AddSubscription.Handle(to, o.Subscriptions.Add)
+	admin.SetSubscription.Handle(to, o.Subscriptions.Set)
+	admin.RefreshSubscription.Handle(to, o.Subscriptions.Refresh)
+	admin.RemoveSubscription.Handle(to, o.Subscriptions.Remove)
+	admin.ListSubscriptions.Handle(to, o.Subscriptions.List)
+}
+
+func (o lists) importList(ctx context.Context, r admin.ImportRequest) (result admin.ImportResult, err error) {
+	expires, err := expiry(r.Expires, o.Now(), o.Local.Settings().OpinionLifetime)
+	if err != nil {
+		return result, err
+	}
+	file, err := blocklist.Parse(r.File)
+	if err != nil {
+		return result, admin.Hint(err, "give one domain or JID a line, or Mastodon's CSV; nothing was imported")
+	}
+	result = admin.ImportResult{Masked: file.Masked, Noop: file.Noop, Duplicates: file.Duplicates}
+	for _, bad := range file.Invalid {
+		result.Skipped = append(result.Skipped, fmt.Sprintf("line %d: %s", bad.Number, bad.Cause))
+	}
+	if len(result.Skipped) > 0 && !r.SkipInvalid {
+		return result, admin.Hint(errors.New(firstFew(result.Skipped)),
+			"correct the file, or pass --skip-invalid; nothing was imported")
+	}
+	list := local.NewList{
+		Terms: admin.List{Name: r.Name, Kind: admin.Imported, Shared: r.Share},
+		Size:  len(file.Entries), Expires: expires, DryRun: r.DryRun,
+	}
+	list.Entries = func(yield func(local.ListEntry) bool) {
+		for _, entry := range file.Entries {
+			if !yield(local.ListEntry{Ref: entry.Subject.Ref(), Score: entry.Score, Reason: entry.Reason}) {
+				return
+			}
+		}
+	}
+	err = change(ctx, o.Parts, r.DryRun, func(tx *local.Tx) (err error) {
+		result.ListChange, err = tx.SetList(ctx, list)
+		auditList(tx, "import", result.ListChange)
+		return err
+	})
+	return result, err
+}
+
+func firstFew(lines []string) string {
+	const most = 100
+	if len(lines) > most {
+		lines = append(lines[:most:most], fmt.Sprintf("and %d more bad lines", len(lines)-most))
+	}
+	return strings.Join(lines, "\n")
+}
+
+func auditList(tx *local.Tx, action string, l admin.ListChange) {
+	tx.Audit(action, l.Name,
+		fmt.Sprintf("%d added, %d changed, %d retracted; shared: %t", l.Added, l.Changed, l.Retracted, l.Shared))
+}
+
+func (o lists) removeImport(ctx context.Context, r admin.NameRequest) (result admin.ListChange, err error) {
+	err = change(ctx, o.Parts, r.DryRun, func(tx *local.Tx) error {
+		var found bool
+		result, found = tx.RemoveList(admin.Imported, r.Name, r.DryRun)
+		if !found {
+			return admin.Hint(fmt.Errorf("there is no import named %.80q", r.Name), "`hearsay imports` shows the names")
+		}
+		auditList(tx, "unimport", result)
+		return nil
+	})
+	return result, err
+}
+
+func (o lists) listImports(context.Context, admin.None) ([]admin.List, error) {
+	return o.Local.Lists(admin.Imported), nil
+}
+
+var exportFormats = map[admin.ExportFormat]blocklist.Format{
+	admin.ExportText: blocklist.Text, admin.ExportMastodon: blocklist.Mastodon, admin.ExportJSONLines: blocklist.JSONLines,
+}
+
+func (o lists) export(ctx context.Context, r admin.ExportRequest) (result admin.ExportResult, err error) {
+	format, known := exportFormats[r.Format]
+	wanted := []trust.Verdict{trust.Limit, trust.Block}
+	switch {
+	case !known:
+		return result, admin.Hint(fmt.Errorf("unknown format %.40q", r.Format), "use text, mastodon or jsonl")
+	case r.Verdict != nil && *r.Verdict == trust.Accept:
+		return result, admin.Hint(errors.New("a block list holds no accepted subjects"), "use limit or block")
+	case r.Verdict != nil:
+		wanted = []trust.Verdict{*r.Verdict}
+	case r.Format == admin.ExportText:
+		wanted = []trust.Verdict{trust.Block}
+	}
+	rows, err := o.Verdicts.Rows(ctx, wanted...)
+	file, omitted := format.Write(rows)
+	return admin.ExportResult{File: file, Entries: len(rows) - omitted, Omitted: omitted}, err
+}

@@ -1,0 +1,64 @@
+// Package ops has each admin operation once, with its paging, hints and audit entry, and each
+// way in which evidence comes from the XMPP server. This is where one transaction spans several parts.
+// The command line, the console and chat all reach it by calling an [admin.Op].
+package ops
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/parts"
+	"hearsay/node/internal/verdicts"
+	"hearsay/node/internal/when"
+	"hearsay/trust"
+)
+
+// Serve adds the operations.
+func Serve(to *admin.Operations, p *parts.Parts) {
+	subjects{p}.serve(to)
+	Evidence{p}.serve(to)
+	lists{p}.serve(to)
+	nodes{p, new(sync.Mutex)}.serve(to)
+	People{p}.serve(to)
+	journal{p}.serve(to)
+}
+
+// change runs a transaction and signs what it alters, or in a dry run discards it.
+func change(ctx context.Context, p *parts.Parts, dryRun bool, edit func(*local.Tx) error) error {
+	if dryRun {
+		return p.Local.Try(ctx, edit)
+	}
+	return p.Feeds.Change(ctx, edit)
+}
+
+// resolve reads an address or a hash as the admin typed it, and adds what the node knows about a hash.
+func resolve(p *parts.Parts, text string) (trust.Ref, error) {
+	ref, err := trust.ParseRef(text)
+	if err != nil {
+		return ref, admin.Hint(err, "give a domain, a JID, or *.domain for a domain with its subdomains")
+	}
+	return p.Verdicts.Identify(ref), nil
+}
+
+// expiry reads a duration or a date. No text means the usual lifetime, and if that is zero, never.
+func expiry(text string, now time.Time, usual time.Duration) (time.Time, error) {
+	switch {
+	case text != "":
+		return when.Expiry(text, now)
+	case usual == 0:
+		return time.Time{}, nil
+	default:
+		return now.Add(usual), nil
+	}
+}
+
+func queryOf(q admin.Query) verdicts.Query {
+	return verdicts.Query{Search: q.Search, Domain: q.Domain, Offset: q.Offset, Limit: q.Limit}
+}
+
+func pageOf[Item any](items []Item, q admin.Query) admin.Page[Item] {
+	return admin.Page[Item]{Items: verdicts.Page(items, queryOf(q)), Total: len(items)}
+}

@@ -1,0 +1,223 @@
+package ops
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/index"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/parts"
+	"hearsay/node/internal/verdicts"
+	"hearsay/node/internal/when"
+	"hearsay/signing"
+	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
+)
+
+// subjects are the admin's questions and decisions about one subject, and the lists of those.
+type subjects struct{ *parts.Parts }
+
+func (o subjects) serve(to *admin.Operations) {
+	admin.Score.Handle(to, o.score)
+	admin.Explain.Handle(to, o.explain)
+	admin.Rate.Handle(to, o.rate)
+	admin.Unrate.Handle(to, o.unrate)
+	admin.Retract.Handle(to, o.retract)
+	admin.Allow.Handle(to, o.allow)
+	admin.Unallow.Handle(to, o.unallow)
+	admin.Affiliate.Handle(to, o.affiliate)
+	admin.Assess.Handle(to, o.assess)
+	admin.ListVerdicts.Handle(to, o.listVerdicts)
+	admin.ListRatings.Handle(to, o.listRatings)
+	admin.ListAllowed.Handle(to, o.listAllowed)
+}
+
+// change makes one about a subject as the admin typed it, and gives the answer after it.
+func (o subjects) change(ctx context.Context, text string, edit func(*local.Tx, trust.Ref) error) (trust.Answer, error) {
+	ref, err := resolve(o.Parts, text)
+	if err != nil {
+		return trust.Answer{}, err
+	}
+	if err := o.Feeds.Change(ctx, func(tx *local.Tx) error { return edit(tx, ref) }); err != nil {
+		return trust.Answer{}, err
+	}
+	return o.Verdicts.Answer(verdicts.ForAdmin, ref), nil
+}
+
+func (o subjects) score(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
+	ref, err := resolve(o.Parts, r.Subject)
+	if err != nil {
+		return trust.Answer{}, err
+	}
+	o.XMPP.Inquire(ctx, ref.Subject)
+	return o.Verdicts.Answer(verdicts.ForAdmin, ref), nil
+}
+
+func (o subjects) explain(ctx context.Context, r admin.SubjectRequest) (trust.Explanation, error) {
+	ref, err := resolve(o.Parts, r.Subject)
+	if err != nil {
+		return trust.Explanation{}, err
+	}
+	o.XMPP.Inquire(ctx, ref.Subject)
+	x := o.Verdicts.Explain(verdicts.ForAdmin, ref)
+	x.Notes = append(x.Notes, o.notes(ref)...)
+	if x.Domain != nil {
+		x.Domain.Notes = append(x.Domain.Notes, o.notes(ref.Domain().Ref())...)
+	}
+	return x, nil
+}
+
+// notes are what the other parts add to an explanation.
+func (o subjects) notes(ref trust.Ref) []string {
+	notes := slices.Concat(o.Assessor.Notes(ref.Subject), o.Contacts.Notes(ref.Subject), o.Appeals.Notes(ref.Subject))
+	if n := o.Local.Doubted(ref.Key); n > 0 {
+		notes = append(notes, fmt.Sprintf("reports that earn no points: %d; `hearsay reports` says why", n))
+	}
+	return notes
+}
+
+func (o subjects) rate(ctx context.Context, r admin.RateRequest) (trust.Answer, error) {
+	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
+		expires, err := expiry(r.Expires, tx.Now, tx.Settings().OpinionLifetime)
+		if err != nil {
+			return err
+		}
+		tx.Audit("rate", ref.String(), fmt.Sprintf("%d %s", r.Score, r.Reason))
+		rating := signing.Rating{Opinion: r.Score, OpinionExpires: signing.At(expires), Reason: r.Reason}
+		return o.Local.OwnRatings.Put(tx, local.Rating{Ref: ref, Rating: rating})
+	})
+}
+
+func (o subjects) unrate(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
+	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
+		tx.Audit("unrate", ref.String(), "")
+		if !o.Local.OwnRatings.Remove(tx, ref.Key) {
+			return admin.Hint(fmt.Errorf("the admin has not rated %s", ref), "`hearsay explain` shows who has")
+		}
+		return nil
+	})
+}
+
+func (o subjects) retract(ctx context.Context, r admin.SubjectRequest) (result admin.Retraction, err error) {
+	result.Answer, err = o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) (err error) {
+		tx.Audit("retract", ref.String(), "")
+		var found bool
+		result, found, err = retractAll(o.Parts, tx, ref)
+		if err == nil && !found {
+			return admin.Hint(fmt.Errorf("this node has said nothing about %s", ref), "`hearsay allow` overrules what others say")
+		}
+		return err
+	})
+	return result, err
+}
+
+// retractAll takes back all that this node holds against or for a subject, and so concedes its appeal.
+func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retraction, found bool, err error) {
+	p.Contacts.Retract(tx, ref)
+	if !ref.IsAccount() {
+		p.Assessor.Forget(tx, ref.Subject)
+	}
+	if _, err := p.Appeals.Decide(tx, ref.Key, xmppdata.Retracted, ""); err != nil {
+		return result, false, err
+	}
+	return tx.Retract(ref.Key)
+}
+
+func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer, error) {
+	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
+		expires, err := expiry(r.Expires, tx.Now, 0)
+		if err != nil {
+			return err
+		}
+		tx.Audit("allow", ref.String(), r.Reason)
+		rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
+		return o.Local.Allowed.Put(tx, local.Rating{Ref: ref, Rating: rating})
+	})
+}
+
+func (o subjects) unallow(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
+	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
+		tx.Audit("unallow", ref.String(), "")
+		switch {
+		case o.Local.Allowed.Remove(tx, ref.Key):
+			return nil
+		case tx.Settings().IsProtected(ref.Subject):
+			return admin.Hint(fmt.Errorf("%s is one of this node's domains or admins, which are always allowed", ref),
+				"they are named in hearsay.toml")
+		default:
+			return admin.Hint(fmt.Errorf("%s is not allowed", ref), "`hearsay allowed` lists what is")
+		}
+	})
+}
+
+func (o subjects) affiliate(ctx context.Context, r admin.AffiliateRequest) (trust.Answer, error) {
+	return o.change(ctx, r.Account, func(tx *local.Tx, ref trust.Ref) error {
+		stated, err := statedIn(r, tx.Now)
+		if err != nil {
+			return err
+		}
+		tx.Audit("affiliate", ref.String(), r.Affiliation)
+		if err := tx.EditAccount(ref.Subject, func(a *local.Account) { a.Stated = stated }); err != nil {
+			return err
+		}
+		return o.Assessor.Reassess(tx, ref.Subject)
+	})
+}
+
+func statedIn(r admin.AffiliateRequest, now time.Time) (*signing.Affiliation, error) {
+	if strings.EqualFold(r.Affiliation, "none") {
+		return nil, nil
+	}
+	kind, err := signing.ParseAffiliationType(r.Affiliation)
+	stated := &signing.Affiliation{Type: kind, Trust: r.Trust}
+	if err != nil || r.Since == "" {
+		return stated, err
+	}
+	since, err := when.Date(r.Since, now)
+	if err == nil && since.After(now.Add(24*time.Hour)) {
+		err = fmt.Errorf("%s is in the future, so no account can be from then", r.Since)
+	}
+	stated.Since = signing.At(since.Truncate(24 * time.Hour))
+	return stated, err
+}
+
+func (o subjects) listVerdicts(ctx context.Context, q admin.Query) (admin.Page[trust.Answer], error) {
+	refs, total, err := o.Verdicts.Browse(ctx, queryOf(q), q.Verdict)
+	page := admin.Page[trust.Answer]{Items: []trust.Answer{}, Total: total}
+	for _, ref := range refs {
+		page.Items = append(page.Items, o.Verdicts.Answer(verdicts.ForAdmin, ref))
+	}
+	return page, err
+}
+
+func (o subjects) listRatings(_ context.Context, q admin.Query) (page admin.Page[admin.Rating], err error) {
+	id := o.Key.ID()
+	if q.Rater != "" {
+		if id, err = findNode(o.Verdicts, q.Rater); err != nil {
+			return page, err
+		}
+	}
+	page = pageOfRatings(o.Verdicts.BrowseRatings(queryOf(q), id))
+	name := o.Verdicts.Node(o.Verdicts.View(), id).Name
+	for i := range page.Items {
+		page.Items[i].Kind, page.Items[i].Rater, page.Items[i].ID = trust.RaterNode, name, id
+	}
+	return page, nil
+}
+
+func (o subjects) listAllowed(_ context.Context, q admin.Query) (admin.Page[admin.Rating], error) {
+	return pageOfRatings(o.Verdicts.BrowseAllowed(queryOf(q))), nil
+}
+
+func pageOfRatings(ratings []verdicts.Rating, total int) admin.Page[admin.Rating] {
+	page := admin.Page[admin.Rating]{Items: []admin.Rating{}, Total: total}
+	for _, r := range ratings {
+		page.Items = append(page.Items, admin.Rating{Subject: r.Ref.String(), Contribution: r.Contribution})
+	}
+	return page
+}

@@ -1,0 +1,144 @@
+// Package parts makes a node's parts, each from those that it needs, and runs them.
+package parts
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"hearsay/gossip"
+	"hearsay/internal/wake"
+	"hearsay/node/admin"
+	"hearsay/node/internal/appeals"
+	"hearsay/node/internal/assess"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/contacts"
+	"hearsay/node/internal/feeds"
+	"hearsay/node/internal/links"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/outbox"
+	"hearsay/node/internal/probe"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/upstream"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
+)
+
+// XMPP is the way out through the node's XMPP server. While there is none, each method fails.
+type XMPP interface {
+	outbox.Courier
+	appeals.Courier
+	// Configured fails if the node has no XMPP server.
+	Configured() error
+	// Inquire waits a little for an account's own server, if that is to be asked about it.
+	Inquire(ctx context.Context, account trust.Subject)
+	// Reported draws a report's consequences there, and Forget deletes those for an account.
+	Reported(ctx context.Context, r trust.Report, result admin.ReportResult)
+	Forget(account trust.Subject) error
+	Describe(ctx context.Context, entity trust.Subject) (xmppdata.Info, error)
+	OfferLink(ctx context.Context, account trust.Subject, link signing.Link) error
+	WithdrawLink(ctx context.Context, account trust.Subject, url string) error
+}
+
+// Options are what the parts are made from.
+type Options struct {
+	Store *store.Store
+	Key   signing.WorkingKey
+	// Secret keys the pseudonyms of reporters.
+	Secret signing.Seed
+	XMPP   XMPP
+	// Gossip tells how the links are. No part's lock may be held, since gossip calls back under its own.
+	Gossip func() gossip.Status
+	Log    *slog.Logger
+	Now    func() time.Time
+	// Limits and Resolver, if set, replace the usual ones for a test.
+	Limits   *feeds.Limits
+	Resolver probe.Resolver
+}
+
+// Parts lists them in the order in which they are made. Each knows only earlier ones.
+type Parts struct {
+	Options
+	Verdicts      *verdicts.Verdicts
+	Local         *local.State
+	Feeds         *feeds.Feeds
+	Outbox        *outbox.Outbox
+	Contacts      *contacts.Contacts
+	Assessor      *assess.Assessor
+	Appeals       *appeals.Appeals
+	Links         *links.Links
+	Subscriptions *upstream.Subscriptions
+
+	refreshDue wake.Signal
+}
+
+// Open loads them from the store.
+func Open(o Options, settings *config.Settings) (p *Parts, err error) {
+	p = &Parts{Options: o, Verdicts: verdicts.New(o.Key.ID(), o.Now), refreshDue: wake.NewSignal()}
+	p.Local, err = local.Open(
+		local.Options{Store: o.Store, Verdicts: p.Verdicts, Secret: o.Secret, Log: o.Log, Now: o.Now}, settings)
+	if err != nil {
+		return nil, err
+	}
+	var errs [7]error
+	p.Feeds, errs[0] = feeds.Open(
+		feeds.Options{Store: o.Store, Local: p.Local, Verdicts: p.Verdicts, Key: o.Key, Log: o.Log, Limits: o.Limits})
+	p.Outbox, errs[1] = outbox.Open(o.Store, p.Local, o.XMPP, o.Log)
+	p.Contacts, errs[2] = contacts.Open(o.Store, p.Local, p.Verdicts, p.Outbox, o.Log)
+	p.Assessor, errs[3] = assess.Open(assess.Options{
+		Store: o.Store, State: p.Local, Verdicts: p.Verdicts, Contacts: p.Contacts,
+		Discover: o.discover, Resolver: o.Resolver, Log: o.Log,
+	})
+	p.Appeals, errs[4] = appeals.Open(o.Store, p.Local, p.Outbox, o.XMPP)
+	p.Links, errs[5] = links.Open(o.Store, p.Local, p.Verdicts, p.Outbox, p.Feeds.Shuns)
+	p.Subscriptions, errs[6] = upstream.Open(p.Local, o.Store, o.Log)
+	return p, errors.Join(errs[:]...)
+}
+
+func (o Options) discover(ctx context.Context, entity trust.Subject) (probe.Info, error) {
+	info, err := o.XMPP.Describe(ctx, entity)
+	return probe.Info(info), err
+}
+
+// Run does every part's background work until ctx ends. No goroutine outlives it.
+func (p *Parts) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	for _, run := range []func(context.Context){
+		p.Verdicts.Run, p.Local.Run, p.Feeds.Run, p.Outbox.Run, p.Contacts.Run, p.Assessor.Run, p.Subscriptions.Run,
+		p.keepRefreshing,
+	} {
+		tasks.Go(func() { run(ctx) })
+	}
+	tasks.Wait()
+}
+
+func (p *Parts) keepRefreshing(ctx context.Context) {
+	p.refreshDue.Repeat(ctx, func() time.Duration {
+		if err := p.Local.Change(ctx, p.Refresh); err != nil && ctx.Err() == nil {
+			p.Log.Error("cannot bring points up to date; will keep trying", "cause", err)
+		}
+		return p.Local.Settings().Contacts.CountEvery.Duration
+	})
+}
+
+// Refresh deletes what has expired in the small parts, and brings points up to date.
+func (p *Parts) Refresh(tx *local.Tx) error {
+	p.Outbox.Tidy(tx)
+	p.Appeals.Tidy(tx)
+	p.Links.Tidy(tx)
+	return p.Assessor.Refresh(tx)
+}
+
+// Reconfigure puts new settings into effect.
+func (p *Parts) Reconfigure(ctx context.Context, settings *config.Settings) error {
+	return p.Feeds.Change(ctx, func(tx *local.Tx) error {
+		tx.Reconfigure(settings)
+		p.Contacts.CountSoon(tx)
+		tx.After(p.refreshDue.Raise)
+		return nil
+	})
+}

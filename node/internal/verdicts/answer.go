@@ -1,0 +1,56 @@
+package verdicts
+
+import (
+	"time"
+
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// Answer says how far to trust a subject.
+func (vs *Verdicts) Answer(audience Audience, ref trust.Ref) trust.Answer {
+	now := vs.now()
+	vs.mu.RLock()
+	defer vs.mu.RUnlock()
+	return vs.answer(audience, ref, now)
+}
+
+// answer is for a holder of the lock.
+func (vs *Verdicts) answer(audience Audience, ref trust.Ref, now time.Time) trust.Answer {
+	var domain trust.Outcome
+	if ref.IsAccount() {
+		own, cached := vs.cachedAccount(ref.Key, signing.At(now))
+		judged := vs.cachedDomain(ref.Domain(), now)
+		domain = judged.outcome()
+		if cached && judged&isSpecial == 0 && audience != ForSubject {
+			return plainAnswer(ref, own.Under(domain))
+		}
+	}
+	j := vs.newJudge(vs.View(), now)
+	defer j.release()
+	return j.answer(ref, j.decideFor(audience, ref, domain))
+}
+
+func plainAnswer(ref trust.Ref, outcome trust.Outcome) trust.Answer {
+	return trust.Answer{Subject: ref.String(), Score: outcome.Score, Verdict: outcome.Verdict, Known: outcome.Known}
+}
+
+func (j *judge) answer(ref trust.Ref, outcome trust.Outcome) trust.Answer {
+	a := plainAnswer(ref, outcome)
+	if j.Affiliation != nil {
+		a.Affiliation = &trust.Affiliation{Type: j.Affiliation.Type, Since: j.Affiliation.Since.UTC(), Trust: j.Affiliation.Trust}
+	}
+	if outcome.Contact.Requests > 0 {
+		a.Contact = new(outcome.Contact)
+	}
+	if ref.IsAccount() {
+		a.Links = j.vs.linksOf(j.view, ref, signing.At(j.now))
+	}
+	return a
+}
+
+// Tally gives what the local reports about a subject come to.
+func (vs *Verdicts) Tally(key signing.Key) (t Tally) {
+	vs.read(func() { t = vs.tallies[key] })
+	return t
+}

@@ -1,0 +1,168 @@
+package verdicts
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"hearsay/node/internal/index"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// Explain gives an answer with the ratings behind it that the audience may see.
+func (vs *Verdicts) Explain(audience Audience, ref trust.Ref) trust.Explanation {
+	vs.mu.RLock()
+	defer vs.mu.RUnlock()
+	j := vs.newJudge(vs.View(), vs.now())
+	defer j.release()
+	explanation := j.explain(audience, ref)
+	if ref.IsAccount() {
+		if domain := j.explain(audience, ref.Domain().Ref()); domain.Known {
+			explanation.Domain = &domain
+		}
+	}
+	return explanation
+}
+
+func (j *judge) explain(audience Audience, ref trust.Ref) trust.Explanation {
+	outcome := j.decideWhole(audience, ref)
+	x := trust.Explanation{
+		Answer: j.answer(ref, outcome), Ground: outcome.Ground, Contributions: j.contributions(ref),
+		Why: j.view.Settings.Rules.Why(outcome, j.who(ref, outcome)),
+	}
+	if audience == ForAdmin {
+		x.Notes = j.notes(ref)
+	}
+	return x
+}
+
+// notes tell what is no rating, and yet bears on the case.
+func (j *judge) notes(ref trust.Ref) (notes []string) {
+	if j.Affiliation != nil {
+		notes = append(notes, j.vs.affiliationNote(j.view, ref))
+	}
+	note := func(applies bool, text string) {
+		if applies {
+			notes = append(notes, text)
+		}
+	}
+	note(j.Word != "" && len(j.Voices) > 0, "the admin's word is the score, so the other ratings do not count here")
+	note(slices.ContainsFunc(j.Voices, func(v trust.Voice) bool { return v.SetAside }),
+		"an assessment does not count where it would offset an accusation")
+	note(j.vs.tallies[ref.Key].Personal, "one person's report of abuse is neither published nor shown to others until a second person reports")
+	note(j.BlockedWriters > 0, fmt.Sprintf("blocked accounts on this domain: %d of the %d that wrote to this server", j.BlockedWriters, j.Writers))
+	note(j.Spared, "this server has known it for a week with no complaint, so it is spared its domain's limit")
+	note(ref.Subject.IsZero() && ref.IsAccount(), "this node knows the account only by its hash, and its domain only from a rater's hint")
+	return notes
+}
+
+// who names what an outcome's ground points at.
+func (j *judge) who(ref trust.Ref, outcome trust.Outcome) string {
+	switch outcome.Ground {
+	case trust.GroundDomain:
+		return ref.Domain().String()
+	case trust.GroundImported:
+		return j.view.role(j.entries[j.word].Layer()).list
+	case trust.GroundAllowed:
+		entry := j.entries[j.allowance]
+		if reason := entry.Rating().Reason; entry.Layer() == protected {
+			return reason
+		} else if reason != "" {
+			return fmt.Sprintf("the admin allowed it (%s)", reason)
+		}
+		return "the admin allowed it"
+	case trust.GroundUnconfirmed:
+		return j.vs.nameOf(j.view, outcome.Pivot.ID)
+	case trust.GroundOneSource:
+		for _, voice := range j.Voices {
+			if voice.Rater.Source() == outcome.Pivot && voice.Rater != outcome.Pivot {
+				return "one source, " + j.vs.nameOf(j.view, outcome.Pivot.ID) + " and the nodes behind it,"
+			}
+		}
+		for _, voice := range j.Voices {
+			if voice.Rater == outcome.Pivot {
+				return j.vs.contribution(j.view, j.entries[voice.Tag], signing.At(j.now)).Rater
+			}
+		}
+	}
+	return ""
+}
+
+// contributions lists the admin's word first, and then the voices, heaviest first.
+func (j *judge) contributions(ref trust.Ref) []trust.Contribution {
+	list := []trust.Contribution{}
+	describe := func(entry index.Entry) trust.Contribution {
+		c := j.vs.contribution(j.view, entry, signing.At(j.now))
+		if entry.Key() != ref.Key {
+			c.About, c.Points, c.Contacts, c.Complaints = j.identify(entry.Key()).Subject, 0, 0, 0
+		}
+		return c
+	}
+	voiced := map[int]bool{}
+	for _, voice := range j.Voices {
+		voiced[voice.Tag] = true
+	}
+	for i, entry := range j.entries {
+		if !voiced[i] && j.view.role(entry.Layer()).part != partAllowed {
+			c := describe(entry)
+			if j.Word != "" && i == j.word {
+				c.OpinionShare, c.Effect = trust.Full, float64(j.WordScore)
+			}
+			list = append(list, c)
+		}
+	}
+	for i, effect := range trust.Effects(j.Voices) {
+		voice := j.Voices[i]
+		c := describe(j.entries[voice.Tag])
+		c.Points, c.Contacts, c.Complaints = voice.Points, voice.Contacts, voice.Complaints
+		c.OpinionShare, c.ReportShare = voice.OpinionShare, voice.ReportShare
+		if j.Word == "" {
+			c.Effect = math.Round(effect*100) / 100
+		}
+		if c.Kind == trust.RaterReporter {
+			c.Rater, c.Reporters = "a local reporter", 1
+		}
+		list = append(list, c)
+	}
+	return list
+}
+
+// contribution describes an entry, without its shares. The caller holds the lock.
+func (vs *Verdicts) contribution(v *View, entry index.Entry, now signing.Time) trust.Contribution {
+	role, r := v.role(entry.Layer()), entry.Rating()
+	c := trust.Contribution{Kind: role.kind, Rater: vs.raterName(v, role), Weight: trust.Full, Reason: r.Reason, Assessed: r.Assessed}
+	if role.rater != nil {
+		c.ID, c.Weight = role.rater.ID, role.rater.Weight
+		for _, endorser := range role.rater.Path {
+			c.Path = append(c.Path, vs.nameOf(v, endorser.ID))
+		}
+	}
+	if r.OpinionExpires > now && role.part != partAllowed {
+		c.Opinion = &r.Opinion
+	}
+	if r.TallyExpires > now {
+		c.Points, c.Reporters, c.Contacts, c.Complaints = r.Points, r.Reporters, r.Contacts, r.Complaints
+	}
+	if expires := max(r.OpinionExpires, r.TallyExpires); expires < index.Never {
+		c.Expires = expires.UTC()
+	}
+	return c
+}
+
+func (vs *Verdicts) raterName(v *View, r *Role) string {
+	switch r.kind {
+	case trust.RaterNode:
+		return vs.nameOf(v, r.rater.ID)
+	case trust.RaterAdmin:
+		return "the admin"
+	case trust.RaterReporter:
+		return "local reporters"
+	case trust.RaterAssessment:
+		return "this node's assessment"
+	case trust.RaterContacts:
+		return "this node's contact counts"
+	default:
+		return "the list " + r.list
+	}
+}

@@ -1,0 +1,135 @@
+package verdicts
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// maxHeard bounds the affiliations that are kept from asking servers.
+const maxHeard = 50_000
+
+// A heardAffiliation came from an account's own server over XMPP, and not from a buddy's feed.
+type heardAffiliation struct {
+	subject     trust.Subject
+	affiliation signing.Affiliation
+	// embedded is set if it came with a first contact, and not by asking.
+	embedded bool
+	until    signing.Time
+}
+
+// HearAffiliation keeps, in memory and for a time, what a remote account's
+// server said of it, when asked or embedded in a stanza.
+// A buddy's signed word wins over it, and it vouches for nobody.
+func (vs *Verdicts) HearAffiliation(account trust.Subject, a signing.Affiliation, embedded bool, until time.Time) {
+	a.Points = nil
+	malformed := signing.Statement{Kind: signing.KindAffiliation, Body: a}.Check() != nil
+	if !account.IsAccount() || vs.View().Settings.IsOwn(account) || malformed {
+		return
+	}
+	heard := heardAffiliation{account, a, embedded, signing.At(until)}
+	vs.update(func() {
+		for key := range vs.heard {
+			if len(vs.heard) < maxHeard {
+				break
+			}
+			delete(vs.heard, key)
+			vs.index.Touch(key)
+		}
+		vs.heard[account.Key()] = heard
+		vs.index.Touch(account.Key())
+	})
+}
+
+// homeSays returns what the node that is pinned to an account's domain has
+// signed about it. What any other node says of the account is never looked at.
+func (vs *Verdicts) homeSays(h home, kind signing.Kind, key signing.Key) signing.Body {
+	if h.id == vs.id {
+		return vs.feeds[signing.FeedID{Origin: vs.id, Feed: signing.FeedAffiliations}].Current.body(kind, key)
+	}
+	return h.accounts.body(kind, key)
+}
+
+// affiliationOf gives an account's affiliation, and its home's weight. The caller holds the lock.
+func (vs *Verdicts) affiliationOf(v *View, ref trust.Ref, now signing.Time) (*signing.Affiliation, trust.Weight) {
+	if h, pinned := v.homes[ref.Domain()]; pinned {
+		if account, own := vs.accounts[ref.Key]; own && h.id == vs.id {
+			return account.Affiliation, h.weight
+		}
+		if affiliation, ok := vs.homeSays(h, signing.KindAffiliation, ref.Key).(signing.Affiliation); ok {
+			return new(affiliation), h.weight
+		}
+	}
+	if heard, ok := vs.heard[ref.Key]; ok && heard.until > now {
+		return new(heard.affiliation), 0
+	}
+	return nil, 0
+}
+
+// Affiliation gives an account's, wherever it is from, or nil.
+func (vs *Verdicts) Affiliation(account trust.Subject) (a *signing.Affiliation) {
+	vs.read(func() { a, _ = vs.affiliationOf(vs.View(), account.Ref(), vs.clock()) })
+	return a
+}
+
+// Affiliated lists the other servers' accounts whose home has given this node their affiliation.
+func (vs *Verdicts) Affiliated() (keys []signing.Key) {
+	vs.read(func() { keys = slices.Collect(maps.Keys(vs.heard)) })
+	for domain, h := range vs.View().homes {
+		if h.accounts == nil {
+			continue
+		}
+		vs.read(func() {
+			for topic, s := range h.accounts.others {
+				if topic.Kind == signing.KindAffiliation && s.Domain == domain.String() {
+					keys = append(keys, topic.Key)
+				}
+			}
+		})
+	}
+	return keys
+}
+
+// Unhear forgets what an account's server said of it.
+func Unhear(account trust.Subject) Edit {
+	return func(vs *Verdicts) {
+		delete(vs.heard, account.Key())
+		vs.index.Touch(account.Key())
+	}
+}
+
+func (vs *Verdicts) affiliationNote(v *View, ref trust.Ref) string {
+	switch h := v.homes[ref.Domain()]; {
+	case h.id == vs.id:
+		return "the affiliation is this node's own record"
+	case vs.homeSays(h, signing.KindAffiliation, ref.Key) != nil:
+		return "the affiliation is signed by its home, the buddy " + vs.nameOf(v, h.id)
+	case vs.heard[ref.Key].embedded:
+		return "the affiliation is from a stanza in which " + ref.Domain().String() + " embedded it"
+	default:
+		return "the affiliation is from asking " + ref.Domain().String() + " by XEP-0489"
+	}
+}
+
+// linksOf gives the links that an account's home publishes for it. The caller holds the lock.
+func (vs *Verdicts) linksOf(v *View, ref trust.Ref, now signing.Time) (shown []trust.Link) {
+	h, pinned := v.homes[ref.Domain()]
+	if !pinned {
+		return nil
+	}
+	links, _ := vs.homeSays(h, signing.KindLinks, ref.Key).(signing.Links)
+	if account, ok := vs.accounts[ref.Key]; ok {
+		links = account.Links
+	}
+	for _, link := range links.Live(now) {
+		l := trust.Link{URL: link.URL, Provider: link.Provider.Root, Expires: link.Expires.UTC()}
+		if name := vs.nameOf(v, l.Provider); name != l.Provider.Short() {
+			l.Name = name
+		}
+		shown = append(shown, l)
+	}
+	return shown
+}

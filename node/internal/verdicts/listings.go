@@ -1,0 +1,282 @@
+package verdicts
+
+import (
+	"context"
+	"runtime"
+
+	"hearsay/node/internal/index"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// The listings are the verdicts that servers enforce. Each subject's place
+// among them is kept as its mark in the index, and is judged again when it goes stale.
+type listings struct {
+	limited, blocked int
+	// revision counts the listings that have changed.
+	revision uint64
+	// wildcardMoved is set when any domain's verdict may have changed with a wildcard's.
+	wildcardMoved bool
+	// pending counts the changes that have yet to touch all their subjects.
+	pending int
+	// settled are closed when the listings are next up to date.
+	settled []chan struct{}
+	watches map[*Watch]struct{}
+
+	// An acquaintance's mark has the number of its domain's group.
+	groups     []group
+	groupOf    map[trust.Subject]uint32
+	freeGroups []uint32
+	// sparing has the domains with a limit that no admin gave, and sparingMoved those that have come or gone.
+	sparing      map[signing.Key]trust.Subject
+	sparingMoved map[trust.Subject]bool
+}
+
+// A group counts one domain's accounts that wrote to this server.
+type group struct {
+	domain           trust.Subject
+	writers, blocked int
+}
+
+func newListings() listings {
+	return listings{
+		watches: map[*Watch]struct{}{}, groups: make([]group, 1), groupOf: map[trust.Subject]uint32{},
+		sparing: map[signing.Key]trust.Subject{}, sparingMoved: map[trust.Subject]bool{},
+	}
+}
+
+// A place is what a mark holds.
+type place struct {
+	verdict trust.Verdict
+	shield  trust.Shield
+	// named is set when a listed subject is known in clear.
+	named bool
+	// group is below 1<<26.
+	group uint32
+	// timing changes whenever the time at which the verdict ends may have.
+	timing uint32
+}
+
+func placeOf(m index.Mark) place {
+	return place{trust.Verdict(m & 3), trust.Shield(m >> 2 & 3), m>>4&1 == 1, uint32(m >> 5 & (1<<26 - 1)), uint32(m >> 31)}
+}
+
+func (p place) mark() index.Mark {
+	m := index.Mark(p.verdict) | index.Mark(p.shield)<<2 | index.Mark(p.group)<<5 | index.Mark(p.timing)<<31
+	if p.named {
+		m |= 1 << 4
+	}
+	return m
+}
+
+func (p place) listed() bool { return p.verdict != trust.Accept || p.shield != trust.ShieldNone }
+
+func (l *listings) writersOn(domain trust.Subject) (writers, blocked int) {
+	g := l.groups[l.groupOf[domain]]
+	return g.writers, g.blocked
+}
+
+func (l *listings) count(v trust.Verdict, change int) {
+	switch v {
+	case trust.Limit:
+		l.limited += change
+	case trust.Block:
+		l.blocked += change
+	}
+}
+
+func (vs *Verdicts) keepListings(ctx context.Context) {
+	for live := true; live; live = vs.listingsDue.Wait(ctx) {
+		for vs.refreshListings() && ctx.Err() == nil {
+			runtime.Gosched() // Queries that waited for the lock go first.
+		}
+	}
+}
+
+// refreshListings does one stride of work, and reports whether there may be more.
+func (vs *Verdicts) refreshListings() bool {
+	vs.mu.Lock()
+	if vs.index.Stale() == 0 && vs.listings.wildcardMoved {
+		vs.listings.wildcardMoved = false
+		vs.mu.Unlock()
+		vs.touchAll()
+		return true
+	}
+	if moved := vs.listings.sparingMoved; vs.index.Stale() == 0 && len(moved) > 0 {
+		vs.listings.sparingMoved = map[trust.Subject]bool{}
+		vs.mu.Unlock()
+		vs.touchAcquaintances(moved)
+		return true
+	}
+	defer vs.mu.Unlock()
+	j := vs.newJudge(vs.View(), vs.now())
+	defer j.release()
+	vs.changes++
+	// A subject with many raters is as much work as many subjects.
+	for work := 0; work < stride && vs.index.Stale() > 0; work += max(1, len(j.entries)) {
+		vs.index.Refresh(j.post)
+	}
+	if vs.index.Stale() > 0 || vs.listings.wildcardMoved || len(vs.listings.sparingMoved) > 0 {
+		return true
+	}
+	if vs.listings.pending == 0 {
+		for _, waiter := range vs.listings.settled {
+			close(waiter)
+		}
+		vs.listings.settled = nil
+	}
+	return false
+}
+
+// listingsCaughtUp ends a change that was counted as pending.
+func (vs *Verdicts) listingsCaughtUp() {
+	vs.listings.pending--
+	vs.listingsDue.Raise()
+}
+
+// post judges a subject, and puts it in its place on the listings.
+func (j *judge) post(key signing.Key, old index.Mark) index.Mark {
+	vs, was := j.vs, placeOf(old)
+	ref := j.identify(key)
+	outcome := j.decide(ref)
+	vs.index.SetNote(j.note(outcome))
+	is := j.place(ref, outcome)
+	vs.announcePlace(ref, was, is)
+	if j.acquainted && ref.IsAccount() {
+		is.group = vs.listings.groupFor(ref.Domain())
+	}
+	vs.regroup(is, +1)
+	vs.regroup(was, -1)
+	vs.listings.setSparing(ref, !j.isAccount && outcome.Verdict == trust.Limit && !outcome.Opined)
+	if outcome.Ground == trust.GroundSheltered {
+		vs.noteSheltered(ref)
+	}
+	return is.mark()
+}
+
+// place gives the place for the judge's outcome, but for its group.
+func (j *judge) place(ref trust.Ref, outcome trust.Outcome) place {
+	p := place{verdict: outcome.Verdict, shield: outcome.Shield}
+	switch {
+	case p.verdict != trust.Accept:
+		p.timing = j.timing()
+	case j.covered:
+		p.shield = trust.ShieldAll // A copy would otherwise fall back on the wildcard's verdict.
+	}
+	p.named = p.listed() && !ref.Subject.IsZero()
+	return p
+}
+
+// announcePlace tells the watches of a listing that has changed.
+func (vs *Verdicts) announcePlace(ref trust.Ref, was, is place) {
+	changed := was.verdict != is.verdict || was.shield != is.shield || was.named != is.named
+	if changed {
+		vs.listings.revision++
+		vs.listings.count(was.verdict, -1)
+		vs.listings.count(is.verdict, +1)
+	}
+	if changed || was.timing != is.timing {
+		for w := range vs.listings.watches {
+			w.note(trust.Listing{Ref: ref, Verdict: is.verdict, Shield: is.shield})
+		}
+	}
+}
+
+func (l *listings) setSparing(ref trust.Ref, spares bool) {
+	domain, spared := l.sparing[ref.Key]
+	switch {
+	case spares && !spared:
+		l.sparing[ref.Key], l.sparingMoved[ref.Subject] = ref.Subject, true
+	case spared && !spares:
+		delete(l.sparing, ref.Key)
+		l.sparingMoved[domain] = true
+	}
+}
+
+func (l *listings) groupFor(domain trust.Subject) uint32 {
+	if n := l.groupOf[domain]; n != 0 {
+		return n
+	}
+	if len(l.freeGroups) == 0 {
+		l.freeGroups, l.groups = append(l.freeGroups, uint32(len(l.groups))), append(l.groups, group{})
+	}
+	last := len(l.freeGroups) - 1
+	n := l.freeGroups[last]
+	l.groups[n], l.groupOf[domain], l.freeGroups = group{domain: domain}, n, l.freeGroups[:last]
+	return n
+}
+
+// regroup counts an account into its group or out of it, and has the domain judged again if that tips it.
+func (vs *Verdicts) regroup(p place, change int) {
+	if p.group == 0 {
+		return
+	}
+	l, rules := &vs.listings, &vs.View().Settings.Rules
+	g := &l.groups[p.group]
+	crowded := rules.IsCrowded(g.writers, g.blocked)
+	g.writers += change
+	if p.verdict == trust.Block {
+		g.blocked += change
+	}
+	if crowded != rules.IsCrowded(g.writers, g.blocked) {
+		vs.index.Touch(g.domain.Key())
+	}
+	if g.writers == 0 {
+		delete(l.groupOf, g.domain)
+		*g, l.freeGroups = group{}, append(l.freeGroups, p.group)
+	}
+}
+
+// touchAll has every subject judged again.
+func (vs *Verdicts) touchAll() {
+	vs.update(func() {
+		vs.listings.pending++
+		for key := range vs.View().ownWildcards {
+			vs.index.Touch(key)
+		}
+	})
+	defer vs.update(vs.listingsCaughtUp)
+	vs.scanSubjects(vs.update, func(key signing.Key, _ index.Mark) { vs.index.Touch(key) })
+}
+
+// touchAcquaintances has those on some domains listed again.
+func (vs *Verdicts) touchAcquaintances(domains map[trust.Subject]bool) {
+	names := map[string]bool{}
+	for domain := range domains {
+		names[domain.String()] = true
+	}
+	vs.scanEntries(vs.update, func(entry index.Entry) {
+		if entry.Layer() != acquaintances {
+			return
+		}
+		if hint, _ := entry.Text(); names[string(hint)] {
+			entry.Touch()
+		}
+	})
+}
+
+// MaxSheltered bounds [Events.Sheltered]. A peer can make up services without end.
+const MaxSheltered = 100
+
+func (vs *Verdicts) noteSheltered(ref trust.Ref) {
+	if vs.events.Sheltered == nil {
+		vs.events.Sheltered = map[trust.Subject]trust.Ref{}
+	}
+	if len(vs.events.Sheltered) < MaxSheltered {
+		vs.events.Sheltered[ref.Domain()] = ref
+		vs.eventsDue.Raise()
+	}
+}
+
+// Settle waits until the listings show every change that was made before.
+func (vs *Verdicts) Settle(ctx context.Context) error {
+	settled := make(chan struct{})
+	vs.update(func() { vs.listings.settled = append(vs.listings.settled, settled) })
+	vs.listingsDue.Raise()
+	select {
+	case <-settled:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,97 @@
+package verdicts
+
+import (
+	"maps"
+	"slices"
+
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// A Node is what is known of one.
+type Node struct {
+	// Name is the domain that the admin pinned to it, or else the one that its endorser did.
+	// What it calls itself is not used, so that it cannot pass for another.
+	Name     string
+	Endorses map[signing.NodeID]int
+	Forked   bool
+}
+
+// Node describes a node as a view has it.
+func (vs *Verdicts) Node(v *View, id signing.NodeID) Node {
+	vs.mu.RLock()
+	defer vs.mu.RUnlock()
+	node := Node{Name: vs.nameOf(v, id), Endorses: maps.Collect(vs.webOf(id).endorsements)}
+	for _, feed := range [...]signing.Feed{signing.FeedWeb, signing.FeedAffiliations} {
+		node.Forked = node.Forked || vs.feeds[signing.FeedID{Origin: id, Feed: feed}].Forked
+	}
+	return node
+}
+
+// Profile is what a node says about itself.
+func (vs *Verdicts) Profile(id signing.NodeID) (p signing.Profile) {
+	vs.read(func() { p, _ = vs.webOf(id).body(signing.KindProfile, signing.Key{}).(signing.Profile) })
+	return p
+}
+
+// Ratings counts a node's live ratings.
+func (vs *Verdicts) Ratings(id signing.NodeID) int {
+	vs.mu.RLock()
+	defer vs.mu.RUnlock()
+	if ep := vs.webOf(id); ep != nil {
+		return vs.index.Size(ep.layer)
+	}
+	return 0
+}
+
+// Nodes lists those within reach, the buddies and the distrusted.
+func (v *View) Nodes() []signing.NodeID {
+	ids := slices.AppendSeq(slices.Collect(maps.Keys(v.Buddies)), maps.Keys(v.Distrusted))
+	for _, rater := range v.AllReached() {
+		ids = append(ids, rater.ID)
+	}
+	slices.SortFunc(ids, signing.NodeID.Compare)
+	return slices.Compact(ids)
+}
+
+// Trusts reports whether a domain is pinned to a node with weight, by the admin or by its endorser.
+func (vs *Verdicts) Trusts(domain trust.Subject) bool {
+	vs.mu.RLock()
+	defer vs.mu.RUnlock()
+	v := vs.View()
+	if h, pinned := v.homes[domain]; pinned {
+		return h.weight > 0
+	}
+	return slices.ContainsFunc(v.web.Raters(), func(r *trust.Rater) bool { return vs.endorsedAs(v, r.ID) == domain })
+}
+
+// nameOf gives [Node.Name]. The caller holds a lock.
+func (vs *Verdicts) nameOf(v *View, id signing.NodeID) string {
+	if b, ok := v.Buddies[id]; ok {
+		return b.Domains[0].String()
+	}
+	if id == vs.id {
+		return v.Settings.Domains[0].String()
+	}
+	if name, ok := v.Distrusted[id]; ok {
+		return name
+	}
+	domain := vs.endorsedAs(v, id)
+	if _, taken := v.homes[domain]; taken || domain.IsZero() {
+		return id.Short()
+	}
+	return domain.String()
+}
+
+func (vs *Verdicts) endorsedAs(v *View, id signing.NodeID) (domain trust.Subject) {
+	rater := v.reach.Rater(id)
+	if rater == nil || len(rater.Path) == 0 {
+		return domain
+	}
+	endorser := vs.webOf(rater.Path[len(rater.Path)-1].ID)
+	endorsement, _ := endorser.body(signing.KindEndorsement, signing.Key(id)).(signing.Endorsement)
+	if len(endorsement.Domains) > 0 {
+		domain, _ = trust.ParseDomain(endorsement.Domains[0]) // A bad one is no name.
+	}
+	return domain
+}

@@ -1,0 +1,197 @@
+package verdicts
+
+import (
+	"slices"
+
+	"hearsay/internal/wake"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/index"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// View gives the current view.
+func (vs *Verdicts) View() *View { return vs.view.Load() }
+
+// Views gives the one that a dry run is trying, if any, and then the current one. Feeds are held for both.
+func (vs *Verdicts) Views() []*View {
+	if trial := vs.trial.Load(); trial != nil {
+		return []*View{trial, vs.View()}
+	}
+	return []*View{vs.View()}
+}
+
+// ViewMoved is raised, for one goroutine, when [Verdicts.Views] may reach other nodes than before.
+func (vs *Verdicts) ViewMoved() wake.Signal { return vs.viewMoved }
+
+// SetPolicy goes over to the view for a policy.
+func (vs *Verdicts) SetPolicy(p Policy) {
+	vs.changing.Lock()
+	defer vs.changing.Unlock()
+	old := vs.View().Settings
+	if p.Settings != old {
+		vs.protect(p.Settings)
+	}
+	vs.show(vs.look(p))
+	vs.viewMoved.Raise()
+	if p.Settings != old && old != nil {
+		vs.touchAll()
+	}
+}
+
+// Try has feeds fetched for a policy that is not in force, and gives its view. Nil ends the trial.
+func (vs *Verdicts) Try(p *Policy) (v *View) {
+	vs.changing.Lock()
+	defer vs.changing.Unlock()
+	if p != nil {
+		v = vs.look(*p)
+	}
+	vs.trial.Store(v)
+	vs.viewMoved.Raise()
+	return v
+}
+
+// protect makes the node's domains and admins allowed.
+func (vs *Verdicts) protect(settings *config.Settings) {
+	var edits []Edit
+	for s := range vs.Statements(protected) {
+		if subject, _ := trust.ParseSubject(s.Name); !settings.IsProtected(subject) {
+			edits = append(edits, Put(protected, signing.Statement{Key: s.Key}))
+		}
+	}
+	allow := func(subjects []trust.Subject, reason string) {
+		for _, subject := range subjects {
+			s := subject.Ref().Statement(signing.KindRating)
+			s.Body = signing.Rating{OpinionExpires: index.Never, Reason: reason}
+			edits = append(edits, Put(protected, s))
+		}
+	}
+	allow(settings.Domains, "it is this node's own domain")
+	allow(settings.Admins, "it is an admin of this node")
+	vs.Apply(edits...)
+}
+
+// review weighs again, after the feeds have changed. The caller holds changing.
+func (vs *Verdicts) review() {
+	vs.show(vs.look(vs.View().Policy))
+	vs.viewMoved.Raise()
+}
+
+// recast is [Verdicts.review] for a leaf's new epoch. It weighs nothing again,
+// which would make meeting n raters cost n² steps.
+func (vs *Verdicts) recast(old, ep *Epoch) {
+	v := *vs.View()
+	v.roles = slices.Clone(v.roles)
+	if old != nil {
+		v.cast(old.layer, Role{})
+	}
+	if rater := v.web.Rater(ep.id.Origin); rater != nil {
+		v.cast(ep.layer, nodeRole(rater))
+	}
+	vs.show(&v)
+}
+
+// show replaces the view, and has whatever that bears on listed again.
+func (vs *Verdicts) show(after *View) {
+	before := vs.View()
+	vs.update(func() {
+		vs.view.Store(after)
+		vs.listings.pending++
+	})
+	defer vs.update(vs.listingsCaughtUp)
+	changed := changedLayers(before, after)
+	if len(changed) > 0 && before.Settings != nil {
+		vs.scanEntries(vs.update, func(entry index.Entry) {
+			if changed[entry.Layer()] {
+				vs.touch(entry)
+			}
+		})
+	}
+	for _, domain := range changedHomes(before, after) {
+		vs.update(func() { vs.index.Touch(domain.Key()) }) // It may have gained or lost its shelter.
+		before.homes[domain].accounts.touchAll()
+		after.homes[domain].accounts.touchAll()
+	}
+}
+
+// changedLayers finds the layers that count differently in two views.
+func changedLayers(a, b *View) map[index.Layer]bool {
+	changed := map[index.Layer]bool{}
+	for layer := range index.Layer(max(len(a.roles), len(b.roles))) {
+		x, y := a.role(layer), b.role(layer)
+		if x.part != y.part || !sameRater(x.rater, y.rater) {
+			changed[layer] = true
+		}
+	}
+	return changed
+}
+
+func sameRater(a, b *trust.Rater) bool {
+	if a == nil || b == nil || a == b {
+		return a == b
+	}
+	return a.ID == b.ID && a.Weight == b.Weight && a.Decisive == b.Decisive &&
+		slices.EqualFunc(a.Path, b.Path, sameRater)
+}
+
+func changedHomes(a, b *View) (domains []trust.Subject) {
+	for domain, h := range a.homes {
+		if b.homes[domain] != h {
+			domains = append(domains, domain)
+		}
+	}
+	for domain := range b.homes {
+		if _, known := a.homes[domain]; !known {
+			domains = append(domains, domain)
+		}
+	}
+	return domains
+}
+
+// A Shift is a subject whose verdict would be another under another policy.
+type Shift struct {
+	Ref      trust.Ref
+	From, To trust.Outcome
+	// Home is the node, if any, whose domain or account it is, or whose domain it covers.
+	Home signing.NodeID
+}
+
+// Preview visits each verdict that a policy would change, under the lock.
+func (vs *Verdicts) Preview(p Policy, visit func(Shift)) {
+	vs.changing.Lock()
+	defer vs.changing.Unlock()
+	before, after, now := vs.View(), vs.look(p), vs.now()
+	changed, homesMoved := changedLayers(before, after), len(changedHomes(before, after)) > 0
+	was, would := vs.newJudge(before, now), vs.newJudge(after, now)
+	defer was.release()
+	defer would.release()
+	vs.scanSubjects(vs.read, func(key signing.Key, mark index.Mark) {
+		affected := homesMoved && mark != 0 // A mark may rest on an affiliation, which is in no layer.
+		for entry := range vs.index.About(key) {
+			affected = affected || changed[entry.Layer()]
+		}
+		if !affected {
+			return
+		}
+		ref := would.identify(key)
+		if known := was.identify(key); ref.Subject.IsZero() && !known.Domain().IsZero() {
+			ref = known
+		}
+		from, to := was.decideWhole(ForAdmin, ref), would.decideWhole(ForAdmin, ref)
+		if from.Verdict != to.Verdict {
+			visit(Shift{ref, from, to, before.homeHitBy(ref)})
+		}
+	})
+}
+
+func (v *View) homeHitBy(ref trust.Ref) signing.NodeID {
+	if id, pinned := v.Home(ref.Domain()); pinned || !ref.Subject.IsWildcard() {
+		return id
+	}
+	for domain, h := range v.homes {
+		if h.id != v.self && ref.Subject.Covers(domain) {
+			return h.id
+		}
+	}
+	return signing.NodeID{}
+}

@@ -1,0 +1,83 @@
+package verdicts
+
+import (
+	"bytes"
+	"context"
+	"slices"
+
+	"hearsay/node/internal/blocklist"
+	"hearsay/node/internal/index"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// Rows lists the subjects that have one of some verdicts for their own deeds, by
+// name. It adds the domain at the top of each wildcard, for readers that know none.
+func (vs *Verdicts) Rows(ctx context.Context, wanted ...trust.Verdict) ([]blocklist.Row, error) {
+	var rows []blocklist.Row
+	err := vs.Listings(ctx, func(l trust.Listing) {
+		if !slices.Contains(wanted, l.Verdict) {
+			return
+		}
+		rows = append(rows, blocklist.Row{Ref: l.Ref})
+		if l.Subject.IsWildcard() {
+			rows = append(rows, blocklist.Row{Ref: l.Domain().Ref()})
+		}
+	})
+	slices.SortFunc(rows, func(a, b blocklist.Row) int { return compareRefs(a.Ref, b.Ref) })
+	rows = slices.CompactFunc(rows, func(a, b blocklist.Row) bool { return a.Key == b.Key })
+	judgeEach(vs, rows, func(j *judge, row *blocklist.Row) {
+		outcome := j.decide(row.Ref)
+		row.Score, row.Verdict = outcome.Score, outcome.Verdict
+	})
+	return slices.DeleteFunc(rows, func(row blocklist.Row) bool { return !slices.Contains(wanted, row.Verdict) }), err
+}
+
+// judgeEach gives each item a judge, a stride at a time under the lock.
+func judgeEach[Item any](vs *Verdicts, items []Item, use func(*judge, *Item)) []Item {
+	for some := range slices.Chunk(items, stride) {
+		vs.read(func() {
+			j := vs.newJudge(vs.View(), vs.now())
+			defer j.release()
+			for i := range some {
+				use(j, &some[i])
+			}
+		})
+	}
+	return items
+}
+
+// ContactScores visits each subject that has one.
+func (vs *Verdicts) ContactScores(visit func(trust.Ref, trust.Contact)) {
+	now, keys := vs.clock(), map[signing.Key]bool{}
+	vs.scanEntries(vs.read, func(entry index.Entry) {
+		if _, contacts, _, _ := entry.Tally(now); contacts > 0 {
+			keys[entry.Key()] = true
+		}
+	})
+	for key := range keys {
+		ref := vs.Identify(trust.Ref{Key: key})
+		if contact := vs.Answer(ForAdmin, ref).Contact; contact != nil {
+			visit(ref, *contact)
+		}
+	}
+}
+
+// AccusedOwn finds the node's own domains and accounts that another node holds something against.
+func (vs *Verdicts) AccusedOwn() map[signing.Key]trust.Ref {
+	now, refs := vs.clock(), map[signing.Key]trust.Ref{}
+	own := trust.Texts(vs.View().Settings.Domains)
+	vs.scanEntries(vs.read, func(entry index.Entry) {
+		text, _ := entry.Text()
+		domain := bytes.TrimPrefix(text[bytes.IndexByte(text, '@')+1:], []byte("*."))
+		if !slices.Contains(own, string(domain)) || vs.View().role(entry.Layer()).kind != trust.RaterNode {
+			return
+		}
+		opinion, opined := entry.Opinion(now)
+		points, _, complaints, _ := entry.Tally(now)
+		if opined && opinion < 0 || points > 0 || complaints > 0 {
+			refs[entry.Key()] = vs.identify(vs.View(), entry.Key())
+		}
+	})
+	return refs
+}

@@ -1,0 +1,280 @@
+package verdicts
+
+import (
+	"iter"
+	"maps"
+	"slices"
+
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/index"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// A Policy is the admin's decisions about whom to listen to.
+type Policy struct {
+	Settings *config.Settings
+	Buddies  map[signing.NodeID]Buddy
+	// Distrusted gives the name that each such node had.
+	Distrusted map[signing.NodeID]string
+	Lists      map[string]List
+}
+
+// Clone gives a copy that can be changed.
+func (p Policy) Clone() Policy {
+	return Policy{p.Settings, maps.Clone(p.Buddies), maps.Clone(p.Distrusted), maps.Clone(p.Lists)}
+}
+
+// Distrusts reports whether the admin keeps a node off every path.
+func (p Policy) Distrusts(id signing.NodeID) bool {
+	_, distrusted := p.Distrusted[id]
+	return distrusted
+}
+
+// A Buddy is a node that the admin has named. Its JSON is part of the store's format.
+type Buddy struct {
+	Domains        []trust.Subject `json:"domains"`
+	Addresses      []string        `json:"addresses,omitempty"`
+	Trust          int             `json:"trust"`
+	Decisive       bool            `json:"decisive,omitempty"`
+	Private        bool            `json:"private,omitempty"`
+	NoAffiliations bool            `json:"no_affiliations,omitempty"`
+	Added          signing.Time    `json:"added"`
+	Changed        signing.Time    `json:"changed"`
+}
+
+// A List is a layer that is the admin's own word if it is Imported, and otherwise one source.
+type List struct {
+	Layer            index.Layer
+	Imported, Shared bool
+	Trust            int
+	Decisive         bool
+}
+
+// A View says what the index's layers mean, given a policy and the feeds as they were when it was made.
+// It never changes.
+type View struct {
+	Policy
+	self signing.NodeID
+	web  *trust.Web
+	// reach is the web as it would be if no origin had forked. Its feeds are the
+	// ones to hold: a forked origin's next epoch must be able to arrive.
+	reach *trust.Web
+	// endorsers are the nodes whose endorsements the webs were weighed from.
+	endorsers map[signing.NodeID]bool
+	// roles are by layer. A layer past the end has none.
+	roles []Role
+	homes map[trust.Subject]home
+	// ownWildcards are those over the server's domains and services. Their listings keep a wider one's off them.
+	ownWildcards map[signing.Key]trust.Subject
+}
+
+// A part is the way in which a layer counts.
+type part uint8
+
+const (
+	partNone part = iota
+	// partVoice is a node, a subscribed list, or the node's own assessments or contact counts.
+	partVoice
+	partReports
+	partAllowed
+	partOwnRating
+	partImported
+	// partAcquaintance is no rating: it says that an account is known here.
+	partAcquaintance
+)
+
+// A Role is what a layer means.
+type Role struct {
+	part  part
+	kind  trust.RaterKind
+	rater *trust.Rater
+	// list names a list's layer, and shared is set if that is published.
+	list   string
+	shared bool
+}
+
+// A home is the node that speaks for a domain's accounts.
+type home struct {
+	id     signing.NodeID
+	weight trust.Weight
+	// accounts is its affiliations feed, if that is here and counts.
+	accounts *Epoch
+}
+
+func (v *View) role(layer index.Layer) *Role {
+	if int(layer) < len(v.roles) {
+		return &v.roles[layer]
+	}
+	return &v.roles[0]
+}
+
+func (v *View) cast(layer index.Layer, r Role) {
+	if missing := int(layer) + 1 - len(v.roles); missing > 0 {
+		v.roles = append(v.roles, make([]Role, missing)...)
+	}
+	v.roles[layer] = r
+}
+
+// SharedList names the list whose layer this is, if it is one that is published.
+func (v *View) SharedList(layer index.Layer) (name string, shared bool) {
+	return v.role(layer).list, v.role(layer).shared
+}
+
+// Home gives the node that a subject's domain is pinned to, which may be this one.
+func (v *View) Home(subject trust.Subject) (id signing.NodeID, pinned bool) {
+	h, pinned := v.homes[subject.Domain()]
+	return h.id, pinned
+}
+
+// Buddy gives the buddy that a subject's domain is pinned to.
+func (v *View) Buddy(subject trust.Subject) (id signing.NodeID, ok bool) {
+	id, ok = v.Home(subject)
+	return id, ok && id != v.self
+}
+
+// SeesAffiliations reports whether a subject's domain is that of a buddy that may see this node's accounts.
+func (v *View) SeesAffiliations(subject trust.Subject) bool {
+	id, isBuddy := v.Buddy(subject)
+	return isBuddy && !v.Distrusts(id) && !v.Buddies[id].NoAffiliations
+}
+
+// IsPrivate reports whether naming a rater would give a private buddy away.
+func (v *View) IsPrivate(id signing.NodeID) bool {
+	rater := v.web.Rater(id)
+	return rater != nil && v.Buddies[rater.Source().ID].Private
+}
+
+// IsService reports whether a domain is one of this server's room services or components.
+func (v *View) IsService(domain trust.Subject) bool {
+	if !v.Settings.IsUnderOwn(domain) {
+		return false
+	}
+	_, hasAccounts := v.homes[domain]
+	return !hasAccounts
+}
+
+// shelters reports whether a subject is a buddy's domain, or this server's own room or service.
+func (v *View) shelters(ref trust.Ref) bool {
+	return v.IsService(ref.Domain()) || !ref.IsAccount() && v.homes[ref.Subject].weight > 0
+}
+
+// Raters lists the nodes that have weight, heaviest first.
+func (v *View) Raters() []*trust.Rater { return v.web.Raters() }
+
+// Rater gives a node's place in the web, or nil if it has no weight.
+func (v *View) Rater(id signing.NodeID) *trust.Rater { return v.web.Rater(id) }
+
+// Reached is [View.Rater] for the nodes whose feeds to hold.
+func (v *View) Reached(id signing.NodeID) *trust.Rater {
+	if rater := v.reach.Rater(id); rater != nil {
+		return rater
+	}
+	return v.web.Rater(id) // A forked origin's room goes to others.
+}
+
+// AllReached lists those. One may come twice.
+func (v *View) AllReached() []*trust.Rater {
+	if v.web == v.reach {
+		return v.web.Raters()
+	}
+	return slices.Concat(v.reach.Raters(), v.web.Raters())
+}
+
+// isLeaf reports whether nothing but a node's own ratings depends on its feed. Most raters are leaves.
+func (v *View) isLeaf(id signing.NodeID) bool {
+	_, isBuddy := v.Buddies[id]
+	return !isBuddy && !v.endorsers[id]
+}
+
+// look makes the view for a policy. The caller holds changing.
+func (vs *Verdicts) look(p Policy) *View {
+	v := &View{
+		Policy: p, self: vs.id, roles: slices.Clone(localRoles),
+		homes: map[trust.Subject]home{}, ownWildcards: map[signing.Key]trust.Subject{},
+	}
+	vs.weigh(v)
+	for name, l := range p.Lists {
+		v.cast(l.Layer, l.role(name))
+	}
+	for _, rater := range v.web.Raters() {
+		if ep := vs.webOf(rater.ID); ep != nil {
+			v.cast(ep.layer, nodeRole(rater))
+		}
+	}
+	for id, b := range p.Buddies {
+		for _, domain := range b.Domains {
+			v.homes[domain] = vs.homeOf(v, id)
+		}
+	}
+	for _, domain := range p.Settings.Domains {
+		v.homes[domain] = home{id: vs.id, weight: trust.Full}
+	}
+	for _, domain := range slices.Concat(p.Settings.Domains, p.Settings.Services) {
+		v.ownWildcards[domain.Wildcard().Key()] = domain.Wildcard()
+	}
+	return v
+}
+
+func (vs *Verdicts) homeOf(v *View, buddy signing.NodeID) home {
+	rater := v.web.Rater(buddy)
+	if rater == nil {
+		return home{id: buddy}
+	}
+	return home{buddy, rater.Weight, vs.feeds[signing.FeedID{Origin: buddy, Feed: signing.FeedAffiliations}].Current}
+}
+
+func nodeRole(rater *trust.Rater) Role {
+	return Role{part: partVoice, kind: trust.RaterNode, rater: rater}
+}
+
+func (l List) role(name string) Role {
+	switch {
+	case l.Imported:
+		rater := &trust.Rater{Weight: trust.Full}
+		return Role{part: partImported, kind: trust.RaterImport, rater: rater, list: name, shared: l.Shared}
+	case l.Trust > 0:
+		rater := &trust.Rater{Weight: trust.Full.Percent(l.Trust), Decisive: l.Decisive}
+		return Role{part: partVoice, kind: trust.RaterSubscription, rater: rater, list: name}
+	default:
+		return Role{}
+	}
+}
+
+func (vs *Verdicts) weigh(v *View) {
+	v.endorsers = map[signing.NodeID]bool{}
+	g := trust.Graph{Self: vs.id, Excluded: map[signing.NodeID]bool{}}
+	g.Endorsements = func(by signing.NodeID) iter.Seq2[signing.NodeID, int] {
+		v.endorsers[by] = true
+		return vs.webOf(by).endorsements
+	}
+	for id, b := range v.Buddies {
+		g.Buddies = append(g.Buddies, trust.Buddy{ID: id, Trust: b.Trust, Decisive: b.Decisive})
+	}
+	for id := range v.Distrusted {
+		g.Excluded[id] = true
+	}
+	v.reach = v.Settings.Rules.Weigh(g)
+	v.web = v.reach
+	for id, f := range vs.feeds {
+		if f.Forked {
+			g.Excluded[id.Origin] = true
+		}
+	}
+	if len(g.Excluded) > len(v.Distrusted) {
+		v.web = v.Settings.Rules.Weigh(g)
+	}
+}
+
+// endorsements yields those in an epoch, which may be nil. The caller holds a lock.
+func (ep *Epoch) endorsements(yield func(signing.NodeID, int) bool) {
+	if ep == nil {
+		return
+	}
+	for topic, s := range ep.others {
+		endorsement, ok := s.Body.(signing.Endorsement)
+		if ok && !yield(signing.NodeID(topic.Key), endorsement.Trust) {
+			return
+		}
+	}
+}
