@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hearsay/cmd/internal/speed"
+	"hearsay/cmd/hearsay-bench/speed"
 )
 
 func main() {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hearsay/cmd/internal/evidence"
+	"hearsay/cmd/hearsay-bench/evidence"
 	"hearsay/trust"
 )
 

@@ -7,7 +7,7 @@
 //
 // When a release stores something new, add a folder with
 //
-//	go test ./cmd/internal/compat -run TestRecord -record NAME
+//	go test ./cmd/e2e/compat -run TestRecord -record NAME
 package compat_test
 
 import (

@@ -1,4 +1,4 @@
-package earned
+package accounts
 
 import (
 	"bytes"
