@@ -17,7 +17,8 @@ var remedies = map[Cause]string{
 	CauseWrongSecret:    "check that the address and the secret are those in the server's configuration",
 	CauseUnknownAddress: "add a component with that address to the server's configuration",
 	CauseAddressInUse:   "another program is connected with that address",
-	CauseNoHandshake:    "check that this is the server's component port, and that it has a component with that address",
+	CauseNoHandshake: "check that this is the server's component port, " +
+		"and that it has a component with that address",
 }
 
 // Remedy is empty for a cause that is not known.

@@ -62,12 +62,7 @@ var pages = map[string]page{
 	"inbox": inboxPage, "buddies": buddiesPage, "node": nodePage, "web": webPage, "lists": listsPage, "audit": auditPage,
 }
 
-var actions = map[string]action{
-	"subject/allow":   {subjectPage, allow},
-	"subject/unallow": {subjectPage, unallow},
-	"subject/rate":    {subjectPage, rate},
-	"subject/retract": {subjectPage, retract},
-
+var actions = withSubjectActions(map[string]action{
 	"buddies/add":     {buddiesPage, addBuddy},
 	"node/set":        {nodePage, setBuddy},
 	"node/remove":     {nodePage, removeBuddy},
@@ -84,7 +79,7 @@ var actions = map[string]action{
 	"lists/refresh":     {listsPage, refreshSubscription},
 	"lists/unsubscribe": {listsPage, unsubscribe},
 	"lists/unimport":    {listsPage, unimport},
-}
+})
 
 // Invite makes a login link for a browser that reaches the node at origin.
 func (c *Console) Invite(origin string) admin.LoginLink {

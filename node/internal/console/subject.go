@@ -1,9 +1,7 @@
 package console
 
 import (
-	"fmt"
 	"math"
-	"slices"
 
 	"hearsay/node/admin"
 	"hearsay/trust"
@@ -21,13 +19,13 @@ type subject struct {
 	Punycode string
 	Gauge    gauge
 	Reports  []admin.FiledReport
-	// Allowed is set if the admin can take an allowance back, and Retractable if the node has said anything.
-	Allowed, Retractable bool
+	// protected is set for the node's own domains and admins, whose allowance cannot be taken back.
+	protected bool
 }
 
 var subjectPage = pageOf("subject", "verdicts", func(v *visit) subject {
 	x := ask(v, admin.Explain, v.subject())
-	data := subject{picture: draw(x), Gauge: gaugeFor(x.Score, v.console.State.Settings().Rules), Allowed: x.Ground == trust.GroundAllowed}
+	data := subject{picture: draw(x), Gauge: gaugeFor(x.Score, v.console.State.Settings().Rules)}
 	data.Ref, _ = trust.ParseRef(x.Subject) // The node spelled it.
 	if ascii := data.Ref.Subject.ASCII(); ascii != data.Ref.Subject.String() {
 		data.Punycode = ascii
@@ -40,10 +38,7 @@ var subjectPage = pageOf("subject", "verdicts", func(v *visit) subject {
 			data.Reports = append(data.Reports, r)
 		}
 	}
-	data.Allowed = data.Allowed && !v.console.State.Settings().IsProtected(data.Ref.Subject)
-	data.Retractable = len(data.Reports) > 0 || slices.ContainsFunc(x.Contributions, func(c trust.Contribution) bool {
-		return c.Kind != trust.RaterNode && c.Kind != trust.RaterSubscription && c.About.IsZero()
-	})
+	data.protected = v.console.State.Settings().IsProtected(data.Ref.Subject)
 	return data
 })
 
@@ -103,24 +98,3 @@ func (v *visit) explainHere(subject string) trust.Explanation {
 }
 
 func (v *visit) subject() admin.SubjectRequest { return admin.SubjectRequest{Subject: v.text("s")} }
-
-func decided(did string, a trust.Answer) outcome {
-	return outcome{said: fmt.Sprintf("%s. The verdict is now %s.", did, a.Verdict), next: link("subject", "s", a.Subject)}
-}
-
-func allow(v *visit) outcome {
-	return decided("Allowed", ask(v, admin.Allow, admin.AllowRequest{Subject: v.text("s"), Reason: v.text("reason"), Expires: v.text("expires")}))
-}
-
-func unallow(v *visit) outcome {
-	return decided("No longer allowed", ask(v, admin.Unallow, v.subject()))
-}
-
-func rate(v *visit) outcome {
-	request := admin.RateRequest{Subject: v.text("s"), Score: v.number("score"), Reason: v.text("reason"), Expires: v.text("expires")}
-	return decided("Rated", ask(v, admin.Rate, request))
-}
-
-func retract(v *visit) outcome {
-	return decided("Retracted", ask(v, admin.Retract, v.subject()).Answer)
-}
