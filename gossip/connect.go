@@ -209,10 +209,10 @@ func (l *link) hearHello() error {
 
 func (l *link) welcome() error {
 	m := l.mesh
-	if err := m.config.Ledger.Welcome(l.peer); err != nil {
+	if err := m.config.Feeds.Welcome(l.peer); err != nil {
 		return err
 	}
-	l.role = m.config.Ledger.Role(l.peer)
+	l.role = m.config.Feeds.Role(l.peer)
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if l.role == RoleFollower && m.followers() >= maxFollowers {
@@ -235,7 +235,7 @@ func (m *Mesh) join(l *link) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	id := l.peer.Root
-	if l.role == RoleStranger || m.config.Ledger.Role(l.peer) != l.role {
+	if l.role == RoleStranger || m.config.Feeds.Role(l.peer) != l.role {
 		return false
 	}
 	if old := m.links[id]; old != nil {
@@ -259,7 +259,7 @@ func (m *Mesh) join(l *link) bool {
 
 // askAll tells a new link what the node wants, and where its copies end by now.
 func (m *Mesh) askAll(l *link) {
-	for _, want := range m.config.Ledger.Wanted() {
+	for _, want := range m.config.Feeds.Wanted() {
 		if in := m.intakes[want.ID]; in != nil {
 			in.want = want
 		}

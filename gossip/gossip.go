@@ -8,7 +8,7 @@
 // one stalls, the node switches.
 //
 // The package checks signatures and nothing else. What is wanted, who may have
-// it, and whether a batch fits, are for its [Ledger] to say.
+// it, and whether a batch fits, are for its [Feeds] to say.
 package gossip
 
 import (
@@ -26,10 +26,10 @@ import (
 	"hearsay/signing"
 )
 
-// A Ledger holds the feeds, and decides about them. Its methods are called
+// Feeds holds the feeds, and decides about them. Its methods are called
 // concurrently, some under this package's lock: only Welcome, Read, Admit,
 // AdmitFork and News may block.
-type Ledger interface {
+type Feeds interface {
 	// Buddies lists the nodes to stay linked to.
 	Buddies() []Buddy
 	// Welcome notes a peer's verified certificate, or says why it gets no link.
@@ -62,7 +62,7 @@ type Ledger interface {
 	News(ctx context.Context) (News, error)
 }
 
-// News is what has changed in a [Ledger].
+// News is what has changed in the [Feeds].
 type News struct {
 	// Feeds have grown, changed epoch or forked.
 	Feeds []signing.FeedID
@@ -125,7 +125,7 @@ type Config struct {
 	// Certificate is for the key that the network authenticates with.
 	Certificate signing.Certificate
 	Network     Network
-	Ledger      Ledger
+	Feeds       Feeds
 	Log         *slog.Logger
 	// Now is the wall clock, which peers compare with theirs.
 	Now func() time.Time
@@ -188,7 +188,7 @@ func (m *Mesh) Run(ctx context.Context) error {
 
 func (m *Mesh) followNews(ctx context.Context) error {
 	for {
-		news, err := m.config.Ledger.News(ctx)
+		news, err := m.config.Feeds.News(ctx)
 		if err != nil {
 			return err
 		}
@@ -208,18 +208,18 @@ func (m *Mesh) followNews(ctx context.Context) error {
 	}
 }
 
-// applyPolicy brings diallers, links and wants in line with the ledger.
+// applyPolicy brings diallers, links and wants in line with what the feeds say.
 func (m *Mesh) applyPolicy(ctx context.Context) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.setDiallers(ctx, m.config.Ledger.Buddies())
+	m.setDiallers(ctx, m.config.Feeds.Buddies())
 	for _, l := range m.links {
-		if m.config.Ledger.Role(l.peer) != l.role {
+		if m.config.Feeds.Role(l.peer) != l.role {
 			l.end(errRoleChanged)
 		}
 		for id := range l.outlets {
 			l.reconsider(id)
 		}
 	}
-	m.setWants(m.config.Ledger.Wanted())
+	m.setWants(m.config.Feeds.Wanted())
 }

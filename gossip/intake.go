@@ -27,7 +27,7 @@ type intake struct {
 	pulled  *link
 	// spell is when the node fell behind on this pull, and progress when it last gained.
 	spell, progress time.Time
-	// admitting counts the pushes that the ledger is busy with: that is no stall of the link's.
+	// admitting counts the pushes that are being admitted: that is no stall of the link's.
 	admitting int
 }
 
@@ -164,7 +164,7 @@ func (l *link) hearPush(p *push) error {
 	batches, err := m.openPush(in.id, p)
 	var refusal error
 	if err == nil {
-		refusal = m.config.Ledger.Admit(l.peer.Root, batches, p.Last)
+		refusal = m.config.Feeds.Admit(l.peer.Root, batches, p.Last)
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -234,7 +234,7 @@ func (l *link) notePush(in *admission, reached signing.Head, last bool, refusal 
 }
 
 func (m *Mesh) lacks(in *intake, l *link) (cursor signing.Head, lacks bool) {
-	return m.config.Ledger.Lacks(l.peer.Root, in.want.ID, in.sources[l].head)
+	return m.config.Feeds.Lacks(l.peer.Root, in.want.ID, in.sources[l].head)
 }
 
 // steer decides which link a feed is pulled from.

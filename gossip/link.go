@@ -163,7 +163,7 @@ func (l *link) hearFork(sealed [][]byte) error {
 	if len(batches) != 2 || !(signing.Fork{A: batches[0], B: batches[1]}).Proves() {
 		return fmt.Errorf("%w: its proof of a fork proves none", errProtocol)
 	}
-	return l.mesh.config.Ledger.AdmitFork(signing.Fork{A: batches[0], B: batches[1]})
+	return l.mesh.config.Feeds.AdmitFork(signing.Fork{A: batches[0], B: batches[1]})
 }
 
 // openAll blames the peer for any failure, since an honest relay would have checked.

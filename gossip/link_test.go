@@ -38,10 +38,10 @@ var (
 	ourFeed, itsFeed = ours[0].FeedID(), theirs[0].FeedID()
 )
 
-// A rig is a mesh with one link. It is also that mesh's ledger, which offers the
+// A rig is a mesh with one link. It is also that mesh's Feeds, which offers the
 // own feed and wants the peer's.
 type rig struct {
-	Ledger
+	Feeds
 	t    *testing.T
 	link *link
 	role Role
@@ -54,7 +54,7 @@ type rig struct {
 
 func newRig(t *testing.T, role Role) *rig {
 	r := &rig{t: t, role: role, offered: 1, wants: []Want{{ID: itsFeed, Via: other.ID()}}}
-	m := New(Config{Certificate: self.Certificate(), Ledger: r, Log: slog.New(slog.DiscardHandler), Now: time.Now})
+	m := New(Config{Certificate: self.Certificate(), Feeds: r, Log: slog.New(slog.DiscardHandler), Now: time.Now})
 	m.setWants(r.wants)
 	r.link = m.newLink(t.Context(), rigConn{r}, false)
 	r.link.peer, r.link.role = other.Certificate(), role

@@ -131,17 +131,17 @@ type turn struct {
 // takeOffers puts pending heads into the frame, up to the first outlet that has
 // a proof or batches to send. Outlets take turns, so a big feed delays no other.
 func (l *link) takeOffers(f *frame) *turn {
-	ledger := l.mesh.config.Ledger
+	feeds := l.mesh.config.Feeds
 	for looked := 0; len(l.pending) > 0 && looked < maxItems; looked++ {
 		o := l.pending[0]
 		l.pending, o.queued = l.pending[1:], false
 		if l.outlets[o.id] != o {
 			continue
 		}
-		head, offered := ledger.Offer(l.peer.Root, o.id, o.theirs)
+		head, offered := feeds.Offer(l.peer.Root, o.id, o.theirs)
 		pushing := offered && o.pulling && head != o.cursor && head.Compare(o.cursor.Position) >= 0
 		l.announce(f, o, head, pushing)
-		if fork, forked := ledger.Fork(o.id); offered && forked && o.proven != fork.A.Position() {
+		if fork, forked := feeds.Fork(o.id); offered && forked && o.proven != fork.A.Position() {
 			o.proven, f.Fork = fork.A.Position(), [][]byte{fork.A.Bytes(), fork.B.Bytes()}
 			l.enqueue(o)
 			return nil
@@ -176,7 +176,7 @@ func (l *link) announce(f *frame, o *outlet, head signing.Head, pushing bool) {
 // readPush reads a turn's batches, outside the lock.
 func (l *link) readPush(t *turn) *push {
 	m, o := l.mesh, t.outlet
-	batches, last, err := m.config.Ledger.Read(o.id, t.cursor, pushSize)
+	batches, last, err := m.config.Feeds.Read(o.id, t.cursor, pushSize)
 	if err != nil {
 		m.config.Log.Error("cannot read a feed for a peer", "feed", o.id, "cause", err)
 	}

@@ -28,7 +28,7 @@ type transcript struct {
 	Frames [][]byte `json:"frames"`
 }
 
-// A scribe is a ledger with one feed of its own, which wants one other.
+// A scribe is a Feeds with one feed of its own, which wants one other.
 type scribe struct {
 	key   signing.WorkingKey
 	other signing.NodeID
@@ -142,7 +142,7 @@ func (s *scribe) attach(conn net.Conn, peer *scribe) (end *pipeEnd, stop func())
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
-		_ = New(Config{Certificate: s.key.Certificate(), Network: end, Ledger: s, Log: slog.New(slog.DiscardHandler), Now: time.Now}).Run(ctx)
+		_ = New(Config{Certificate: s.key.Certificate(), Network: end, Feeds: s, Log: slog.New(slog.DiscardHandler), Now: time.Now}).Run(ctx)
 	})
 	return end, func() { cancel(); running.Wait() }
 }

@@ -8,7 +8,7 @@ import (
 
 // These are the reasons for having no link that an admin can put right. [LinkStatus.Trouble] wraps them.
 var (
-	// ErrStranger is for [Ledger.Welcome] to refuse a peer with.
+	// ErrStranger is for [Feeds.Welcome] to refuse a peer with.
 	ErrStranger = errors.New(strangerOpening + ": this node's admin has to add the card")
 	// ErrOutranked means that a working key is older than one that is known; see [Outranked].
 	ErrOutranked = errors.New("outranked")
@@ -24,7 +24,7 @@ const (
 	outrankedOpening = "the working key of generation"
 )
 
-// Outranked is for [Ledger.Welcome] to refuse a peer's old key with.
+// Outranked is for [Feeds.Welcome] to refuse a peer's old key with.
 func Outranked(generation, known uint32) error {
 	return fmt.Errorf("%s %d is %w by generation %d; its owner should rotate past that",
 		outrankedOpening, generation, ErrOutranked, known)

@@ -200,7 +200,7 @@ func (n *Node) keepGossiping(ctx context.Context) (err error) {
 }
 
 func (n *Node) gossipUntilRekeyed(ctx context.Context) error {
-	mesh := gossip.New(gossip.Config{Certificate: n.host.Certificate(), Network: n.host, Ledger: n.parts.Feeds, Log: n.log, Now: n.parts.Now})
+	mesh := gossip.New(gossip.Config{Certificate: n.host.Certificate(), Network: n.host, Feeds: n.parts.Feeds, Log: n.log, Now: n.parts.Now})
 	n.mesh.Store(mesh)
 	ctx, stop := context.WithCancel(ctx)
 	var watcher sync.WaitGroup

@@ -52,7 +52,7 @@ func (n *Node) routes() *httpapi.API {
 func (n *Node) status(ctx context.Context, _ admin.None) (admin.Status, error) {
 	status := ops.Status(n.parts)
 	status.Listen, status.HTTP = append([]string{}, n.listening...), n.httpAddress()
-	status.Warnings = append(status.Warnings, n.parts.Subscriptions.Warnings()...)
+	status.Warn(n.parts.Subscriptions.Warnings()...)
 	n.xmpp.AddStatus(ctx, &status)
 	return status, nil
 }

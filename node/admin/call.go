@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"errors"
+	"strings"
 )
 
 // An Error is a failure with its remedy.
@@ -14,6 +15,9 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Message }
 func (e *Error) Unwrap() error { return e.cause }
+
+// WithRemedy gives the message and the hint as one line.
+func (e *Error) WithRemedy() string { return strings.TrimSuffix(e.Message+"; "+e.Hint, "; ") }
 
 // Hint adds a remedy to an error. A nil error stays nil.
 func Hint(err error, remedy string) error {

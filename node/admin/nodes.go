@@ -83,7 +83,21 @@ type Link struct {
 	// SkewSeconds is how far its clock is ahead.
 	SkewSeconds float64 `json:"skew_seconds"`
 	Trouble     string  `json:"trouble,omitempty"`
+	// Cause is that of Trouble, if it is known.
+	Cause LinkCause `json:"cause,omitempty"`
 }
+
+// A LinkCause is why there is no link.
+type LinkCause string
+
+// The causes. A key is outranked when the other side knows a later one.
+const (
+	LinkDistrusted        LinkCause = "distrusted"
+	LinkOwnKeyOutranked   LinkCause = "own-key-outranked"
+	LinkTheirKeyOutranked LinkCause = "their-key-outranked"
+	LinkNotTheirBuddy     LinkCause = "not-their-buddy"
+	LinkCardOutdated      LinkCause = "card-outdated"
+)
 
 // A BuddyChange is the buddy as it now is, or in a dry run would be.
 type BuddyChange struct {

@@ -39,6 +39,13 @@ type Status struct {
 	Warnings []string `json:"warnings,omitempty"`
 }
 
+// Warn adds to the warnings.
+func (s *Status) Warn(troubles ...*Error) {
+	for _, trouble := range troubles {
+		s.Warnings = append(s.Warnings, trouble.WithRemedy())
+	}
+}
+
 // Counts size up what a node holds.
 type Counts struct {
 	// Raters are the nodes that have weight, and Ratings their live ratings.

@@ -136,7 +136,8 @@ func TestANodeThatWasNotAcceptedGetsNothing(t *testing.T) {
 	a.Run("rate", "spam.example", "--score", "-100")
 	stranger.Accept(a, 100)
 	nodetest.Eventually(t, "the stranger is refused", func() bool {
-		return strings.Contains(stranger.Status().Buddies[0].Link.Trouble, "not a buddy here")
+		return strings.Contains(stranger.Status().Buddies[0].Link.Trouble, "not a buddy here") &&
+			stranger.Status().Buddies[0].Link.Cause == admin.LinkNotTheirBuddy
 	})
 	if status := stranger.Status(); status.Counts.Ratings != 0 || status.Buddies[0].Link.Connected {
 		t.Errorf("the stranger's status: %+v", status)

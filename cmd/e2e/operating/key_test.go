@@ -39,7 +39,10 @@ func TestABuddyThatWasOfflineFollowsARotationAndRefusesTheOldKey(t *testing.T) {
 	old.Start()
 	rate(old, "innocent.example")
 	old.Accept(b, 100)
-	nodetest.Eventually(t, "the old key is refused", func() bool { return strings.Contains(old.Status().Buddies[0].Link.Trouble, "outranked") })
+	nodetest.Eventually(t, "the old key is refused", func() bool {
+		link := old.Status().Buddies[0].Link
+		return strings.Contains(link.Trouble, "outranked") && link.Cause == admin.LinkOwnKeyOutranked
+	})
 	if answer := b.Score("innocent.example"); answer.Known {
 		t.Errorf("b took a batch from the old key: %+v", answer)
 	}

@@ -33,7 +33,7 @@ func startFeeder(t *trial, buddy *rater, raters []*rater) *feeder {
 	for _, r := range raters {
 		f.release(r, len(r.batches))
 	}
-	t.background(gossip.New(gossip.Config{Certificate: host.Certificate(), Network: host, Ledger: f, Log: slog.New(slog.DiscardHandler), Now: time.Now}).Run)
+	t.background(gossip.New(gossip.Config{Certificate: host.Certificate(), Network: host, Feeds: f, Log: slog.New(slog.DiscardHandler), Now: time.Now}).Run)
 	return f
 }
 

@@ -14,8 +14,8 @@ import (
 type Running struct {
 	Version string
 	Status  admin.Status
-	// Failures are the engine's warnings, and Stale those about subscriptions.
-	Failures, Stale []string
+	// Failures keep the node from working, and Stale are about subscriptions. Each has its remedy.
+	Failures, Stale []*admin.Error
 	// Outdated is set when the configuration on disk is not the one in force.
 	Outdated bool
 }
@@ -30,8 +30,7 @@ func (r Running) health() []admin.Check {
 	since := fmt.Sprintf("version %s, running since %s", r.Version, moment(r.Status.Started))
 	checks := []admin.Check{passed("node", since)}
 	for _, failure := range r.Failures {
-		finding, remedy := split(failure, "see the node's log")
-		checks = append(checks, failed("node", finding, remedy))
+		checks = append(checks, failed("node", failure.Message, failure.Hint))
 	}
 	if r.Outdated {
 		checks = append(checks, warned("node", "the configuration has changed since the node read it",
@@ -42,19 +41,9 @@ func (r Running) health() []admin.Check {
 			"read them with `hearsay notices`, and dismiss them"))
 	}
 	for _, stale := range r.Stale {
-		finding, remedy := split(stale, "see `hearsay subscription list`")
-		checks = append(checks, warned("subscription", finding, remedy))
+		checks = append(checks, warned("subscription", stale.Message, stale.Hint))
 	}
 	return checks
-}
-
-// split takes apart a message of the form "what is wrong; what to do".
-func split(message, otherwise string) (finding, remedy string) {
-	at := strings.LastIndex(message, "; ")
-	if at < 0 {
-		return message, otherwise
-	}
-	return message[:at], message[at+2:]
 }
 
 func moment(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
@@ -125,22 +114,21 @@ func checkBuddy(b admin.Buddy) admin.Check {
 	return passed(name, fmt.Sprintf("linked since %s; %d of its ratings are held", moment(link.Since), b.Ratings))
 }
 
-// linkRemedy goes by the words of the trouble, since a refusal crosses the wire as text.
 func linkRemedy(b admin.Buddy) string {
-	says := func(words string) bool { return strings.Contains(b.Link.Trouble, words) }
-	switch {
-	case says("distrusted here"):
+	switch b.Link.Cause {
+	case admin.LinkDistrusted:
 		return "run `hearsay undistrust " + b.Name() + "`, or remove the buddy"
-	case says("refused by the peer") && says("outranked"):
+	case admin.LinkOwnKeyOutranked:
 		return "this node's key is older than one that the buddy knows, as after a restore: " +
 			"run `hearsay key rotate --generation N`, with N above that one"
-	case says("outranked"):
+	case admin.LinkTheirKeyOutranked:
 		return "ask its admin to run `hearsay doctor`: that node has an old key"
-	case says("not a buddy here"):
+	case admin.LinkNotTheirBuddy:
 		return "send its admin the line that `hearsay id` prints, for `hearsay buddy add`"
-	case says("another node"), says("not on its card"):
+	case admin.LinkCardOutdated:
 		return "ask its admin for the current card, and give that to `hearsay buddy add`"
-	case len(b.Addresses) == 0:
+	}
+	if len(b.Addresses) == 0 {
 		return "its card has no address, so it must dial this node: " +
 			"ask its admin to run `hearsay doctor`, and open this node's gossip port"
 	}

@@ -16,7 +16,7 @@ var (
 	errGap       = errors.New("it does not follow the batches before it")
 )
 
-// Admit implements [gossip.Ledger].
+// Admit implements [gossip.Feeds].
 func (fs *Feeds) Admit(peer signing.NodeID, batches []*signing.Batch, last bool) error {
 	fs.writing.Lock()
 	defer fs.writing.Unlock()
@@ -192,7 +192,7 @@ func (fs *Feeds) proveFork(ep *epoch, b *signing.Batch) error {
 	return fs.admitFork(signing.Fork{A: held, B: b})
 }
 
-// AdmitFork implements [gossip.Ledger].
+// AdmitFork implements [gossip.Feeds].
 func (fs *Feeds) AdmitFork(fork signing.Fork) error {
 	fs.writing.Lock()
 	defer fs.writing.Unlock()

@@ -171,11 +171,11 @@ func (fs *Feeds) Head(id signing.NodeID) signing.Head {
 }
 
 // Warnings says what is wrong with the own feeds, if anything is.
-func (fs *Feeds) Warnings() []string {
+func (fs *Feeds) Warnings() []*admin.Error {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
 	if fs.halted() {
-		return []string{twinWarning}
+		return []*admin.Error{errTwin}
 	}
 	return nil
 }

@@ -2,8 +2,6 @@ package feeds
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -15,7 +13,7 @@ import (
 	"hearsay/signing"
 )
 
-var _ gossip.Ledger = (*Feeds)(nil)
+var _ gossip.Feeds = (*Feeds)(nil)
 
 // A workingKey is the latest that a node has been seen with. It outlives the
 // node's feeds, so that an old key cannot come back.
@@ -36,7 +34,7 @@ func (fs *Feeds) noteKey(w *store.Write, c signing.Certificate) {
 	}
 }
 
-// Buddies implements [gossip.Ledger]. They include the one that a dry run is trying.
+// Buddies implements [gossip.Feeds]. They include the one that a dry run is trying.
 func (fs *Feeds) Buddies() (buddies []gossip.Buddy) {
 	v, named := fs.verdicts.View(), map[signing.NodeID]verdicts.Buddy{}
 	for _, view := range slices.Backward(fs.verdicts.Views()) {
@@ -59,7 +57,7 @@ func (fs *Feeds) Shuns(c signing.Certificate) bool {
 	return fs.verdicts.View().Distrusts(c.Root) || c.Generation < fs.Generation(c.Root)
 }
 
-// Role implements [gossip.Ledger].
+// Role implements [gossip.Feeds].
 func (fs *Feeds) Role(c signing.Certificate) gossip.Role {
 	names := func(v *verdicts.View) bool {
 		_, named := v.Buddies[c.Root]
@@ -77,15 +75,14 @@ func (fs *Feeds) Role(c signing.Certificate) gossip.Role {
 	}
 }
 
-// Welcome implements [gossip.Ledger].
+// Welcome implements [gossip.Feeds].
 func (fs *Feeds) Welcome(c signing.Certificate) error {
 	known := fs.Generation(c.Root)
 	switch role := fs.Role(c); {
 	case c.Generation < known:
-		return fmt.Errorf("the working key of generation %d is outranked by generation %d; "+
-			"its owner should rotate past that", c.Generation, known)
+		return gossip.Outranked(c.Generation, known)
 	case role == gossip.RoleStranger:
-		return errors.New("not a buddy here: this node's admin has to add the card")
+		return gossip.ErrStranger
 	case role == gossip.RoleBuddy && c.Generation > known:
 		fs.writing.Lock()
 		defer fs.writing.Unlock()
@@ -107,7 +104,7 @@ func wantedIn(v *verdicts.View, id signing.FeedID) bool {
 	return rater != nil && (id.Feed == signing.FeedWeb || id.Feed == signing.FeedAffiliations && len(rater.Path) == 0)
 }
 
-// Wanted implements [gossip.Ledger]. The node wants its own feeds too, in case it has lost part of them.
+// Wanted implements [gossip.Feeds]. The node wants its own feeds too, in case it has lost part of them.
 func (fs *Feeds) Wanted() []gossip.Want {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
@@ -129,7 +126,7 @@ func (fs *Feeds) Wanted() []gossip.Want {
 	return slices.Collect(maps.Values(wants))
 }
 
-// Offer implements [gossip.Ledger].
+// Offer implements [gossip.Feeds].
 func (fs *Feeds) Offer(peer signing.NodeID, id signing.FeedID, theirs signing.Head) (signing.Head, bool) {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
@@ -154,7 +151,7 @@ func (fs *Feeds) mayHave(peer signing.NodeID, id signing.FeedID, theirs signing.
 	}
 }
 
-// Lacks implements [gossip.Ledger].
+// Lacks implements [gossip.Feeds].
 func (fs *Feeds) Lacks(peer signing.NodeID, id signing.FeedID, theirs signing.Head) (signing.Head, bool) {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
@@ -181,7 +178,7 @@ func (fs *Feeds) Lacks(peer signing.NodeID, id signing.FeedID, theirs signing.He
 	}
 }
 
-// Read implements [gossip.Ledger].
+// Read implements [gossip.Feeds].
 func (fs *Feeds) Read(id signing.FeedID, cursor signing.Head, limit int) ([][]byte, signing.Head, error) {
 	ep, hashes, from := fs.unread(id, cursor)
 	if from >= uint64(len(hashes)) {
@@ -225,7 +222,7 @@ func (fs *Feeds) unread(id signing.FeedID, cursor signing.Head) (ep *epoch, hash
 	}
 }
 
-// Fork implements [gossip.Ledger].
+// Fork implements [gossip.Feeds].
 func (fs *Feeds) Fork(id signing.FeedID) (signing.Fork, bool) {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
@@ -235,7 +232,7 @@ func (fs *Feeds) Fork(id signing.FeedID) (signing.Fork, bool) {
 	return signing.Fork{}, false
 }
 
-// News implements [gossip.Ledger].
+// News implements [gossip.Feeds].
 func (fs *Feeds) News(ctx context.Context) (gossip.News, error) {
 	select {
 	case <-ctx.Done():

@@ -270,12 +270,14 @@ func (fs *Feeds) mayOutbid(feed signing.Feed) bool {
 	}
 	fs.update(func() { own.halted = true })
 	fs.news.postPolicy()
-	fs.local.Notify(admin.NoticeTwin, "", twinWarning)
+	fs.local.Notify(admin.NoticeTwin, "", errTwin.WithRemedy())
 	return false
 }
 
-const twinWarning = "another node is running with this node's key, so this one has stopped publishing; " +
-	"stop the other and restart this one, or if the key was stolen run `hearsay key rotate`"
+var errTwin = &admin.Error{
+	Message: "another node is running with this node's key, so this one has stopped publishing",
+	Hint:    "stop the other and restart this one, or if the key was stolen run `hearsay key rotate`",
+}
 
 func (fs *Feeds) noteOwnFork(feed signing.Feed, at signing.Position) {
 	if int(feed) < len(fs.own) && at.Generation == fs.key.Certificate().Generation && at.Epoch > fs.own[feed].forked {

@@ -46,7 +46,7 @@ func (fs *Feeds) repair(damaged []signing.FeedID) error {
 			return err
 		}
 	}
-	return fs.store.Mended()
+	return fs.store.Repaired()
 }
 
 // lostStatements lists what the own feeds say that the local state does not, and has not said otherwise since.

@@ -145,7 +145,7 @@ func describeBuddies(p *parts.Parts, links gossip.Status) []admin.Buddy {
 		described := describeBuddy(p, id, b)
 		described.Link = describeLink(links.Links[id])
 		if v.Distrusts(id) {
-			described.Link.Trouble = "it is distrusted here"
+			described.Link.Trouble, described.Link.Cause = "it is distrusted here", admin.LinkDistrusted
 		}
 		buddies = append(buddies, described)
 	}
@@ -167,7 +167,22 @@ func describeLink(l gossip.LinkStatus) admin.Link {
 		Synced: l.Linked && l.Lag == 0 && l.Unanswered == 0,
 	}
 	if l.Trouble != nil {
-		link.Trouble = l.Trouble.Error()
+		link.Trouble, link.Cause = l.Trouble.Error(), causeOf(l.Trouble)
 	}
 	return link
+}
+
+func causeOf(trouble error) admin.LinkCause {
+	_, refused := errors.AsType[gossip.Refusal](trouble)
+	switch {
+	case refused && errors.Is(trouble, gossip.ErrOutranked):
+		return admin.LinkOwnKeyOutranked
+	case errors.Is(trouble, gossip.ErrOutranked):
+		return admin.LinkTheirKeyOutranked
+	case errors.Is(trouble, gossip.ErrStranger):
+		return admin.LinkNotTheirBuddy
+	case errors.Is(trouble, gossip.ErrAnotherNode), errors.Is(trouble, gossip.ErrNotOnCard):
+		return admin.LinkCardOutdated
+	}
+	return ""
 }

@@ -63,9 +63,15 @@ func Status(p *parts.Parts) admin.Status {
 		status.Counts.Raters++
 		status.Counts.Ratings += p.Verdicts.Ratings(rater.ID)
 	}
-	if err := p.Store.Err(); err != nil {
-		status.Warnings = []string{fmt.Sprintf("the store refuses changes (%v); see whether the disk is full", err)}
-	}
-	status.Warnings = append(status.Warnings, p.Feeds.Warnings()...)
+	status.Warn(Failures(p)...)
 	return status
+}
+
+// Failures says what keeps the node from working.
+func Failures(p *parts.Parts) (failures []*admin.Error) {
+	if err := p.Store.Err(); err != nil {
+		refusal := fmt.Sprintf("the store refuses changes (%v)", err)
+		failures = append(failures, &admin.Error{Message: refusal, Hint: "see whether the disk is full"})
+	}
+	return append(failures, p.Feeds.Warnings()...)
 }

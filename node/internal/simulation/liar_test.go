@@ -79,7 +79,7 @@ func (n *node) batches(id signing.FeedID) (batches []*signing.Batch) {
 	}
 }
 
-// A liar is a real mesh over a ledger that offers whatever the test puts in it.
+// A liar is a real mesh over feeds that offer whatever the test puts in it.
 type liar struct {
 	*author
 	victim identity

@@ -99,7 +99,7 @@ func TestBorrowedCertificateGetsNoLink(t *testing.T) {
 		ctx, cancel := context.WithCancel(context.Background())
 		l.halt = w.run(ctx, cancel, gossip.New(gossip.Config{
 			Certificate: buddy.key.Certificate(), Network: w.network.listen(ctx, buddy.host, l.key.Certificate().Working),
-			Ledger: l, Log: slog.New(slog.DiscardHandler), Now: w.now,
+			Feeds: l, Log: slog.New(slog.DiscardHandler), Now: w.now,
 		}).Run)
 		l.ask(victim.web())
 		w.pass(time.Minute)

@@ -195,12 +195,12 @@ func (n *node) start() {
 	operations := admin.NewOperations()
 	ops.Serve(operations, n.Parts)
 	n.client = operations.Client()
-	var ledger gossip.Ledger = n.Feeds
+	var offered gossip.Feeds = n.Feeds
 	if n.w.trickle {
-		ledger = trickling{ledger}
+		offered = trickling{offered}
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	n.mesh = n.w.newMesh(ctx, n.identity, ledger, n.log(), n.Now)
+	n.mesh = n.w.newMesh(ctx, n.identity, offered, n.log(), n.Now)
 	n.halt = n.w.run(ctx, cancel, endless(n.Verdicts.Run), endless(n.Local.Run), endless(n.Feeds.Run), n.mesh.Run)
 }
 
@@ -221,9 +221,9 @@ func (n *node) answer(s trust.Subject) trust.Answer {
 
 func (n *node) status() admin.Status { return ops.Status(n.Parts) }
 
-func (w *world) newMesh(ctx context.Context, i identity, ledger gossip.Ledger, log *slog.Logger, now func() time.Time) *gossip.Mesh {
+func (w *world) newMesh(ctx context.Context, i identity, offered gossip.Feeds, log *slog.Logger, now func() time.Time) *gossip.Mesh {
 	c := i.key.Certificate()
-	return gossip.New(gossip.Config{Certificate: c, Network: w.network.listen(ctx, i.host, c.Working), Ledger: ledger, Log: log, Now: now, Open: w.open})
+	return gossip.New(gossip.Config{Certificate: c, Network: w.network.listen(ctx, i.host, c.Working), Feeds: offered, Log: log, Now: now, Open: w.open})
 }
 
 // open verifies the same bytes only once, which halves the cost of a simulation.
@@ -254,10 +254,10 @@ func (w *world) run(ctx context.Context, cancel func(), parts ...func(context.Co
 	}
 }
 
-type trickling struct{ gossip.Ledger }
+type trickling struct{ gossip.Feeds }
 
 func (t trickling) Read(id signing.FeedID, cursor signing.Head, _ int) ([][]byte, signing.Head, error) {
-	return t.Ledger.Read(id, cursor, 1)
+	return t.Feeds.Read(id, cursor, 1)
 }
 
 func (n *node) stop() {

@@ -34,8 +34,8 @@ func (s *Store) Damage() *Damage {
 	return s.damage
 }
 
-// Mended says that the damage has been dealt with.
-func (s *Store) Mended() error {
+// Repaired says that the damage has been dealt with.
+func (s *Store) Repaired() error {
 	s.committing.Lock()
 	defer s.committing.Unlock()
 	s.using.RLock()

@@ -150,7 +150,7 @@ func TestAFailingStoreCanBeReadAndWorksAgain(t *testing.T) {
 func TestAFailureOutsideACommitCostsNoLaterOne(t *testing.T) {
 	for name, do := range map[string]func(*Store, Run) error{
 		"dropping a run":  (*Store).DropRun,
-		"ending a repair": func(s *Store, _ Run) error { return s.Mended() },
+		"ending a repair": func(s *Store, _ Run) error { return s.Repaired() },
 	} {
 		t.Run(name, func(t *testing.T) {
 			forEachStep(t, func(t *testing.T, f *faulty, step Step) {

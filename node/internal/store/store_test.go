@@ -103,7 +103,7 @@ func TestDamageIsFoundAndTheRestIsKept(t *testing.T) {
 					}
 				}
 				if round == 1 {
-					check(t, s.Mended())
+					check(t, s.Repaired())
 					check(t, s.Update(func(w *Write) { notes.In(w).Put(1000, "after") }))
 					check(t, s.Scrub())
 				}

@@ -117,11 +117,14 @@ func (sub subscription) describe() admin.Subscription {
 }
 
 // Warnings names the lists that are stale, for the node's status.
-func (s *Subscriptions) Warnings() (warnings []string) {
+func (s *Subscriptions) Warnings() (warnings []*admin.Error) {
 	for _, sub := range s.all() {
 		if sub.Trouble != "" {
-			warnings = append(warnings, fmt.Sprintf("the subscription %[1]s is stale, and its copy of %[2]s stays in force: %[3]s; try `hearsay subscription refresh %[1]q`",
-				sub.Name, sub.Fetched.Format("2006-01-02 15:04 MST"), sub.Trouble))
+			warnings = append(warnings, &admin.Error{
+				Message: fmt.Sprintf("the subscription %s is stale, and its copy of %s stays in force: %s",
+					sub.Name, sub.Fetched.Format("2006-01-02 15:04 MST"), sub.Trouble),
+				Hint: fmt.Sprintf("try `hearsay subscription refresh %q`", sub.Name),
+			})
 		}
 	}
 	return warnings

@@ -206,7 +206,7 @@ func TestABadFetchKeepsTheOldListAndShowsAsStale(t *testing.T) {
 		web.serve(handler)
 		wantError(t, s.refresh(t, false), cause)
 		s.want(t, "spam29.example", "-50 limit")
-		if warnings := s.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0], cause) {
+		if warnings := s.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0].Message, cause) {
 			t.Errorf("%s: the warnings are %q", cause, warnings)
 		}
 		web.serve(file(numbered(30)))
@@ -380,7 +380,7 @@ func TestAPubsubNode(t *testing.T) {
 		step(xmppbridge.ListChange{Err: xmppbridge.ErrDown}, 0, true)
 		s.UsePubsub(nil)
 		after(connectGrace)
-		if warnings := s.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0], "not connected") {
+		if warnings := s.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0].Message, "not connected") {
 			t.Errorf("with no component: %q", warnings)
 		}
 	})
