@@ -16,8 +16,10 @@ func Examine(ctx context.Context, dir string) []admin.Check { return doctor.Exam
 // examine is the daemon's half of [Examine].
 func (n *Node) examine(ctx context.Context, _ admin.None) ([]admin.Check, error) {
 	status := ops.Status(n.parts)
-	facts := doctor.Running{Version: Version(), Failures: ops.Failures(n.parts), Stale: n.parts.Subscriptions.Warnings()}
-	n.xmpp.AddStatus(ctx, &status)
+	facts := doctor.Running{
+		Version: Version(), Failures: ops.Failures(n.parts), Stale: n.parts.Subscriptions.Warnings(),
+	}
+	status.XMPP = n.bridge.Status(ctx)
 	facts.Status = status
 	if onDisk, err := config.Load(n.dir); err == nil {
 		facts.Outdated = !reflect.DeepEqual(onDisk, n.config.Load())

@@ -27,12 +27,14 @@ import (
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/console"
 	"hearsay/node/internal/keys"
-	"hearsay/node/internal/liaison"
 	"hearsay/node/internal/metrics"
 	"hearsay/node/internal/parts"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
+	"hearsay/node/internal/xmpp"
+	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge"
 )
 
 // Options say which node to open.
@@ -56,7 +58,7 @@ type Node struct {
 	store      *store.Store
 	parts      *parts.Parts
 	operations *admin.Operations
-	xmpp       *liaison.Liaison
+	bridge     *xmppbridge.Bridge
 	console    *console.Console
 	metrics    *metrics.Metrics
 	mesh       atomic.Pointer[gossip.Mesh]
@@ -103,11 +105,12 @@ func (n *Node) open(c *config.Config, now func() time.Time) error {
 		return admin.Hint(err, taken)
 	}
 	n.listening = n.host.Addresses()
-	if err := n.openXMPP(c); err != nil {
+	if n.bridge, err = xmpp.OpenBridge(n.store, now, n.log); err != nil {
 		return err
 	}
+	n.bridge.Configure(xmpp.Settings(c))
 	n.parts, err = parts.Open(parts.Options{
-		Store: n.store, Key: key, Secret: secret, XMPP: n.xmpp, Gossip: n.gossipStatus, Log: n.log, Now: now,
+		Store: n.store, Key: key, Secret: secret, XMPP: n.bridge, Gossip: n.gossipStatus, Log: n.log, Now: now,
 	}, c.Settings(n.listening))
 	if err != nil {
 		return err
@@ -163,7 +166,7 @@ func (n *Node) Run(ctx context.Context) error {
 		return nil
 	})
 	g.Go(func() error { return n.keepGossiping(ctx) })
-	g.Go(func() error { return n.xmpp.Run(ctx, n.parts, n.operations.Client()) })
+	g.Go(func() error { return n.bridge.Run(ctx, xmpp.New(n.parts, n.operations.Client(), n.card)) })
 	g.Go(func() error { return n.serveSocket(ctx) })
 	g.Go(func() error { return n.servePort(ctx) })
 	err := errors.Join(g.Wait(), n.close())
@@ -175,6 +178,8 @@ func (n *Node) Run(ctx context.Context) error {
 func (n *Node) Answer(subject trust.Subject) trust.Answer {
 	return n.parts.Verdicts.Answer(verdicts.ForAnyone, subject.Ref())
 }
+
+func (n *Node) card() signing.Card { return n.config.Load().Card(n.parts.Key.ID(), n.listening) }
 
 func (n *Node) gossipStatus() gossip.Status {
 	if mesh := n.mesh.Load(); mesh != nil {
@@ -238,7 +243,7 @@ func (n *Node) Reload() error {
 	if err := n.parts.Reconfigure(context.Background(), c.Settings(n.listening)); err != nil {
 		n.log.Error("cannot publish the new settings; will keep trying", "cause", err)
 	}
-	n.xmpp.Configure(liaison.SettingsOf(c))
+	n.bridge.Configure(xmpp.Settings(c))
 	n.log.Info("reloaded")
 	return nil
 }

@@ -15,6 +15,7 @@ import (
 	"hearsay/node/internal/console"
 	"hearsay/node/internal/httpapi"
 	"hearsay/node/internal/ops"
+	"hearsay/node/internal/xmpp"
 )
 
 const (
@@ -33,11 +34,6 @@ func (n *Node) serveOperations() {
 	admin.Archive.Handle(to, n.archive)
 	admin.InstallKey.Handle(to, n.installKey)
 	admin.OpenConsole.Handle(to, n.openConsole)
-	admin.AskBuddy.Handle(to, n.xmpp.AskBuddy)
-	admin.ApproveBuddy.Handle(to, n.xmpp.ApproveBuddy)
-	admin.PreviewBuddy.Handle(to, n.xmpp.PreviewBuddy)
-	admin.DeclineBuddy.Handle(to, n.xmpp.DeclineBuddy)
-	admin.ListBuddyRequests.Handle(to, n.xmpp.ListBuddyRequests)
 }
 
 // routes is what the HTTP port serves.
@@ -53,7 +49,8 @@ func (n *Node) status(ctx context.Context, _ admin.None) (admin.Status, error) {
 	status := ops.Status(n.parts)
 	status.Listen, status.HTTP = append([]string{}, n.listening...), n.httpAddress()
 	status.Warn(n.parts.Subscriptions.Warnings()...)
-	n.xmpp.AddStatus(ctx, &status)
+	status.XMPP = n.bridge.Status(ctx)
+	status.Warnings = append(status.Warnings, xmpp.Warnings(status.XMPP)...)
 	return status, nil
 }
 

@@ -1,65 +1,119 @@
 // Package xmppbridge joins a node to its XMPP server, as a XEP-0114 component.
 //
-// [New] makes a bridge that answers disco and ping. Each Serve method adds one
-// concern, and takes the small interface that it needs from the node. Call those
-// first, and then [Bridge.Run]. To change a setting, make a new bridge.
+// A [Bridge] lasts as long as the node. It is made first, so that the parts which send can be
+// given it, and [Bridge.Run] then takes the [Node] that those parts make up. What passes between
+// the two is in package xmppdata. Each XEP or concern is a package under internal.
 package xmppbridge
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
+	"reflect"
+	"sync/atomic"
 	"time"
 
+	"hearsay/internal/wake"
+	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/adhoc"
-	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/xmppdata"
 )
 
-// ErrDown means that there is no link to the XMPP server at the moment.
-var ErrDown = xmppdata.ErrDown
-
-// Config says where to connect, and who is who.
-type Config struct {
-	// Server is the host and port at which the XMPP server takes components.
-	Server string
-	// Address is the component's, spelled as in the server's configuration.
-	Address string
-	Secret  string
-	// Hosts are the domains on which the server has its users.
-	Hosts  []trust.Subject
-	Admins []trust.Subject
-	// IsBuddy reports whether a domain is a buddy's. It must be quick.
-	IsBuddy func(domain trust.Subject) bool
-	Now     func() time.Time
-	Log     *slog.Logger
+// Options are what a [Bridge] is made from. The tables are its own.
+type Options struct {
+	BlockLists    xmppdata.Table[signing.Key, xmppdata.BlockListEntry]
+	BuddyRequests xmppdata.Table[trust.Subject, xmppdata.BuddyRequest]
+	UserRatings   xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord]
+	Now           func() time.Time
+	Log           *slog.Logger
 }
 
-// A Bridge is the component.
+// A Bridge is the component, and is safe for concurrent use. Its methods that need
+// a server fail with [xmppdata.ErrNoServer] if there is none, or else wait for [Bridge.Run] to begin.
 type Bridge struct {
-	router   *router.Router
-	commands *adhoc.Commands
-	// reporters fill in their concern's part of the status.
-	reporters []func(*Status)
+	o            Options
+	settings     atomic.Pointer[xmppdata.Settings]
+	reconfigured wake.Signal
+	period       atomic.Pointer[period]
 }
 
-// New makes a bridge, which connects when it runs.
-func New(config Config) (*Bridge, error) {
-	r, err := router.New(router.Config{
-		Settings: xmppdata.Settings{Server: config.Server, Address: config.Address, Secret: config.Secret, Hosts: config.Hosts, Admins: config.Admins},
-		IsBuddy:  config.IsBuddy, Now: config.Now, Log: config.Log,
-	})
-	if err != nil {
-		return nil, fmt.Errorf("the component's address: %w", err)
+// A period lasts until the settings change. It has no session before Run, or if there is no server.
+type period struct {
+	session *Session
+	context.Context
+	end context.CancelFunc
+}
+
+// New makes a bridge that has no server until it is configured.
+func New(o Options) *Bridge {
+	b := &Bridge{o: o, reconfigured: wake.NewSignal()}
+	b.begin(nil)
+	return b
+}
+
+func (b *Bridge) begin(s *Session) {
+	ctx, end := context.WithCancel(context.Background())
+	if last := b.period.Swap(&period{s, ctx, end}); last != nil {
+		last.end()
 	}
-	return &Bridge{router: r, commands: adhoc.Serve(r)}, nil
 }
 
-// Run keeps the component connected until ctx ends. No goroutine outlives it.
-func (b *Bridge) Run(ctx context.Context) { b.router.Run(ctx) }
+// Configure reconnects if the settings differ from those in use. Nil means no server.
+func (b *Bridge) Configure(settings *xmppdata.Settings) {
+	if !reflect.DeepEqual(b.settings.Swap(settings), settings) {
+		b.reconfigured.Raise()
+	}
+}
 
-// Chat sends a person a message from the component. Success means that it was queued.
-func (b *Bridge) Chat(ctx context.Context, to trust.Subject, text string) error {
-	return b.router.Chat(ctx, to.String(), text)
+// Configured fails if there is no server. If there is one, the connection to it may still be down.
+func (b *Bridge) Configured() error {
+	if b.settings.Load() == nil {
+		return xmppdata.ErrNoServer
+	}
+	return nil
+}
+
+// Run serves the node until ctx ends. No goroutine outlives it.
+func (b *Bridge) Run(ctx context.Context, node Node) error {
+	for live := true; live; {
+		select {
+		case <-b.reconfigured: // The settings are about to be read.
+		default:
+		}
+		s, err := newSession(b.o, b.settings.Load(), node)
+		if err != nil {
+			return err
+		}
+		b.begin(s)
+		stop := s.start(ctx)
+		live = b.reconfigured.Wait(ctx)
+		stop()
+	}
+	return nil
+}
+
+// current gives the period, with an error if it has no session.
+func (b *Bridge) current(ctx context.Context) (*period, error) {
+	for {
+		p := b.period.Load()
+		switch {
+		case p.session != nil:
+			return p, nil
+		case b.settings.Load() == nil:
+			return p, xmppdata.ErrNoServer
+		}
+		select {
+		case <-p.Done():
+		case <-ctx.Done():
+			return p, ctx.Err()
+		}
+	}
+}
+
+// Status reports on the connection and on each concern. It is nil if there is no server.
+func (b *Bridge) Status(ctx context.Context) *xmppdata.Status {
+	p, err := b.current(ctx)
+	if err != nil {
+		return nil
+	}
+	return p.session.status()
 }

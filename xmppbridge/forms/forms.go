@@ -2,6 +2,7 @@
 package forms
 
 import (
+	"context"
 	"slices"
 	"strconv"
 	"strings"
@@ -54,6 +55,17 @@ type Option struct{ Value, Label string }
 type Result struct {
 	Note   string
 	Fields []Field
+}
+
+// A Command is one that the node offers its admins. They read the text of any error.
+type Command struct {
+	Node, Name   string
+	Instructions string
+	// Fields make the form. With none, and no Form, the command runs at once.
+	Fields []Field
+	// Form, if set, makes the fields. It is called again to check what is submitted.
+	Form func(ctx context.Context) ([]Field, error)
+	Run  func(ctx context.Context, admin trust.Subject, values Values) (Result, error)
 }
 
 // Write makes a form of the fields. Its head is a title, and instructions or [form.Result].
@@ -153,6 +165,9 @@ func (v Values) Subject(name string) (trust.Subject, error) {
 	}
 	return s, nil
 }
+
+// NoChoice tells the user why a form has nothing to offer.
+func NoChoice(why string) error { return stanza.ItemNotFound.Because("%s", why) }
 
 // Invalid tells the user what is wrong with what they entered.
 func Invalid(format string, args ...any) error {

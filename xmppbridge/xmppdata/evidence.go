@@ -44,10 +44,10 @@ type FirstContact struct {
 	ID string
 	At time.Time
 	// Sender is an account or a domain. Recipient is an existing local account,
-	// unless the Outcome is [Limited].
+	// unless the Handling is [Limited].
 	Sender, Recipient trust.Subject
 	Kind              StanzaKind
-	Outcome           Handling
+	Handling          Handling
 }
 
 // A StanzaKind is a kind of stanza, by its name in XEP-0489's features.

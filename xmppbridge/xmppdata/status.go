@@ -10,8 +10,12 @@ import (
 // CompanionVersion is that of the mod_hearsay that comes with this node.
 const CompanionVersion = "2"
 
-// ErrDown means that there is no connection to the server at the moment.
-var ErrDown = errors.New("the connection to the XMPP server is down")
+var (
+	// ErrNoServer means that none is configured.
+	ErrNoServer = errors.New("this goes over XMPP, and the node has no XMPP server")
+	// ErrDown means that there is no connection to the server at the moment.
+	ErrDown = errors.New("the connection to the XMPP server is down")
+)
 
 // Status is how the bridge is doing.
 type Status struct {

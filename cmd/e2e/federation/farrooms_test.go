@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"hearsay/cmd/internal/servertest"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // These steps of TestPeople are about rooms on other servers.
@@ -58,7 +58,7 @@ func (s *street) letsInvitationsPastScreens(t *testing.T) {
 	user, friend := s.resident(), s.far.User(s.name("friend")+"@far.example")
 	stranger := s.far.User(s.name("stranger") + "@far.example")
 	servertest.Befriend(user, friend)
-	s.UpdateScreens(true, []xmppbridge.Screen{{Account: subject(user.Bare), DemandRelease: true}})
+	s.UpdateScreens(true, []xmppdata.Screen{{Account: subject(user.Bare), DemandRelease: true}})
 	s.settle(t)
 	open, masked := s.name("open")+"@"+farRooms, s.name("masked")+"@"+farRooms
 	friend.Join(masked, "friend")

@@ -12,7 +12,7 @@ import (
 	"hearsay/cmd/internal/servertest"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // TestModule holds both modules to one behavior. Its steps share a server, and each has users of its own.
@@ -123,16 +123,16 @@ func (r *rig) tracksAccounts(t *testing.T) {
 		"walkin@home.example": signing.Registered, "made@home.example": signing.Member,
 		"admin@home.example": signing.Admin, guest.Bare: signing.Anonymous,
 	} {
-		await(t, r, fmt.Sprintf("%s as %s, with a date unless a guest", address, want), func(a xmppbridge.Account) bool {
+		await(t, r, fmt.Sprintf("%s as %s, with a date unless a guest", address, want), func(a xmppdata.Account) bool {
 			return a.Address == subject(address) && a.Affiliation == want && a.Created.IsZero() == (want == signing.Anonymous)
 		})
 	}
 	r.Unregister("made@home.example")
 	guest.Close()
 	for _, gone := range []string{"made@home.example", guest.Bare} {
-		await(t, r, "the end of "+gone, func(a xmppbridge.Account) bool { return a.Deleted && a.Address == subject(gone) })
+		await(t, r, "the end of "+gone, func(a xmppdata.Account) bool { return a.Deleted && a.Address == subject(gone) })
 	}
-	await(t, r, "the anonymous host", func(c xmppbridge.Census) bool {
+	await(t, r, "the anonymous host", func(c xmppdata.Census) bool {
 		return c.Anonymous && c.Whole && c.Host == subject("anon.home.example")
 	})
 }
@@ -220,8 +220,8 @@ func (r *rig) limits(t *testing.T) {
 	for i := range 3 {
 		check(t, "a local account's first contact abroad", passed(t, outcome(t, local, r.crowd, local.Message(fmt.Sprint(i, "@", crowdDomain), "hello"))), i < 2)
 	}
-	limitings := func(c xmppbridge.FirstContact) bool { return c.Outcome == xmppbridge.ContactLimited }
-	await(t, r, "the rate limiting", func(c xmppbridge.FirstContact) bool { return limitings(c) && c.Sender == subject(local.Bare) })
+	limitings := func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.Limited }
+	await(t, r, "the rate limiting", func(c xmppdata.FirstContact) bool { return limitings(c) && c.Sender == subject(local.Bare) })
 	check(t, "rate limitings", len(recorded(r, limitings)), 2)
 }
 
@@ -237,8 +237,8 @@ func (r *rig) countsFirstContacts(t *testing.T) {
 	await(t, r, "the report", func(report trust.Report) bool { return report.Subject == subject(sender.Bare) })
 
 	var got []string
-	for _, c := range recorded(r, func(c xmppbridge.FirstContact) bool { return c.Sender == subject(sender.Bare) }) {
-		got = append(got, fmt.Sprint(c.Recipient, " ", c.Kind, " ", c.Outcome))
+	for _, c := range recorded(r, func(c xmppdata.FirstContact) bool { return c.Sender == subject(sender.Bare) }) {
+		got = append(got, fmt.Sprint(c.Recipient, " ", c.Kind, " ", c.Handling))
 	}
 	check(t, "first contacts before the report", strings.Join(got, ", "), "written@home.example message passed, asked@home.example presence-sub passed")
 }
@@ -246,22 +246,22 @@ func (r *rig) countsFirstContacts(t *testing.T) {
 func (r *rig) screens(t *testing.T) {
 	picky, strict, shown := r.User("picky@home.example"), r.User("strict@home.example"), r.User("shown@home.example")
 	key := func(user string) signing.Key { return subject(user + "@" + crowdDomain).Key() }
-	r.UpdateScreens(true, []xmppbridge.Screen{
+	r.UpdateScreens(true, []xmppdata.Screen{
 		{Account: subject(picky.Bare), LowestScore: 88},
 		{Account: subject(strict.Bare), DemandRelease: true},
 		{Account: subject(shown.Bare), ShowScore: true},
 	})
-	r.UpdateSenders(true, []xmppbridge.Sender{
+	r.UpdateSenders(true, []xmppdata.Sender{
 		{Key: key("poor"), Contact: trust.Contact{Score: 87.5, Requests: 40}},
-		{Key: key("fair"), Contact: trust.Contact{Score: 88, Requests: 50}, Release: xmppbridge.Released},
-		{Key: key("shy"), Release: xmppbridge.Withheld},
+		{Key: key("fair"), Contact: trust.Contact{Score: 88, Requests: 50}, Release: xmppdata.Released},
+		{Key: key("shy"), Release: xmppdata.Withheld},
 	})
 	r.settle(t)
 	for user, want := range map[string][2]bool{"poor": {false, false}, "fair": {true, true}, "unknown": {true, false}} {
 		check(t, user+" passes a lowest score", r.crowdGets(t, user, picky), want[0])
 		check(t, user+" passes a demand for release", r.crowdGets(t, user, strict), want[1])
 	}
-	r.UpdateSenders(false, []xmppbridge.Sender{{Key: subject(crowdDomain).Key(), Contact: trust.Contact{Score: 10, Requests: 90}, Release: xmppbridge.Released}})
+	r.UpdateSenders(false, []xmppdata.Sender{{Key: subject(crowdDomain).Key(), Contact: trust.Contact{Score: 10, Requests: 90}, Release: xmppdata.Released}})
 	r.settle(t)
 	check(t, "a poor domain's account", r.crowdGets(t, "other", picky), false)
 	check(t, "a releasing domain's account", r.crowdGets(t, "other", strict), true)
@@ -269,8 +269,8 @@ func (r *rig) screens(t *testing.T) {
 
 	r.crowdGets(t, "poor", shown)
 	shown.Wait("the sender's score", servertest.Body("contact score is 87.5 out of 100, on 40 first contacts. To complain"))
-	check(t, "stopped by score", len(recorded(r, func(c xmppbridge.FirstContact) bool { return c.Outcome == xmppbridge.ContactLowScore })), 2)
-	check(t, "stopped by release", len(recorded(r, func(c xmppbridge.FirstContact) bool { return c.Outcome == xmppbridge.ContactUnreleased })), 3)
+	check(t, "stopped by score", len(recorded(r, func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.LowScore })), 2)
+	check(t, "stopped by release", len(recorded(r, func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.Unreleased })), 3)
 }
 
 const forgedInfo = "<info xmlns='urn:xmpp:raa:0' affiliation='admin'/>"
@@ -279,7 +279,7 @@ func (r *rig) embeds(t *testing.T) {
 	user, private, guest := r.User("embedded@home.example"), r.User("private@home.example"), r.LoginAnonymous("anon.home.example")
 	stranger, friend := r.far.User("stranger@far.example"), r.far.User("friend@far.example")
 	servertest.Befriend(user, friend)
-	r.UpdateEmbeddings(true, []xmppbridge.Embedding{
+	r.UpdateEmbeddings(true, []xmppdata.Embedding{
 		{Key: subject(user.Bare).Key(), Affiliation: &signing.Affiliation{Type: signing.Registered, Since: 86400, Trust: new(47)}},
 		{Key: subject("anon.home.example").Key(), Affiliation: &signing.Affiliation{Type: signing.Anonymous}},
 	})
@@ -331,11 +331,13 @@ func (r *rig) kicksAndBans(t *testing.T) {
 		})
 		c.WaitClosed()
 	}
+	r.ratings.Lock() // User Rating's review, each minute, would lift these bans.
+	defer r.ratings.Unlock()
 	for _, ban := range []struct {
 		until time.Time
 		want  bool
 	}{{time.Now().AddDate(1, 0, 0), true}, {time.Unix(1, 0), false}, {time.Time{}, false}} {
-		r.UpdateBans(true, []xmppbridge.Ban{{Account: subject(first.Bare), Until: ban.until}})
+		r.UpdateBans(true, []xmppdata.Ban{{Account: subject(first.Bare), Until: ban.until}})
 		r.settle(t)
 		check(t, fmt.Sprint("banned until ", ban.until), strings.Contains(r.TryLogin(first.Bare), "banned until"), ban.want)
 	}
@@ -350,8 +352,8 @@ func (r *rig) takesCensus(t *testing.T) {
 	}
 	r.stopNode()
 	r.startNode(t)
-	census := await(t, r, "a census", func(c xmppbridge.Census) bool {
-		return c.Whole && slices.ContainsFunc(c.Accounts, func(a xmppbridge.Account) bool {
+	census := await(t, r, "a census", func(c xmppdata.Census) bool {
+		return c.Whole && slices.ContainsFunc(c.Accounts, func(a xmppdata.Account) bool {
 			return a.Address == subject(owner.Bare) && a.Ties != nil
 		})
 	})

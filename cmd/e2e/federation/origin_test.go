@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"hearsay/cmd/internal/servertest"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // origin waits for the node to hear of an account, and gives its affiliation and whether it has a date.
@@ -20,7 +20,7 @@ func (r *rig) origin(t *testing.T, user string) string {
 	// A census can come just before the module has noticed a new account, so only the last word counts.
 	r.Login(address.String()).Report("witness@" + user + ".example")
 	r.awaitReport(t, "witness@"+user+".example")
-	accounts := recorded(r, func(a xmppbridge.Account) bool { return a.Address == address })
+	accounts := recorded(r, func(a xmppdata.Account) bool { return a.Address == address })
 	last := accounts[len(accounts)-1]
 	if last.Created.IsZero() {
 		return string(last.Affiliation)

@@ -8,7 +8,7 @@ import (
 
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // TestPeople holds both modules to one behavior towards what users send and are sent.
@@ -146,8 +146,8 @@ func (s *street) coversEveryWayIn(t *testing.T) {
 		check(t, way+" from the blocked", s.in(pest, user, f).read, false)
 	}
 	check(t, "first contacts by asides", s.firstContacts(t, innocent), 0)
-	toUser := recorded(s.rig, func(c xmppbridge.FirstContact) bool {
-		return c.Recipient == subject(user.Bare) && c.Outcome == xmppbridge.ContactPassed
+	toUser := recorded(s.rig, func(c xmppdata.FirstContact) bool {
+		return c.Recipient == subject(user.Bare) && c.Handling == xmppdata.Passed
 	})
 	check(t, "first contacts by requests", len(toUser), len(requestForms))
 	for way, f := range signalForms {
@@ -280,8 +280,8 @@ func (s *street) tellsTheTruth(t *testing.T) {
 	s.list(t)
 	s.firstContacts(t, late)
 	for sender, want := range map[string]int{eager: 1, late: 0} {
-		limitings := recorded(s.rig, func(c xmppbridge.FirstContact) bool {
-			return c.Sender == subject(sender) && c.Outcome == xmppbridge.ContactLimited
+		limitings := recorded(s.rig, func(c xmppdata.FirstContact) bool {
+			return c.Sender == subject(sender) && c.Handling == xmppdata.Limited
 		})
 		check(t, "rate limitings held against "+sender, len(limitings), want)
 	}
@@ -445,7 +445,7 @@ func (s *street) forgetsTheOlderHalf(t *testing.T) {
 	s.in(senders[2*size-3], user, chatForm)
 	check(t, "first contacts of one who was silent for too long", s.firstContacts(t, senders[2*size-3]), 2)
 	check(t, "first contacts of one who keeps writing", s.firstContacts(t, regular), 1)
-	again := recorded(s.rig, func(c xmppbridge.FirstContact) bool { return c.Recipient == subject(user.Bare) })
+	again := recorded(s.rig, func(c xmppdata.FirstContact) bool { return c.Recipient == subject(user.Bare) })
 	check(t, "all first contacts", len(again), len(senders)+2)
 	check(t, "an answer after the flood", s.in(asked, user, chatForm).read, true)
 }

@@ -8,7 +8,7 @@ import (
 
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const farRooms = "rooms.far.example"
@@ -128,9 +128,9 @@ func (s *street) firstContacts(t *testing.T, sender string) int {
 	t.Helper()
 	last := s.stranger()
 	s.in(last, s.postman, chatForm)
-	await(t, s.rig, "the last first contact", func(c xmppbridge.FirstContact) bool { return c.Sender == subject(last) })
-	return len(recorded(s.rig, func(c xmppbridge.FirstContact) bool {
-		return c.Sender == subject(sender) && c.Outcome == xmppbridge.ContactPassed
+	await(t, s.rig, "the last first contact", func(c xmppdata.FirstContact) bool { return c.Sender == subject(last) })
+	return len(recorded(s.rig, func(c xmppdata.FirstContact) bool {
+		return c.Sender == subject(sender) && c.Handling == xmppdata.Passed
 	}))
 }
 

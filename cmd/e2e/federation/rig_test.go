@@ -15,6 +15,8 @@ import (
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/forms"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A software starts a server with the companion module.
@@ -72,11 +74,12 @@ func (sw software) serve(t testing.TB, domain string) *servertest.Server {
 // A rig is a server with the module, a real bridge, and in place of the node a recorder.
 type rig struct {
 	*servertest.Server
-	*xmppbridge.Companion
+	*xmppbridge.Session
 	// far is a stock Prosody. Its component, crowd, speaks for any account on crowdDomain.
 	far      *servertest.Server
 	crowd    *servertest.Client
 	evidence recorder
+	ratings  emptyTable[trust.Subject, xmppdata.UserRatingRecord]
 	// stopNode waits until the bridge has gone.
 	stopNode func()
 }
@@ -99,24 +102,40 @@ func newRig(t *testing.T, sw software) *rig {
 
 func (r *rig) startNode(t testing.TB) {
 	t.Helper()
-	bridge, err := xmppbridge.New(xmppbridge.Config{
-		Server: r.ComponentAddr(), Address: "hearsay.home.example", Secret: servertest.Secret,
-		Hosts:   []trust.Subject{subject("home.example"), subject("anon.home.example")},
-		IsBuddy: func(trust.Subject) bool { return false }, Now: time.Now, Log: slog.New(slog.DiscardHandler),
+	bridge := xmppbridge.New(xmppbridge.Options{
+		BlockLists:    new(emptyTable[signing.Key, xmppdata.BlockListEntry]),
+		BuddyRequests: new(emptyTable[trust.Subject, xmppdata.BuddyRequest]),
+		UserRatings:   &r.ratings, Now: time.Now, Log: slog.New(slog.DiscardHandler),
 	})
-	if err != nil {
-		t.Fatal(err)
-	}
-	r.Companion = bridge.ServeCompanion(&r.evidence)
-	bridge.ServeReports(&r.evidence, r.Companion)
+	bridge.Configure(&xmppdata.Settings{
+		Server: r.ComponentAddr(), Address: "hearsay.home.example", Secret: servertest.Secret,
+		Hosts: []trust.Subject{subject("home.example"), subject("anon.home.example")},
+	})
+	r.evidence.sessions = make(chan *xmppbridge.Session, 1)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() { bridge.Run(ctx) })
+	running.Go(func() { _ = bridge.Run(ctx, &r.evidence) }) // It fails only for a bad address.
 	r.stopNode = func() {
 		cancel()
 		running.Wait()
 	}
+	r.Session = <-r.evidence.sessions
 	r.settle(t)
+}
+
+// UpdateVerdicts gives them to the module alone.
+func (r *rig) UpdateVerdicts(update trust.ListUpdate) { r.Companion.UpdateVerdicts(update) }
+
+// An emptyTable keeps nothing, and cannot be read while it is locked.
+type emptyTable[K comparable, V any] struct{ sync.Mutex }
+
+func (*emptyTable[K, V]) Get(K) (none V, _ bool)    { return none, false }
+func (*emptyTable[K, V]) Write(map[K]V, ...K) error { return nil }
+
+func (t *emptyTable[K, V]) Rows() map[K]V {
+	t.Lock()
+	defer t.Unlock()
+	return nil
 }
 
 func (r *rig) settle(t testing.TB) {
@@ -183,6 +202,9 @@ func check[T comparable](t testing.TB, what string, got, want T) {
 
 // A recorder keeps the evidence that a node would get, in order.
 type recorder struct {
+	xmppbridge.Node
+	sessions chan *xmppbridge.Session
+
 	mu    sync.Mutex
 	items []any
 }
@@ -207,23 +229,28 @@ func (r *recorder) Withdraw(_ context.Context, withdrawal trust.Withdrawal) erro
 	return r.add(withdrawal)
 }
 
-func (r *recorder) Accounts(_ context.Context, census xmppbridge.Census) error {
+func (r *recorder) Accounts(_ context.Context, census xmppdata.Census) error {
 	for _, account := range census.Accounts {
 		_ = r.add(account)
 	}
 	return r.add(census)
 }
 
-func (r *recorder) FirstContacts(_ context.Context, contacts []xmppbridge.FirstContact) error {
+func (r *recorder) FirstContacts(_ context.Context, contacts []xmppdata.FirstContact) error {
 	for _, contact := range contacts {
 		_ = r.add(contact)
 	}
 	return nil
 }
 
-func (r *recorder) Embedded(_ context.Context, account trust.Subject, affiliation signing.Affiliation) error {
-	return r.add(embedded{account, affiliation})
+func (r *recorder) Embedded(account trust.Subject, affiliation signing.Affiliation) {
+	_ = r.add(embedded{account, affiliation})
 }
+
+func (r *recorder) Inform(_ context.Context, s *xmppbridge.Session) { r.sessions <- s }
+func (*recorder) IsBuddy(trust.Subject) bool                        { return false }
+func (*recorder) AwaitAccount(context.Context, trust.Subject) bool  { return true }
+func (*recorder) AdminCommands() []forms.Command                    { return nil }
 
 // recorded returns the evidence of one type that matches.
 func recorded[T any](r *rig, match func(T) bool) []T {

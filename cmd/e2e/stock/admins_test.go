@@ -7,7 +7,7 @@ import (
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func (s *site) awaitLink(trust int) {
@@ -67,7 +67,7 @@ func TestPairingWithEjabberdWhenBothAdminsAsk(t *testing.T) {
 func TestAnAdminWorksFromAClient(t *testing.T) {
 	a, b := startSite(t, servertest.Prosody(t, configFor("a.example")), "--rtbl-consumer", "a.example"), nodetest.Start(t, "b.example")
 	// What is in the node's first list of verdicts is no news, so that list must be out before the admin rates.
-	a.await("the first list", func(x *xmppbridge.Status) bool { return !x.Consumers[0].Confirmed.IsZero() })
+	a.await("the first list", func(x *xmppdata.Status) bool { return !x.Consumers[0].Confirmed.IsZero() })
 	nodetest.Pair(a.Node, b, 50)
 	boss, user := a.server.User("admin@a.example"), a.server.User("ann@a.example")
 	note := func(node string, fields ...string) string {

@@ -9,7 +9,7 @@ import (
 
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 var delegated = []string{"urn:xmpp:reputation:0", "urn:xmpp:raa:0", "rating", "urn:xmpp:abuse:1"}
@@ -63,7 +63,7 @@ func TestAUserGetsAScoreThatCameFromABuddy(t *testing.T) {
 	}
 
 	a.server.Restart()
-	a.await("a new link", func(x *xmppbridge.Status) bool { return x.Connected && x.Since.After(since) })
+	a.await("a new link", func(x *xmppdata.Status) bool { return x.Connected && x.Since.After(since) })
 	want(t, "the score after a restart", scoreAt(a.server.Login("ann@a.example"), a.component, "😀@spam.example"), "-50")
 }
 
@@ -77,13 +77,13 @@ func TestAWrongSecretIsExplainedAndMendedByReload(t *testing.T) {
 	}
 	write("wrong")
 	a.Start()
-	a.await("a refusal", func(x *xmppbridge.Status) bool { return x.LastError != "" })
+	a.await("a refusal", func(x *xmppdata.Status) bool { return x.LastError != "" })
 	wantIn(t, a.Run("status"), "not connected", "the secret")
 
 	write("\ufeff" + servertest.Secret + "\r\n")
 	a.Configure("xmpp", `score_askers = ["bob@a.example"]`)
 	a.Reload()
-	a.await("the link", func(x *xmppbridge.Status) bool { return x.Connected })
+	a.await("the link", func(x *xmppdata.Status) bool { return x.Connected })
 	want(t, "Ann's answer", scoreAt(a.server.User("ann@a.example"), a.component, "x.example"), "forbidden")
 	want(t, "Bob's answer", scoreAt(a.server.User("bob@a.example"), a.component, "x.example"), "item-not-found")
 }

@@ -10,6 +10,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const firewallRules = `::preroute
@@ -46,7 +47,7 @@ func startWithCompanion(t *testing.T, accounts []string, settings ...string) *si
 	}
 	a.Configure("xmpp", settings...)
 	a.start()
-	a.await("the companion", func(x *xmppbridge.Status) bool { return x.Companion != "" })
+	a.await("the companion", func(x *xmppdata.Status) bool { return x.Companion != "" })
 	nodetest.Eventually(t, "the census", func() bool {
 		return !slices.ContainsFunc(accounts, func(account string) bool { return a.Score(account).Affiliation == nil })
 	})

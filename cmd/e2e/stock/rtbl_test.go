@@ -9,7 +9,7 @@ import (
 
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const lobby = "lobby@rooms.a.example"
@@ -94,7 +94,7 @@ func TestModMUCRTBLLoadedLaterGetsMoreThanOneResultHolds(t *testing.T) {
 	a.start()
 	a.importList(4000)
 	a.server.Eval(`assert(require "core.modulemanager".load("rooms.a.example", "muc_rtbl"))`)
-	a.await("the module to ask", func(x *xmppbridge.Status) bool { return !x.Consumers[0].Asked.IsZero() })
+	a.await("the module to ask", func(x *xmppdata.Status) bool { return !x.Consumers[0].Asked.IsZero() })
 	a.awaitBans(4000)
 }
 
@@ -127,7 +127,7 @@ func TestAConsumerThatWasNotNamedIsRefusedAndShown(t *testing.T) {
 	c.MUCModules = nil
 	a := startSite(t, servertest.Prosody(t, c))
 	a.server.Eval(`assert(require "core.modulemanager".load("rooms.a.example", "muc_rtbl"))`)
-	a.await("the refusal", func(x *xmppbridge.Status) bool { return len(x.RefusedConsumers) > 0 })
+	a.await("the refusal", func(x *xmppdata.Status) bool { return len(x.RefusedConsumers) > 0 })
 	wantIn(t, a.Run("status"), "rooms.a.example asked for the block lists", "rtbl_consumers")
 }
 
@@ -209,6 +209,6 @@ func TestEjabberdsModMUCRTBLBarsOnlyItsOwnAccounts(t *testing.T) {
 
 func TestTheDoctorSaysThatStockEjabberdLetsRemoteSendersIn(t *testing.T) {
 	a := startSite(t, servertest.Ejabberd(t, configFor("a.example")), "--rtbl-consumer", "a.example")
-	a.await("the server to say what it is", func(x *xmppbridge.Status) bool { return x.Consumers[0].Ejabberd })
+	a.await("the server to say what it is", func(x *xmppdata.Status) bool { return x.Consumers[0].Ejabberd })
 	wantIn(t, a.Run("doctor"), "blocked senders from other servers can join", "hearsay setup ejabberd")
 }

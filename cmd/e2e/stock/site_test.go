@@ -7,7 +7,7 @@ import (
 
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func TestMain(m *testing.M) { nodetest.Main(m) }
@@ -42,10 +42,10 @@ func startSite(t testing.TB, server *servertest.Server, flags ...string) *site {
 func (s *site) start() {
 	s.t.Helper()
 	s.Start()
-	s.await("the link to the server", func(x *xmppbridge.Status) bool { return x.Connected })
+	s.await("the link to the server", func(x *xmppdata.Status) bool { return x.Connected })
 }
 
-func (s *site) await(what string, holds func(*xmppbridge.Status) bool) {
+func (s *site) await(what string, holds func(*xmppdata.Status) bool) {
 	s.t.Helper()
 	nodetest.Eventually(s.t, what, func() bool { return holds(s.Status().XMPP) })
 }

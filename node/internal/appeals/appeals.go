@@ -179,8 +179,11 @@ func (as *Appeals) Send(ctx context.Context, subject, to trust.Subject, text str
 		return err
 	}
 	node, err := as.courier.FindAppeals(ctx, to)
+	if errors.Is(err, xmppdata.ErrNoServer) {
+		return err
+	}
 	if err != nil {
-		return admin.Hint(xmppbridge.Refusal(fmt.Sprintf("cannot appeal to %v", err)), admin.AsError(err).Hint)
+		return xmppbridge.Refusal(fmt.Sprintf("cannot appeal to %v", err))
 	}
 	// It is noted first, since the decision may overtake the acknowledgement.
 	err = as.state.Change(ctx, func(tx *local.Tx) error {

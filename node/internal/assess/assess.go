@@ -19,6 +19,7 @@ import (
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // assessmentReason goes out with the opinion. The facts behind it stay here.
@@ -49,7 +50,7 @@ type Options struct {
 	Verdicts *verdicts.Verdicts
 	Contacts *contacts.Contacts
 	// Discover asks an entity what it is, through the XMPP server.
-	Discover func(context.Context, trust.Subject) (probe.Info, error)
+	Discover func(context.Context, trust.Subject) (xmppdata.Info, error)
 	// Resolver, if set, replaces the configured one.
 	Resolver probe.Resolver
 	Log      *slog.Logger

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // XMPP is the [xmpp] section.
@@ -22,18 +22,18 @@ type XMPP struct {
 	// Secret is what SecretFile holds.
 	Secret string `toml:"-"`
 
-	Consumers         []trust.Subject     `toml:"rtbl_consumers"`
-	ScoreAskers       []Party             `toml:"score_askers"`
-	AffiliationAskers []Party             `toml:"affiliation_askers"`
-	AskAffiliations   []Party             `toml:"ask_affiliations"`
-	BlockAlerts       Pause               `toml:"block_alerts"`
-	UserRatingAction  xmppbridge.Sanction `toml:"user_rating_action"`
+	Consumers         []trust.Subject   `toml:"rtbl_consumers"`
+	ScoreAskers       []Party           `toml:"score_askers"`
+	AffiliationAskers []Party           `toml:"affiliation_askers"`
+	AskAffiliations   []Party           `toml:"ask_affiliations"`
+	BlockAlerts       Pause             `toml:"block_alerts"`
+	UserRatingAction  xmppdata.Sanction `toml:"user_rating_action"`
 }
 
 func defaultXMPP() XMPP {
 	return XMPP{
 		ScoreAskers: []Party{{group: users}, {group: buddies}}, AffiliationAskers: []Party{{group: buddies}}, AskAffiliations: []Party{{group: buddies}},
-		BlockAlerts: Pause{10 * time.Minute}, UserRatingAction: xmppbridge.SanctionKick,
+		BlockAlerts: Pause{10 * time.Minute}, UserRatingAction: xmppdata.SanctionKick,
 	}
 }
 
@@ -67,7 +67,7 @@ func (p *Party) UnmarshalText(text []byte) error {
 }
 
 // Audience gives whom some parties stand for.
-func Audience(parties []Party) (a xmppbridge.Audience) {
+func Audience(parties []Party) (a xmppdata.Audience) {
 	for _, party := range parties {
 		switch party.group {
 		case users:
@@ -95,7 +95,7 @@ func (p *Pause) UnmarshalText(text []byte) error {
 }
 
 func (x *XMPP) check(dir string, domains []trust.Subject) (err error) {
-	if !slices.Contains([]xmppbridge.Sanction{xmppbridge.SanctionWarn, xmppbridge.SanctionKick, xmppbridge.SanctionBan}, x.UserRatingAction) {
+	if !slices.Contains([]xmppdata.Sanction{xmppdata.SanctionWarn, xmppdata.SanctionKick, xmppdata.SanctionBan}, x.UserRatingAction) {
 		return fmt.Errorf(`xmpp.user_rating_action is %q, and must be "warn", "kick" or "ban"`, x.UserRatingAction)
 	}
 	if x.Server+x.JID+x.SecretFile == "" && len(x.Consumers) == 0 {

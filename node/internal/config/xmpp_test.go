@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const linkKeys = "server = '127.0.0.1:5347'\nsecret_file = 'secret'\n"
@@ -32,8 +32,8 @@ func TestXMPPSettings(t *testing.T) {
 	if x.Secret != "s3cret" || x.JID != "hearsay.xn--bcher-kva.example" || x.BlockAlerts.Duration != 0 {
 		t.Errorf("got %+v", x)
 	}
-	got := []xmppbridge.Audience{Audience(x.AffiliationAskers), Audience(x.ScoreAskers), Audience(x.AskAffiliations)}
-	want := []xmppbridge.Audience{{Buddies: true}, {Users: true, Named: []trust.Subject{b}}, {}}
+	got := []xmppdata.Audience{Audience(x.AffiliationAskers), Audience(x.ScoreAskers), Audience(x.AskAffiliations)}
+	want := []xmppdata.Audience{{Buddies: true}, {Users: true, Named: []trust.Subject{b}}, {}}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)
 	}

@@ -92,10 +92,10 @@ func (c *Contacts) Take(tx *local.Tx, contacts []xmppdata.FirstContact) {
 	pairs := c.pairs.In(tx)
 	for _, contact := range contacts {
 		key := c.pairOf(contact.Sender, contact.Recipient)
-		p := pair{Domain: contact.Sender.Domain(), At: signing.At(tx.Now), Stopped: contact.Outcome != xmppdata.Passed}
+		p := pair{Domain: contact.Sender.Domain(), At: signing.At(tx.Now), Stopped: contact.Handling != xmppdata.Passed}
 		old, known := pairs.Get(key)
 		repeated := known && (p.Stopped || !old.Stopped)
-		if contact.Outcome == xmppdata.Limited || repeated || isAnonymous(tx, contact.Recipient) {
+		if contact.Handling == xmppdata.Limited || repeated || isAnonymous(tx, contact.Recipient) {
 			continue
 		}
 		if p.Stopped {

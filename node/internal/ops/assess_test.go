@@ -130,7 +130,7 @@ func TestRefusalHidesPointsAndLiftsNoLimit(t *testing.T) {
 func TestRateLimitingsCountOnceAndFade(t *testing.T) {
 	r := newSite(t)
 	r.affiliate(user(0), "member", "")
-	limited := xmppdata.FirstContact{At: r.w.now(), Sender: subject(user(0)), Recipient: subject(spammer), Outcome: xmppdata.Limited}
+	limited := xmppdata.FirstContact{At: r.w.now(), Sender: subject(user(0)), Recipient: subject(spammer), Handling: xmppdata.Limited}
 	for range 2 {
 		r.ok(r.evidence().FirstContacts(t.Context(), []xmppdata.FirstContact{limited}))
 	}

@@ -130,7 +130,7 @@ func TestStoppedContactsAreCountedOnceAndForTheUserOnly(t *testing.T) {
 	r := newSite(t)
 	_, err := admin.Prefer.Call(t.Context(), r.client, admin.PreferRequest{Account: user(0), LowestScore: new(90)})
 	r.ok(err)
-	stopped := xmppdata.FirstContact{Sender: subject(spammer), Recipient: subject(user(0)), Outcome: xmppdata.LowScore}
+	stopped := xmppdata.FirstContact{Sender: subject(spammer), Recipient: subject(user(0)), Handling: xmppdata.LowScore}
 	for range 2 {
 		r.ok(r.evidence().FirstContacts(t.Context(), []xmppdata.FirstContact{stopped, stopped}))
 	}

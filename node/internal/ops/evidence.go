@@ -43,7 +43,7 @@ func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.Repo
 		return result, err
 	}
 	result.Answer = o.Verdicts.Answer(verdicts.ForAdmin, r.About().Ref())
-	o.XMPP.Reported(ctx, r, result)
+	o.XMPP.Reported(ctx, r, result.Receipt, result.Answer)
 	return result, nil
 }
 
@@ -71,7 +71,7 @@ func (o Evidence) FirstContacts(ctx context.Context, contacts []xmppdata.FirstCo
 	return o.Local.Change(ctx, func(tx *local.Tx) error {
 		o.Contacts.Take(tx, contacts)
 		for _, contact := range contacts {
-			if contact.Outcome == xmppdata.Limited {
+			if contact.Handling == xmppdata.Limited {
 				o.Assessor.NoteLimiting(tx, contact.Sender, contact.At)
 			}
 		}

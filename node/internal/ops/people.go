@@ -92,7 +92,7 @@ func (o People) sendAppeal(ctx context.Context, r admin.SendAppealRequest) (admi
 	if err := errors.Join(subjectErr, toErr); err != nil {
 		return admin.None{}, err
 	}
-	return admin.None{}, o.Appeals.Send(ctx, subject, to, r.Text)
+	return admin.None{}, hintXMPP(o.Appeals.Send(ctx, subject, to, r.Text))
 }
 
 // offerLink signs a link about an account, and offers it to that account's home.
@@ -107,9 +107,9 @@ func (o People) offerLink(ctx context.Context, r admin.LinkRequest) (admin.None,
 	switch {
 	case err != nil:
 	case own:
-		err = o.XMPP.Configured() // Even the node's own user has no other way to say yes.
+		err = hintXMPP(o.XMPP.Configured()) // Even the node's own user has no other way to say yes.
 	default:
-		err = o.XMPP.OfferLink(ctx, account, link)
+		err = hintXMPP(o.XMPP.OfferLink(ctx, account, link))
 	}
 	if err != nil {
 		return admin.None{}, err
@@ -128,7 +128,7 @@ func (o People) withdrawLink(ctx context.Context, r admin.LinkRequest) (admin.No
 	account, err := trust.ParseAccount(r.Account)
 	own := o.Local.Settings().IsOwn(account)
 	if err == nil && !own {
-		err = o.XMPP.WithdrawLink(ctx, account, r.URL)
+		err = hintXMPP(o.XMPP.WithdrawLink(ctx, account, r.URL))
 	}
 	if err != nil {
 		return admin.None{}, err

@@ -72,7 +72,7 @@ func TestLettersOutliveAnOutageAndARestart(t *testing.T) {
 	r := newSite(t)
 	r.report(spammer, user(0))
 	r.report(spammer, user(0))
-	r.failure = xmppbridge.ErrDown
+	r.failure = xmppdata.ErrDown
 	r.deliveries()
 	r.restart()
 	r.failure = nil

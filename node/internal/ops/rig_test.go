@@ -20,7 +20,7 @@ import (
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // tester is what testing.T and rapid.T have in common.
@@ -65,10 +65,10 @@ type rig struct {
 // noXMPP is a server that has nothing to say.
 type noXMPP struct{ parts.XMPP }
 
-func (noXMPP) Inquire(context.Context, trust.Subject)                     {}
-func (noXMPP) Reported(context.Context, trust.Report, admin.ReportResult) {}
-func (noXMPP) Forget(trust.Subject) error                                 { return nil }
-func (noXMPP) Chat(context.Context, trust.Subject, string) error          { return xmppbridge.ErrDown }
+func (noXMPP) Inquire(trust.Subject, trust.Answer) <-chan struct{}                 { return nil }
+func (noXMPP) Reported(context.Context, trust.Report, trust.Receipt, trust.Answer) {}
+func (noXMPP) Forget(trust.Subject) error                                          { return nil }
+func (noXMPP) Chat(context.Context, trust.Subject, string) error                   { return xmppdata.ErrDown }
 
 func (w *world) node(domain string, settings ...string) *rig {
 	r := w.newRig(domain, settings...)

@@ -113,7 +113,7 @@ func (r *site) contact(n int, sender, recipient func(int) string) {
 	r.t.Helper()
 	var contacts []xmppdata.FirstContact
 	for i := range n {
-		contacts = append(contacts, xmppdata.FirstContact{Sender: subject(sender(i)), Recipient: subject(recipient(i)), Outcome: xmppdata.Passed})
+		contacts = append(contacts, xmppdata.FirstContact{Sender: subject(sender(i)), Recipient: subject(recipient(i)), Handling: xmppdata.Passed})
 	}
 	r.ok(r.evidence().FirstContacts(r.t.Context(), contacts))
 }

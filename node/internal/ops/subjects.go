@@ -54,8 +54,22 @@ func (o subjects) score(ctx context.Context, r admin.SubjectRequest) (trust.Answ
 	if err != nil {
 		return trust.Answer{}, err
 	}
-	o.XMPP.Inquire(ctx, ref.Subject)
+	o.awaitInquiry(ctx, ref)
 	return o.Verdicts.Answer(verdicts.ForAdmin, ref), nil
+}
+
+// inquiryPatience is how long an admin's look-up waits for a remote server.
+const inquiryPatience = 3 * time.Second
+
+// awaitInquiry waits a little for an account's own server, if that is to be asked about it.
+func (o subjects) awaitInquiry(ctx context.Context, ref trust.Ref) {
+	if settled := o.XMPP.Inquire(ref.Subject, o.Verdicts.Answer(verdicts.ForAdmin, ref)); settled != nil {
+		select {
+		case <-settled:
+		case <-time.After(inquiryPatience):
+		case <-ctx.Done():
+		}
+	}
 }
 
 func (o subjects) explain(ctx context.Context, r admin.SubjectRequest) (trust.Explanation, error) {
@@ -63,7 +77,7 @@ func (o subjects) explain(ctx context.Context, r admin.SubjectRequest) (trust.Ex
 	if err != nil {
 		return trust.Explanation{}, err
 	}
-	o.XMPP.Inquire(ctx, ref.Subject)
+	o.awaitInquiry(ctx, ref)
 	x := o.Verdicts.Explain(verdicts.ForAdmin, ref)
 	x.Notes = append(x.Notes, o.notes(ref)...)
 	if x.Domain != nil {

@@ -10,7 +10,6 @@ import (
 
 	"hearsay/gossip"
 	"hearsay/internal/wake"
-	"hearsay/node/admin"
 	"hearsay/node/internal/appeals"
 	"hearsay/node/internal/assess"
 	"hearsay/node/internal/config"
@@ -28,20 +27,24 @@ import (
 	"hearsay/xmppbridge/xmppdata"
 )
 
-// XMPP is the way out through the node's XMPP server. While there is none, each method fails.
+// XMPP is the way out through the node's XMPP server. It is the bridge, except in tests.
 type XMPP interface {
 	outbox.Courier
 	appeals.Courier
-	// Configured fails if the node has no XMPP server.
+	upstream.Pubsub
 	Configured() error
-	// Inquire waits a little for an account's own server, if that is to be asked about it.
-	Inquire(ctx context.Context, account trust.Subject)
-	// Reported draws a report's consequences there, and Forget deletes those for an account.
-	Reported(ctx context.Context, r trust.Report, result admin.ReportResult)
-	Forget(account trust.Subject) error
 	Describe(ctx context.Context, entity trust.Subject) (xmppdata.Info, error)
+	Inquire(account trust.Subject, answer trust.Answer) <-chan struct{}
+	Reported(ctx context.Context, r trust.Report, receipt trust.Receipt, answer trust.Answer)
+	Forget(account trust.Subject) error
+
 	OfferLink(ctx context.Context, account trust.Subject, link signing.Link) error
 	WithdrawLink(ctx context.Context, account trust.Subject, url string) error
+
+	AskBuddy(ctx context.Context, domain trust.Subject, terms xmppdata.BuddyTerms) (approved bool, err error)
+	ApproveBuddy(ctx context.Context, domain trust.Subject, terms xmppdata.BuddyTerms) error
+	DeclineBuddy(ctx context.Context, domain trust.Subject) error
+	BuddyRequests(ctx context.Context) []xmppdata.BuddyRequest
 }
 
 // Options are what the parts are made from.
@@ -91,17 +94,12 @@ func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 	p.Contacts, errs[2] = contacts.Open(o.Store, p.Local, p.Verdicts, p.Outbox, o.Log)
 	p.Assessor, errs[3] = assess.Open(assess.Options{
 		Store: o.Store, State: p.Local, Verdicts: p.Verdicts, Contacts: p.Contacts,
-		Discover: o.discover, Resolver: o.Resolver, Log: o.Log,
+		Discover: o.XMPP.Describe, Resolver: o.Resolver, Log: o.Log,
 	})
 	p.Appeals, errs[4] = appeals.Open(o.Store, p.Local, p.Outbox, o.XMPP)
 	p.Links, errs[5] = links.Open(o.Store, p.Local, p.Verdicts, p.Outbox, p.Feeds.Shuns)
-	p.Subscriptions, errs[6] = upstream.Open(p.Local, o.Store, o.Log)
+	p.Subscriptions, errs[6] = upstream.Open(p.Local, o.Store, o.XMPP, o.Log)
 	return p, errors.Join(errs[:]...)
-}
-
-func (o Options) discover(ctx context.Context, entity trust.Subject) (probe.Info, error) {
-	info, err := o.XMPP.Describe(ctx, entity)
-	return probe.Info(info), err
 }
 
 // Run does every part's background work until ctx ends. No goroutine outlives it.

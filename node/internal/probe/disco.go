@@ -112,6 +112,3 @@ func adminsIn(info xmppdata.Info, domain trust.Subject) []trust.Subject {
 	}
 	return admins
 }
-
-// Info is what an entity says about itself.
-type Info = xmppdata.Info

@@ -213,7 +213,7 @@ func endless(run func(context.Context)) func(context.Context) error {
 
 type noXMPP struct{ parts.XMPP }
 
-func (noXMPP) Reported(context.Context, trust.Report, admin.ReportResult) {}
+func (noXMPP) Reported(context.Context, trust.Report, trust.Receipt, trust.Answer) {}
 
 func (n *node) answer(s trust.Subject) trust.Answer {
 	return n.Verdicts.Answer(verdicts.ForAdmin, s.Ref())

@@ -11,7 +11,6 @@ const retryEvery = 5 * time.Minute
 // A follower is the goroutine that keeps one subscription current.
 type follower struct {
 	plan
-	pubsub Pubsub
 	cancel context.CancelFunc
 	done   chan struct{}
 }
@@ -35,9 +34,9 @@ func (s *Subscriptions) Run(ctx context.Context) {
 
 // staff leaves each subscription with one follower, on its current plan.
 func (s *Subscriptions) staff(ctx context.Context, followers map[string]follower) {
-	records, pubsub := s.records.Rows(), s.currentPubsub()
+	records := s.records.Rows()
 	for name, f := range followers {
-		if records[name].plan != f.plan || f.Source.isPubsub() && f.pubsub != pubsub {
+		if records[name].plan != f.plan {
 			f.stop()
 			delete(followers, name)
 		}
@@ -47,12 +46,12 @@ func (s *Subscriptions) staff(ctx context.Context, followers map[string]follower
 			continue
 		}
 		ctx, cancel := context.WithCancel(ctx)
-		f := follower{r.plan, pubsub, cancel, make(chan struct{})}
+		f := follower{r.plan, cancel, make(chan struct{})}
 		followers[name] = f
 		go func() {
 			defer close(f.done)
 			if f.Source.isPubsub() {
-				s.followNode(ctx, name, f.plan, f.pubsub)
+				s.followNode(ctx, name, f.plan)
 			} else {
 				s.poll(ctx, name, r.due(s.state.Now()))
 			}

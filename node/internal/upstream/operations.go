@@ -137,7 +137,7 @@ func (s *Subscriptions) List(context.Context, admin.None) ([]admin.Subscription,
 
 func (s *Subscriptions) fetch(ctx context.Context, sub subscription) (delivery, error) {
 	if sub.Source.isPubsub() {
-		return fetchNode(ctx, s.currentPubsub(), sub.plan)
+		return s.fetchNode(ctx, sub.plan)
 	}
 	return download(ctx, s.web, sub.Source.URL, sub.Version)
 }

@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,7 +13,7 @@ import (
 	"hearsay/node/internal/local"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const (
@@ -22,48 +23,45 @@ const (
 	connectGrace = 10 * time.Second
 )
 
-// Pubsub follows a block list on an XMPP service, as [xmppbridge.ListClient] does.
+// Pubsub follows a block list on an XMPP service, until ctx ends or the component's settings change.
 type Pubsub interface {
-	Follow(ctx context.Context, service trust.Subject, node string, refresh time.Duration, deliver func(xmppbridge.ListChange))
+	Follow(
+		ctx context.Context, service trust.Subject, node string, refresh time.Duration,
+		deliver func(xmppdata.ListChange),
+	)
 }
 
-// UsePubsub gives the way to pubsub nodes, in place of any earlier one. With nil there is none.
-func (s *Subscriptions) UsePubsub(pubsub Pubsub) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.pubsub = pubsub
-	s.moved.Raise()
-}
+var errNoComponent = admin.Hint(errors.New("this node is not connected to an XMPP server"),
+	"set up the [xmpp] section of hearsay.toml")
 
-func (s *Subscriptions) currentPubsub() Pubsub {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.pubsub
+// follow is [Pubsub.Follow], with a remedy for having no server.
+func (s *Subscriptions) follow(ctx context.Context, p plan, deliver func(xmppdata.ListChange)) {
+	s.pubsub.Follow(ctx, p.Source.Service, p.Source.Node, p.Every, func(change xmppdata.ListChange) {
+		if errors.Is(change.Err, xmppdata.ErrNoServer) {
+			change.Err = errNoComponent
+		}
+		deliver(change)
+	})
 }
-
-var errNoComponent = admin.Hint(errors.New("this node is not connected to an XMPP server"), "set up the [xmpp] section of hearsay.toml")
 
 // fetchNode gets a pubsub node's items once.
-func fetchNode(ctx context.Context, pubsub Pubsub, p plan) (d delivery, err error) {
-	if pubsub == nil {
-		return delivery{}, errNoComponent
-	}
+func (s *Subscriptions) fetchNode(ctx context.Context, p plan) (d delivery, err error) {
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
 	delivered := false
-	pubsub.Follow(ctx, p.Source.Service, p.Source.Node, p.Every, func(change xmppbridge.ListChange) {
+	s.follow(ctx, p, func(change xmppdata.ListChange) {
 		if !delivered {
 			d, err, delivered = deliveryOf(change), change.Err, true
 		}
 		cancel()
 	})
 	if !delivered {
-		return delivery{}, ctx.Err()
+		return delivery{}, cmp.Or(ctx.Err(), xmppdata.ErrDown)
 	}
 	return d, err
 }
 
-func deliveryOf(change xmppbridge.ListChange) delivery {
+func deliveryOf(change xmppdata.ListChange) delivery {
 	d := delivery{entries: make([]local.ListEntry, len(change.Added)), skipped: change.Invalid}
 	for i, ref := range change.Added {
 		d.entries[i] = local.ListEntry{Ref: ref, Score: blocklist.ScoreSuspend}
@@ -71,13 +69,13 @@ func deliveryOf(change xmppbridge.ListChange) delivery {
 	return d
 }
 
-func (s *Subscriptions) followNode(ctx context.Context, name string, p plan, pubsub Pubsub) {
-	began := time.Now()
-	take := func(change xmppbridge.ListChange) {
+func (s *Subscriptions) followNode(ctx context.Context, name string, p plan) {
+	var began time.Time
+	take := func(change xmppdata.ListChange) {
 		sub, err := s.find(name)
 		switch {
 		case err != nil || sub.Source != p.Source: // Run is about to end this follower.
-		case errors.Is(change.Err, xmppbridge.ErrDown) && time.Since(began) < connectGrace:
+		case errors.Is(change.Err, xmppdata.ErrDown) && time.Since(began) < connectGrace:
 		case change.Whole || change.Err != nil:
 			s.deliver(ctx, sub, deliveryOf(change), change.Err)
 		default:
@@ -87,15 +85,14 @@ func (s *Subscriptions) followNode(ctx context.Context, name string, p plan, pub
 			pause(ctx, eventPause)
 		}
 	}
-	if pubsub != nil {
-		pubsub.Follow(ctx, p.Source.Service, p.Source.Node, p.Every, take)
-	} else if pause(ctx, connectGrace) {
-		take(xmppbridge.ListChange{Err: errNoComponent})
+	for ctx.Err() == nil {
+		began = time.Now()
+		s.follow(ctx, p, take)
 	}
 }
 
 // amend applies events. Retractions are the publisher's express word, so they may empty the list.
-func (s *Subscriptions) amend(ctx context.Context, asked subscription, change xmppbridge.ListChange) error {
+func (s *Subscriptions) amend(ctx context.Context, asked subscription, change xmppdata.ListChange) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	sub, err := s.find(asked.Name)

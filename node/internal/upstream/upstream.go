@@ -29,6 +29,7 @@ const shrinkFloor, shrinkFactor = 10, 3
 type Subscriptions struct {
 	state   *local.State
 	records store.Table[string, record]
+	pubsub  Pubsub
 	web     *http.Client
 	log     *slog.Logger
 	// moved wakes Run when there may be followers to start or stop.
@@ -36,9 +37,6 @@ type Subscriptions struct {
 
 	// changing is held from reading a subscription to writing it back, and never during a fetch.
 	changing sync.Mutex
-
-	mu     sync.Mutex
-	pubsub Pubsub
 }
 
 // A plan is what a subscription's follower does. A new plan gets a new follower.
@@ -73,8 +71,8 @@ type delivery struct {
 }
 
 // Open loads the subscriptions. It contacts nobody until [Subscriptions.Run].
-func Open(state *local.State, st *store.Store, log *slog.Logger) (*Subscriptions, error) {
-	s := &Subscriptions{state: state, web: newWebClient(), log: log, moved: wake.NewSignal()}
+func Open(state *local.State, st *store.Store, pubsub Pubsub, log *slog.Logger) (*Subscriptions, error) {
+	s := &Subscriptions{state: state, pubsub: pubsub, web: newWebClient(), log: log, moved: wake.NewSignal()}
 	return s, s.records.Open(st, "subscriptions")
 }
 

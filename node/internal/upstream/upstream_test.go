@@ -23,7 +23,7 @@ import (
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func must[T any](value T, err error) T {
@@ -48,7 +48,7 @@ func open(t *testing.T) rig {
 	key := signing.NewRootKey(signing.Seed{1}).Certify(signing.Seed{2}, 1)
 	v := verdicts.New(key.ID(), time.Now)
 	state := must(local.Open(local.Options{Store: s, Verdicts: v, Log: quiet, Now: time.Now}, settings))
-	return rig{must(Open(state, s, quiet)), v}
+	return rig{must(Open(state, s, make(script, 1), quiet)), v}
 }
 
 func (s rig) want(t *testing.T, name, want string) {
@@ -342,9 +342,9 @@ func TestTheScheduleOfFetches(t *testing.T) {
 }
 
 // A script is a pubsub service that delivers what a test sends it.
-type script chan xmppbridge.ListChange
+type script chan xmppdata.ListChange
 
-func (s script) Follow(ctx context.Context, _ trust.Subject, _ string, _ time.Duration, deliver func(xmppbridge.ListChange)) {
+func (s script) Follow(ctx context.Context, _ trust.Subject, _ string, _ time.Duration, deliver func(xmppdata.ListChange)) {
 	for ctx.Err() == nil {
 		select {
 		case change := <-s:
@@ -356,13 +356,13 @@ func (s script) Follow(ctx context.Context, _ trust.Subject, _ string, _ time.Du
 
 func TestAPubsubNode(t *testing.T) {
 	run(t, func(s rig, t *testing.T, after func(time.Duration)) {
+		service := s.pubsub.(script)
+		service <- xmppdata.ListChange{Err: xmppdata.ErrNoServer}
 		wantError(t, s.add(t, "list", "xmpp:rtbl.example/bans"), "not connected")
-		service := make(script, 1)
-		s.UsePubsub(service)
 		eve, spam := []trust.Ref{{Key: subject("eve@x.example").Key()}}, []trust.Ref{subject("spam.example").Ref()}
-		service <- xmppbridge.ListChange{Whole: true, Added: eve}
+		service <- xmppdata.ListChange{Whole: true, Added: eve}
 		must(0, s.add(t, "list", "xmpp:rtbl.example/bans"))
-		step := func(change xmppbridge.ListChange, entries int, stale bool) {
+		step := func(change xmppdata.ListChange, entries int, stale bool) {
 			t.Helper()
 			service <- change
 			after(time.Second)
@@ -370,16 +370,15 @@ func TestAPubsubNode(t *testing.T) {
 				t.Fatalf("after %+v: %+v", change, sub)
 			}
 		}
-		step(xmppbridge.ListChange{Err: xmppbridge.ErrDown}, 1, false)
-		step(xmppbridge.ListChange{Added: spam}, 2, false)
+		step(xmppdata.ListChange{Err: xmppdata.ErrDown}, 1, false)
+		step(xmppdata.ListChange{Added: spam}, 2, false)
 		s.want(t, "eve@x.example", "-50 limit")
-		step(xmppbridge.ListChange{Whole: true}, 2, true)
-		step(xmppbridge.ListChange{Whole: true, Added: spam}, 1, false)
-		step(xmppbridge.ListChange{Removed: spam}, 0, false)
+		step(xmppdata.ListChange{Whole: true}, 2, true)
+		step(xmppdata.ListChange{Whole: true, Added: spam}, 1, false)
+		step(xmppdata.ListChange{Removed: spam}, 0, false)
 		after(connectGrace)
-		step(xmppbridge.ListChange{Err: xmppbridge.ErrDown}, 0, true)
-		s.UsePubsub(nil)
-		after(connectGrace)
+		step(xmppdata.ListChange{Err: xmppdata.ErrDown}, 0, true)
+		step(xmppdata.ListChange{Err: xmppdata.ErrNoServer}, 0, true)
 		if warnings := s.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0].Message, "not connected") {
 			t.Errorf("with no component: %q", warnings)
 		}

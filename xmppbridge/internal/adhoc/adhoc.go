@@ -72,6 +72,36 @@ func Serve(r *router.Router) *Commands {
 // Add offers commands, which clients list in this order.
 func (c *Commands) Add(more ...Command) { c.list = append(c.list, more...) }
 
+// AddForAdmins offers the node's commands.
+func (c *Commands) AddForAdmins(more []forms.Command) {
+	for _, given := range more {
+		command := Command{
+			Node: given.Node, Name: given.Name, Who: router.Admin,
+			Instructions: given.Instructions, Fields: given.Fields,
+			Run: func(ctx context.Context, call Call) (forms.Result, error) {
+				result, err := given.Run(ctx, call.From.Bare, call.Values)
+				return result, shown(err)
+			},
+		}
+		if given.Form != nil {
+			command.Form = func(ctx context.Context, _ router.Sender) ([]forms.Field, error) {
+				fields, err := given.Form(ctx)
+				return fields, shown(err)
+			}
+		}
+		c.Add(command)
+	}
+}
+
+// shown makes any error one whose text the user reads.
+func shown(err error) error {
+	_, direct := err.(*stanza.Error) //nolint:errorlint // A wrapped one is another server's.
+	if err == nil || direct {
+		return err
+	}
+	return stanza.NotAcceptable.Because("%v", err)
+}
+
 func (c *Commands) find(node string) *Command {
 	if i := slices.IndexFunc(c.list, func(command Command) bool { return command.Node == node }); i >= 0 {
 		return &c.list[i]

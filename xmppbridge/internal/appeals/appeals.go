@@ -27,8 +27,6 @@ type Node interface {
 	SendAppeal(ctx context.Context, subject, to trust.Subject, text string) error
 	// TakeDecision must refuse an answer to no appeal that went to that address.
 	TakeDecision(from trust.Subject, decision xmppdata.Decision) error
-	OpenAppeals() []xmppdata.Appeal
-	DecideAppeal(id string, ruling xmppdata.Ruling, answer string, by trust.Subject) (xmppdata.Appeal, error)
 }
 
 type service struct {
@@ -38,23 +36,23 @@ type service struct {
 
 // Serve adds the commands and the requests.
 func Serve(r *router.Router, commands *adhoc.Commands, node Node) {
-	d := &service{r, node}
+	sv := &service{r, node}
 	r.Feature(ns)
-	r.Set(ns, "appeal", router.Anyone, d.takeAppeal)
-	r.Set(ns, "decision", router.Anyone, d.takeDecision)
-	commands.Add(d.standingCommand(), d.appealCommand(), d.decideCommand())
+	r.Set(ns, "appeal", router.Anyone, sv.takeAppeal)
+	r.Set(ns, "decision", router.Anyone, sv.takeDecision)
+	commands.Add(sv.standingCommand(), sv.appealCommand())
 }
 
 // authorize lets through the subject itself, and whoever speaks for its domain.
-func (d *service) authorize(ctx context.Context, from router.Sender, subject trust.Subject) error {
+func (sv *service) authorize(ctx context.Context, from router.Sender, subject trust.Subject) error {
 	domain := subject.Domain()
 	switch {
 	case from.Bare.IsZero() || subject.IsWildcard():
-	case from.Bare == subject, from.Is(router.Admin) && d.router.IsHost(domain):
+	case from.Bare == subject, from.Is(router.Admin) && sv.router.IsHost(domain):
 		return nil
 	// A stranger cannot have the server connect to any name that they like.
-	case from.Bare.Domain() == domain, remote.IsUnder(from.Bare, domain), d.node.Standing(domain).Known:
-		if speaks, _ := remote.SpeaksFor(ctx, d.router, from.Bare, domain); speaks {
+	case from.Bare.Domain() == domain, remote.IsUnder(from.Bare, domain), sv.node.Standing(domain).Known:
+		if speaks, _ := remote.SpeaksFor(ctx, sv.router, from.Bare, domain); speaks {
 			return nil
 		}
 	}
@@ -62,25 +60,25 @@ func (d *service) authorize(ctx context.Context, from router.Sender, subject tru
 		"or someone whom %s names as an admin or abuse contact (XEP-0157)", subject, domain)
 }
 
-func (d *service) takeAppeal(ctx context.Context, req *router.Request) (*stanza.Element, error) {
+func (sv *service) takeAppeal(ctx context.Context, req *router.Request) (*stanza.Element, error) {
 	subject, err := trust.ParseSubject(req.Payload.Attr("jid"))
 	if err != nil {
 		return nil, stanza.JIDMalformed.Because("%v", err)
 	}
-	if err := d.authorize(ctx, req.From, subject); err != nil {
+	if err := sv.authorize(ctx, req.From, subject); err != nil {
 		return nil, err
 	}
-	return nil, d.node.FileAppeal(subject, req.From.Bare, req.Payload.Content())
+	return nil, sv.node.FileAppeal(subject, req.From.Bare, req.Payload.Content())
 }
 
-func (d *service) takeDecision(_ context.Context, req *router.Request) (*stanza.Element, error) {
+func (sv *service) takeDecision(_ context.Context, req *router.Request) (*stanza.Element, error) {
 	subject, err := trust.ParseSubject(req.Payload.Attr("jid"))
 	ruling := xmppdata.Ruling(req.Payload.Attr("outcome"))
 	if err != nil || ruling != xmppdata.Upheld && ruling != xmppdata.Retracted {
 		return nil, stanza.BadRequest.Because("a decision needs a jid, and the outcome upheld or retracted")
 	}
 	decision := xmppdata.Decision{Subject: subject, Outcome: ruling, Answer: req.Payload.Content()}
-	return nil, d.node.TakeDecision(req.From.Bare, decision)
+	return nil, sv.node.TakeDecision(req.From.Bare, decision)
 }
 
 // Find gives the address at which a domain takes appeals, and from which it will answer.

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"hearsay/internal/stanza"
 	"hearsay/trust"
 	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
@@ -15,9 +14,6 @@ import (
 	"hearsay/xmppbridge/xmppdata"
 )
 
-// maxListed bounds the appeals in one form, so that it fits a stanza and a screen.
-const maxListed = 50
-
 func subjectField(from router.Sender) forms.Field {
 	return forms.Field{
 		Var: "subject", Label: "Your address, or a domain that you run", Required: true, Value: from.Bare.String(),
@@ -25,26 +21,26 @@ func subjectField(from router.Sender) forms.Field {
 }
 
 // ownSubject reads the field that [subjectField] made.
-func (d *service) ownSubject(ctx context.Context, call adhoc.Call) (trust.Subject, error) {
+func (sv *service) ownSubject(ctx context.Context, call adhoc.Call) (trust.Subject, error) {
 	subject, err := call.Subject("subject")
 	if err != nil {
 		return subject, err
 	}
-	return subject, d.authorize(ctx, call.From, subject)
+	return subject, sv.authorize(ctx, call.From, subject)
 }
 
-func (d *service) standingCommand() adhoc.Command {
+func (sv *service) standingCommand() adhoc.Command {
 	return adhoc.Command{
 		Node: "standing", Name: "See your standing", Who: router.Anyone,
 		Form: func(_ context.Context, from router.Sender) ([]forms.Field, error) {
 			return []forms.Field{subjectField(from)}, nil
 		},
 		Run: func(ctx context.Context, call adhoc.Call) (forms.Result, error) {
-			subject, err := d.ownSubject(ctx, call)
+			subject, err := sv.ownSubject(ctx, call)
 			if err != nil {
 				return forms.Result{}, err
 			}
-			s := d.node.Standing(subject)
+			s := sv.node.Standing(subject)
 			return forms.Result{Note: summary(s), Fields: details(s)}, nil
 		},
 	}
@@ -102,7 +98,7 @@ func linesOf[T any](items []T, line func(T) string) []string {
 	return lines
 }
 
-func (d *service) appealCommand() adhoc.Command {
+func (sv *service) appealCommand() adhoc.Command {
 	return adhoc.Command{
 		Node: "appeal", Name: "Appeal against a rating", Who: router.Anyone,
 		Instructions: "An admin will read this, and you will get a message with their decision.",
@@ -115,52 +111,25 @@ func (d *service) appealCommand() adhoc.Command {
 			}
 			return fields, nil
 		},
-		Run: d.appeal,
+		Run: sv.appeal,
 	}
 }
 
-func (d *service) appeal(ctx context.Context, call adhoc.Call) (forms.Result, error) {
-	subject, err := d.ownSubject(ctx, call)
+func (sv *service) appeal(ctx context.Context, call adhoc.Call) (forms.Result, error) {
+	subject, err := sv.ownSubject(ctx, call)
 	if err != nil {
 		return forms.Result{}, err
 	}
-	server := remote.Own(d.router)
+	server := remote.Own(sv.router)
 	if call.Text("server") != "" {
 		if server, err = trust.ParseDomain(call.Text("server")); err != nil {
 			return forms.Result{}, forms.Invalid("server: %v", err)
 		}
 	}
-	if call.Text("server") == "" || d.router.IsHost(server) {
-		err = d.node.FileAppeal(subject, call.From.Bare, call.Text("text"))
+	if call.Text("server") == "" || sv.router.IsHost(server) {
+		err = sv.node.FileAppeal(subject, call.From.Bare, call.Text("text"))
 	} else {
-		err = d.node.SendAppeal(ctx, subject, server, call.Text("text"))
+		err = sv.node.SendAppeal(ctx, subject, server, call.Text("text"))
 	}
 	return forms.Result{Note: fmt.Sprintf("The admin of %s has your appeal.", server)}, err
-}
-
-func (d *service) decideCommand() adhoc.Command {
-	return adhoc.Command{
-		Node: "decide-appeal", Name: "Decide an appeal", Who: router.Admin,
-		Form: func(context.Context, router.Sender) ([]forms.Field, error) {
-			open := d.node.OpenAppeals()
-			if len(open) == 0 {
-				return nil, stanza.ItemNotFound.Because("no appeal is open")
-			}
-			var options []forms.Option
-			for _, a := range open[:min(len(open), maxListed)] {
-				options = append(options, forms.Option{Value: a.ID, Label: fmt.Sprintf("%.100s: %.200q", a.Subject, a.Text)})
-			}
-			return []forms.Field{
-				{Var: "appeal", Label: "Appeal", Type: forms.Choice, Required: true, Options: options},
-				{Var: "outcome", Label: "Decision", Type: forms.Choice, Required: true, Options: []forms.Option{
-					{Value: string(xmppdata.Upheld), Label: "Uphold the rating"}, {Value: string(xmppdata.Retracted), Label: "Retract the rating"},
-				}},
-				{Var: "answer", Label: "A word to the appellant", Type: forms.Lines},
-			}, nil
-		},
-		Run: func(_ context.Context, call adhoc.Call) (forms.Result, error) {
-			a, err := d.node.DecideAppeal(call.Text("appeal"), xmppdata.Ruling(call.Text("outcome")), call.Text("answer"), call.From.Bare)
-			return forms.Result{Note: fmt.Sprintf("The rating of %s is %s, and %s will be told.", a.Subject, a.Outcome, a.Appellant)}, err
-		},
-	}
 }

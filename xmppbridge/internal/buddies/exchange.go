@@ -26,7 +26,6 @@ import (
 	"hearsay/internal/wake"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/xmppdata"
 )
@@ -53,7 +52,7 @@ type Node interface {
 	// AddBuddy must refuse a card that would change another buddy's ID or domains.
 	AddBuddy(context.Context, signing.Card, xmppdata.BuddyTerms) error
 	// Tell brings news about a domain's request to the admins.
-	Tell(ctx context.Context, domain trust.Subject, text string)
+	Tell(domain trust.Subject, text string)
 	// Answered says that a domain's request no longer needs the admins' attention.
 	Answered(ctx context.Context, domain trust.Subject)
 }
@@ -66,11 +65,11 @@ type Exchange struct {
 
 	// mu is held from reading a request to acting on it, but never while asking another server.
 	mu       sync.Mutex
-	requests durable.Table[trust.Subject, xmppdata.BuddyRequest]
+	requests xmppdata.Table[trust.Subject, xmppdata.BuddyRequest]
 }
 
 // Serve takes other nodes' requests, and repeats this node's.
-func Serve(r *router.Router, node Node, requests durable.Table[trust.Subject, xmppdata.BuddyRequest]) *Exchange {
+func Serve(r *router.Router, node Node, requests xmppdata.Table[trust.Subject, xmppdata.BuddyRequest]) *Exchange {
 	e := &Exchange{router: r, node: node, requests: requests, strangers: rate.NewLimiter(strangerRate, strangerBurst)}
 	r.Feature(NS, nsServerPresence)
 	r.Presence(router.Anyone, e.presence)

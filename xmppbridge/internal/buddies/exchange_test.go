@@ -39,7 +39,7 @@ func (n *node) AddBuddy(_ context.Context, card signing.Card, terms xmppdata.Bud
 	return n.buddies.Write(map[string]int{strings.Join(card.Domains, " "): terms.Trust})
 }
 
-func (n *node) Tell(_ context.Context, _ trust.Subject, text string) { n.told <- text }
+func (n *node) Tell(_ trust.Subject, text string) { n.told <- text }
 
 func (*node) Answered(context.Context, trust.Subject) {}
 

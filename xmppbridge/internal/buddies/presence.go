@@ -26,9 +26,9 @@ func (e *Exchange) presence(ctx context.Context, req *router.Request) error {
 		return e.requested(ctx, req)
 	case asked && typ == "unsubscribed":
 		news := fmt.Sprintf("%s has declined to be a buddy.%s", request.Domain, reasonIn(req.Stanza))
-		return e.close(ctx, request, news)
+		return e.close(request, news)
 	case waiting && !asked && typ == "unsubscribe":
-		return e.close(ctx, request, fmt.Sprintf("%s has withdrawn its buddy request.", request.Domain))
+		return e.close(request, fmt.Sprintf("%s has withdrawn its buddy request.", request.Domain))
 	default:
 		return nil
 	}
@@ -50,7 +50,7 @@ func (e *Exchange) requestOf(peer trust.Subject) (xmppdata.BuddyRequest, bool) {
 	return xmppdata.BuddyRequest{}, false
 }
 
-func (e *Exchange) close(ctx context.Context, request xmppdata.BuddyRequest, news string) error {
+func (e *Exchange) close(request xmppdata.BuddyRequest, news string) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if current, ok := e.requests.Get(request.Domain); !ok || !current.Made.Equal(request.Made) {
@@ -59,7 +59,7 @@ func (e *Exchange) close(ctx context.Context, request xmppdata.BuddyRequest, new
 	if err := e.requests.Write(nil, request.Domain); err != nil {
 		return err
 	}
-	e.node.Tell(ctx, request.Domain, news)
+	e.node.Tell(request.Domain, news)
 	return nil
 }
 
@@ -84,7 +84,7 @@ func (e *Exchange) agreed(ctx context.Context, req *router.Request, request xmpp
 	} else {
 		e.send(ctx, request.Peer, "subscribed", "")
 	}
-	e.node.Tell(ctx, request.Domain, news)
+	e.node.Tell(request.Domain, news)
 	return e.requests.Write(nil, request.Domain)
 }
 
@@ -102,7 +102,7 @@ func (e *Exchange) requested(ctx context.Context, req *router.Request) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if !e.node.HasBuddy(card) {
-		return e.hold(ctx, req.From.Bare, card)
+		return e.hold(req.From.Bare, card)
 	}
 	e.send(ctx, req.From.Bare, "subscribed", "")
 	if request, waiting := e.requestOf(req.From.Bare); waiting { // The admin pasted its card instead of approving.
@@ -112,7 +112,7 @@ func (e *Exchange) requested(ctx context.Context, req *router.Request) error {
 }
 
 // hold keeps a request for the admin, who hears of each node once.
-func (e *Exchange) hold(ctx context.Context, peer trust.Subject, card signing.Card) error {
+func (e *Exchange) hold(peer trust.Subject, card signing.Card) error {
 	domain, err := trust.ParseDomain(card.Domains[0])
 	if err != nil {
 		return err
@@ -128,6 +128,6 @@ func (e *Exchange) hold(ctx context.Context, peer trust.Subject, card signing.Ca
 	}
 	const news = `%s (node %s) asks to be a buddy. Answer with "hearsay buddy approve %[1]s" or ` +
 		`"hearsay buddy decline %[1]s", or with the command "Answer a buddy request".`
-	e.node.Tell(ctx, domain, fmt.Sprintf(news, domain.ASCII(), card.ID))
+	e.node.Tell(domain, fmt.Sprintf(news, domain.ASCII(), card.ID))
 	return nil
 }

@@ -54,11 +54,8 @@ func (c *Companion) checkClaims(ctx context.Context) {
 	for {
 		select {
 		case claim := <-c.claims:
-			if !slices.Contains(c.embeddedBy(ctx, claim.server), claim.kind) {
-				continue
-			}
-			if err := c.node.Embedded(ctx, claim.account, claim.affiliation); err != nil && ctx.Err() == nil {
-				c.router.Log().Warn("could not keep an embedded affiliation", "error", err)
+			if slices.Contains(c.embeddedBy(ctx, claim.server), claim.kind) {
+				c.node.Embedded(claim.account, claim.affiliation)
 			}
 		case <-ctx.Done():
 			return

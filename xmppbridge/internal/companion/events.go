@@ -103,7 +103,7 @@ func (c *Companion) takeContacts(ctx context.Context, events []*stanza.Element) 
 		sender := c.router.Identify(e.Attr("from"))
 		contact := xmppdata.FirstContact{
 			ID: e.Attr("id"), At: unixTime(e.Attr("at")),
-			Kind: xmppdata.StanzaKind(e.Attr("kind")), Outcome: xmppdata.Handling(e.Attr("outcome")),
+			Kind: xmppdata.StanzaKind(e.Attr("kind")), Handling: xmppdata.Handling(e.Attr("outcome")),
 			Sender: sender.Bare, Recipient: c.router.Identify(e.Attr("to")).Bare,
 		}
 		c.noteClaim(sender, contact.Kind, e.Child(raa.NS, "info"))
@@ -128,7 +128,7 @@ func (c *Companion) takeContacts(ctx context.Context, events []*stanza.Element) 
 func (c *Companion) showScore(ctx context.Context, contact xmppdata.FirstContact) {
 	screen := c.screens.get(contact.Recipient.Key())
 	wanted := len(screen) > 0 && screen[2] == "true"
-	if !wanted || contact.Outcome != xmppdata.Passed || c.router.Now().Sub(contact.At) > noticeWindow {
+	if !wanted || contact.Handling != xmppdata.Passed || c.router.Now().Sub(contact.At) > noticeWindow {
 		return
 	}
 	standing := "They have no contact score yet."

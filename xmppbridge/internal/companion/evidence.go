@@ -20,5 +20,5 @@ type Node interface {
 	FirstContacts(ctx context.Context, contacts []xmppdata.FirstContact) error
 	// Embedded takes the XEP-0489 affiliation that a remote account's server put into
 	// a stanza. That server advertises doing so. It can be called at the same time as the others.
-	Embedded(ctx context.Context, account trust.Subject, affiliation signing.Affiliation) error
+	Embedded(account trust.Subject, affiliation signing.Affiliation)
 }

@@ -33,11 +33,9 @@ const (
 type Node interface {
 	// TakeLink gets a link whose signature has been checked, and asks the user.
 	TakeLink(account, from trust.Subject, link signing.Link) error
-	// RevokeLink removes the account's link to a URL, if it came from that address.
-	RevokeLink(account, from trust.Subject, url string) error
 	Links(account trust.Subject) []xmppdata.LinkOffer
 	AcceptLink(account trust.Subject, id string) error
-	RemoveLink(account trust.Subject, id string) error
+	RemoveLinks(account trust.Subject, match func(xmppdata.LinkOffer) bool) error
 }
 
 // Serve takes offers from any node, and adds the users' command.
@@ -69,7 +67,9 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Node) {
 		if err != nil {
 			return nil, err
 		}
-		return nil, node.RevokeLink(account, req.From.Bare, req.Payload.Attr("url"))
+		return nil, node.RemoveLinks(account, func(o xmppdata.LinkOffer) bool {
+			return o.From == req.From.Bare && o.URL == req.Payload.Attr("url")
+		})
 	})
 	commands.Add(command(node))
 }
@@ -112,7 +112,9 @@ func command(node Node) adhoc.Command {
 				err := node.AcceptLink(call.From.Bare, call.Text("link"))
 				return forms.Result{Note: "The link is shown with your score."}, err
 			}
-			return forms.Result{Note: "The link is removed."}, node.RemoveLink(call.From.Bare, call.Text("link"))
+			id := call.Text("link")
+			err := node.RemoveLinks(call.From.Bare, func(o xmppdata.LinkOffer) bool { return o.ID == id })
+			return forms.Result{Note: "The link is removed."}, err
 		},
 	}
 }

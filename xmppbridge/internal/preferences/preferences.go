@@ -18,12 +18,11 @@ type Node interface {
 	// Preferences also counts the first contacts that they have stopped.
 	Preferences(account trust.Subject) (p xmppdata.Preferences, stopped int)
 	SetPreferences(account trust.Subject, p xmppdata.Preferences) error
-	// CanScreen reports whether the server runs the companion module, without which nobody is stopped.
-	CanScreen() bool
 }
 
-// Serve adds the users' command.
-func Serve(commands *adhoc.Commands, node Node) {
+// Serve adds the users' command. canScreen reports whether the server
+// runs the companion module, without which nobody is stopped.
+func Serve(commands *adhoc.Commands, node Node, canScreen func() bool) {
 	commands.Add(adhoc.Command{
 		Node: "preferences", Name: "Choose who may contact you", Who: router.User,
 		Instructions: "A contact score is the share of someone's first contacts that drew no complaint. " +
@@ -53,7 +52,7 @@ func Serve(commands *adhoc.Commands, node Node) {
 			}
 			_, stopped := node.Preferences(call.From.Bare)
 			note := "Saved. " + stoppedSoFar(stopped)
-			if p != (xmppdata.Preferences{Withhold: p.Withhold}) && !node.CanScreen() {
+			if p != (xmppdata.Preferences{Withhold: p.Withhold}) && !canScreen() {
 				note = "Saved, but this server cannot screen first contacts until its admin installs mod_hearsay."
 			}
 			return forms.Result{Note: note}, node.SetPreferences(call.From.Bare, p)

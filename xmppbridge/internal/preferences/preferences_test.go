@@ -28,7 +28,7 @@ func (n stockNode) SetPreferences(_ trust.Subject, p xmppdata.Preferences) error
 
 func TestAScreenWithNoCompanion(t *testing.T) {
 	s, node := xmpptest.New(t), make(stockNode, 2)
-	preferences.Serve(adhoc.Serve(s.Router), node)
+	preferences.Serve(adhoc.Serve(s.Router), node, node.CanScreen)
 	s.Start()
 	if got := xmpptest.Condition(s.Command(xmpptest.Stranger, "preferences", "lowest_score", "1")); got != stanza.Forbidden {
 		t.Errorf("a stranger got %q", got)

@@ -33,7 +33,7 @@ const (
 // An Inquirer asks remote servers about their accounts, sparingly.
 type Inquirer struct {
 	router *router.Router
-	learn  func(account trust.Subject, a signing.Affiliation) error
+	learn  func(account trust.Subject, a signing.Affiliation)
 	queue  chan trust.Subject
 
 	mu      sync.Mutex
@@ -45,7 +45,7 @@ type Inquirer struct {
 }
 
 // NewInquirer makes an inquirer that hands each answer to learn.
-func NewInquirer(r *router.Router, learn func(account trust.Subject, a signing.Affiliation) error) *Inquirer {
+func NewInquirer(r *router.Router, learn func(account trust.Subject, a signing.Affiliation)) *Inquirer {
 	in := &Inquirer{
 		router: r, learn: learn, queue: make(chan trust.Subject, maxInFlight),
 		open: map[trust.Subject]chan struct{}{}, paused: map[trust.Subject]time.Time{},
@@ -109,9 +109,7 @@ func (in *Inquirer) run(ctx context.Context) {
 func (in *Inquirer) ask(ctx context.Context, account trust.Subject) error {
 	result, err := in.router.Ask(ctx, router.Get, account.String(), stanza.New(NS, "query"))
 	if affiliation, ok := ReadInfo(result, in.router.Now()); ok {
-		if err := in.learn(account, affiliation); err != nil {
-			in.router.Log().Error("recording an affiliation", "error", err)
-		}
+		in.learn(account, affiliation)
 	}
 	return err
 }
@@ -119,7 +117,8 @@ func (in *Inquirer) ask(ctx context.Context, account trust.Subject) error {
 func (in *Inquirer) finish(account trust.Subject, err error) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	switch now := in.router.Now(); {
+	now := in.router.Now()
+	switch {
 	case errors.Is(err, xmppdata.ErrDown):
 	case err == nil, errors.Is(err, stanza.ItemNotFound), errors.Is(err, stanza.ServiceUnavailable):
 		// A server may say service-unavailable of one account that does not exist, so the others are still asked about.

@@ -13,7 +13,7 @@ import (
 
 func start(t *testing.T) (*xmpptest.Server, *Inquirer, chan signing.Affiliation) {
 	s, learned := xmpptest.New(t), make(chan signing.Affiliation, 1)
-	in := NewInquirer(s.Router, func(_ trust.Subject, a signing.Affiliation) error { learned <- a; return nil })
+	in := NewInquirer(s.Router, func(_ trust.Subject, a signing.Affiliation) { learned <- a })
 	s.Start()
 	return s, in, learned
 }

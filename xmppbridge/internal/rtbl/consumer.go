@@ -197,9 +197,9 @@ func (c *consumer) pay(ctx context.Context, t target, d debt) error {
 		var added, retracted []string
 		for _, key := range keys {
 			if entry, ok := entries.Get(key); ok && entry.Retracted == 0 {
-				added = append(added, entry.ids(key, t.node)...)
+				added = append(added, itemIDs(entry, key, t.node)...)
 			} else if ok {
-				retracted = append(retracted, entry.ids(key, t.node)...)
+				retracted = append(retracted, itemIDs(entry, key, t.node)...)
 			}
 		}
 		if err := errors.Join(c.publish(ctx, t, "retract", retracted), c.publish(ctx, t, "item", added)); err != nil {

@@ -8,7 +8,7 @@ import (
 
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/durable"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A Node is one of the lists that servers' modules know.
@@ -26,18 +26,8 @@ var nodes = []Node{Bans, Domains, Accounts}
 // retractionMemory is how long a consumer can be away and still hear of a retraction.
 const retractionMemory = 30 * 24 * time.Hour
 
-// An Entry is a subject that consumers have been told to block. It is kept after the
-// block ends, because some never drop an entry unless they are told to.
-type Entry struct {
-	// Domain is set if the subject is known to be one. Accounts are not kept in clear.
-	Domain trust.Subject `json:"domain,omitzero"`
-	// Punycode is the hash of the subject's other spelling, if it has one.
-	Punycode  *signing.Key `json:"punycode,omitempty"`
-	Retracted signing.Time `json:"retracted,omitempty"`
-}
-
-func entryFor(s trust.Subject) Entry {
-	var e Entry
+func entryFor(s trust.Subject) xmppdata.BlockListEntry {
+	var e xmppdata.BlockListEntry
 	if !s.IsAccount() {
 		e.Domain = s
 	}
@@ -47,8 +37,8 @@ func entryFor(s trust.Subject) Entry {
 	return e
 }
 
-// ids gives the entry's item IDs on a node. Servers compare addresses as they were written, so an IDN has two.
-func (e Entry) ids(key signing.Key, node Node) []string {
+// itemIDs gives an entry's item IDs on a node. Servers compare addresses as they were written, so an IDN has two.
+func itemIDs(e xmppdata.BlockListEntry, key signing.Key, node Node) []string {
 	switch {
 	case node == Domains && e.Domain.IsZero(), node == Accounts && !e.Domain.IsZero():
 		return nil
@@ -63,7 +53,7 @@ func (e Entry) ids(key signing.Key, node Node) []string {
 
 // A recorder turns the node's verdicts into entries. One goroutine applies updates.
 type recorder struct {
-	entries durable.Table[signing.Key, Entry]
+	entries xmppdata.Table[signing.Key, xmppdata.BlockListEntry]
 	// domains has the listings of domains and wildcards, which bear on each other.
 	domains map[signing.Key]trust.Listing
 	swept   time.Time
@@ -72,7 +62,7 @@ type recorder struct {
 // apply records an update, and returns the keys of the entries that it changed.
 func (r *recorder) apply(update trust.ListUpdate, now time.Time) ([]signing.Key, error) {
 	blocked, lifted := r.sort(update)
-	changes := map[signing.Key]Entry{}
+	changes := map[signing.Key]xmppdata.BlockListEntry{}
 	for key, subject := range blocked {
 		old, listed := r.entries.Get(key)
 		entry := entryFor(subject)
@@ -151,7 +141,7 @@ func (r *recorder) blocks(domain trust.Subject) bool {
 }
 
 // sweep finds, at most once a day, the retractions that are too old to keep.
-func (r *recorder) sweep(now time.Time, changing map[signing.Key]Entry) (old []signing.Key) {
+func (r *recorder) sweep(now time.Time, changing map[signing.Key]xmppdata.BlockListEntry) (old []signing.Key) {
 	if now.Sub(r.swept) < 24*time.Hour {
 		return nil
 	}

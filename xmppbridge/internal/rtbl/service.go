@@ -18,7 +18,6 @@ import (
 	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/xmppdata"
 )
@@ -51,7 +50,9 @@ type Service struct {
 }
 
 // Serve offers the three lists. They stay empty, and requests wait, until the first [Service.Update].
-func Serve(r *router.Router, entries durable.Table[signing.Key, Entry], consumers []trust.Subject) *Service {
+func Serve(
+	r *router.Router, entries xmppdata.Table[signing.Key, xmppdata.BlockListEntry], consumers []trust.Subject,
+) *Service {
 	s := &Service{router: r, current: make(chan struct{})}
 	s.recorder = recorder{entries: entries, domains: map[signing.Key]trust.Listing{}}
 	s.makeCurrent = sync.OnceFunc(func() { close(s.current) })
@@ -198,7 +199,7 @@ func (s *Service) items(
 func (s *Service) ids(node Node, request *stanza.Element) (ids []string) {
 	for key, entry := range s.recorder.entries.Rows() {
 		if entry.Retracted == 0 {
-			ids = append(ids, entry.ids(key, node)...)
+			ids = append(ids, itemIDs(entry, key, node)...)
 		}
 	}
 	if len(request.Children) > 0 {

@@ -15,11 +15,12 @@ import (
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 const rooms = "rooms.a.example"
 
-type entries = xmpptest.Table[signing.Key, Entry]
+type entries = xmpptest.Table[signing.Key, xmppdata.BlockListEntry]
 
 func hash(name string) string { return signing.KeyOf(name).String() }
 

@@ -35,22 +35,14 @@ type Enforcer interface {
 	UpdateBans(whole bool, bans []xmppdata.Ban)
 }
 
-// A Record is what a local account has been told, and what has been done about it. It names nobody else.
-type Record struct {
-	Noticed   time.Time   `json:"noticed,omitzero"`
-	Warned    time.Time   `json:"warned,omitzero"`
-	Banned    time.Time   `json:"banned,omitzero"`
-	Penalties []time.Time `json:"penalties,omitempty"`
-}
-
 func (s *Service) recent(t time.Time) bool { return s.router.Now().Sub(t) < memory }
 
-func (s *Service) livePenalties(record Record) []time.Time {
+func (s *Service) livePenalties(record xmppdata.UserRatingRecord) []time.Time {
 	return slices.DeleteFunc(slices.Clone(record.Penalties), func(t time.Time) bool { return !s.recent(t) })
 }
 
 // points is the rating that the account itself is shown.
-func (s *Service) points(tally trust.Tally, record Record) int {
+func (s *Service) points(tally trust.Tally, record xmppdata.UserRatingRecord) int {
 	if tally.Reporters < minReporters {
 		tally.UserRating = 0
 	}
@@ -76,7 +68,7 @@ func (s *Service) Reported(ctx context.Context, report trust.Report, receipt tru
 }
 
 // edit changes an account's record, unless the account is allowed.
-func (s *Service) edit(account trust.Subject, change func(*Record)) error {
+func (s *Service) edit(account trust.Subject, change func(*xmppdata.UserRatingRecord)) error {
 	if s.node.IsAllowed(account) {
 		return nil
 	}
@@ -84,7 +76,7 @@ func (s *Service) edit(account trust.Subject, change func(*Record)) error {
 	defer s.mu.Unlock()
 	record, _ := s.records.Get(account)
 	change(&record)
-	return s.records.Write(map[trust.Subject]Record{account: record})
+	return s.records.Write(map[trust.Subject]xmppdata.UserRatingRecord{account: record})
 }
 
 // tell ignores failure: a report counts even when the connection is down.
@@ -102,7 +94,7 @@ func (s *Service) restrain(ctx context.Context, report trust.Report, excess int)
 		return nil
 	}
 	var text string
-	err := s.edit(report.Reporter, func(record *Record) {
+	err := s.edit(report.Reporter, func(record *xmppdata.UserRatingRecord) {
 		record.Penalties = s.livePenalties(*record)
 		if len(record.Penalties) < maxPenalties {
 			record.Penalties = append(record.Penalties, s.router.Now())
@@ -118,7 +110,7 @@ func (s *Service) restrain(ctx context.Context, report trust.Report, excess int)
 func (s *Service) confront(ctx context.Context, account trust.Subject, tally trust.Tally) error {
 	var text string
 	var act bool
-	err := s.edit(account, func(record *Record) {
+	err := s.edit(account, func(record *xmppdata.UserRatingRecord) {
 		now, points := s.router.Now(), s.points(tally, *record)
 		switch {
 		case points >= warnAt && !s.recent(record.Warned):
@@ -172,7 +164,7 @@ func (s *Service) act(ctx context.Context, account trust.Subject, reporters int)
 			news += " Its sessions were ended."
 		}
 	}
-	s.node.Sanctioned(ctx, account, news)
+	s.node.Sanctioned(account, news)
 }
 
 // Review lifts the bans whose grounds have gone, and drops the records that have faded.
@@ -181,7 +173,7 @@ func (s *Service) Review() error {
 	defer s.mu.Unlock()
 	var bans []xmppdata.Ban
 	var faded []trust.Subject
-	pardoned := map[trust.Subject]Record{}
+	pardoned := map[trust.Subject]xmppdata.UserRatingRecord{}
 	for account, record := range s.records.Rows() {
 		switch {
 		case s.recent(record.Banned) && s.deservesBan(account, record):
@@ -200,7 +192,7 @@ func (s *Service) Review() error {
 	return s.records.Write(pardoned, faded...)
 }
 
-func (s *Service) deservesBan(account trust.Subject, record Record) bool {
+func (s *Service) deservesBan(account trust.Subject, record xmppdata.UserRatingRecord) bool {
 	return s.sanction == xmppdata.SanctionBan && !s.node.IsAllowed(account) &&
 		s.points(s.node.Tally(account), record) >= actAt
 }

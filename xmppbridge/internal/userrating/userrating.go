@@ -12,7 +12,6 @@ import (
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
-	"hearsay/xmppbridge/internal/durable"
 	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/xmppdata"
@@ -36,7 +35,7 @@ type Node interface {
 	// IsMissing reports whether a local account is known not to exist.
 	IsMissing(account trust.Subject) bool
 	// Sanctioned tells the admins what was done about an account.
-	Sanctioned(ctx context.Context, account trust.Subject, text string)
+	Sanctioned(account trust.Subject, text string)
 }
 
 // A Service answers the draft's IQs, and draws the consequences of reports, however they arrive.
@@ -48,13 +47,13 @@ type Service struct {
 
 	// mu is held from reading a record to writing it.
 	mu      sync.Mutex
-	records durable.Table[trust.Subject, Record]
+	records xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord]
 }
 
 // Serve answers the own server's users.
 func Serve(
 	r *router.Router, node Node, enforcer Enforcer, sanction xmppdata.Sanction,
-	records durable.Table[trust.Subject, Record],
+	records xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord],
 ) *Service {
 	s := &Service{router: r, node: node, enforcer: enforcer, sanction: sanction, records: records}
 	r.Feature(Namespaces()...)

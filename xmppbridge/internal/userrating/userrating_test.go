@@ -30,7 +30,7 @@ type world struct {
 
 func start(t *testing.T, sanction xmppdata.Sanction) *world {
 	w := &world{Server: xmpptest.New(t), rules: trust.DefaultRules(), reports: map[trust.Subject]map[trust.Reporter]int{}}
-	w.service = Serve(w.Router, w, w, sanction, new(xmpptest.Table[trust.Subject, Record]))
+	w.service = Serve(w.Router, w, w, sanction, new(xmpptest.Table[trust.Subject, xmppdata.UserRatingRecord]))
 	w.Start()
 	return w
 }
@@ -64,9 +64,9 @@ func (w *world) Tally(s trust.Subject) (tally trust.Tally) {
 	return tally
 }
 
-func (*world) IsAllowed(s trust.Subject) bool                    { return s == xmpptest.Subject(xmpptest.Admin) }
-func (*world) IsMissing(s trust.Subject) bool                    { return s.String() == "nobody@a.example" }
-func (*world) Sanctioned(context.Context, trust.Subject, string) {}
+func (*world) IsAllowed(s trust.Subject) bool   { return s == xmpptest.Subject(xmpptest.Admin) }
+func (*world) IsMissing(s trust.Subject) bool   { return s.String() == "nobody@a.example" }
+func (*world) Sanctioned(trust.Subject, string) {}
 
 func (w *world) Kick(context.Context, trust.Subject, string) error {
 	w.locked(func() { w.kicks++ })

@@ -42,6 +42,8 @@ const patience = 90 * time.Second
 // A Server is the other end of a router's connection. Only the test's goroutine may use it.
 type Server struct {
 	Router *router.Router
+	// Settings are the router's. With them a whole bridge can connect in its place.
+	Settings xmppdata.Settings
 
 	t        testing.TB
 	listener *net.TCPListener
@@ -61,13 +63,14 @@ func New(t testing.TB) *Server {
 	}
 	t.Cleanup(func() { listener.Close() })
 	s := &Server{t: t, listener: listener}
+	s.Settings = xmppdata.Settings{
+		Server: listener.Addr().String(), Address: Component, Secret: "secret",
+		Hosts: []trust.Subject{Subject(Host)}, Admins: []trust.Subject{Subject(Admin)},
+	}
 	s.Router, err = router.New(router.Config{
-		Settings: xmppdata.Settings{
-			Server: listener.Addr().String(), Address: Component, Secret: "secret",
-			Hosts: []trust.Subject{Subject(Host)}, Admins: []trust.Subject{Subject(Admin)},
-		},
-		IsBuddy: func(domain trust.Subject) bool { return domain.String() == BuddyHost },
-		Now:     s.Now, Log: slog.New(slog.NewTextHandler(t.Output(), nil)),
+		Settings: s.Settings,
+		IsBuddy:  func(domain trust.Subject) bool { return domain.String() == BuddyHost },
+		Now:      s.Now, Log: slog.New(slog.NewTextHandler(t.Output(), nil)),
 	})
 	s.must(err)
 	return s

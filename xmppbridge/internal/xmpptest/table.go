@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// A Table is a durable.Table in memory. To play a restart, give the same one to a new router.
+// A Table is a xmppdata.Table in memory. To play a restart, give the same one to a new router.
 type Table[K comparable, V any] struct {
 	mu   sync.Mutex
 	rows map[K]V

@@ -1,0 +1,68 @@
+package xmpp
+
+import (
+	"context"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/signing"
+	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
+)
+
+// heardFor is how long an affiliation that came over XMPP is kept. The bridge asks again after as long.
+const heardFor = 6 * time.Hour
+
+func (n *node) Report(ctx context.Context, r trust.Report) (trust.Receipt, error) {
+	result, err := admin.Report.Call(ctx, n.client, r)
+	return result.Receipt, err
+}
+
+// Withdraw takes a report back. A ban that rested on it is lifted with the verdict, or within the minute.
+func (n *node) Withdraw(ctx context.Context, w trust.Withdrawal) error {
+	return n.evidence.Withdraw(ctx, w)
+}
+
+func (n *node) Accounts(ctx context.Context, census xmppdata.Census) error {
+	err := n.evidence.Census(ctx, census)
+	if err == nil && census.Whole {
+		n.anonymous.Store(census.Host, census.Anonymous)
+		if census.Anonymous {
+			n.embedAll.Raise()
+		}
+	}
+	return err
+}
+
+func (n *node) AwaitAccount(ctx context.Context, account trust.Subject) bool {
+	watch := n.parts.Local.WatchAccounts()
+	defer watch.Close()
+	for {
+		if _, known := n.parts.Local.Account(account); known {
+			return true
+		}
+		if _, err := watch.Next(ctx); err != nil {
+			return false
+		}
+	}
+}
+
+func (n *node) FirstContacts(ctx context.Context, contacts []xmppdata.FirstContact) error {
+	return n.evidence.FirstContacts(ctx, contacts)
+}
+
+func (n *node) TakeComplaint(c xmppdata.Complaint) error {
+	return n.evidence.Complaint(context.Background(), c)
+}
+
+func (n *node) Learn(account trust.Subject, a signing.Affiliation) {
+	n.parts.Verdicts.HearAffiliation(account, a, false, n.parts.Now().Add(heardFor))
+}
+
+func (n *node) Embedded(account trust.Subject, a signing.Affiliation) {
+	n.parts.Verdicts.HearAffiliation(account, a, true, n.parts.Now().Add(heardFor))
+}
+
+func (n *node) Sanctioned(account trust.Subject, text string) {
+	n.parts.Local.Notify(admin.NoticeSanction, account.String(), text)
+}

@@ -1,0 +1,133 @@
+package xmpp
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"hearsay/internal/wake"
+	"hearsay/node/internal/local"
+	"hearsay/signing"
+	"hearsay/trust"
+	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
+)
+
+const (
+	// retryAfterError is the pause before the verdicts are followed afresh, when the store has refused a write.
+	retryAfterError = 10 * time.Second
+	// Notices become messages at this rate. The inbox has them all.
+	noticeRate, noticeBurst = rate.Limit(1.0 / 60), 10
+)
+
+func (n *node) Inform(ctx context.Context, s *xmppbridge.Session) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	for _, task := range []func(context.Context, *xmppbridge.Session){
+		n.followVerdicts, n.followScreens, n.followAccounts, n.ageEmbeddings, n.relayNotices,
+	} {
+		tasks.Go(func() { task(ctx, s) })
+	}
+}
+
+func (n *node) followVerdicts(ctx context.Context, s *xmppbridge.Session) {
+	for err := n.watchVerdicts(ctx, s); ctx.Err() == nil; err = n.watchVerdicts(ctx, s) {
+		n.parts.Log.Error("passing verdicts to the XMPP server; retrying", "error", err)
+		wake.Sleep(ctx, retryAfterError)
+	}
+}
+
+func (n *node) watchVerdicts(ctx context.Context, s *xmppbridge.Session) error {
+	watch := n.parts.Verdicts.Watch()
+	defer watch.Close()
+	for {
+		update, err := watch.Next(ctx)
+		if err != nil {
+			return err
+		}
+		if err := s.UpdateVerdicts(update); err != nil {
+			return err
+		}
+	}
+}
+
+func (n *node) followScreens(ctx context.Context, s *xmppbridge.Session) {
+	n.parts.Contacts.FollowScreens(ctx, func(screens []xmppdata.Screen, senders []xmppdata.Sender) {
+		s.UpdateSenders(true, senders)
+		s.UpdateScreens(true, screens)
+	})
+}
+
+// followAccounts has the module embed what strangers may know about each of its accounts.
+func (n *node) followAccounts(ctx context.Context, s *xmppbridge.Session) {
+	watch := n.parts.Local.WatchAccounts()
+	defer watch.Close()
+	for {
+		changed, err := watch.Next(ctx)
+		if err != nil {
+			return
+		}
+		n.embed(s, changed)
+	}
+}
+
+// ageEmbeddings renews what is embedded at each midnight UTC, when accounts stop being young.
+// It does so each hour too, since the clock may be set while it waits.
+func (n *node) ageEmbeddings(ctx context.Context, s *xmppbridge.Session) {
+	const day = 24 * time.Hour
+	for {
+		now := n.parts.Now()
+		midnight := now.Truncate(day).Add(day)
+		if !n.embedAll.WaitAtMost(ctx, min(midnight.Sub(now), time.Hour)) {
+			return
+		}
+		n.embed(s, nil)
+	}
+}
+
+// embed brings some accounts up to date, or with nil all of them.
+func (n *node) embed(s *xmppbridge.Session, changed map[signing.Key]trust.Subject) {
+	n.embedding.Lock()
+	defer n.embedding.Unlock()
+	settings, now := n.parts.Local.Settings(), n.parts.Now()
+	var embeddings []xmppdata.Embedding
+	add := func(key signing.Key, account local.Account) {
+		embedding := xmppdata.Embedding{Key: key}
+		if released := account.Released(settings); released != nil {
+			embedding.Affiliation = new(xmppbridge.AffiliationForStrangers(*released, now))
+		}
+		embeddings = append(embeddings, embedding)
+	}
+	for key, subject := range changed {
+		account, _ := n.parts.Local.Account(subject)
+		add(key, account)
+	}
+	if changed == nil {
+		for key, account := range n.parts.Local.Accounts() {
+			add(key, account)
+		}
+		// A guest can write before the node has heard of them.
+		for _, host := range settings.Domains {
+			if anonymous, _ := n.anonymous.Load(host); anonymous == true {
+				add(host.Key(), local.Account{Observed: &signing.Affiliation{Type: signing.Anonymous}})
+			}
+		}
+	}
+	s.UpdateEmbeddings(changed == nil, embeddings)
+}
+
+// relayNotices sends the admins each notice. With no admin, those that wait are left for one.
+func (n *node) relayNotices(ctx context.Context, s *xmppbridge.Session) {
+	if len(n.parts.Local.Settings().Admins) == 0 {
+		return
+	}
+	for limiter := rate.NewLimiter(noticeRate, noticeBurst); limiter.Wait(ctx) == nil; {
+		select {
+		case notice := <-n.parts.Local.NewNotices():
+			s.TellAdmins(ctx, notice.Text)
+		case <-ctx.Done():
+		}
+	}
+}

@@ -1,0 +1,127 @@
+package xmppbridge
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"hearsay/signing"
+	"hearsay/trust"
+	"hearsay/xmppbridge/internal/appeals"
+	"hearsay/xmppbridge/internal/complaints"
+	"hearsay/xmppbridge/internal/links"
+	"hearsay/xmppbridge/internal/remote"
+	"hearsay/xmppbridge/xmppdata"
+)
+
+// do uses the current session.
+func (b *Bridge) do(ctx context.Context, use func(*Session) error) error {
+	p, err := b.current(ctx)
+	if err != nil {
+		return err
+	}
+	return use(p.session)
+}
+
+// Chat sends a person a message from the component. Success means that it was queued.
+func (b *Bridge) Chat(ctx context.Context, to trust.Subject, text string) error {
+	return b.do(ctx, func(s *Session) error { return s.router.Chat(ctx, to.String(), text) })
+}
+
+// Describe asks an entity for its disco#info.
+func (b *Bridge) Describe(ctx context.Context, entity trust.Subject) (xmppdata.Info, error) {
+	p, err := b.current(ctx)
+	if err != nil {
+		return xmppdata.Info{}, err
+	}
+	return remote.Describe(ctx, p.session.router, entity.String())
+}
+
+// PostComplaint sends a complaint to its subject's home.
+func (b *Bridge) PostComplaint(ctx context.Context, c xmppdata.Complaint) error {
+	return b.do(ctx, func(s *Session) error { return complaints.Post(ctx, s.router, c) })
+}
+
+// FindAppeals gives the address at which a domain takes appeals, and from which it will answer.
+func (b *Bridge) FindAppeals(ctx context.Context, domain trust.Subject) (trust.Subject, error) {
+	p, err := b.current(ctx)
+	if err != nil {
+		return trust.Subject{}, err
+	}
+	return appeals.Find(ctx, p.session.router, domain)
+}
+
+// SendAppeal appeals to the node at an address that [Bridge.FindAppeals] gave.
+func (b *Bridge) SendAppeal(ctx context.Context, node, subject trust.Subject, text string) error {
+	return b.do(ctx, func(s *Session) error { return appeals.Send(ctx, s.router, node, subject, text) })
+}
+
+// AnswerAppeal gives a decision to the node that appealed.
+func (b *Bridge) AnswerAppeal(ctx context.Context, node trust.Subject, d xmppdata.Decision) error {
+	return b.do(ctx, func(s *Session) error { return appeals.Answer(ctx, s.router, node, d) })
+}
+
+// OfferLink sends a signed link to the account's home.
+func (b *Bridge) OfferLink(ctx context.Context, account trust.Subject, link signing.Link) error {
+	return b.do(ctx, func(s *Session) error { return links.Send(ctx, s.router, account, link) })
+}
+
+// WithdrawLink takes back a link that this node offered.
+func (b *Bridge) WithdrawLink(ctx context.Context, account trust.Subject, url string) error {
+	return b.do(ctx, func(s *Session) error { return links.Withdraw(ctx, s.router, account, url) })
+}
+
+// Follow subscribes to another service's block list, until ctx ends or the settings change. It delivers the
+// whole list at first, after each reconnection and each refresh interval, and changes in between.
+func (b *Bridge) Follow(
+	ctx context.Context, service trust.Subject, node string, refresh time.Duration, deliver func(xmppdata.ListChange),
+) {
+	p, err := b.current(ctx)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(p, cancel)()
+	if err == nil {
+		p.session.listClient.Follow(ctx, service, node, refresh, deliver)
+	} else if ctx.Err() == nil {
+		deliver(xmppdata.ListChange{Err: err})
+	}
+	<-ctx.Done()
+}
+
+// Inquire asks an account's server for its affiliation, if the answer has none and the settings allow that.
+// It never waits. The channel is nil if no question is open, and else is closed when that is settled.
+func (b *Bridge) Inquire(account trust.Subject, answer trust.Answer) <-chan struct{} {
+	s := b.period.Load().session
+	if s == nil || answer.Affiliation != nil || !account.IsAccount() {
+		return nil
+	}
+	asked := s.settings.Asked
+	named := slices.Contains(asked.Named, account) || slices.Contains(asked.Named, account.Domain())
+	if asked.Anyone || named || asked.Buddies && s.isBuddy(account.Domain()) {
+		return s.inquirer.Inquire(account)
+	}
+	return nil
+}
+
+// Reported draws the consequences on the server of a report that the node has taken, however it came.
+func (b *Bridge) Reported(ctx context.Context, r trust.Report, receipt trust.Receipt, answer trust.Answer) {
+	p, err := b.current(ctx)
+	if err != nil {
+		return
+	}
+	if r.Category == trust.Spam { // Being asked would tell a harasser's server where he was reported.
+		b.Inquire(r.About(), answer)
+	}
+	if err := p.session.userRating.Reported(ctx, r, receipt); err != nil {
+		b.o.Log.Error("a report was counted, but its consequences were not recorded", "error", err)
+	}
+}
+
+// Forget deletes an account's warnings, penalties and ban under User Rating.
+func (b *Bridge) Forget(account trust.Subject) error {
+	err := b.o.UserRatings.Write(nil, account)
+	if s := b.period.Load().session; err == nil && s != nil {
+		return s.userRating.Review()
+	}
+	return err
+}
