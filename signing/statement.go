@@ -133,7 +133,8 @@ func (s Statement) Check() error {
 	case s.Body != nil && s.Body.kind() != s.Kind:
 		return errors.New("the body is of another kind")
 	}
-	if err := errors.Join(checkText("name", s.Name, maxName), checkText("domain", s.Domain, maxDomain)); err != nil || s.Body == nil {
+	err := errors.Join(checkText("name", s.Name, maxName), checkText("domain", s.Domain, maxDomain))
+	if err != nil || s.Body == nil {
 		return err
 	}
 	return s.Body.check()

@@ -49,7 +49,8 @@ type TrackRecords struct {
 
 // A TrackRecord compares the side that a rater takes, for or against each subject, with others'.
 type TrackRecord struct {
-	// Decided counts its subjects that the admin has allowed or rated, and Overridden those where the admin took the other side.
+	// Decided counts its subjects that the admin has allowed or rated, and Overridden those where the admin
+	// took the other side.
 	Decided    int `json:"decided"`
 	Overridden int `json:"overridden"`
 	// Shared counts its subjects on which the other sources lean one way, and Agreed those where that is its way.

@@ -79,14 +79,12 @@ func (op Op[Request, Result]) Call(ctx context.Context, c *Client, request Reque
 		return none, err
 	}
 	defer response.Body.Close()
-	if response.StatusCode == http.StatusNotFound {
-		return none, Hint(fmt.Errorf("the running node does not know the operation %s", string(op)), "restart it, so that it is the same version as this command")
-	}
 	for lines := json.NewDecoder(response.Body); ; {
 		var line reply[Result]
 		switch err := lines.Decode(&line); {
 		case err != nil:
-			return none, Hint(fmt.Errorf("the node did not finish its answer: %w", err), "see its log, and check whether the change was made")
+			return none, Hint(fmt.Errorf("the node did not finish its answer: %w", err),
+				"see its log, and check whether the change was made")
 		case line.Error != nil:
 			return none, line.Error
 		case line.Progress != nil:
@@ -108,9 +106,15 @@ func (c *Client) post(ctx context.Context, name string, body []byte) (*http.Resp
 	response, err := c.http.Do(request)
 	switch {
 	case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return nil, Hint(fmt.Errorf("%w in %s", ErrNotRunning, c.dir), "start it with `hearsay run`, or name its folder with --dir")
+		return nil, Hint(fmt.Errorf("%w in %s", ErrNotRunning, c.dir),
+			"start it with `hearsay run`, or name its folder with --dir")
 	case errors.Is(err, os.ErrPermission):
-		return nil, Hint(fmt.Errorf("this user may not use the node in %s", c.dir), "run the command as the user who owns that folder")
+		return nil, Hint(fmt.Errorf("this user may not use the node in %s", c.dir),
+			"run the command as the user who owns that folder")
+	case err == nil && response.StatusCode == http.StatusNotFound:
+		_ = response.Body.Close()
+		return nil, Hint(fmt.Errorf("the running node does not know the operation %s", name),
+			"restart it, so that it is the same version as this command")
 	}
 	return response, err
 }
@@ -144,7 +148,8 @@ func (op Op[Request, Result]) Handle(to *Operations, perform func(context.Contex
 			send(reply[Result]{Error: AsError(err)})
 			return
 		}
-		ctx := WithProgress(WithActor(r.Context(), cmp.Or(r.Header.Get(actorHeader), "command line")), func(p Progress) { send(reply[Result]{Progress: &p}) })
+		ctx := WithActor(r.Context(), cmp.Or(r.Header.Get(actorHeader), "command line"))
+		ctx = WithProgress(ctx, func(p Progress) { send(reply[Result]{Progress: &p}) })
 		if result, err := perform(ctx, request); err != nil {
 			send(reply[Result]{Error: AsError(err)})
 		} else {

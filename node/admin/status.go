@@ -75,7 +75,8 @@ const (
 	NoticeDamage    NoticeKind = "damage"
 )
 
-// NoticeReported is about a buddy's domain, or this server's own room or service, that reports alone would have limited.
+// NoticeReported is about a buddy's domain, or this server's own room or service, that reports alone would
+// have limited.
 const NoticeReported NoticeKind = "reported"
 
 // A Notice is something that the admin should know. It stays until it is dismissed.

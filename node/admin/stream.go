@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"time"
@@ -14,17 +13,13 @@ import (
 // How it ended is told in the HTTP trailer Hearsay-Outcome: null, or an [Error].
 type Stream string
 
-const outcomeTrailer = "Hearsay-Outcome"
+const endingTrailer = "Hearsay-Outcome"
 
 // Open starts the operation. The reader gives [io.EOF] only if the node finished it.
 func (s Stream) Open(ctx context.Context, c *Client) (io.ReadCloser, error) {
 	response, err := c.post(ctx, string(s), nil)
 	if err != nil {
 		return nil, err
-	}
-	if response.StatusCode == http.StatusNotFound {
-		_ = response.Body.Close()
-		return nil, Hint(fmt.Errorf("the running node does not know the operation %s", string(s)), "restart it, so that it is the same version as this command")
 	}
 	return streamed{response.Body, response}, nil
 }
@@ -40,9 +35,9 @@ func (s streamed) Read(into []byte) (int, error) {
 	switch {
 	case err == nil:
 		return n, nil
-	case !errors.Is(err, io.EOF) || json.Unmarshal([]byte(s.response.Trailer.Get(outcomeTrailer)), &failure) != nil:
+	case !errors.Is(err, io.EOF) || json.Unmarshal([]byte(s.response.Trailer.Get(endingTrailer)), &failure) != nil:
 		// The cause is not wrapped, or a reader would take it for the end of the data.
-		return n, &Error{Message: "the node did not finish its answer: " + err.Error(), Hint: "see its log, and try again"}
+		return n, Hint(errors.New("the node did not finish its answer: "+err.Error()), "see its log, and try again")
 	case failure != nil:
 		return n, failure
 	}
@@ -64,12 +59,12 @@ func (i impatient) Write(data []byte) (int, error) {
 // Handle serves the operation on a node's socket.
 func (s Stream) Handle(to *Operations, perform func(context.Context, io.Writer) error) {
 	to.HandleFunc("POST /v1/"+string(s), func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Trailer", outcomeTrailer)
+		w.Header().Set("Trailer", endingTrailer)
 		var failure *Error
 		if err := perform(WithActor(r.Context(), "command line"), impatient{w}); err != nil {
 			failure = AsError(err)
 		}
-		outcome, _ := json.Marshal(failure) // Two strings always encode.
-		w.Header().Set(outcomeTrailer, string(outcome))
+		ending, _ := json.Marshal(failure) // Two strings always encode.
+		w.Header().Set(endingTrailer, string(ending))
 	})
 }

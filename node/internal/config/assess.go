@@ -31,7 +31,8 @@ type Schedule Duration
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (s *Schedule) UnmarshalText(text []byte) error {
-	if *s = (Schedule{}); string(text) == "never" {
+	*s = Schedule{}
+	if string(text) == "never" {
 		return nil
 	}
 	return (*Duration)(s).UnmarshalText(text)
@@ -58,7 +59,8 @@ func (a *Assess) check(dir string) error {
 		}
 	}
 	if a.Every.Duration != 0 && a.Every.Duration < time.Hour {
-		note("every", errors.New("other people's servers are probed at most once an hour; write \"never\" for no schedule"))
+		note("every",
+			errors.New("other people's servers are probed at most once an hour; write \"never\" for no schedule"))
 	}
 	if a.Timeout.Duration < time.Second || a.Timeout.Duration > 10*time.Minute {
 		note("timeout", errors.New("it must be from a second to 10 minutes"))

@@ -94,14 +94,16 @@ func Load(dir string) (*Config, error) {
 	path := filepath.Join(dir, File)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, os.ErrNotExist) {
-		return nil, admin.Hint(fmt.Errorf("there is no node in %s: %w", dir, err), "make one with `hearsay init --domain DOMAIN`, or name its folder with --dir")
+		return nil, admin.Hint(fmt.Errorf("there is no node in %s: %w", dir, err),
+			"make one with `hearsay init --domain DOMAIN`, or name its folder with --dir")
 	}
 	if err != nil {
 		return nil, err
 	}
 	c, err := Parse(data, dir)
 	if err != nil {
-		return nil, admin.Hint(fmt.Errorf("%s: %w", path, err), "correct the file; its comments say what each key takes")
+		return nil, admin.Hint(fmt.Errorf("%s: %w", path, err),
+			"correct the file; its comments say what each key takes")
 	}
 	return c, nil
 }
@@ -117,7 +119,8 @@ func Parse(data []byte, dir string) (*Config, error) {
 		return nil, locate(err)
 	}
 	rules := trust.Rules(c.Scoring)
-	return &c, errors.Join(c.check(), c.Gossip.check(), c.HTTP.check(dir), c.XMPP.check(dir, c.Domains), c.Assess.check(dir), c.Contacts.check(), rules.Check())
+	return &c, errors.Join(c.check(), c.Gossip.check(), c.HTTP.check(dir), c.XMPP.check(dir, c.Domains),
+		c.Assess.check(dir), c.Contacts.check(), rules.Check())
 }
 
 // locate puts the line into a decoder's error.
@@ -175,7 +178,8 @@ func (c *Config) check() error {
 	}
 	require(slices.Contains([]Sharing{ShareAll, ShareOptIn, ShareNone}, c.ShareReports),
 		fmt.Sprintf(`share_reports is %q, and must be "all", "opt-in" or "none"`, c.ShareReports))
-	require(c.OpinionLifetime.Duration >= time.Second && c.ReportLifetime.Duration >= time.Second, "a lifetime must be at least a second")
+	require(c.OpinionLifetime.Duration >= time.Second && c.ReportLifetime.Duration >= time.Second,
+		"a lifetime must be at least a second")
 	require(c.ReportsPerDay > 0, "reports_per_day must be at least 1")
 	profile := signing.Profile{Domains: trust.Texts(c.Domains), Addresses: c.Gossip.Announce, Contact: c.Contact}
 	return errors.Join(append(problems, signing.Statement{Kind: signing.KindProfile, Body: profile}.Check())...)
@@ -196,7 +200,8 @@ func ReadSecret(dir, path string) (string, error) {
 		return "", err
 	}
 	text, err := textfile.Decode(data)
-	if text = strings.TrimSpace(text); err != nil || text == "" {
+	text = strings.TrimSpace(text)
+	if err != nil || text == "" {
 		return "", fmt.Errorf("%s must hold the secret as one line of text", path)
 	}
 	return text, nil

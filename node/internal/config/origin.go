@@ -13,11 +13,13 @@ type Origin struct{ url.URL }
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (o *Origin) UnmarshalText(text []byte) error {
-	if *o = (Origin{}); len(text) == 0 {
+	*o = Origin{}
+	if len(text) == 0 {
 		return nil
 	}
 	u, err := url.Parse(strings.TrimSpace(string(text)))
-	if err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != "" && u.User == nil && u.RawQuery == "" {
+	isWeb := err == nil && (u.Scheme == "http" || u.Scheme == "https")
+	if isWeb && u.Hostname() != "" && u.User == nil && u.RawQuery == "" {
 		path := strings.Trim(u.Path, "/")
 		if host, err := idna.ToASCII(strings.ToLower(u.Host)); err == nil && (path == "" || path == "console") {
 			o.Scheme, o.Host = u.Scheme, host

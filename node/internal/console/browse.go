@@ -36,7 +36,7 @@ func listingOf[Item any](v *visit, path string, q admin.Query, p admin.Page[Item
 	to := func(offset int) string {
 		query := maps.Clone(v.r.URL.Query())
 		query.Set("page", strconv.Itoa(offset/pageSize+1))
-		return link(path) + "?" + query.Encode()
+		return href(path) + "?" + query.Encode()
 	}
 	if q.Offset > 0 {
 		l.Previous = to(max(min(q.Offset-pageSize, p.Total-1), 0))
@@ -61,9 +61,9 @@ func addressIn(search string) (trust.Ref, bool) {
 // find leads from the search box to an address's own page, or else to the verdicts that contain the text.
 func find(v *visit) {
 	if ref, ok := addressIn(v.text("q")); ok {
-		v.goTo(link("subject", "s", ref.String()))
+		v.goTo(href("subject", "s", ref.String()))
 	} else {
-		v.goTo(link("verdicts", "q", v.text("q")))
+		v.goTo(href("verdicts", "q", v.text("q")))
 	}
 }
 
@@ -75,11 +75,12 @@ type tab struct {
 
 func tabs(current, search string) []tab {
 	verdicts := func(label, verdict string) tab {
-		return tab{label, link("verdicts", "verdict", verdict, "q", search), current == verdict}
+		return tab{label, href("verdicts", "verdict", verdict, "q", search), current == verdict}
 	}
-	other := func(label, path string) tab { return tab{label, link(path, "q", search), current == path} }
+	other := func(label, path string) tab { return tab{label, href(path, "q", search), current == path} }
 	return []tab{
-		verdicts("Enforced", ""), verdicts("Blocked", "block"), verdicts("Limited", "limit"), verdicts("Accepted", "accept"),
+		verdicts("Enforced", ""), verdicts("Blocked", "block"), verdicts("Limited", "limit"),
+		verdicts("Accepted", "accept"),
 		other("Allowed by you", "allowed"), other("Published", "ratings"),
 	}
 }
@@ -147,7 +148,8 @@ type ratings struct {
 
 var ratingsPage = pageOf("ratings", "verdicts", func(v *visit) (data ratings) {
 	q := v.query()
-	if q.Rater = v.text("id"); q.Rater != "" {
+	q.Rater = v.text("id")
+	if q.Rater != "" {
 		data.Rater = new(v.node(ask(v, admin.ListNodes, admin.None{})))
 	}
 	data.listing, data.Tabs = list(v, "ratings", admin.ListRatings, q), tabs("ratings", q.Search)

@@ -51,7 +51,9 @@ type endorsement struct {
 var nodePage = pageOf("node", "buddies", func(v *visit) nodeDetails {
 	nodes, records := ask(v, admin.ListNodes, admin.None{}), ask(v, admin.GetTrackRecords, admin.None{})
 	n := v.node(nodes)
-	data := nodeDetails{Node: n, Record: records.Nodes[n.ID], Compared: records.Compared, Via: make([]admin.Node, len(n.Path))}
+	data := nodeDetails{
+		Node: n, Record: records.Nodes[n.ID], Compared: records.Compared, Via: make([]admin.Node, len(n.Path)),
+	}
 	if at := slices.IndexFunc(v.status.Buddies, func(b admin.Buddy) bool { return b.ID == n.ID }); at >= 0 {
 		data.Terms = &v.status.Buddies[at]
 	}
@@ -75,7 +77,8 @@ var nodePage = pageOf("node", "buddies", func(v *visit) nodeDetails {
 // terms reads a form that has all of them.
 func (v *visit) terms() admin.BuddyTerms {
 	return admin.BuddyTerms{
-		Trust: new(v.number("trust")), Decisive: new(v.checked("decisive")), Private: new(v.checked("private")), Affiliations: new(v.checked("affiliations")),
+		Trust: new(v.number("trust")), Decisive: new(v.checked("decisive")), Private: new(v.checked("private")),
+		Affiliations: new(v.checked("affiliations")),
 	}
 }
 
@@ -98,38 +101,46 @@ func termsOf(level int, decisive bool) string {
 	return fmt.Sprintf("trust %d", level)
 }
 
-func addBuddy(v *visit) outcome {
+func addBuddy(v *visit) result {
 	card, err := signing.ParseCard(v.text("card"))
 	v.fail(admin.Hint(err, "paste the whole line that `hearsay id` prints on the other server"))
 	b := ask(v, admin.AddBuddy, admin.AddBuddyRequest{Card: card, BuddyTerms: v.terms(), DryRun: v.dryRun()})
-	return outcome{
-		said: nameOf(b) + " is now a buddy. The link comes up once its admin has added your card too.", next: link("buddies"),
-		proposal: "Add " + strings.Join(card.Domains, ", ") + " at " + termsOf(b.Trust, b.Decisive), button: "Add buddy", preview: b.Preview,
+	return result{
+		said:     nameOf(b) + " is now a buddy. The link comes up once its admin has added your card too.",
+		next:     href("buddies"),
+		proposal: "Add " + strings.Join(card.Domains, ", ") + " at " + termsOf(b.Trust, b.Decisive),
+		button:   "Add buddy", preview: b.Preview,
 	}
 }
 
-func setBuddy(v *visit) outcome {
+func setBuddy(v *visit) result {
 	b := ask(v, admin.SetBuddy, admin.SetBuddyRequest{NodeRequest: v.nodeRequest(), BuddyTerms: v.terms()})
-	return outcome{
-		said: "Saved. The new terms apply to its past ratings too.", next: link("node", "id", b.ID.String()),
+	return result{
+		said: "Saved. The new terms apply to its past ratings too.", next: href("node", "id", b.ID.String()),
 		proposal: "Set " + nameOf(b) + " to " + termsOf(b.Trust, b.Decisive), button: "Save", preview: b.Preview,
 	}
 }
 
-func removeBuddy(v *visit) outcome {
+func removeBuddy(v *visit) result {
 	b := ask(v, admin.RemoveBuddy, v.nodeRequest())
-	return outcome{said: nameOf(b) + " is no longer a buddy.", next: link("buddies"), proposal: "Remove " + nameOf(b), button: "Remove buddy", preview: b.Preview}
+	return result{
+		said: nameOf(b) + " is no longer a buddy.", next: href("buddies"), proposal: "Remove " + nameOf(b),
+		button: "Remove buddy", preview: b.Preview,
+	}
 }
 
-func distrust(v *visit) outcome {
+func distrust(v *visit) result {
 	n := ask(v, admin.Distrust, v.nodeRequest())
-	return outcome{
-		said: n.Name + " is distrusted, and has no weight.", next: link("node", "id", n.ID.String()),
+	return result{
+		said: n.Name + " is distrusted, and has no weight.", next: href("node", "id", n.ID.String()),
 		proposal: "Distrust " + n.Name, button: "Distrust", preview: n.Preview,
 	}
 }
 
-func undistrust(v *visit) outcome {
+func undistrust(v *visit) result {
 	n := ask(v, admin.Undistrust, v.nodeRequest())
-	return outcome{said: n.Name + " is no longer distrusted.", next: link("web"), proposal: "Stop distrusting " + n.Name, button: "Stop distrusting", preview: n.Preview}
+	return result{
+		said: n.Name + " is no longer distrusted.", next: href("web"), proposal: "Stop distrusting " + n.Name,
+		button: "Stop distrusting", preview: n.Preview,
+	}
 }

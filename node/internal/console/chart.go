@@ -41,7 +41,7 @@ func chartOf(h admin.History, name string) (chart, []tab) {
 	default:
 		c = plot("hour", h.Hour, "15:04")
 	}
-	to := func(label, span string) tab { return tab{label, link("", "span", span), span == c.Span} }
+	to := func(label, span string) tab { return tab{label, href("", "span", span), span == c.Span} }
 	return c, []tab{to("Hour", "hour"), to("Day", "day"), to("Month", "month")}
 }
 
@@ -49,7 +49,8 @@ func plot(span string, periods []admin.Period, layout string) chart {
 	const ticks = 6 // It divides the length of each scale.
 	c, step := chart{Span: span}, 100/float64(len(periods))
 	for _, p := range periods {
-		c.Verdicts, c.Reports, c.AllReports = max(c.Verdicts, p.Blocked+p.Limited), max(c.Reports, p.Reports), c.AllReports+p.Reports
+		c.Verdicts, c.Reports = max(c.Verdicts, p.Blocked+p.Limited), max(c.Reports, p.Reports)
+		c.AllReports += p.Reports
 	}
 	c.Verdicts, c.Reports = roundUp(c.Verdicts), roundUp(c.Reports)
 	height := func(n, top int) float64 { return 100 * float64(n) / float64(top) }
@@ -60,7 +61,8 @@ func plot(span string, periods []admin.Period, layout string) chart {
 		if p.Recorded {
 			c.Columns = append(c.Columns, column{
 				Period: p, Label: describe(p, layout), X: (float64(i) + 0.12) * step, Width: 0.76 * step,
-				Block: height(p.Blocked, c.Verdicts), Limit: height(p.Blocked+p.Limited, c.Verdicts), ReportsHigh: height(p.Reports, c.Reports),
+				Block: height(p.Blocked, c.Verdicts), Limit: height(p.Blocked+p.Limited, c.Verdicts),
+				ReportsHigh: height(p.Reports, c.Reports),
 			})
 		}
 	}
@@ -68,7 +70,8 @@ func plot(span string, periods []admin.Period, layout string) chart {
 }
 
 func describe(p admin.Period, layout string) string {
-	return fmt.Sprintf("%s: %s blocked, %s limited, %s", p.Start.Format(layout), number(p.Blocked), number(p.Limited), count(p.Reports, "report", "reports"))
+	return fmt.Sprintf("%s: %s blocked, %s limited, %s",
+		p.Start.Format(layout), number(p.Blocked), number(p.Limited), count(p.Reports, "report", "reports"))
 }
 
 // roundUp gives the top of a scale: a round number whose half is whole.

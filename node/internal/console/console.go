@@ -1,7 +1,7 @@
 // Package console is the admin's web console: pages that are rendered on the
 // server, and forms, with no script.
 //
-// It is one more client of the admin socket, so it does exactly what the command
+// It calls the admin operations, so it does exactly what the command
 // line does. A page loads its data and names a template. An action performs an
 // operation, and then leads on to a page; if it fails, the page that it came from
 // is shown again, with the cause and with what was typed.
@@ -52,14 +52,15 @@ func New(o Options) *Console {
 	for path, a := range actions {
 		c.handle("POST", path, func(v *visit) { v.act(a) })
 		// A preview or a failed form has this address, and may be opened again from the history.
-		c.handle("GET", path, func(v *visit) { v.goTo(link(a.from.section)) })
+		c.handle("GET", path, func(v *visit) { v.goTo(href(a.from.section)) })
 	}
 	return c
 }
 
 var pages = map[string]page{
-	"{$}": overviewPage, "verdicts": verdictsPage, "ratings": ratingsPage, "allowed": allowedPage, "subject": subjectPage,
-	"inbox": inboxPage, "buddies": buddiesPage, "node": nodePage, "web": webPage, "lists": listsPage, "audit": auditPage,
+	"{$}": overviewPage, "verdicts": verdictsPage, "ratings": ratingsPage, "allowed": allowedPage,
+	"subject": subjectPage, "inbox": inboxPage, "buddies": buddiesPage, "node": nodePage, "web": webPage,
+	"lists": listsPage, "audit": auditPage,
 }
 
 var actions = withSubjectActions(map[string]action{

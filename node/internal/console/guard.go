@@ -25,11 +25,14 @@ const (
 )
 
 var (
-	errWrongHost  = admin.Hint(errors.New("the console does not answer to this host name"), "use localhost or an IP address, or set `console_url` under `[http]` in hearsay.toml")
-	errLoggedOut  = admin.Hint(errors.New("you are not logged in at this address"), askForLink)
-	errSpentLink  = admin.Hint(errors.New("this login link has been used, or has expired"), askForLink)
-	errForged     = admin.Hint(errors.New("this form did not come from your present login, so nothing was changed"), "go back, reload the page, and try again")
-	errBadForm    = admin.Hint(errors.New("the request is malformed or too large, so nothing was changed"), "go back, and try again with less text")
+	errWrongHost = admin.Hint(errors.New("the console does not answer to this host name"),
+		"use localhost or an IP address, or set `console_url` under `[http]` in hearsay.toml")
+	errLoggedOut = admin.Hint(errors.New("you are not logged in at this address"), askForLink)
+	errSpentLink = admin.Hint(errors.New("this login link has been used, or has expired"), askForLink)
+	errForged    = admin.Hint(errors.New("this form did not come from your present login, so nothing was changed"),
+		"go back, reload the page, and try again")
+	errBadForm = admin.Hint(errors.New("the request is malformed or too large, so nothing was changed"),
+		"go back, and try again with less text")
 	errNoSuchPage = errors.New("there is no such page")
 )
 
@@ -121,7 +124,7 @@ func (c *Console) handle(method, path string, serve func(*visit)) {
 			c.showDoor(w, r)
 		case r.ParseForm() != nil:
 			c.turnAway(w, http.StatusBadRequest, errBadForm)
-		case method == http.MethodPost && subtle.ConstantTimeCompare([]byte(r.PostForm.Get(tokenField)), []byte(token)) != 1:
+		case method == http.MethodPost && !carries(r, token):
 			c.turnAway(w, http.StatusForbidden, errForged)
 		default:
 			serve(&visit{console: c, w: w, r: r, pass: p, token: token})
@@ -132,4 +135,8 @@ func (c *Console) handle(method, path string, serve func(*visit)) {
 // turnAway answers with a page that says nothing about the node.
 func (c *Console) turnAway(w http.ResponseWriter, status int, cause error) {
 	c.render(w, status, "door", &frame{Failure: admin.AsError(cause)})
+}
+
+func carries(r *http.Request, token string) bool {
+	return subtle.ConstantTimeCompare([]byte(r.PostForm.Get(tokenField)), []byte(token)) == 1
 }

@@ -34,8 +34,10 @@ func firstOf[Item any](items []Item, more *int) []Item {
 var inboxPage = pageOf("inbox", "inbox", func(v *visit) (data inbox) {
 	appeals, requests := ask(v, admin.ListAppeals, admin.AppealQuery{}), ask(v, admin.ListBuddyRequests, admin.None{})
 	notices := slices.DeleteFunc(ask(v, admin.ListNotices, admin.None{}), func(n admin.Notice) bool {
-		return n.Kind == admin.NoticeAppeal && slices.ContainsFunc(appeals, func(a admin.Appeal) bool { return a.ID == n.About }) ||
-			n.Kind == admin.NoticeBuddyRequest && slices.ContainsFunc(requests, func(r admin.BuddyRequest) bool { return r.Domain.String() == n.About })
+		isAppeal := func(a admin.Appeal) bool { return a.ID == n.About }
+		isRequest := func(r admin.BuddyRequest) bool { return r.Domain.String() == n.About }
+		return n.Kind == admin.NoticeAppeal && slices.ContainsFunc(appeals, isAppeal) ||
+			n.Kind == admin.NoticeBuddyRequest && slices.ContainsFunc(requests, isRequest)
 	})
 	for _, a := range firstOf(appeals, &data.More) {
 		data.Appeals = append(data.Appeals, appeal{a, v.explainHere(a.Subject.String())})
@@ -46,18 +48,18 @@ var inboxPage = pageOf("inbox", "inbox", func(v *visit) (data inbox) {
 	return data
 })
 
-func dismissNotice(v *visit) outcome {
+func dismissNotice(v *visit) result {
 	ask(v, admin.DismissNotice, admin.DismissRequest{ID: uint64(v.number("notice"))})
-	return outcome{said: "Dismissed.", next: link("inbox")}
+	return result{said: "Dismissed.", next: href("inbox")}
 }
 
-func decideAppeal(v *visit) outcome {
+func decideAppeal(v *visit) result {
 	request := admin.DecideRequest{Appeal: v.text("appeal"), Retract: v.checked("retract"), Answer: v.text("answer")}
 	about, did := ask(v, admin.DecideAppeal, request).Subject.String(), "Upheld"
 	if request.Retract {
 		did = "Retracted"
 	}
-	return outcome{said: did + " what this node says about " + about + ".", next: link("inbox")}
+	return result{said: did + " what this node says about " + about + ".", next: href("inbox")}
 }
 
 func (v *visit) domain() trust.Subject {
@@ -66,18 +68,21 @@ func (v *visit) domain() trust.Subject {
 	return domain
 }
 
-func approveBuddy(v *visit) outcome {
+func approveBuddy(v *visit) result {
 	request := admin.PairRequest{Domain: v.domain(), BuddyTerms: admin.BuddyTerms{Trust: new(v.number("trust"))}}
 	if v.dryRun() {
 		b := ask(v, admin.PreviewBuddy, request)
-		return outcome{next: link("inbox"), proposal: "Add " + request.Domain.String() + " at " + termsOf(b.Trust, b.Decisive), button: "Approve", preview: b.Preview}
+		return result{
+			next: href("inbox"), proposal: "Add " + request.Domain.String() + " at " + termsOf(b.Trust, b.Decisive),
+			button: "Approve", preview: b.Preview,
+		}
 	}
 	ask(v, admin.ApproveBuddy, request)
-	return outcome{said: request.Domain.String() + " is now a buddy.", next: link("inbox")}
+	return result{said: request.Domain.String() + " is now a buddy.", next: href("inbox")}
 }
 
-func refuseBuddy(v *visit) outcome {
+func refuseBuddy(v *visit) result {
 	domain := v.domain()
 	ask(v, admin.DeclineBuddy, admin.PairRequest{Domain: domain})
-	return outcome{said: domain.String() + " will not be a buddy.", next: link("inbox")}
+	return result{said: domain.String() + " will not be a buddy.", next: href("inbox")}
 }

@@ -27,7 +27,8 @@ var overviewPage = pageOf("overview", "", func(v *visit) (data overview) {
 		}
 	}
 	data.Recent = ask(v, admin.ListAudit, admin.Query{Limit: recentActions}).Items
-	if history := ask(v, admin.GetHistory, admin.None{}); v.err == nil {
+	history := ask(v, admin.GetHistory, admin.None{})
+	if v.err == nil {
 		data.Chart, data.Spans = chartOf(history, v.text("span"))
 	}
 	return data
@@ -37,12 +38,14 @@ func troubles(s admin.Status) (all []trouble) {
 	for _, warning := range s.Warnings {
 		all = append(all, trouble{Text: warning})
 	}
-	switch down := slices.DeleteFunc(slices.Clone(s.Buddies), func(b admin.Buddy) bool { return b.Link.Connected }); len(down) {
+	down := slices.DeleteFunc(slices.Clone(s.Buddies), func(b admin.Buddy) bool { return b.Link.Connected })
+	switch len(down) {
 	case 0:
+		return all
 	case 1:
-		all = append(all, trouble{"the link to " + down[0].Name() + " is down; its past ratings still count", link("node", "id", down[0].ID.String())})
-	default:
-		all = append(all, trouble{fmt.Sprintf("the links to %d buddies are down; their past ratings still count", len(down)), link("buddies")})
+		text := "the link to " + down[0].Name() + " is down; its past ratings still count"
+		return append(all, trouble{text, href("node", "id", down[0].ID.String())})
 	}
-	return all
+	text := fmt.Sprintf("the links to %d buddies are down; their past ratings still count", len(down))
+	return append(all, trouble{text, href("buddies")})
 }

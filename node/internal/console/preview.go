@@ -25,8 +25,11 @@ type proposal struct {
 	Total, AllHits int
 }
 
-func (o outcome) propose(v *visit) proposal {
-	p := proposal{Title: o.proposal, Button: o.button, List: o.list, Action: v.r.URL.RequestURI(), Cancel: o.next, Fields: maps.Clone(v.r.PostForm)}
+func (o result) propose(v *visit) proposal {
+	p := proposal{
+		Title: o.proposal, Button: o.button, List: o.list, Action: v.r.URL.RequestURI(), Cancel: o.next,
+		Fields: maps.Clone(v.r.PostForm),
+	}
 	p.Fields.Del(previewField)
 	if o.preview != nil {
 		p.Preview = *o.preview

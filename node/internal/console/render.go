@@ -132,7 +132,8 @@ func spellOutControls(html string) string {
 	var safe strings.Builder
 	safe.Grow(len(html))
 	for _, r := range html {
-		if unicode.IsControl(r) && !strings.ContainsRune("\t\r\n", r) || r > unicode.MaxASCII && unicode.Is(unicode.Bidi_Control, r) {
+		hides := unicode.IsControl(r) && !strings.ContainsRune("\t\r\n", r)
+		if hides || r > unicode.MaxASCII && unicode.Is(unicode.Bidi_Control, r) {
 			fmt.Fprintf(&safe, `\u%04x`, r)
 		} else {
 			safe.WriteRune(r)

@@ -33,7 +33,8 @@ var subjectPage = pageOf("subject", "verdicts", func(v *visit) subject {
 	if x.Domain != nil {
 		data.Home = new(draw(*x.Domain))
 	}
-	for _, r := range ask(v, admin.ListReports, admin.Query{Search: data.Ref.Key.String(), Limit: maxReportsShown}).Items {
+	reports := ask(v, admin.ListReports, admin.Query{Search: data.Ref.Key.String(), Limit: maxReportsShown})
+	for _, r := range reports.Items {
 		if r.Subject.Key() == data.Ref.Key {
 			data.Reports = append(data.Reports, r)
 		}

@@ -81,10 +81,10 @@ func (subject) Actions() []subjectAction { return subjectActions }
 
 func withSubjectActions(actions map[string]action) map[string]action {
 	for _, a := range subjectActions {
-		actions["subject/"+a.Name] = action{subjectPage, func(v *visit) outcome {
+		actions["subject/"+a.Name] = action{subjectPage, func(v *visit) result {
 			answer := a.perform(v)
 			said := fmt.Sprintf("%s. The verdict is now %s.", a.done, answer.Verdict)
-			return outcome{said: said, next: link("subject", "s", answer.Subject)}
+			return result{said: said, next: href("subject", "s", answer.Subject)}
 		}}
 	}
 	return actions

@@ -26,11 +26,11 @@ type visit struct {
 }
 
 // ask performs an operation, unless the visit has failed.
-func ask[Request, Result any](v *visit, op admin.Op[Request, Result], request Request) (result Result) {
+func ask[Request, Result any](v *visit, op admin.Op[Request, Result], request Request) (got Result) {
 	if v.err == nil {
-		result, v.err = op.Call(admin.WithActor(v.r.Context(), "console"), v.console.Node, request)
+		got, v.err = op.Call(admin.WithActor(v.r.Context(), "console"), v.console.Node, request)
 	}
-	return result
+	return got
 }
 
 func (v *visit) fail(err error) { v.err = cmp.Or(v.err, err) }
@@ -50,7 +50,7 @@ func (v *visit) number(field string) int {
 // dryRun reports whether the form was sent by its Preview button.
 func (v *visit) dryRun() bool { return v.checked(previewField) }
 
-// goTo takes what [link] makes.
+// goTo takes what [href] makes.
 func (v *visit) goTo(address string) {
 	http.Redirect(v.w, v.r, homeOf(v.pass.inPath)+address, http.StatusSeeOther)
 }
@@ -72,7 +72,8 @@ func (v *visit) show(p page) {
 		return
 	}
 	f, code := v.frame(p.section), http.StatusOK
-	if f.Page = p.load(v); v.err != nil {
+	f.Page = p.load(v)
+	if v.err != nil {
 		v.refuse(http.StatusBadRequest, v.err)
 		return
 	}
@@ -92,11 +93,11 @@ func (v *visit) refuse(code int, cause error) {
 // An action is what a form does, and the page that has the form.
 type action struct {
 	from    page
-	perform func(*visit) outcome
+	perform func(*visit) result
 }
 
-// An outcome is a change that was made, or in a dry run one that is proposed.
-type outcome struct {
+// A result is a change that was made, or in a dry run one that is proposed.
+type result struct {
 	// said tells the admin what was done, on the page at next.
 	said, next string
 	// proposal names the change, as in "Remove b.example", and button the way to go ahead.

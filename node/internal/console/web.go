@@ -31,11 +31,15 @@ type web struct {
 
 var webPage = pageOf("web", "web", func(v *visit) web {
 	nodes, q := ask(v, admin.ListNodes, admin.None{}), v.query()
-	data := web{Graph: layOut(v.status, nodes, false), Outline: layOut(v.status, nodes, true), Names: map[signing.NodeID]string{}}
+	data := web{
+		Graph: layOut(v.status, nodes, false), Outline: layOut(v.status, nodes, true),
+		Names: map[signing.NodeID]string{},
+	}
 	var found []admin.Node
+	search := strings.ToLower(q.Search)
 	for _, n := range nodes {
 		data.Names[n.ID] = n.Name
-		if search := strings.ToLower(q.Search); strings.Contains(n.Name, search) || strings.HasPrefix(n.ID.String(), search) {
+		if strings.Contains(n.Name, search) || strings.HasPrefix(n.ID.String(), search) {
 			found = append(found, n)
 		}
 	}
@@ -112,7 +116,8 @@ func (g *graph) put(b *box, x, y int) {
 // placeBeside puts a box level with its first child, and returns where the next row begins.
 func (g *graph) placeBeside(b *box, x, y int) (next int) {
 	const stem = 16
-	if g.put(b, x, y); len(b.children) == 0 {
+	g.put(b, x, y)
+	if len(b.children) == 0 {
 		return y + boxHeight + rowGap
 	}
 	next = y
@@ -147,10 +152,12 @@ func elbow(x, y int, to *box) string {
 func (b *box) drawSideLines(all []*box) {
 	for _, other := range all {
 		_, endorsed := b.Endorses[other.ID]
-		if endorsed && !slices.Contains(b.children, other) && !slices.Contains(b.Path, other.ID) && len(b.SideLines) < maxSideLines {
+		inTree := slices.Contains(b.children, other) || slices.Contains(b.Path, other.ID)
+		if endorsed && !inTree && len(b.SideLines) < maxSideLines {
 			x, pull := b.edgeToward(other)
 			toX, toPull := other.edgeToward(b)
-			b.SideLines = append(b.SideLines, fmt.Sprintf("M%d %dC%d %[2]d %[4]d %d %d %[5]d", x, b.middle(), pull, toPull, other.middle(), toX))
+			curve := fmt.Sprintf("M%d %dC%d %[2]d %[4]d %d %d %[5]d", x, b.middle(), pull, toPull, other.middle(), toX)
+			b.SideLines = append(b.SideLines, curve)
 		}
 	}
 }

@@ -16,15 +16,15 @@ import (
 
 // words are the functions with which templates spell things.
 var words = template.FuncMap{
-	"link": link, "asset": asset,
+	"href": href, "asset": asset,
 	"number": number, "count": count, "signed": signed, "effect": effect, "percent": percent, "weight": weight,
-	"moment": moment, "span": span, "seconds": seconds, "sentence": sentence, "phrases": phrases, "abridge": abridge, "join": strings.Join,
-	"grounds": grounds, "every": every,
+	"moment": moment, "span": span, "seconds": seconds, "sentence": sentence, "phrases": phrases,
+	"abridge": abridge, "join": strings.Join, "grounds": grounds, "every": every,
 }
 
-// link makes a page's address from pairs of a parameter and its value. It leaves empty ones out.
+// href makes a page's address from pairs of a parameter and its value. It leaves empty ones out.
 // The address is relative to the login's home, which each page names as its base.
-func link(path string, pairs ...string) string {
+func href(path string, pairs ...string) string {
 	query := url.Values{}
 	for i := 0; i+1 < len(pairs); i += 2 {
 		if pairs[i+1] != "" {
@@ -83,7 +83,8 @@ func seconds(n float64) time.Duration { return time.Duration(n * float64(time.Se
 
 // span rounds a duration down to one unit.
 func span(d time.Duration) string {
-	switch d = d.Abs(); {
+	d = d.Abs()
+	switch {
 	case d >= 48*time.Hour:
 		return count(int(d.Hours()/24), "day", "days")
 	case d >= time.Hour:
@@ -100,7 +101,8 @@ func every(d time.Duration) string { return "every " + strings.TrimPrefix(span(d
 // sentence makes one of an error's or a note's text. An address at its start keeps its case.
 func sentence(text string) string {
 	word, _, _ := strings.Cut(text, " ")
-	if first, size := utf8.DecodeRuneInString(word); size > 0 && !strings.ContainsAny(strings.TrimSuffix(word, ":"), ".@:_") {
+	first, size := utf8.DecodeRuneInString(word)
+	if size > 0 && !strings.ContainsAny(strings.TrimSuffix(word, ":"), ".@:_") {
 		text = string(unicode.ToUpper(first)) + text[size:]
 	}
 	return strings.TrimSuffix(text, ".") + "."

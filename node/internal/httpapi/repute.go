@@ -56,21 +56,22 @@ func (a *API) reputons(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	subject, err := trust.ParseSubject(r.PathValue("subject"))
-	var x trust.Explanation
-	if err == nil {
-		x = a.Verdicts.Explain(verdicts.ForAnyone, subject.Ref())
-	}
 	if err != nil {
 		fail(w, http.StatusBadRequest, err)
 		return
 	}
+	x := a.Verdicts.Explain(verdicts.ForAnyone, subject.Ref())
 	now := a.Now().UTC()
 	expires := now.Add(reputonLife)
-	about := reputon{Rater: a.Verdicts.View().Settings.Domains[0], Rated: subject, Generated: now.Unix(), Expires: expires.Unix(), Verdict: x.Verdict}
+	about := reputon{
+		Rater: a.Verdicts.View().Settings.Domains[0], Rated: subject, Generated: now.Unix(),
+		Expires: expires.Unix(), Verdict: x.Verdict,
+	}
+	reputons := assert(about, x, strings.ToLower(r.PathValue("assertion")))
 	w.Header().Set("Content-Type", "application/reputon+json")
 	w.Header().Set("Expires", expires.Format(http.TimeFormat))
 	// A client that has gone needs no answer.
-	_ = json.NewEncoder(w).Encode(reputation{reputeApplication, assert(about, x, strings.ToLower(r.PathValue("assertion")))})
+	_ = json.NewEncoder(w).Encode(reputation{reputeApplication, reputons})
 }
 
 // assert completes a reputon for the wanted assertion, or one for each if none is named.

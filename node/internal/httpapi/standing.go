@@ -13,10 +13,13 @@ func (a *API) ServeStanding(node *admin.Client) {
 		subject, err := trust.ParseSubject(r.PathValue("subject"))
 		if err != nil {
 			fail(w, http.StatusBadRequest, err)
-		} else if result, err := admin.GetStanding.Call(r.Context(), node, admin.SubjectRequest{Subject: subject.String()}); err != nil {
-			fail(w, http.StatusInternalServerError, err)
-		} else {
-			send(w, http.StatusOK, result)
+			return
 		}
+		result, err := admin.GetStanding.Call(r.Context(), node, admin.SubjectRequest{Subject: subject.String()})
+		if err != nil {
+			fail(w, http.StatusInternalServerError, err)
+			return
+		}
+		send(w, http.StatusOK, result)
 	})
 }

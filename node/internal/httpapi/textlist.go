@@ -15,16 +15,16 @@ import (
 )
 
 // A textList serves the subjects that have one verdict and are known in clear.
-// It writes the list only when the board has changed, and once for all who ask.
+// It writes the list only when the verdicts have changed, and once for all who ask.
 type textList struct {
 	verdicts *verdicts.Verdicts
 	verdict  trust.Verdict
 
 	mu     sync.Mutex
-	latest *edition
+	latest *rendering
 }
 
-type edition struct {
+type rendering struct {
 	revision uint64
 	text     []byte
 	// etag depends on the text alone, so it outlasts a restart.
@@ -48,7 +48,7 @@ func (l *textList) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(current.text))
 }
 
-func (l *textList) current(ctx context.Context) (*edition, error) {
+func (l *textList) current(ctx context.Context) (*rendering, error) {
 	revision, err := l.verdicts.Revision(ctx)
 	if err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func (l *textList) current(ctx context.Context) (*edition, error) {
 			return nil, err
 		}
 		text, _ := blocklist.Exact.Write(rows)
-		l.latest = &edition{revision, text, fmt.Sprintf(`"%.16x"`, sha256.Sum256(text))}
+		l.latest = &rendering{revision, text, fmt.Sprintf(`"%.16x"`, sha256.Sum256(text))}
 	}
 	return l.latest, nil
 }

@@ -3,6 +3,8 @@ package upstream
 import (
 	"context"
 	"time"
+
+	"hearsay/internal/wake"
 )
 
 // retryEvery is the longest wait after a fetch that failed.
@@ -69,14 +71,15 @@ func (r record) due(now time.Time) time.Duration {
 }
 
 func (s *Subscriptions) poll(ctx context.Context, name string, wait time.Duration) {
-	for pause(ctx, wait) {
+	for wake.Sleep(ctx, wait) {
 		sub, err := s.find(name)
 		if err != nil {
 			wait = retryEvery // It has been removed, and Run is about to say so.
 			continue
 		}
 		d, trouble := s.fetch(ctx, sub)
-		if wait = sub.Every; !s.deliver(ctx, sub, d, trouble) {
+		wait = sub.Every
+		if !s.deliver(ctx, sub, d, trouble) {
 			wait = min(wait, retryEvery)
 		}
 	}
@@ -90,16 +93,10 @@ func (s *Subscriptions) deliver(ctx context.Context, sub subscription, d deliver
 	case err != nil && err.Error() != sub.Trouble:
 		s.log.Warn("keeping the old copy of a subscribed list", "name", sub.Name, "error", err)
 	case err == nil && (sub.Trouble != "" || change.Added+change.Changed+change.Retracted > 0):
-		s.log.Info("fetched a subscribed list", "name", sub.Name, "added", change.Added, "changed", change.Changed, "retracted", change.Retracted)
+		s.log.Info("fetched a subscribed list", "name", sub.Name, "added", change.Added, "changed", change.Changed,
+			"retracted", change.Retracted)
 	}
 	return err == nil
 }
 
 // pause reports whether ctx outlasted the wait.
-func pause(ctx context.Context, wait time.Duration) bool {
-	select {
-	case <-ctx.Done():
-	case <-time.After(wait):
-	}
-	return ctx.Err() == nil
-}

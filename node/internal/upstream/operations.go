@@ -32,7 +32,8 @@ func (s *Subscriptions) Add(ctx context.Context, r admin.AddSubscriptionRequest)
 	}
 	d, err := s.fetch(ctx, sub)
 	if err != nil {
-		return admin.SubscriptionChange{}, admin.Hint(fmt.Errorf("%s: %w", from, err), cmp.Or(admin.AsError(err).Hint, "check the address")+"; nothing was subscribed")
+		return admin.SubscriptionChange{}, admin.Hint(fmt.Errorf("%s: %w", from, err),
+			cmp.Or(admin.AsError(err).Hint, "check the address")+"; nothing was subscribed")
 	}
 	s.changing.Lock()
 	defer s.changing.Unlock()
@@ -46,7 +47,8 @@ func (s *Subscriptions) Add(ctx context.Context, r admin.AddSubscriptionRequest)
 func (s *Subscriptions) checkNew(sub subscription) error {
 	for _, other := range s.all() {
 		if other.Source == sub.Source {
-			return admin.Hint(fmt.Errorf("this node already subscribes to that list, as %s", other.Name), "`hearsay subscription set` changes its terms")
+			return admin.Hint(fmt.Errorf("this node already subscribes to that list, as %s", other.Name),
+				"`hearsay subscription set` changes its terms")
 		}
 	}
 	if _, taken := s.records.Get(sub.Name); taken {
@@ -71,7 +73,8 @@ func (sub *subscription) agree(terms admin.SubscriptionTerms) (err error) {
 	case sub.Trust < 0 || sub.Trust > 100:
 		return fmt.Errorf("trust %d is not between 0 and 100", sub.Trust)
 	case sub.Every < minEvery:
-		return admin.Hint(fmt.Errorf("%s is too short a time between fetches", sub.Every), "most lists need no more than 1h")
+		return admin.Hint(fmt.Errorf("%s is too short a time between fetches", sub.Every),
+			"most lists need no more than 1h")
 	}
 	return nil
 }
@@ -91,7 +94,9 @@ func (s *Subscriptions) Set(ctx context.Context, r admin.SetSubscriptionRequest)
 }
 
 // Refresh fetches a list now.
-func (s *Subscriptions) Refresh(ctx context.Context, r admin.RefreshSubscriptionRequest) (admin.SubscriptionChange, error) {
+func (s *Subscriptions) Refresh(
+	ctx context.Context, r admin.RefreshSubscriptionRequest,
+) (admin.SubscriptionChange, error) {
 	sub, err := s.find(r.Name)
 	if err != nil {
 		return admin.SubscriptionChange{}, err
@@ -102,7 +107,8 @@ func (s *Subscriptions) Refresh(ctx context.Context, r admin.RefreshSubscription
 	case errors.Is(err, errShrunk):
 		err = admin.Hint(err, "the old list stays in force; if the new one is right, pass --force")
 	case err != nil && trouble != nil:
-		err = admin.Hint(fmt.Errorf("%s: %w", sub.Source, err), "the old list stays in force, and the node keeps trying")
+		err = admin.Hint(fmt.Errorf("%s: %w", sub.Source, err),
+			"the old list stays in force, and the node keeps trying")
 	}
 	return change, err
 }

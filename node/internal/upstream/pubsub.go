@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/node/internal/blocklist"
 	"hearsay/node/internal/local"
@@ -82,7 +83,7 @@ func (s *Subscriptions) followNode(ctx context.Context, name string, p plan) {
 			if err := s.amend(ctx, sub, change); err != nil {
 				s.deliver(ctx, sub, delivery{}, err)
 			}
-			pause(ctx, eventPause)
+			wake.Sleep(ctx, eventPause)
 		}
 	}
 	for ctx.Err() == nil {
@@ -103,8 +104,9 @@ func (s *Subscriptions) amend(ctx context.Context, asked subscription, change xm
 	for _, ref := range slices.Concat(change.Added, change.Removed) {
 		named[ref.Key] = true
 	}
-	entries := slices.DeleteFunc(s.state.ListEntries(sub.Name), func(entry local.ListEntry) bool { return named[entry.Ref.Key] })
-	if entries = append(entries, deliveryOf(change).entries...); len(entries) > blocklist.MaxEntries {
+	isNamed := func(entry local.ListEntry) bool { return named[entry.Ref.Key] }
+	entries := append(slices.DeleteFunc(s.state.ListEntries(sub.Name), isNamed), deliveryOf(change).entries...)
+	if len(entries) > blocklist.MaxEntries {
 		return fmt.Errorf("the list has grown past the limit of %d entries", blocklist.MaxEntries)
 	}
 	_, err = s.replace(ctx, sub, entries, occasion{})

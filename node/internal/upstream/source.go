@@ -19,7 +19,8 @@ type source struct {
 }
 
 func parseSource(text string) (source, error) {
-	const remedy = "give an https:// address, or a pubsub node as 'xmpp:SERVICE?;node=NODE'; for a file, use `hearsay import`"
+	const remedy = "give an https:// address, or a pubsub node as 'xmpp:SERVICE?;node=NODE'; " +
+		"for a file, use `hearsay import`"
 	u, err := url.Parse(strings.TrimSpace(text))
 	switch {
 	case err != nil:
@@ -48,7 +49,8 @@ func parsePubsub(u *url.URL) (source, error) {
 		return source{}, err
 	}
 	if node == "" || service.IsWildcard() {
-		return source{}, fmt.Errorf("%.80q names no pubsub node; a shell cuts such an address at the semicolon unless it is in quotes", u)
+		return source{}, fmt.Errorf("%.80q names no pubsub node; "+
+			"a shell cuts such an address at the semicolon unless it is in quotes", u)
 	}
 	return source{Service: service, Node: node}, nil
 }

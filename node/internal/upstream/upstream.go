@@ -104,13 +104,15 @@ func (s *Subscriptions) find(name string) (subscription, error) {
 }
 
 func errNoSuch(name string) error {
-	return admin.Hint(fmt.Errorf("there is no subscription named %.80q", name), "`hearsay subscription list` shows the names")
+	return admin.Hint(fmt.Errorf("there is no subscription named %.80q", name),
+		"`hearsay subscription list` shows the names")
 }
 
 func (sub subscription) describe() admin.Subscription {
 	return admin.Subscription{
 		List: sub.List, Source: sub.Source.String(), EverySeconds: sub.Every.Seconds(),
-		Checked: sub.Checked, Fetched: sub.Fetched, Skipped: sub.Skipped, Stale: sub.Trouble != "", Trouble: sub.Trouble,
+		Checked: sub.Checked, Fetched: sub.Fetched, Skipped: sub.Skipped, Stale: sub.Trouble != "",
+		Trouble: sub.Trouble,
 	}
 }
 
@@ -148,7 +150,9 @@ type occasion struct {
 
 // conclude acts on the end of a fetch for asked: it takes the delivery, or else
 // keeps the old list as stale and returns why.
-func (s *Subscriptions) conclude(ctx context.Context, asked subscription, d delivery, trouble error, o occasion) (admin.SubscriptionChange, error) {
+func (s *Subscriptions) conclude(
+	ctx context.Context, asked subscription, d delivery, trouble error, o occasion,
+) (admin.SubscriptionChange, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	sub, err := s.find(asked.Name)
@@ -158,7 +162,8 @@ func (s *Subscriptions) conclude(ctx context.Context, asked subscription, d deli
 	case err != nil:
 		return admin.SubscriptionChange{}, err
 	case sub.Source != asked.Source, sub.Version != asked.Version && sub.Version != d.version:
-		return admin.SubscriptionChange{}, admin.Hint(errors.New("the subscription changed during the fetch"), "try again")
+		return admin.SubscriptionChange{}, admin.Hint(errors.New("the subscription changed during the fetch"),
+			"try again")
 	}
 	if trouble == nil && !o.force {
 		trouble = sub.checkSize(d)
@@ -171,7 +176,10 @@ func (s *Subscriptions) conclude(ctx context.Context, asked subscription, d deli
 	} else {
 		sub.Checked, sub.Trouble = s.state.Now().UTC(), trouble.Error()
 	}
-	result := admin.SubscriptionChange{ListChange: admin.ListChange{Name: sub.Name, Entries: sub.Entries, DryRun: o.dryRun}, Subscription: sub.describe()}
+	result := admin.SubscriptionChange{
+		ListChange:   admin.ListChange{Name: sub.Name, Entries: sub.Entries, DryRun: o.dryRun},
+		Subscription: sub.describe(),
+	}
 	if o.dryRun {
 		return result, trouble
 	}
@@ -190,7 +198,9 @@ func (sub subscription) took(d delivery, now time.Time) subscription {
 }
 
 // replace writes a subscription with new entries. The caller holds changing.
-func (s *Subscriptions) replace(ctx context.Context, sub subscription, entries []local.ListEntry, o occasion) (admin.SubscriptionChange, error) {
+func (s *Subscriptions) replace(
+	ctx context.Context, sub subscription, entries []local.ListEntry, o occasion,
+) (admin.SubscriptionChange, error) {
 	list := local.NewList{Terms: sub.List, Entries: slices.Values(entries), Size: len(entries), DryRun: o.dryRun}
 	var change admin.ListChange
 	err := s.change(ctx, o.dryRun, func(tx *local.Tx) (err error) {

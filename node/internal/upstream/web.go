@@ -39,7 +39,8 @@ func newWebClient() *http.Client {
 		CheckRedirect: checkRedirect,
 		Transport: &http.Transport{
 			Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true,
-			TLSHandshakeTimeout: answerTimeout, ResponseHeaderTimeout: answerTimeout, MaxResponseHeaderBytes: maxHeaders,
+			TLSHandshakeTimeout: answerTimeout, ResponseHeaderTimeout: answerTimeout,
+			MaxResponseHeaderBytes: maxHeaders,
 		},
 	}
 }
@@ -47,14 +48,16 @@ func newWebClient() *http.Client {
 // checkRedirect keeps a fetch at the server that the admin named, and never lets it drop TLS.
 func checkRedirect(next *http.Request, via []*http.Request) error {
 	from, to := via[len(via)-1].URL, next.URL
-	secured := from.Scheme == "http" && to.Scheme == "https" && to.Port() == "" && strings.EqualFold(to.Hostname(), from.Hostname())
+	sameHost := strings.EqualFold(to.Hostname(), from.Hostname())
+	secured := sameHost && from.Scheme == "http" && to.Scheme == "https" && to.Port() == ""
 	switch {
 	case len(via) > maxRedirects:
 		return fmt.Errorf("it redirects more than %d times", maxRedirects)
 	case secured, to.Scheme == from.Scheme && strings.EqualFold(to.Host, from.Host):
 		return nil
 	default:
-		return fmt.Errorf("it redirects to another server, at %.200q; subscribe to that address if you trust it", redact(to))
+		return fmt.Errorf("it redirects to another server, at %.200q; subscribe to that address if you trust it",
+			redact(to))
 	}
 }
 
@@ -76,9 +79,10 @@ func download(ctx context.Context, client *http.Client, address string, held ver
 	if err != nil {
 		return delivery{}, fmt.Errorf("the download broke off: %w", err)
 	}
-	d := delivery{version: version{response.Header.Get("ETag"), response.Header.Get("Last-Modified"), sha256.Sum256(body)}}
+	got := version{response.Header.Get("ETag"), response.Header.Get("Last-Modified"), sha256.Sum256(body)}
+	d := delivery{version: got, unchanged: got.Digest == held.Digest}
 	// A server such as Hearsay's own says that nobody is listed with no bytes at all.
-	if d.unchanged = d.version.Digest == held.Digest; d.unchanged || len(body) == 0 {
+	if d.unchanged || len(body) == 0 {
 		return d, nil
 	}
 	list, err := blocklist.Parse(body)
@@ -94,7 +98,9 @@ func get(ctx context.Context, client *http.Client, address string, held version)
 	if err != nil {
 		return nil, withoutURL(err)
 	}
-	for name, value := range map[string]string{"User-Agent": "hearsay", "If-None-Match": held.ETag, "If-Modified-Since": held.LastModified} {
+	for name, value := range map[string]string{
+		"User-Agent": "hearsay", "If-None-Match": held.ETag, "If-Modified-Since": held.LastModified,
+	} {
 		if value != "" {
 			request.Header.Set(name, value)
 		}

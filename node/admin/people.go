@@ -5,7 +5,7 @@ import (
 	"hearsay/xmppbridge/xmppdata"
 )
 
-// The operations on reputation that is earned from facts, and on the people who are rated.
+// The operations on points for facts, and on the people who are rated.
 const (
 	Assess        Op[AssessRequest, Assessed]  = "assess"
 	GetStanding   Op[SubjectRequest, Standing] = "standing"
