@@ -11,6 +11,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -167,7 +168,7 @@ func (n *Node) Run(ctx context.Context) error {
 	})
 	g.Go(func() error { return n.keepGossiping(ctx) })
 	g.Go(func() error { return n.bridge.Run(ctx, xmpp.New(n.parts, n.operations.Client(), n.card)) })
-	g.Go(func() error { return n.serveSocket(ctx) })
+	g.Go(func() error { return n.serve(ctx, n.socket, n.operations, new(http.Server)) })
 	g.Go(func() error { return n.servePort(ctx) })
 	err := errors.Join(g.Wait(), n.close())
 	n.log.Info("stopped")
@@ -205,18 +206,17 @@ func (n *Node) keepGossiping(ctx context.Context) (err error) {
 }
 
 func (n *Node) gossipUntilRekeyed(ctx context.Context) error {
-	mesh := gossip.New(gossip.Config{Certificate: n.host.Certificate(), Network: n.host, Feeds: n.parts.Feeds, Log: n.log, Now: n.parts.Now})
+	mesh := gossip.New(gossip.Config{
+		Certificate: n.host.Certificate(), Network: n.host, Feeds: n.parts.Feeds, Log: n.log, Now: n.parts.Now,
+	})
 	n.mesh.Store(mesh)
 	ctx, stop := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
 	defer watcher.Wait()
 	defer stop()
 	watcher.Go(func() {
-		select {
-		case <-n.rekeyed:
-			stop()
-		case <-ctx.Done():
-		}
+		n.rekeyed.Wait(ctx)
+		stop()
 	})
 	return mesh.Run(ctx)
 }

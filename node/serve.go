@@ -38,7 +38,8 @@ func (n *Node) serveOperations() {
 
 // routes is what the HTTP port serves.
 func (n *Node) routes() *httpapi.API {
-	api := httpapi.New(httpapi.Options{Verdicts: n.parts.Verdicts, Now: n.parts.Now, Health: n.store.Err, Token: func() string { return n.config.Load().HTTP.Token }})
+	token := func() string { return n.config.Load().HTTP.Token }
+	api := httpapi.New(httpapi.Options{Verdicts: n.parts.Verdicts, Now: n.parts.Now, Health: n.store.Err, Token: token})
 	api.ServeStanding(n.operations.Client())
 	api.Handle("GET /metrics", n.metrics.ServeHTTP)
 	api.Mount(console.Prefix, n.console)
@@ -61,28 +62,26 @@ func (n *Node) httpAddress() string {
 	return n.port.Addr().String()
 }
 
-func (n *Node) serveSocket(ctx context.Context) error {
-	// The store closes after this returns, so it waits for every operation, however long.
-	var busy sync.RWMutex
-	defer busy.Lock()
-	return n.serve(ctx, n.socket, &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if busy.TryRLock() {
-			defer busy.RUnlock()
-			n.operations.ServeHTTP(w, r)
-		}
-	})})
-}
-
 func (n *Node) servePort(ctx context.Context) error {
 	if n.port == nil {
 		return nil
 	}
-	return n.serve(ctx, netutil.LimitListener(n.port, maxConnections), &http.Server{
-		Handler: n.metrics.Timing(n.routes()), ReadTimeout: 30 * time.Second, WriteTimeout: 5 * time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
+	return n.serve(ctx, netutil.LimitListener(n.port, maxConnections), n.metrics.Timing(n.routes()), &http.Server{
+		ReadTimeout: 30 * time.Second, WriteTimeout: 5 * time.Minute, IdleTimeout: 2 * time.Minute,
+		MaxHeaderBytes: 32 << 10,
 	})
 }
 
-func (n *Node) serve(ctx context.Context, listener net.Listener, server *http.Server) error {
+func (n *Node) serve(ctx context.Context, listener net.Listener, handler http.Handler, server *http.Server) error {
+	// The store closes after this returns, so it waits for every operation, however long.
+	var busy sync.RWMutex
+	defer busy.Lock()
+	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if busy.TryRLock() {
+			defer busy.RUnlock()
+			handler.ServeHTTP(w, r)
+		}
+	})
 	server.BaseContext = func(net.Listener) context.Context { return ctx }
 	server.ErrorLog = slog.NewLogLogger(n.log.Handler(), slog.LevelWarn)
 	failed := make(chan error, 1)

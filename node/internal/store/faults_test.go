@@ -211,3 +211,12 @@ func TestAFaultAtAnyStepLosesAndAddsNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestALateWriteDoesNotOpenAClosedStoreAgain(t *testing.T) {
+	f := newFaulty(t)
+	check(t, f.Close())
+	if f.put(3) == nil || f.put(4) == nil {
+		t.Error("a closed store took a write")
+	}
+	f.expectAfterClosing()
+}

@@ -53,8 +53,9 @@ type Store struct {
 	oldRecords, oldRuns atomic.Bool
 
 	// using is held to use the database, and held exclusively to open it again.
-	using sync.RWMutex
-	db    *database
+	using  sync.RWMutex
+	db     *database
+	closed bool
 
 	// committing makes tables change in memory in the order in which they did on disk.
 	committing sync.Mutex
@@ -132,6 +133,7 @@ func checkVersion(stored string) error {
 func (s *Store) Close() (err error) {
 	s.using.Lock()
 	defer s.using.Unlock()
+	s.closed = true
 	if s.db != nil {
 		err = s.db.Close()
 	}

@@ -103,6 +103,9 @@ func (s *Store) recover() error {
 	}
 	s.using.Lock()
 	defer s.using.Unlock()
+	if s.closed {
+		return leveldb.ErrClosed
+	}
 	_ = s.db.Close() // It fails with the write's error.
 	if err := s.db.cutBack(); err != nil {
 		return err
