@@ -88,7 +88,8 @@ func requireNode(dir string) error {
 func whileStopped(dir string, work func(*store.Store) error) error {
 	n := Node{dir: dir}
 	if err := n.openStore(); errors.Is(err, store.ErrLocked) {
-		return admin.Hint(fmt.Errorf("the node in %s is starting or stopping, or another command has its store", dir), "try again in a moment")
+		return admin.Hint(fmt.Errorf("the node in %s is starting or stopping, or another command has its store", dir),
+			"try again in a moment")
 	} else if err != nil {
 		return err
 	}

@@ -36,7 +36,8 @@ const tokenFile = "http.token"
 func Init(dir string, setup Setup) error {
 	path := filepath.Join(dir, config.File)
 	if _, err := os.Stat(path); err == nil {
-		return admin.Hint(fmt.Errorf("%w in %s", ErrExists, dir), "edit its "+config.File+", or choose another folder with --dir")
+		return admin.Hint(fmt.Errorf("%w in %s", ErrExists, dir),
+			"edit its "+config.File+", or choose another folder with --dir")
 	}
 	c := config.ForThisMachine()
 	c.Domains, c.Admins, c.HTTP.Listen = setup.Domains, setup.Admins, cmp.Or(setup.HTTP, c.HTTP.Listen)

@@ -169,7 +169,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 func TestTheTextListChangesItsETagOnlyWithItsText(t *testing.T) {
 	r := newPortRig(t)
 	api, etag := r.routes(), `"none"`
-	// The board follows a change in the background, and a request waits for it only so long.
+	// The verdicts follow a change in the background, and a request waits for them only so long.
 	want := func(status int, text string) {
 		t.Helper()
 		r.check(r.parts.Verdicts.Settle(t.Context()))

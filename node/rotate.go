@@ -23,7 +23,8 @@ func ReadKeys(dir string) (admin.Keys, error) {
 	}
 	key, err := keys.Working(dir)
 	_, rootErr := os.Stat(filepath.Join(dir, keys.RootFile))
-	return admin.Keys{ID: key.ID(), Generation: key.Certificate().Generation, RootOffline: errors.Is(rootErr, os.ErrNotExist)}, err
+	offline := errors.Is(rootErr, os.ErrNotExist)
+	return admin.Keys{ID: key.ID(), Generation: key.Certificate().Generation, RootOffline: offline}, err
 }
 
 // ReadRoot reads the root key in a node's folder.
@@ -34,7 +35,8 @@ func ReadRoot(dir string) (signing.RootKey, error) {
 	}
 	if state.RootOffline {
 		return signing.RootKey{}, admin.Hint(fmt.Errorf("the root key is offline: %s has no %s", dir, keys.RootFile),
-			"name the file that `hearsay key offline` wrote, in `hearsay key rotate --root FILE` or `hearsay key online FILE`")
+			"name the file that `hearsay key offline` wrote, "+
+				"in `hearsay key rotate --root FILE` or `hearsay key online FILE`")
 	}
 	root, err := keys.Root(dir)
 	if err != nil {
@@ -45,7 +47,8 @@ func ReadRoot(dir string) (signing.RootKey, error) {
 
 func checkRoot(state admin.Keys, root signing.RootKey) error {
 	if root.ID() != state.ID {
-		return admin.Hint(fmt.Errorf("the root key is that of node %s, and this node is %s", root.ID().Short(), state.ID.Short()),
+		return admin.Hint(fmt.Errorf("the root key is that of node %s, and this node is %s",
+			root.ID().Short(), state.ID.Short()),
 			"use this node's exported root key, or name the other node's folder with --dir; nothing was changed")
 	}
 	return nil
@@ -97,7 +100,8 @@ func RotateKey(ctx context.Context, dir string, root signing.RootKey, generation
 		if generation == 0 {
 			generation = state.Generation + 1
 		}
-		if generation > state.Generation && generation-state.Generation > maxLeap || state.Generation == math.MaxUint32 {
+		leaps := generation > state.Generation && generation-state.Generation > maxLeap
+		if leaps || state.Generation == math.MaxUint32 {
 			return admin.Hint(fmt.Errorf("generation %d is too far above the current %d", generation, state.Generation),
 				fmt.Sprintf("generations cannot be taken back, so one rotation rises by at most %d", maxLeap))
 		}
@@ -127,7 +131,8 @@ func saveLaterKey(dir string, key signing.WorkingKey) error {
 		return fmt.Errorf("the key is for node %s, and this node is %s", key.ID().Short(), current.ID().Short())
 	}
 	if from, to := current.Certificate().Generation, key.Certificate().Generation; to <= from {
-		return admin.Hint(fmt.Errorf("generation %d is not above the current %d", to, from), "leave out --generation to take the next; nothing was changed")
+		return admin.Hint(fmt.Errorf("generation %d is not above the current %d", to, from),
+			"leave out --generation to take the next; nothing was changed")
 	}
 	return keys.SaveWorking(dir, key)
 }
@@ -150,7 +155,8 @@ func (n *Node) installKey(ctx context.Context, request admin.InstallKeyRequest) 
 	n.log.Info("rotated the working key", "generation", generation)
 	n.audit(ctx, "key rotate", fmt.Sprintf("generation %d", generation))
 	if err != nil {
-		err = admin.Hint(fmt.Errorf("the new key is saved, but nothing is published under it yet: %w", err), "the node keeps trying; see whether the disk is full")
+		err = admin.Hint(fmt.Errorf("the new key is saved, but nothing is published under it yet: %w", err),
+			"the node keeps trying; see whether the disk is full")
 	}
 	return admin.None{}, err
 }

@@ -17,7 +17,8 @@ type XMPPSetup struct {
 
 func (s XMPPSetup) apply(x *config.XMPP) (err error) {
 	x.Server, x.JID, x.Consumers = s.Server, s.JID, s.Consumers
-	if s.SecretFile != "" { // It was named from the working directory, and the configuration's paths start at the node's.
+	if s.SecretFile != "" {
+		// It was named from the working directory, and the configuration's paths start at the node's.
 		x.SecretFile, err = filepath.Abs(s.SecretFile)
 	}
 	return err

@@ -38,7 +38,7 @@ func spoil(pattern, text string) func(*testing.T, *nodetest.Node) {
 	}
 }
 
-func TestDamageIsSaidAndMendedFromBuddies(t *testing.T) {
+func TestDamageIsSaidAndRepairedFromBuddies(t *testing.T) {
 	for name, c := range map[string]struct {
 		harm func(*testing.T, *nodetest.Node)
 		says string

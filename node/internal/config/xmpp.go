@@ -32,8 +32,9 @@ type XMPP struct {
 
 func defaultXMPP() XMPP {
 	return XMPP{
-		ScoreAskers: []Party{{group: users}, {group: buddies}}, AffiliationAskers: []Party{{group: buddies}}, AskAffiliations: []Party{{group: buddies}},
-		BlockAlerts: Pause{10 * time.Minute}, UserRatingAction: xmppdata.SanctionKick,
+		ScoreAskers: []Party{{group: users}, {group: buddies}}, AffiliationAskers: []Party{{group: buddies}},
+		AskAffiliations: []Party{{group: buddies}},
+		BlockAlerts:     Pause{10 * time.Minute}, UserRatingAction: xmppdata.SanctionKick,
 	}
 }
 
@@ -88,21 +89,24 @@ type Pause Duration
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (p *Pause) UnmarshalText(text []byte) error {
-	if *p = (Pause{}); strings.EqualFold(string(text), "off") {
+	*p = Pause{}
+	if strings.EqualFold(string(text), "off") {
 		return nil
 	}
 	return (*Duration)(p).UnmarshalText(text)
 }
 
 func (x *XMPP) check(dir string, domains []trust.Subject) (err error) {
-	if !slices.Contains([]xmppdata.Sanction{xmppdata.SanctionWarn, xmppdata.SanctionKick, xmppdata.SanctionBan}, x.UserRatingAction) {
+	sanctions := []xmppdata.Sanction{xmppdata.SanctionWarn, xmppdata.SanctionKick, xmppdata.SanctionBan}
+	if !slices.Contains(sanctions, x.UserRatingAction) {
 		return fmt.Errorf(`xmpp.user_rating_action is %q, and must be "warn", "kick" or "ban"`, x.UserRatingAction)
 	}
 	if x.Server+x.JID+x.SecretFile == "" && len(x.Consumers) == 0 {
 		return nil
 	}
 	if x.Server == "" || x.JID == "" || x.SecretFile == "" {
-		return errors.New("the component needs all of xmpp.server, xmpp.jid and xmpp.secret_file (--xmpp-server, --xmpp-jid, --xmpp-secret-file)")
+		return errors.New("the component needs all of xmpp.server, xmpp.jid and xmpp.secret_file " +
+			"(--xmpp-server, --xmpp-jid, --xmpp-secret-file)")
 	}
 	_, port, _ := net.SplitHostPort(x.Server) // A bad address has no port.
 	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
@@ -123,7 +127,8 @@ func (x *XMPP) checkAddresses(domains []trust.Subject) error {
 		return fmt.Errorf("xmpp.jid: %w; a component's address is like hearsay.a.example", err)
 	}
 	if slices.Contains(domains, own) {
-		return fmt.Errorf("xmpp.jid is %s, the server's own domain; a component has its own, such as hearsay.%[1]s", own)
+		return fmt.Errorf("xmpp.jid is %s, the server's own domain; a component has its own, such as hearsay.%[1]s",
+			own)
 	}
 	// A server knows its components by one spelling only, so punycode stays punycode.
 	if strings.Contains(strings.ToLower(x.JID), "xn--") {
@@ -133,7 +138,8 @@ func (x *XMPP) checkAddresses(domains []trust.Subject) error {
 	}
 	for _, consumer := range x.Consumers {
 		if consumer.IsZero() || consumer.IsWildcard() || consumer == own {
-			return fmt.Errorf("xmpp.rtbl_consumers: %q is not the address of a host that runs a block-list module, such as rooms.a.example", consumer)
+			return fmt.Errorf("xmpp.rtbl_consumers: %q is not the address of a host that runs a block-list module, "+
+				"such as rooms.a.example", consumer)
 		}
 	}
 	return nil
