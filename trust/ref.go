@@ -93,3 +93,15 @@ func (r Ref) Domain() Subject {
 	}
 	return r.Subject.Domain()
 }
+
+// Compare puts subjects that are known in clear first, by name.
+func (r Ref) Compare(other Ref) int {
+	switch {
+	case r.Subject.IsZero() && other.Subject.IsZero():
+		return r.Key.Compare(other.Key)
+	case r.Subject.IsZero() || other.Subject.IsZero():
+		return other.Subject.Compare(r.Subject)
+	default:
+		return r.Subject.Compare(other.Subject)
+	}
+}

@@ -89,7 +89,8 @@ func (as *Appeals) File(tx *local.Tx, subject, appellant trust.Subject, text str
 	as.filed.In(tx).Put(subject.Key(),
 		admin.Appeal{ID: id, Subject: subject, Appellant: appellant, Text: text, Filed: tx.Now.UTC()})
 	// A notice is logged, so the appellant's words stay out of it.
-	tx.Notify(admin.NoticeAppeal, id, subject.String()+" appeals against this node's rating; `hearsay appeal list` shows why")
+	tx.Notify(admin.NoticeAppeal, id,
+		subject.String()+" appeals against this node's rating; `hearsay appeal list` shows why")
 	return nil
 }
 
@@ -102,7 +103,8 @@ func (as *Appeals) checkRate(tx *local.Tx, subject trust.Subject) error {
 	case appealed && isOpen(last):
 		return xmppbridge.Deferral("an appeal for " + subject.String() + " is open already")
 	case last.Outcome == xmppdata.Upheld && tx.Now.Before(next):
-		return xmppbridge.Deferral(next.Format("the last appeal failed, and the next can be made on 2006-01-02 at 15:04 UTC"))
+		return xmppbridge.Deferral(
+			next.Format("the last appeal failed, and the next can be made on 2006-01-02 at 15:04 UTC"))
 	// A domain's own appeal is not held up by those of its spammers.
 	case len(open) >= maxOpen, len(fromDomain) >= maxOpenPerDomain && subject.IsAccount():
 		return xmppbridge.Deferral("too many appeals are waiting; try again in a few days")
@@ -136,7 +138,9 @@ func (as *Appeals) Find(text string) (admin.Appeal, bool) {
 }
 
 // Decide closes a subject's appeal, if one is open, and tells the appellant.
-func (as *Appeals) Decide(tx *local.Tx, subject signing.Key, outcome xmppdata.Ruling, answer string) (admin.Appeal, error) {
+func (as *Appeals) Decide(
+	tx *local.Tx, subject signing.Key, outcome xmppdata.Ruling, answer string,
+) (admin.Appeal, error) {
 	a, filed := as.filed.In(tx).Get(subject)
 	if err := checkLength(answer); err != nil || !filed || !isOpen(a) {
 		return a, err
@@ -222,7 +226,8 @@ func (as *Appeals) Notes(subject trust.Subject) []string {
 	case isOpen(a):
 		return []string{fmt.Sprintf("appeal %s has been open since %s", a.ID, a.Filed.Format(time.DateOnly))}
 	default:
-		return []string{fmt.Sprintf("on appeal, this node's rating was %s on %s", a.Outcome, a.Decided.Format(time.DateOnly))}
+		day := a.Decided.Format(time.DateOnly)
+		return []string{fmt.Sprintf("on appeal, this node's rating was %s on %s", a.Outcome, day)}
 	}
 }
 

@@ -79,7 +79,7 @@ func Points(settings *config.Settings, table trust.Table, known trust.Facts) tru
 // assessment gives the points that a subject earns with a record.
 func (a *Assessor) assessment(subject trust.Subject, r record) trust.Assessment {
 	settings := a.o.State.Settings()
-	if !subject.IsAccount() {
+	if subject.IsDomain() {
 		return Points(settings, trust.ServerTable, r.Observed.Overlay(r.Stated))
 	}
 	account, _ := a.o.State.Account(subject)
@@ -115,10 +115,13 @@ func (a *Assessor) Notes(subject trust.Subject) []string {
 
 // Learn adds what a probe saw and what the admin states to a subject's facts, and gives its assessment.
 // It reports whether there was anything to add.
-func (a *Assessor) Learn(tx *local.Tx, subject trust.Subject, seen Probed, stated trust.Facts) (admin.Assessed, bool, error) {
+func (a *Assessor) Learn(
+	tx *local.Tx, subject trust.Subject, seen Probed, stated trust.Facts,
+) (admin.Assessed, bool, error) {
 	r, assessed := a.records.In(tx).Get(subject)
 	if seen.assessedBefore && !assessed {
-		return admin.Assessed{}, false, fmt.Errorf("the assessment of %s was retracted during the probe, and stays so", subject)
+		return admin.Assessed{}, false,
+			fmt.Errorf("the assessment of %s was retracted during the probe, and stays so", subject)
 	}
 	observed := Points(tx.Settings(), trust.ServerTable, seen.Facts).Known()
 	if observed {

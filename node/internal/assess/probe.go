@@ -44,9 +44,10 @@ func (a *Assessor) prober() *probe.Prober {
 	switch {
 	case p.Resolver != nil:
 	case settings.Resolver.IsValid():
-		p.Resolver = &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
+		dial := func(ctx context.Context, network, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, network, settings.Resolver.String())
-		}}
+		}
+		p.Resolver = &net.Resolver{PreferGo: true, Dial: dial}
 	default:
 		p.Resolver = net.DefaultResolver
 	}

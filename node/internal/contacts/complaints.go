@@ -74,7 +74,8 @@ const complaintNotice = "Someone on another server has complained about a messag
 func (c *Contacts) TakeComplaint(tx *local.Tx, posted xmppdata.Complaint) error {
 	complaints := c.complaints.In(tx)
 	list, known := complaints.Get(posted.Subject)
-	if slices.ContainsFunc(list, func(old complaint) bool { return old.ID == posted.ID && old.Server == posted.Server }) {
+	same := func(old complaint) bool { return old.ID == posted.ID && old.Server == posted.Server }
+	if slices.ContainsFunc(list, same) {
 		return nil
 	}
 	if !known && complaints.Len() >= maxComplainedOf || !c.postedBy.Take(tx.Now, posted.Server, complaintsPerDay) {
@@ -84,7 +85,8 @@ func (c *Contacts) TakeComplaint(tx *local.Tx, posted xmppdata.Complaint) error 
 	complaints.Put(posted.Subject, list[max(0, len(list)-maxComplaints):])
 	// One notice a day, naming no server, so that a sender cannot match each complaint to a message.
 	if c.noticesTo.Take(tx.Now, posted.Subject, 1) {
-		c.outbox.Tell(tx, "complained "+posted.Subject.String(), posted.Subject, fmt.Sprintf(complaintNotice, posted.Category))
+		notice := fmt.Sprintf(complaintNotice, posted.Category)
+		c.outbox.Tell(tx, "complained "+posted.Subject.String(), posted.Subject, notice)
 	}
 	return nil
 }

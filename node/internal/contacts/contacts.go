@@ -45,7 +45,9 @@ type Contacts struct {
 }
 
 // Open loads the tables.
-func Open(s *store.Store, state *local.State, vs *verdicts.Verdicts, out *outbox.Outbox, log *slog.Logger) (*Contacts, error) {
+func Open(
+	s *store.Store, state *local.State, vs *verdicts.Verdicts, out *outbox.Outbox, log *slog.Logger,
+) (*Contacts, error) {
 	c := &Contacts{
 		state: state, verdicts: vs, outbox: out, log: log, countDue: wake.NewSignal(), screensDue: wake.NewSignal(),
 	}
@@ -149,7 +151,8 @@ func (c *Contacts) Last(sender, recipient trust.Subject) time.Time {
 
 // Retract deletes a subject's first contacts, or a domain's accounts'.
 func (c *Contacts) Retract(tx *local.Tx, ref trust.Ref) {
-	c.pairs.In(tx).DeleteFunc(func(key pairKey, p pair) bool { return key.Sender == ref.Key || p.Domain == ref.Subject })
+	sentBy := func(key pairKey, p pair) bool { return key.Sender == ref.Key || p.Domain == ref.Subject }
+	c.pairs.In(tx).DeleteFunc(sentBy)
 	c.CountSoon(tx)
 }
 

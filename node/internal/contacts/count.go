@@ -136,6 +136,6 @@ func (c *Contacts) mayPublish(tx *local.Tx, row local.Rating) bool {
 	case settings.IsOwn(row.Ref.Domain()) && !local.Releases(settings, c.Preferences(tx, row.Ref.Key).Withhold):
 		return false
 	default:
-		return !row.Ref.IsAccount() || row.Rating.Complaints > 0
+		return row.Ref.Subject.IsDomain() || row.Rating.Complaints > 0
 	}
 }

@@ -90,7 +90,7 @@ func (c *Contacts) senders(screens []xmppdata.Screen) []xmppdata.Sender {
 	senders := map[signing.Key]xmppdata.Sender{}
 	if slices.ContainsFunc(screens, func(s xmppdata.Screen) bool { return s.LowestScore > 0 || s.ShowScore }) {
 		c.verdicts.ContactScores(func(ref trust.Ref, contact trust.Contact) {
-			if !ref.IsAccount() || contact.Complaints > 0 || contact.Requests >= minCleanSample {
+			if ref.Subject.IsDomain() || contact.Complaints > 0 || contact.Requests >= minCleanSample {
 				senders[ref.Key] = xmppdata.Sender{Key: ref.Key, Contact: contact}
 			}
 		})

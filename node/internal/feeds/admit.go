@@ -147,7 +147,7 @@ func (fs *Feeds) keep(f *feed, ep *epoch, s stretch, w *store.Write) error {
 		fs.records.In(w).Put(id, feedRecord{Run: run, Head: s.last.Head()})
 	}
 	if id.Origin != fs.id {
-		fs.noteKey(w, s.first.Certificate())
+		fs.keys.note(w, s.first.Certificate())
 	}
 	if err := fs.store.Commit(w); err != nil {
 		return err

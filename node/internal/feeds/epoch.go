@@ -125,9 +125,9 @@ func vet(s signing.Statement, settings *config.Settings, now signing.Time) signi
 
 // replay reads an epoch's batches back from the store, and checks that they
 // are the chain that ends at head.
-func (fs *Feeds) replay(id signing.FeedID, run store.Run, head signing.Head, visit func(*signing.Batch)) error {
+func replay(st *store.Store, id signing.FeedID, run store.Run, head signing.Head, visit func(*signing.Batch)) error {
 	var reached signing.Head
-	err := fs.store.Blobs(run, 0, head.Sequence+1, func(sealed []byte) error {
+	err := st.Blobs(run, 0, head.Sequence+1, func(sealed []byte) error {
 		b, err := signing.OpenStored(sealed)
 		if err != nil {
 			return err
@@ -209,7 +209,7 @@ func (fs *Feeds) loadFeed(id signing.FeedID, record feedRecord) error {
 	if record.Run == 0 {
 		return nil
 	}
-	return fs.replay(id, record.Run, record.Head, func(b *signing.Batch) {
+	return replay(fs.store, id, record.Run, record.Head, func(b *signing.Batch) {
 		if f.current == nil {
 			f.current = fs.newEpoch(b, record.Run)
 		}

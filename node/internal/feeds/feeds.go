@@ -45,9 +45,9 @@ type Feeds struct {
 	limits   Limits
 	news     mailbox
 
-	records      store.Table[signing.FeedID, feedRecord]
-	certificates store.Table[signing.NodeID, workingKey]
-	lineages     store.Table[signing.Feed, lineage]
+	records  store.Table[signing.FeedID, feedRecord]
+	keys     keys
+	lineages lineages
 
 	// writing is held for the whole of a signing or an admission, disk and all.
 	writing sync.Mutex
@@ -69,7 +69,7 @@ func Open(o Options) (*Feeds, error) {
 		started: signing.At(o.Local.Now()), limits: *cmp.Or(o.Limits, new(UsualLimits())), behind: true,
 		news: mailbox{full: wake.NewSignal()}, feeds: map[signing.FeedID]*feed{},
 	}
-	err := errors.Join(fs.records.Open(o.Store, "feeds"), fs.certificates.Open(o.Store, "certificates"),
+	err := errors.Join(fs.records.Open(o.Store, "feeds"), fs.keys.Open(o.Store, "certificates"),
 		fs.lineages.Open(o.Store, "lineages"))
 	if err != nil {
 		return nil, err

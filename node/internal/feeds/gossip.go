@@ -4,10 +4,8 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"sync"
 
 	"hearsay/gossip"
-	"hearsay/internal/wake"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -15,24 +13,8 @@ import (
 
 var _ gossip.Feeds = (*Feeds)(nil)
 
-// A workingKey is the latest that a node has been seen with. It outlives the
-// node's feeds, so that an old key cannot come back.
-type workingKey struct {
-	Generation uint32      `json:"generation"`
-	Key        signing.Key `json:"key"`
-}
-
 // Generation is that of the latest working key that a node has been seen with.
-func (fs *Feeds) Generation(id signing.NodeID) uint32 {
-	known, _ := fs.certificates.Get(id)
-	return known.Generation
-}
-
-func (fs *Feeds) noteKey(w *store.Write, c signing.Certificate) {
-	if c.Generation > fs.Generation(c.Root) {
-		fs.certificates.In(w).Put(c.Root, workingKey{c.Generation, signing.Key(c.Working)})
-	}
-}
+func (fs *Feeds) Generation(id signing.NodeID) uint32 { return fs.keys.generation(id) }
 
 // Buddies implements [gossip.Feeds]. They include the one that a dry run is trying.
 func (fs *Feeds) Buddies() (buddies []gossip.Buddy) {
@@ -44,9 +26,10 @@ func (fs *Feeds) Buddies() (buddies []gossip.Buddy) {
 		if v.Distrusts(id) {
 			continue
 		}
-		known, _ := fs.certificates.Get(id)
+		known, _ := fs.keys.Get(id)
 		buddies = append(buddies, gossip.Buddy{
-			ID: id, Key: signing.PublicKey(known.Key), Addresses: b.Addresses, Announced: fs.verdicts.Profile(id).Addresses,
+			ID: id, Key: signing.PublicKey(known.Key),
+			Addresses: b.Addresses, Announced: fs.verdicts.Profile(id).Addresses,
 		})
 	}
 	return buddies
@@ -86,7 +69,7 @@ func (fs *Feeds) Welcome(c signing.Certificate) error {
 	case role == gossip.RoleBuddy && c.Generation > known:
 		fs.writing.Lock()
 		defer fs.writing.Unlock()
-		if err := fs.store.Update(func(w *store.Write) { fs.noteKey(w, c) }); err != nil {
+		if err := fs.store.Update(func(w *store.Write) { fs.keys.note(w, c) }); err != nil {
 			fs.log.Error("cannot store a buddy's key", "cause", err)
 		}
 		fs.news.postPolicy()
@@ -242,39 +225,4 @@ func (fs *Feeds) News(ctx context.Context) (gossip.News, error) {
 	case <-fs.news.full:
 	}
 	return fs.news.take(), nil
-}
-
-// A mailbox gathers news, so that a change never waits for gossip.
-type mailbox struct {
-	full wake.Signal
-
-	mu     sync.Mutex
-	feeds  map[signing.FeedID]bool
-	policy bool
-}
-
-func (m *mailbox) post(id signing.FeedID) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.feeds == nil {
-		m.feeds = map[signing.FeedID]bool{}
-	}
-	m.feeds[id] = true
-	m.full.Raise()
-}
-
-// postPolicy says that what the node wants or offers may have changed.
-func (m *mailbox) postPolicy() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.policy = true
-	m.full.Raise()
-}
-
-func (m *mailbox) take() gossip.News {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	news := gossip.News{Feeds: slices.Collect(maps.Keys(m.feeds)), Policy: m.policy}
-	m.feeds, m.policy = nil, false
-	return news
 }

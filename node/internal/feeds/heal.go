@@ -1,7 +1,6 @@
 package feeds
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"slices"
@@ -20,16 +19,17 @@ import (
 // there, and opens an epoch above both.
 type rival struct {
 	from   signing.NodeID
-	branch epoch // Only its start, hashes, opened and whole are used.
+	branch epoch // Only its id, start, hashes, opened and whole are used.
 	said   map[signing.Topic]saying
 	// room bounds it like any other epoch, since a thief may have signed it.
 	room room
 }
 
-func (fs *Feeds) newRival(from signing.NodeID, first *signing.Batch) *rival {
+func newRival(from signing.NodeID, first *signing.Batch, limits Limits) *rival {
 	return &rival{
-		from: from, branch: epoch{start: first.Position(), opened: first.Header().Time}, said: map[signing.Topic]saying{},
-		room: room{live: 2 * fs.limits.Live, bytes: fs.limits.EpochBytes, batches: fs.limits.EpochBatches},
+		from: from, said: map[signing.Topic]saying{},
+		branch: epoch{id: first.FeedID(), start: first.Position(), opened: first.Header().Time},
+		room:   room{live: 2 * limits.Live, bytes: limits.EpochBytes, batches: limits.EpochBatches},
 	}
 }
 
@@ -49,10 +49,10 @@ func hearSayings(said map[signing.Topic]saying, b *signing.Batch, snapshot bool)
 	}
 }
 
-// sayings reads an epoch's back from the store, retractions included.
-func (fs *Feeds) sayings(ep *epoch) (map[signing.Topic]saying, error) {
+// sayings reads the epoch's back from the store, retractions included.
+func (ep *epoch) sayings(st *store.Store) (map[signing.Topic]saying, error) {
 	said, whole := map[signing.Topic]saying{}, false
-	return said, fs.replay(ep.id, ep.run, ep.head(), func(b *signing.Batch) {
+	return said, replay(st, ep.id, ep.run, ep.head(), func(b *signing.Batch) {
 		hearSayings(said, b, !whole)
 		whole = whole || !b.Header().More
 	})
@@ -75,68 +75,11 @@ const maxOutbids = 4
 
 func (fs *Feeds) halted() bool { return fs.own[0].halted || fs.own[1].halted }
 
-// A lineage lists the branches of an own feed that are over: past epochs, and
-// rivals that were taken in. A peer that holds one of them is only behind.
-type lineage struct {
-	Branches []branch `json:"branches"`
-	// Floor is the latest epoch that is over without being on the list.
-	Floor signing.Position `json:"floor"`
-}
-
-func (l *lineage) raiseFloor(to signing.Position) {
-	if to.Compare(l.Floor) > 0 {
-		l.Floor = to
-	}
-}
-
-type branch struct {
-	Epoch signing.Position `json:"epoch"`
-	// Hashes has the first hashPrefix bytes of each batch's hash.
-	Hashes []byte `json:"hashes"`
-}
-
-const (
-	maxBranches = 16
-	hashPrefix  = 6
-)
-
-func (fs *Feeds) remember(w *store.Write, feed signing.Feed, start signing.Position, hashes []signing.Hash, rival bool) {
-	l, _ := fs.lineages.Get(feed)
-	b := branch{Epoch: start}
-	for _, hash := range hashes {
-		b.Hashes = append(b.Hashes, hash[:hashPrefix]...)
-	}
-	// A rival's snapshot stands for all epochs before it. Taking one of those in
-	// later would bring back what was retracted in between.
-	if rival {
-		l.raiseFloor(signing.Position{Generation: start.Generation, Epoch: start.Epoch - 1})
-	}
-	l.Branches = append(slices.Clone(l.Branches), b)
-	if len(l.Branches) > maxBranches {
-		l.raiseFloor(l.Branches[0].Epoch)
-		l.Branches = l.Branches[1:]
-	}
-	fs.lineages.In(w).Put(feed, l)
-}
-
-// knows reports whether a batch of an own feed is accounted for. The caller holds a lock.
-func (fs *Feeds) knows(feed signing.Feed, head signing.Head) bool {
-	ep := fs.ownEpoch(feed)
-	l, _ := fs.lineages.Get(feed)
-	if ep.holds(head) || head.CompareEpoch(l.Floor) <= 0 && head.CompareEpoch(ep.head().Position) < 0 {
-		return true
-	}
-	return slices.ContainsFunc(l.Branches, func(b branch) bool {
-		return b.Epoch.CompareEpoch(head.Position) == 0 && head.Sequence < uint64(len(b.Hashes)/hashPrefix) &&
-			bytes.HasPrefix(b.Hashes[head.Sequence*hashPrefix:], head.Hash[:hashPrefix])
-	})
-}
-
 // isRival is false for earlier generations: after a rotation, what the old key
 // signed unbeknown to the node may be a thief's.
 func (fs *Feeds) isRival(feed signing.Feed, theirs signing.Head) bool {
 	ep := fs.ownEpoch(feed)
-	return ep != nil && theirs.Generation == ep.start.Generation && !fs.knows(feed, theirs)
+	return ep != nil && theirs.Generation == ep.start.Generation && !fs.lineages.knows(ep, theirs)
 }
 
 func (fs *Feeds) lacksOwn(peer signing.NodeID, feed signing.Feed, theirs signing.Head) (signing.Head, bool) {
@@ -156,7 +99,7 @@ func (fs *Feeds) admitOwn(peer signing.NodeID, batches []*signing.Batch, last bo
 	own := &fs.own[feed]
 	for _, b := range batches {
 		if b.Position().Sequence == 0 {
-			fs.update(func() { own.rival = fs.newRival(peer, b) })
+			fs.update(func() { own.rival = newRival(peer, b, fs.limits) })
 		} else if own.rival == nil || own.rival.from != peer || !follows(b, own.rival.branch.head()) {
 			fs.update(func() { own.rival = nil })
 			return errGap
@@ -213,7 +156,7 @@ func (fs *Feeds) heal(feed signing.Feed, r *rival) error {
 		}
 	}
 	// Only now is the rival over: a crash before this has the node fetch it again.
-	err = fs.store.Update(func(w *store.Write) { fs.remember(w, feed, r.branch.start, r.branch.hashes, true) })
+	err = fs.store.Update(func(w *store.Write) { fs.lineages.remember(w, &r.branch, true) })
 	if err != nil {
 		return err
 	}
@@ -236,18 +179,19 @@ func (fs *Feeds) publishedLayer() index.Layer {
 
 // newerIn lists what a rival says that is later than what the node says.
 func (fs *Feeds) newerIn(feed signing.Feed, r *rival) (newer []signing.Statement, err error) {
-	mine, err := fs.sayings(fs.ownEpoch(feed))
+	ep := fs.ownEpoch(feed)
+	mine, err := ep.sayings(fs.store)
 	for at, theirs := range r.said {
 		ours, said := mine[at]
 		// Within one second a retraction wins, which errs toward not blocking.
 		datedLater := theirs.Issued > ours.Issued || theirs.Issued == ours.Issued && theirs.Body == nil
 		later := !said || r.branch.holds(ours.batch) || datedLater
-		news := at.Kind != signing.KindProfile && !fs.knows(feed, theirs.batch)
+		news := at.Kind != signing.KindProfile && !fs.lineages.knows(ep, theirs.batch)
 		if later && news && !sameContent(ours.Statement, theirs.Statement) {
 			newer = append(newer, theirs.Statement)
 		}
 	}
-	if fs.knows(feed, signing.Head{Position: r.branch.start, Hash: r.branch.hashes[0]}) {
+	if fs.lineages.knows(ep, signing.Head{Position: r.branch.start, Hash: r.branch.hashes[0]}) {
 		return newer, err
 	}
 	// The rival's snapshot is news too, and what it leaves out was retracted.

@@ -22,9 +22,6 @@ const (
 	maxRelayedLive  = 4_000_000
 	maxRelayedBytes = 1 << 30
 
-	// maxPastKeys bounds the nodes whose rotation is remembered after their feeds have gone.
-	maxPastKeys = 50_000
-
 	// maxAhead is how far ahead of this node's clock a batch may be dated.
 	maxAhead = 24 * time.Hour
 	// maxEpochAge is when the epoch of an origin that has gone silent is dropped.

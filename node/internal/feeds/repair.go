@@ -56,7 +56,7 @@ func (fs *Feeds) lostStatements(damaged []signing.FeedID) (lost []signing.Statem
 		if ep == nil || slices.Contains(damaged, ep.id) {
 			continue // The start of a feed that is cut short may have been retracted since.
 		}
-		said, err := fs.sayings(ep)
+		said, err := ep.sayings(fs.store)
 		if err != nil {
 			return nil, err
 		}

@@ -1,14 +1,12 @@
 package feeds
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
-	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
@@ -33,71 +31,6 @@ func (fs *Feeds) ownEpoch(feed signing.Feed) *epoch {
 	return fs.current(signing.FeedID{Origin: fs.id, Feed: feed})
 }
 
-// A draft is encoded statements that have yet to be sealed. Retractions go
-// first, so that a peer never holds more than it will be left with.
-type draft struct {
-	time                    signing.Time
-	retractions, statements [][]byte
-	err                     error
-}
-
-func (d *draft) add(s signing.Statement) {
-	if s.Body == nil {
-		s.Issued = d.time
-	}
-	encoded, err := s.Encode(d.time)
-	switch {
-	case err != nil:
-		d.err = err
-	case s.Body == nil:
-		d.retractions = append(d.retractions, encoded)
-	default:
-		d.statements = append(d.statements, encoded)
-	}
-}
-
-// reviseRating adds what it takes to bring a published rating in line.
-func (d *draft) reviseRating(published, desired signing.Statement) {
-	if published.Body == desired.Body && published.Name == desired.Name && published.Domain == desired.Domain {
-		return
-	}
-	if desired.Body == nil {
-		desired.Name = published.Name // Shorter than its hash.
-	}
-	d.add(desired)
-}
-
-// reviseOther is [draft.reviseRating] for the other kinds.
-func (d *draft) reviseOther(topic signing.Topic, published, desired signing.Statement) {
-	if !sameContent(published, desired) {
-		desired.Kind, desired.Key = topic.Kind, topic.Key
-		d.add(desired)
-	}
-}
-
-// sameContent reports whether two statements say the same, whenever they were made.
-func sameContent(a, b signing.Statement) bool {
-	if a.Body == nil || b.Body == nil {
-		return a.Body == nil && b.Body == nil
-	}
-	a.Issued, b.Issued = 0, 0
-	x, errA := a.Encode(0)
-	y, errB := b.Encode(0)
-	return errA == nil && errB == nil && bytes.Equal(x, y)
-}
-
-func (fs *Feeds) reviseOthers(d *draft, st local.Statements, feed signing.Feed) {
-	published, desired := fs.ownEpoch(feed).live.Others(), st.Others(feed)
-	for topic, s := range published {
-		d.reviseOther(topic, s, desired[topic])
-	}
-	for topic, s := range desired {
-		if _, was := published[topic]; !was {
-			d.add(s)
-		}
-	}
-}
-
 // revise drafts what differs between the local state and the own feeds, among the statements that may.
 func (fs *Feeds) revise(web, affiliations *draft, st local.Statements, unsigned local.Unsigned) {
 	layer := fs.publishedLayer()
@@ -106,15 +39,15 @@ func (fs *Feeds) revise(web, affiliations *draft, st local.Statements, unsigned 
 	}
 	if unsigned.All {
 		fs.verdicts.EachSubject(reviseRating)
-		fs.reviseOthers(web, st, signing.FeedWeb)
-		fs.reviseOthers(affiliations, st, signing.FeedAffiliations)
+		web.reviseOthers(fs.ownEpoch(signing.FeedWeb), st)
+		affiliations.reviseOthers(fs.ownEpoch(signing.FeedAffiliations), st)
 		return
 	}
 	for _, key := range distinct(unsigned.Ratings) {
 		fs.verdicts.Read(func(r verdicts.Reader) { reviseRating(r, key) })
 	}
 	if unsigned.Buddies {
-		fs.reviseOthers(web, st, signing.FeedWeb)
+		web.reviseOthers(fs.ownEpoch(signing.FeedWeb), st)
 	}
 	for _, key := range distinct(unsigned.Accounts) {
 		for _, s := range st.Account(key) {
@@ -162,52 +95,11 @@ func (fs *Feeds) append(ctx context.Context, ep *epoch, d *draft) error {
 	}
 	head := ep.head()
 	next := signing.Header{Feed: ep.id.Feed, Epoch: head.Epoch, Sequence: head.Sequence + 1, Previous: head.Hash}
-	s, err := fs.seal(ctx, d, next)
+	s, err := d.seal(ctx, fs.key, next, fs.limits.BatchStatements)
 	if err != nil {
 		return err
 	}
 	return fs.keep(fs.feeds[ep.id], ep, s, new(store.Write))
-}
-
-// seal seals a draft into batches, from the given header on. One that starts at sequence 0 is a snapshot.
-func (fs *Feeds) seal(ctx context.Context, d *draft, header signing.Header) (stretch, error) {
-	if d.err != nil {
-		return stretch{}, d.err
-	}
-	rest, snapshot := append(d.retractions, d.statements...), header.Sequence == 0
-	total, s := len(rest), stretch{whole: true}
-	for header.Time = d.time; s.first == nil || len(rest) > 0; header.Sequence++ {
-		n := fitting(rest[:min(len(rest), fs.limits.BatchStatements)])
-		header.More = snapshot && n < len(rest)
-		b, err := fs.key.Seal(header, rest[:n])
-		if err != nil {
-			return stretch{}, err
-		}
-		if s.first == nil {
-			s.first = b
-		}
-		clear(rest[:n])
-		rest, s.last, s.sealed, header.Previous = rest[n:], b, append(s.sealed, b.Bytes()), b.Head().Hash
-		if len(s.sealed)%100 == 0 {
-			admin.Announce(ctx, admin.Progress{Step: "signing", Done: total - len(rest), Total: total})
-		}
-	}
-	s.open = func(i int) *signing.Batch {
-		if i == 0 {
-			return s.first
-		}
-		b, _ := signing.OpenStored(s.sealed[i]) // It was sealed just now.
-		return b
-	}
-	return s, nil
-}
-
-// fitting counts the statements that go into the next batch.
-func fitting(statements [][]byte) (n int) {
-	for size := 0; n < len(statements) && size < batchBytes; n++ {
-		size += len(statements[n])
-	}
-	return n
 }
 
 // renewIfDue opens the epochs that must be opened, and with routine those that are only worth it.
@@ -258,13 +150,14 @@ func (fs *Feeds) renew(feed signing.Feed, after uint64) error {
 			})
 		}
 	})
-	s, err := fs.seal(context.Background(), d, signing.Header{Feed: feed, Epoch: max(after, old.head().Epoch) + 1})
+	first := signing.Header{Feed: feed, Epoch: max(after, old.head().Epoch) + 1}
+	s, err := d.seal(context.Background(), fs.key, first, fs.limits.BatchStatements)
 	if err != nil {
 		return err
 	}
 	var w store.Write
 	if old != nil {
-		fs.remember(&w, feed, old.start, old.hashes, false)
+		fs.lineages.remember(&w, old, false)
 	}
 	return fs.keep(fs.feedOf(signing.FeedID{Origin: fs.id, Feed: feed}), nil, s, &w)
 }

@@ -62,20 +62,9 @@ func (fs *Feeds) dropUnwanted() (err error) {
 			err = errors.Join(err, fs.dropFeed(id))
 		}
 	}
-	return errors.Join(err, fs.store.Update(fs.dropUnusedKeys))
-}
-
-// dropUnusedKeys forgets the keys of nodes that are gone. Only one that replaced another needs to outlive its feed.
-func (fs *Feeds) dropUnusedKeys(w *store.Write) {
-	buddies, kept := fs.verdicts.View().Buddies, 0
-	for id, known := range fs.certificates.Rows() {
-		if _, isBuddy := buddies[id]; isBuddy || fs.feeds[signing.FeedID{Origin: id}] != nil {
-			continue
-		}
-		if known.Generation > 1 && kept < maxPastKeys {
-			kept++
-		} else {
-			fs.certificates.In(w).Delete(id)
-		}
+	inUse := func(id signing.NodeID) bool {
+		_, isBuddy := fs.verdicts.View().Buddies[id]
+		return isBuddy || fs.feeds[signing.FeedID{Origin: id}] != nil
 	}
+	return errors.Join(err, fs.store.Update(func(w *store.Write) { fs.keys.dropUnused(w, inUse) }))
 }

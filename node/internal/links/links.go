@@ -61,7 +61,9 @@ type Links struct {
 }
 
 // Open loads the offers.
-func Open(s *store.Store, state *local.State, vs *verdicts.Verdicts, out *outbox.Outbox, shuns func(signing.Certificate) bool) (*Links, error) {
+func Open(
+	s *store.Store, state *local.State, vs *verdicts.Verdicts, out *outbox.Outbox, shuns func(signing.Certificate) bool,
+) (*Links, error) {
 	ls := &Links{state: state, verdicts: vs, outbox: out, shuns: shuns}
 	return ls, ls.offers.Open(s, "link-offers")
 }
@@ -93,8 +95,8 @@ func (ls *Links) offersTo(subject trust.Subject) []offer {
 }
 
 // The URL stays out of the message: from this address it would look recommended.
-const offerNotice = " offers a link about you, to be shown with your score. Nothing is published unless you accept it " +
-	`with the command "Accept or remove links about you" at this address.`
+const offerNotice = " offers a link about you, to be shown with your score. Nothing is published " +
+	`unless you accept it with the command "Accept or remove links about you" at this address.`
 
 // Take keeps a link whose signature has been checked, and asks the user.
 func (ls *Links) Take(tx *local.Tx, account, from trust.Subject, link signing.Link) error {
@@ -103,7 +105,8 @@ func (ls *Links) Take(tx *local.Tx, account, from trust.Subject, link signing.Li
 		return err
 	}
 	full := len(offers) >= 2*signing.MaxLinks || len(offers) == 0 && ls.offers.Len() >= maxOffered
-	if full || !ls.offeredBy.Take(tx.Now, from, offersPerProvider) || !ls.offeredTo.Take(tx.Now, account, offersPerAccount) {
+	if full || !ls.offeredBy.Take(tx.Now, from, offersPerProvider) ||
+		!ls.offeredTo.Take(tx.Now, account, offersPerAccount) {
 		return xmppbridge.Deferral("too many links are on offer; try again in a few days")
 	}
 	lapses := min(link.Expires, signing.At(tx.Now.Add(offerLifetime))).UTC()

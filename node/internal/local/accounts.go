@@ -19,7 +19,7 @@ type Account struct {
 	// Stated is the admin's word, which wins over what the server has Observed.
 	Stated   *signing.Affiliation `json:"stated,omitempty"`
 	Observed *signing.Affiliation `json:"observed,omitempty"`
-	// Points and Trust are what the account has earned.
+	// Points and Trust follow from the facts about the account.
 	Points *int `json:"points,omitempty"`
 	Trust  *int `json:"trust,omitempty"`
 	// Links are those that the user has agreed to show.

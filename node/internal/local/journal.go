@@ -101,7 +101,8 @@ func (tx *Tx) raise(sheltered map[trust.Subject]trust.Ref) {
 
 func (tx *Tx) trimJournal() {
 	keepNewest(tx.s.audit.In(tx), maxActions)
-	tx.s.raised.In(tx).DeleteFunc(func(_ trust.Subject, at signing.Time) bool { return at.Add(raiseEvery) <= tx.clock() })
+	longAgo := func(_ trust.Subject, at signing.Time) bool { return at.Add(raiseEvery) <= tx.clock() }
+	tx.s.raised.In(tx).DeleteFunc(longAgo)
 }
 
 func keepNewest[V any](rows *store.Draft[uint64, V], most int) {

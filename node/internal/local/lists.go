@@ -42,7 +42,8 @@ func (s *State) loadLists() map[string]verdicts.List {
 	for name, record := range s.lists.Rows() {
 		layer := s.o.Verdicts.NewLayer()
 		lists[name] = record.in(layer)
-		err := s.o.Store.Blobs(record.Run, 0, record.Chunks, func(chunk []byte) error { return s.loadChunk(layer, chunk) })
+		load := func(chunk []byte) error { return s.loadChunk(layer, chunk) }
+		err := s.o.Store.Blobs(record.Run, 0, record.Chunks, load)
 		if err != nil {
 			s.damagedLists = append(s.damagedLists, name)
 		}

@@ -96,8 +96,9 @@ func (s *State) openTables(st *store.Store) error {
 		s.Assessments.open(st, "assessments", verdicts.Assessments), s.Contacts.open(st, "contacts", verdicts.Contacts),
 		s.buddies.Open(st, "buddies"), s.distrusted.Open(st, "distrusted"), s.recovered.Open(st, "recovered"),
 		s.lists.Open(st, "lists"), s.reports.Open(st, "reports"), s.delivered.Open(st, "delivered"),
-		s.dropped.Open(st, "dropped-reports"), s.accounts.Open(st, "accounts"), s.acquaintances.Open(st, "acquaintances"),
-		s.notices.Open(st, "notices"), s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st, "history"))
+		s.dropped.Open(st, "dropped-reports"), s.accounts.Open(st, "accounts"),
+		s.acquaintances.Open(st, "acquaintances"), s.notices.Open(st, "notices"),
+		s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st, "history"))
 }
 
 // Settings gives those in force.

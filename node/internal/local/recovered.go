@@ -106,7 +106,7 @@ func (tx *Tx) takeInAccount(s signing.Statement) {
 	switch body := s.Body.(type) {
 	case signing.Affiliation:
 		if body.Points != nil && body.Trust != nil && *body.Trust == max(0, *body.Points) {
-			body.Trust = nil // It was earned, and goes on following the facts.
+			body.Trust = nil // It goes on following the facts.
 		}
 		if account.Stated != nil {
 			account.Stated = &body

@@ -28,7 +28,7 @@ type filedReport struct {
 	Category   trust.Category `json:"category"`
 	Text       string         `json:"text,omitempty"`
 	ThirdParty bool           `json:"third_party,omitempty"`
-	// Excess counts the author's later reports, which earned nothing and were not kept.
+	// Excess counts the author's later reports, which added nothing and were not kept.
 	Excess int `json:"excess,omitempty"`
 	// Named is the address that the author gave, if it had a resource.
 	Named string `json:"named,omitempty"`

@@ -121,11 +121,11 @@ const (
 // bases finds the local entries behind the three parts of a published rating.
 func (st Statements) bases(r verdicts.Reader, key signing.Key) (opinion, points, contacts basis) {
 	for entry := range r.About(key) {
-		list, shared := st.view.SharedList(entry.Layer())
+		role := st.view.Role(entry.Layer())
 		score, opined := entry.Opinion(st.now)
 		offer := func(to *basis, rank int, live bool) {
 			if live {
-				to.consider(basis{entry, rank, score, list})
+				to.consider(basis{entry, rank, score, role.List})
 			}
 		}
 		switch layer := entry.Layer(); {
@@ -138,7 +138,7 @@ func (st Statements) bases(r verdicts.Reader, key signing.Key) (opinion, points,
 		case layer == verdicts.Contacts:
 			_, _, _, tallied := entry.Tally(st.now)
 			offer(&contacts, rankEvidence, tallied && st.s.Contacts.publishes(key))
-		case shared:
+		case role.Shared:
 			reported, contacted, _, _ := entry.Tally(st.now)
 			offer(&opinion, rankList, opined && !entry.IsAssessed())
 			offer(&opinion, rankRecovered, opined)

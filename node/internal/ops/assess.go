@@ -26,7 +26,7 @@ func (o subjects) assess(ctx context.Context, r admin.AssessRequest) (result adm
 		return result, err
 	}
 	var seen assess.Probed
-	if r.Probe && !subject.IsAccount() {
+	if r.Probe && subject.IsDomain() {
 		if seen, err = o.Assessor.Probe(ctx, subject); err != nil {
 			return result, err
 		}
@@ -53,7 +53,8 @@ func statedFacts(r admin.AssessRequest, table trust.Table) (stated trust.Facts, 
 	for _, text := range r.State {
 		name, value, _ := strings.Cut(text, "=")
 		if err := stated.State(table, name, value); err != nil {
-			return nil, admin.Hint(err, "write facts like website=yes, years=7 or admin_scores=30,40; nothing was changed")
+			return nil, admin.Hint(err,
+				"write facts like website=yes, years=7 or admin_scores=30,40; nothing was changed")
 		}
 	}
 	return stated, nil

@@ -7,6 +7,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/parts"
+	"hearsay/node/internal/survey"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -49,11 +50,11 @@ func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.Repo
 
 // isNoRoom reports whether the node can tell that an address with a resource is no occupant's.
 func (o Evidence) isNoRoom(bare trust.Subject) bool {
-	return !bare.IsAccount() || o.Local.Settings().IsOwn(bare) || o.Verdicts.Affiliation(bare) != nil
+	return bare.IsDomain() || o.Local.Settings().IsOwn(bare) || o.Verdicts.Affiliation(bare) != nil
 }
 
 func (o Evidence) listReports(_ context.Context, q admin.Query) (admin.Page[admin.FiledReport], error) {
-	return pageOf(o.Local.Reports(queryOf(q).Matcher()), q), nil
+	return survey.Page(o.Local.Reports(survey.Matcher(q)), q), nil
 }
 
 // Withdraw takes back a user's reports about an address that they have unblocked.

@@ -9,6 +9,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/parts"
+	"hearsay/node/internal/survey"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -37,7 +38,7 @@ func (o journal) dismissNotice(ctx context.Context, r admin.DismissRequest) (adm
 }
 
 func (o journal) listAudit(_ context.Context, q admin.Query) (admin.Page[admin.AuditedAction], error) {
-	return pageOf(slices.DeleteFunc(o.Local.Actions(), func(a admin.AuditedAction) bool {
+	return survey.Page(slices.DeleteFunc(o.Local.Actions(), func(a admin.AuditedAction) bool {
 		return !strings.Contains(strings.ToLower(a.Action+" "+a.Target+" "+a.Actor), strings.ToLower(q.Search))
 	}), q), nil
 }
@@ -52,7 +53,8 @@ func Status(p *parts.Parts) admin.Status {
 	status := admin.Status{
 		ID: id, Generation: p.Feeds.Head(id).Generation, Domains: v.Settings.Domains, Started: p.Feeds.Started(),
 		Card:    signing.Card{ID: id, Domains: trust.Texts(v.Settings.Domains), Addresses: v.Settings.Addresses},
-		Buddies: describeBuddies(p, links), Followers: links.Followers, BytesSent: links.Sent, BytesReceived: links.Received,
+		Buddies: describeBuddies(p, links), Followers: links.Followers,
+		BytesSent: links.Sent, BytesReceived: links.Received,
 		Counts: admin.Counts{
 			Published: p.Verdicts.Ratings(id), Subjects: counts.Subjects, Limited: counts.Limited,
 			Blocked: counts.Blocked, Unjudged: counts.Unjudged, Reported: counts.Reported,

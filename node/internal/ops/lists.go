@@ -95,7 +95,9 @@ func (o lists) listImports(context.Context, admin.None) ([]admin.List, error) {
 }
 
 var exportFormats = map[admin.ExportFormat]blocklist.Format{
-	admin.ExportText: blocklist.Text, admin.ExportMastodon: blocklist.Mastodon, admin.ExportJSONLines: blocklist.JSONLines,
+	admin.ExportText:      blocklist.Text,
+	admin.ExportMastodon:  blocklist.Mastodon,
+	admin.ExportJSONLines: blocklist.JSONLines,
 }
 
 func (o lists) export(ctx context.Context, r admin.ExportRequest) (result admin.ExportResult, err error) {

@@ -67,7 +67,8 @@ func findNode(vs *verdicts.Verdicts, text string) (id signing.NodeID, err error)
 	case 1:
 		return found[0], nil
 	default:
-		return id, admin.Hint(fmt.Errorf("%d nodes go by %.80q", len(found), text), "give the ID, which `hearsay nodes` shows")
+		return id, admin.Hint(fmt.Errorf("%d nodes go by %.80q", len(found), text),
+			"give the ID, which `hearsay nodes` shows")
 	}
 }
 
@@ -145,14 +146,5 @@ func (o nodes) trackRecords(context.Context, admin.None) (admin.TrackRecords, er
 			}
 		}
 	}
-	found := o.Verdicts.TrackRecords(inFavour)
-	return admin.TrackRecords{Nodes: shown(found.Nodes), Lists: shown(found.Lists), Compared: found.Compared.UTC()}, nil
-}
-
-func shown[Rater comparable](records map[Rater]verdicts.TrackRecord) map[Rater]admin.TrackRecord {
-	all := map[Rater]admin.TrackRecord{}
-	for rater, record := range records {
-		all[rater] = admin.TrackRecord(record)
-	}
-	return all
+	return o.Survey.TrackRecords(inFavour), nil
 }

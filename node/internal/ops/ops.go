@@ -11,7 +11,6 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/parts"
-	"hearsay/node/internal/verdicts"
 	"hearsay/node/internal/when"
 	"hearsay/trust"
 )
@@ -53,12 +52,4 @@ func expiry(text string, now time.Time, usual time.Duration) (time.Time, error) 
 	default:
 		return now.Add(usual), nil
 	}
-}
-
-func queryOf(q admin.Query) verdicts.Query {
-	return verdicts.Query{Search: q.Search, Domain: q.Domain, Offset: q.Offset, Limit: q.Limit}
-}
-
-func pageOf[Item any](items []Item, q admin.Query) admin.Page[Item] {
-	return admin.Page[Item]{Items: verdicts.Page(items, queryOf(q)), Total: len(items)}
 }

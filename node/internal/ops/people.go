@@ -38,7 +38,8 @@ func (o People) serve(to *admin.Operations) {
 func (o People) Appeal(ctx context.Context, subject, appellant trust.Subject, text string) error {
 	if !o.Standing(verdicts.ForSubject, subject.Ref()).RatedHere {
 		return xmppbridge.Refusal(fmt.Sprintf(
-			"the standing of %s shows nothing from this server to appeal against, and names any other that rates it", subject))
+			"the standing of %s shows nothing from this server to appeal against, and names any other that rates it",
+			subject))
 	}
 	return o.Local.Change(ctx, func(tx *local.Tx) error { return o.Appeals.File(tx, subject, appellant, text) })
 }
@@ -55,8 +56,8 @@ func (o People) decideAppeal(ctx context.Context, r admin.DecideRequest) (decide
 	err = o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
 		a, open := o.Appeals.Find(r.Appeal)
 		if !open {
-			return admin.Hint(xmppbridge.Refusal(fmt.Sprintf("no open appeal has the ID or the subject %.80q", r.Appeal)),
-				"`hearsay appeal list` shows them")
+			refusal := xmppbridge.Refusal(fmt.Sprintf("no open appeal has the ID or the subject %.80q", r.Appeal))
+			return admin.Hint(refusal, "`hearsay appeal list` shows them")
 		}
 		tx.Audit(action, a.Subject.String(), "")
 		decided, err = o.Appeals.Decide(tx, a.Subject.Key(), outcome, r.Answer)
@@ -205,7 +206,8 @@ func (o People) erase(ctx context.Context, r admin.SubjectRequest) (result admin
 		return result, err
 	}
 	if err := o.Feeds.Purge(); err != nil {
-		return result, admin.Hint(err, "the person is deleted, but may linger in the store's files; run the command again")
+		return result, admin.Hint(err,
+			"the person is deleted, but may linger in the store's files; run the command again")
 	}
 	for _, c := range o.Verdicts.Explain(verdicts.ForAdmin, person.Ref()).Contributions {
 		result.Remaining = append(result.Remaining, c.Rater)

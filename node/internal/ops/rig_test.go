@@ -161,7 +161,7 @@ func (r *rig) report(about, by string) trust.Receipt {
 	return do(r, admin.Report, trust.Report{Subject: subject(about), Reporter: subject(by)}).Receipt
 }
 
-// hearsFrom has accounts write to the server, as package earned tells of it.
+// hearsFrom has accounts write to the server, as package contacts tells of it.
 func (r *rig) hearsFrom(accounts ...string) {
 	r.ok(r.Feeds.Change(asAdmin, func(tx *local.Tx) (err error) {
 		for _, account := range accounts {

@@ -94,7 +94,7 @@ func categoriesOf(c trust.Contribution) (categories []string) {
 // ownStandings gives those of the node's domains and accounts that other nodes rate badly
 // or have complained about, worst first. An account that the node has no record of shows as its hash.
 func (o People) ownStandings(context.Context, admin.None) ([]admin.Standing, error) {
-	refs := o.Verdicts.AccusedOwn()
+	refs := o.Survey.AccusedOwn()
 	for _, account := range o.Contacts.ComplainedOf() {
 		refs[account.Key()] = account.Ref()
 	}

@@ -32,13 +32,15 @@ func (o subjects) serve(to *admin.Operations) {
 	admin.Unallow.Handle(to, o.unallow)
 	admin.Affiliate.Handle(to, o.affiliate)
 	admin.Assess.Handle(to, o.assess)
-	admin.ListVerdicts.Handle(to, o.listVerdicts)
+	admin.ListVerdicts.Handle(to, o.Survey.Verdicts)
 	admin.ListRatings.Handle(to, o.listRatings)
 	admin.ListAllowed.Handle(to, o.listAllowed)
 }
 
+type subjectEdit func(*local.Tx, trust.Ref) error
+
 // change makes one about a subject as the admin typed it, and gives the answer after it.
-func (o subjects) change(ctx context.Context, text string, edit func(*local.Tx, trust.Ref) error) (trust.Answer, error) {
+func (o subjects) change(ctx context.Context, text string, edit subjectEdit) (trust.Answer, error) {
 	ref, err := resolve(o.Parts, text)
 	if err != nil {
 		return trust.Answer{}, err
@@ -123,7 +125,8 @@ func (o subjects) retract(ctx context.Context, r admin.SubjectRequest) (result a
 		var found bool
 		result, found, err = retractAll(o.Parts, tx, ref)
 		if err == nil && !found {
-			return admin.Hint(fmt.Errorf("this node has said nothing about %s", ref), "`hearsay allow` overrules what others say")
+			return admin.Hint(fmt.Errorf("this node has said nothing about %s", ref),
+				"`hearsay allow` overrules what others say")
 		}
 		return err
 	})
@@ -133,7 +136,7 @@ func (o subjects) retract(ctx context.Context, r admin.SubjectRequest) (result a
 // retractAll takes back all that this node holds against or for a subject, and so concedes its appeal.
 func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retraction, found bool, err error) {
 	p.Contacts.Retract(tx, ref)
-	if !ref.IsAccount() {
+	if ref.Subject.IsDomain() {
 		p.Assessor.Forget(tx, ref.Subject)
 	}
 	if _, err := p.Appeals.Decide(tx, ref.Key, xmppdata.Retracted, ""); err != nil {
@@ -200,15 +203,6 @@ func statedIn(r admin.AffiliateRequest, now time.Time) (*signing.Affiliation, er
 	return stated, err
 }
 
-func (o subjects) listVerdicts(ctx context.Context, q admin.Query) (admin.Page[trust.Answer], error) {
-	refs, total, err := o.Verdicts.Browse(ctx, queryOf(q), q.Verdict)
-	page := admin.Page[trust.Answer]{Items: []trust.Answer{}, Total: total}
-	for _, ref := range refs {
-		page.Items = append(page.Items, o.Verdicts.Answer(verdicts.ForAdmin, ref))
-	}
-	return page, err
-}
-
 func (o subjects) listRatings(_ context.Context, q admin.Query) (page admin.Page[admin.Rating], err error) {
 	id := o.Key.ID()
 	if q.Rater != "" {
@@ -216,7 +210,7 @@ func (o subjects) listRatings(_ context.Context, q admin.Query) (page admin.Page
 			return page, err
 		}
 	}
-	page = pageOfRatings(o.Verdicts.BrowseRatings(queryOf(q), id))
+	page = o.Survey.Ratings(q, id)
 	name := o.Verdicts.Node(o.Verdicts.View(), id).Name
 	for i := range page.Items {
 		page.Items[i].Kind, page.Items[i].Rater, page.Items[i].ID = trust.RaterNode, name, id
@@ -225,13 +219,5 @@ func (o subjects) listRatings(_ context.Context, q admin.Query) (page admin.Page
 }
 
 func (o subjects) listAllowed(_ context.Context, q admin.Query) (admin.Page[admin.Rating], error) {
-	return pageOfRatings(o.Verdicts.BrowseAllowed(queryOf(q))), nil
-}
-
-func pageOfRatings(ratings []verdicts.Rating, total int) admin.Page[admin.Rating] {
-	page := admin.Page[admin.Rating]{Items: []admin.Rating{}, Total: total}
-	for _, r := range ratings {
-		page.Items = append(page.Items, admin.Rating{Subject: r.Ref.String(), Contribution: r.Contribution})
-	}
-	return page
+	return o.Survey.Allowed(q), nil
 }

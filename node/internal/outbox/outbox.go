@@ -131,7 +131,8 @@ func (o *Outbox) Deliver(ctx context.Context) {
 func (o *Outbox) deliverDue(ctx context.Context, q *queue) {
 	letters, now := o.letters.Rows(), o.state.Now()
 	maps.DeleteFunc(q.retries, func(_ string, at time.Time) bool { return !at.After(now) })
-	maps.DeleteFunc(letters, func(topic string, l Letter) bool { return o.queueOf(l) != q || !q.retries[topic].IsZero() })
+	notDue := func(topic string, l Letter) bool { return o.queueOf(l) != q || !q.retries[topic].IsZero() }
+	maps.DeleteFunc(letters, notDue)
 	var underWay errgroup.Group
 	var noting sync.Mutex
 	underWay.SetLimit(deliveries)

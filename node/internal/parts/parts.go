@@ -20,6 +20,7 @@ import (
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/probe"
 	"hearsay/node/internal/store"
+	"hearsay/node/internal/survey"
 	"hearsay/node/internal/upstream"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -67,6 +68,7 @@ type Options struct {
 type Parts struct {
 	Options
 	Verdicts      *verdicts.Verdicts
+	Survey        *survey.Survey
 	Local         *local.State
 	Feeds         *feeds.Feeds
 	Outbox        *outbox.Outbox
@@ -82,6 +84,7 @@ type Parts struct {
 // Open loads them from the store.
 func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 	p = &Parts{Options: o, Verdicts: verdicts.New(o.Key.ID(), o.Now), refreshDue: wake.NewSignal()}
+	p.Survey = survey.New(p.Verdicts, o.Now)
 	p.Local, err = local.Open(
 		local.Options{Store: o.Store, Verdicts: p.Verdicts, Secret: o.Secret, Log: o.Log, Now: o.Now}, settings)
 	if err != nil {

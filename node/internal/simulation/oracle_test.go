@@ -103,8 +103,8 @@ func (n *node) affiliate(account string, as signing.AffiliationType) {
 	request := admin.AffiliateRequest{Account: account, Affiliation: string(as)}
 	_, err := admin.Affiliate.Call(n.w.t.Context(), n.client, request)
 	n.w.must(err)
-	earned, _ := n.Local.Account(subject(account))
-	n.affiliations[subject(account)] = &signing.Affiliation{Type: as, Points: earned.Points}
+	own, _ := n.Local.Account(subject(account))
+	n.affiliations[subject(account)] = &signing.Affiliation{Type: as, Points: own.Points}
 }
 
 // opinionOf gives the node's own word on a subject.
@@ -178,12 +178,12 @@ func (o *oracle) judge(s trust.Subject) trust.Outcome {
 
 // check compares the observer's answers, and its list of verdicts, with the oracle's.
 func (o *oracle) check(subjects []trust.Subject) error {
-	n, board := o.observer, map[signing.Key]trust.Verdict{}
-	n.w.must(n.Verdicts.Listings(n.w.t.Context(), func(l trust.Listing) { board[l.Key] = l.Verdict }))
+	n, listed := o.observer, map[signing.Key]trust.Verdict{}
+	n.w.must(n.Verdicts.Listings(n.w.t.Context(), func(l trust.Listing) { listed[l.Key] = l.Verdict }))
 	for _, s := range subjects {
 		want := o.judge(s)
-		if board[s.Key()] != want.Verdict {
-			return fmt.Errorf("%s lists %s as %s, want %s", n.domain, s, board[s.Key()], want.Verdict)
+		if listed[s.Key()] != want.Verdict {
+			return fmt.Errorf("%s lists %s as %s, want %s", n.domain, s, listed[s.Key()], want.Verdict)
 		}
 		if s.IsAccount() {
 			want = want.Under(o.judge(s.Domain()))

@@ -26,7 +26,7 @@ func (vs *Verdicts) answer(audience Audience, ref trust.Ref, now time.Time) trus
 			return plainAnswer(ref, own.Under(domain))
 		}
 	}
-	j := vs.newJudge(vs.View(), now)
+	j := vs.reader().newJudge(now)
 	defer j.release()
 	return j.answer(ref, j.decideFor(audience, ref, domain))
 }
@@ -37,14 +37,14 @@ func plainAnswer(ref trust.Ref, outcome trust.Outcome) trust.Answer {
 
 func (j *judge) answer(ref trust.Ref, outcome trust.Outcome) trust.Answer {
 	a := plainAnswer(ref, outcome)
-	if j.Affiliation != nil {
-		a.Affiliation = &trust.Affiliation{Type: j.Affiliation.Type, Since: j.Affiliation.Since.UTC(), Trust: j.Affiliation.Trust}
+	if given := j.Affiliation; given != nil {
+		a.Affiliation = &trust.Affiliation{Type: given.Type, Since: given.Since.UTC(), Trust: given.Trust}
 	}
 	if outcome.Contact.Requests > 0 {
 		a.Contact = new(outcome.Contact)
 	}
 	if ref.IsAccount() {
-		a.Links = j.vs.linksOf(j.view, ref, signing.At(j.now))
+		a.Links = j.linksOf(ref, signing.At(j.now))
 	}
 	return a
 }

@@ -20,20 +20,22 @@ const noted index.Note = 1 << 15
 // note packs the outcome that the listings have just reached, if an answer about an
 // account needs nothing else. It keeps nothing that rests on a rater's hint.
 func (j *judge) note(o trust.Outcome) index.Note {
-	if !o.Known || o.Contact.Requests > 0 || j.Affiliation != nil || !j.isAccount || j.private || j.Sheltered || j.Spared {
+	special := j.Affiliation != nil || j.private || j.Sheltered || j.Spared
+	if special || !j.isAccount || !o.Known || o.Contact.Requests > 0 {
 		return 0
 	}
 	return noted | index.Note(uint8(o.Score)) | index.Note(o.Verdict)<<8 | index.Note(o.Shield)<<10
 }
 
 // cachedAccount gives an account's outcome on its own merits, but for its ground,
-// if the listings's note still holds. The caller holds the lock.
+// if the listings' note still holds. The caller holds the lock.
 func (vs *Verdicts) cachedAccount(key signing.Key, now signing.Time) (trust.Outcome, bool) {
 	note := vs.index.Note(key)
 	if _, heard := vs.heard[key]; heard || note == 0 || vs.listings.pending > 0 || now >= vs.nextExpiry {
 		return trust.Outcome{}, false
 	}
-	return trust.Outcome{Score: int(int8(note)), Verdict: trust.Verdict(note >> 8 & 3), Shield: trust.Shield(note >> 10 & 3), Known: true}, true
+	verdict, shield := trust.Verdict(note>>8&3), trust.Shield(note>>10&3)
+	return trust.Outcome{Score: int(int8(note)), Verdict: verdict, Shield: shield, Known: true}, true
 }
 
 // recentDomains is several times the number of servers in the XMPP network.
@@ -43,18 +45,19 @@ const recentDomains = 1 << 14
 // readers fill it, and a pointer to follow would cost as much as the account's probe.
 //
 // A word is a [judgedDomain] in its low bits, and above them a seeded hash of the
-// name and of the engine's count of changes. The hash's low bits pick the place,
+// name and of the count of changes. The hash's low bits pick the place,
 // so one name is taken for another only when all 64 bits agree.
 type domainTable struct {
 	seed   maphash.Seed
 	places [recentDomains]atomic.Uint64
 }
 
-// A judgedDomain is what an account's answer needs of its domain: the score in the low byte, then the verdict and a flag.
+// A judgedDomain is what an account's answer needs of its domain:
+// the score in the low byte, then the verdict and a flag.
 type judgedDomain uint64
 
 const (
-	// isSpecial is set when the domain bears on its accounts' own outcomes: it has a home that may speak for them, or is a service.
+	// isSpecial is set when the domain bears on its accounts' own outcomes: it has a home, or is a service.
 	isSpecial  judgedDomain = 1 << 10
 	judgedBits              = 11
 )
@@ -70,7 +73,7 @@ func (vs *Verdicts) cachedDomain(domain trust.Subject, now time.Time) judgedDoma
 	if judged := place.Load() ^ tag; judged>>judgedBits == 0 && signing.At(now) < vs.nextExpiry {
 		return judgedDomain(judged)
 	}
-	j := vs.newJudge(vs.View(), now)
+	j := vs.reader().newJudge(now)
 	defer j.release()
 	o := j.decide(domain.Ref())
 	judged := judgedDomain(uint8(o.Score)) | judgedDomain(o.Verdict)<<8

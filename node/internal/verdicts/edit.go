@@ -27,13 +27,13 @@ const (
 )
 
 var localRoles = []Role{
-	OwnRatings:    {part: partOwnRating, kind: trust.RaterAdmin},
-	Allowed:       {part: partAllowed, kind: trust.RaterAdmin},
-	Assessments:   {part: partVoice, kind: trust.RaterAssessment, rater: &trust.Rater{Weight: trust.Full}},
-	Contacts:      {part: partVoice, kind: trust.RaterContacts, rater: &trust.Rater{Weight: trust.Full}},
-	Reports:       {part: partReports, kind: trust.RaterReporter},
+	OwnRatings:    {part: partOwnRating, Kind: trust.RaterAdmin},
+	Allowed:       {part: partAllowed, Kind: trust.RaterAdmin},
+	Assessments:   {part: partVoice, Kind: trust.RaterAssessment, rater: &trust.Rater{Weight: trust.Full}},
+	Contacts:      {part: partVoice, Kind: trust.RaterContacts, rater: &trust.Rater{Weight: trust.Full}},
+	Reports:       {part: partReports, Kind: trust.RaterReporter},
 	acquaintances: {part: partAcquaintance},
-	protected:     {part: partAllowed, kind: trust.RaterAdmin},
+	protected:     {part: partAllowed, Kind: trust.RaterAdmin},
 }
 
 // An Edit is one change to what local state says.

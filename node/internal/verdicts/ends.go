@@ -22,7 +22,8 @@ func (j *judge) timing() uint32 {
 	sum := maphash.Comparable(timingSeed, [...]int{rules.LimitAt, rules.BlockAt, j.WordScore, int(j.newUntil())})
 	for _, entry := range j.entries {
 		opinion, tally := entry.Expiries()
-		sum += maphash.Comparable(timingSeed, [...]signing.Time{signing.Time(j.view.role(entry.Layer()).part), opinion, tally})
+		part := j.view.Role(entry.Layer()).part
+		sum += maphash.Comparable(timingSeed, [...]signing.Time{signing.Time(part), opinion, tally})
 	}
 	for i := range j.Voices {
 		v := &j.Voices[i]
@@ -80,7 +81,7 @@ func (j *judge) dateEnds(l *trust.Listing) {
 	now := j.now
 	defer func() { j.now = now }()
 	if j.decide(l.Ref).Verdict < l.Verdict {
-		return // the listings have yet to catch up, and will list it again.
+		return // The listings have yet to catch up, and will list it again.
 	}
 	times := j.expiries()
 	fallsBelow := func(verdict trust.Verdict) signing.Time {

@@ -153,7 +153,14 @@ func (vs *Verdicts) SetFeeds(feeds map[signing.FeedID]Feed) {
 	}
 }
 
-// webOf gives a node's current epoch of ratings and endorsements, or nil. The caller holds a lock.
-func (vs *Verdicts) webOf(id signing.NodeID) *Epoch {
-	return vs.feeds[signing.FeedID{Origin: id}].Current
+type feedMap map[signing.FeedID]Feed
+
+// webOf gives a node's current epoch of ratings and endorsements, or nil.
+func (feeds feedMap) webOf(id signing.NodeID) *Epoch {
+	return feeds[signing.FeedID{Origin: id}].Current
+}
+
+// accountsOf gives its current epoch of affiliations, or nil.
+func (feeds feedMap) accountsOf(id signing.NodeID) *Epoch {
+	return feeds[signing.FeedID{Origin: id, Feed: signing.FeedAffiliations}].Current
 }

@@ -48,7 +48,7 @@ func (vs *Verdicts) expire(since, now signing.Time) {
 		if !changed {
 			return
 		}
-		if kind := vs.View().role(entry.Layer()).kind; kind != "" && kind != trust.RaterNode {
+		if kind := vs.View().Role(entry.Layer()).Kind; kind != "" && kind != trust.RaterNode {
 			vs.events.Expired = append(vs.events.Expired, entry.Key())
 			vs.eventsDue.Raise()
 		}

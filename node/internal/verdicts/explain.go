@@ -14,7 +14,7 @@ import (
 func (vs *Verdicts) Explain(audience Audience, ref trust.Ref) trust.Explanation {
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	j := vs.newJudge(vs.View(), vs.now())
+	j := vs.reader().newJudge(vs.now())
 	defer j.release()
 	explanation := j.explain(audience, ref)
 	if ref.IsAccount() {
@@ -40,7 +40,7 @@ func (j *judge) explain(audience Audience, ref trust.Ref) trust.Explanation {
 // notes tell what is no rating, and yet bears on the case.
 func (j *judge) notes(ref trust.Ref) (notes []string) {
 	if j.Affiliation != nil {
-		notes = append(notes, j.vs.affiliationNote(j.view, ref))
+		notes = append(notes, j.affiliationNote(ref))
 	}
 	note := func(applies bool, text string) {
 		if applies {
@@ -50,10 +50,13 @@ func (j *judge) notes(ref trust.Ref) (notes []string) {
 	note(j.Word != "" && len(j.Voices) > 0, "the admin's word is the score, so the other ratings do not count here")
 	note(slices.ContainsFunc(j.Voices, func(v trust.Voice) bool { return v.SetAside }),
 		"an assessment does not count where it would offset an accusation")
-	note(j.vs.tallies[ref.Key].Personal, "one person's report of abuse is neither published nor shown to others until a second person reports")
-	note(j.BlockedWriters > 0, fmt.Sprintf("blocked accounts on this domain: %d of the %d that wrote to this server", j.BlockedWriters, j.Writers))
+	note(j.vs.tallies[ref.Key].Personal,
+		"one person's report of abuse is neither published nor shown to others until a second person reports")
+	note(j.BlockedWriters > 0, fmt.Sprintf("blocked accounts on this domain: %d of the %d that wrote to this server",
+		j.BlockedWriters, j.Writers))
 	note(j.Spared, "this server has known it for a week with no complaint, so it is spared its domain's limit")
-	note(ref.Subject.IsZero() && ref.IsAccount(), "this node knows the account only by its hash, and its domain only from a rater's hint")
+	note(ref.Subject.IsZero() && ref.IsAccount(),
+		"this node knows the account only by its hash, and its domain only from a rater's hint")
 	return notes
 }
 
@@ -63,26 +66,28 @@ func (j *judge) who(ref trust.Ref, outcome trust.Outcome) string {
 	case trust.GroundDomain:
 		return ref.Domain().String()
 	case trust.GroundImported:
-		return j.view.role(j.entries[j.word].Layer()).list
+		return j.view.Role(j.entries[j.word].Layer()).List
 	case trust.GroundAllowed:
 		entry := j.entries[j.allowance]
-		if reason := entry.Rating().Reason; entry.Layer() == protected {
+		reason := entry.Rating().Reason
+		if entry.Layer() == protected {
 			return reason
-		} else if reason != "" {
+		}
+		if reason != "" {
 			return fmt.Sprintf("the admin allowed it (%s)", reason)
 		}
 		return "the admin allowed it"
 	case trust.GroundUnconfirmed:
-		return j.vs.nameOf(j.view, outcome.Pivot.ID)
+		return j.nameOf(outcome.Pivot.ID)
 	case trust.GroundOneSource:
 		for _, voice := range j.Voices {
 			if voice.Rater.Source() == outcome.Pivot && voice.Rater != outcome.Pivot {
-				return "one source, " + j.vs.nameOf(j.view, outcome.Pivot.ID) + " and the nodes behind it,"
+				return "one source, " + j.nameOf(outcome.Pivot.ID) + " and the nodes behind it,"
 			}
 		}
 		for _, voice := range j.Voices {
 			if voice.Rater == outcome.Pivot {
-				return j.vs.contribution(j.view, j.entries[voice.Tag], signing.At(j.now)).Rater
+				return j.Contribution(j.entries[voice.Tag], signing.At(j.now)).Rater
 			}
 		}
 	}
@@ -93,9 +98,9 @@ func (j *judge) who(ref trust.Ref, outcome trust.Outcome) string {
 func (j *judge) contributions(ref trust.Ref) []trust.Contribution {
 	list := []trust.Contribution{}
 	describe := func(entry index.Entry) trust.Contribution {
-		c := j.vs.contribution(j.view, entry, signing.At(j.now))
+		c := j.Contribution(entry, signing.At(j.now))
 		if entry.Key() != ref.Key {
-			c.About, c.Points, c.Contacts, c.Complaints = j.identify(entry.Key()).Subject, 0, 0, 0
+			c.About, c.Points, c.Contacts, c.Complaints = j.Identify(entry.Key()).Subject, 0, 0, 0
 		}
 		return c
 	}
@@ -104,7 +109,7 @@ func (j *judge) contributions(ref trust.Ref) []trust.Contribution {
 		voiced[voice.Tag] = true
 	}
 	for i, entry := range j.entries {
-		if !voiced[i] && j.view.role(entry.Layer()).part != partAllowed {
+		if !voiced[i] && j.view.Role(entry.Layer()).part != partAllowed {
 			c := describe(entry)
 			if j.Word != "" && i == j.word {
 				c.OpinionShare, c.Effect = trust.Full, float64(j.WordScore)
@@ -128,32 +133,34 @@ func (j *judge) contributions(ref trust.Ref) []trust.Contribution {
 	return list
 }
 
-// contribution describes an entry, without its shares. The caller holds the lock.
-func (vs *Verdicts) contribution(v *View, entry index.Entry, now signing.Time) trust.Contribution {
-	role, r := v.role(entry.Layer()), entry.Rating()
-	c := trust.Contribution{Kind: role.kind, Rater: vs.raterName(v, role), Weight: trust.Full, Reason: r.Reason, Assessed: r.Assessed}
+// Contribution describes an entry, without its shares.
+func (r Reader) Contribution(entry index.Entry, now signing.Time) trust.Contribution {
+	role, rating := r.view.Role(entry.Layer()), entry.Rating()
+	c := trust.Contribution{Kind: role.Kind, Rater: r.raterName(role), Weight: trust.Full}
+	c.Reason, c.Assessed = rating.Reason, rating.Assessed
 	if role.rater != nil {
 		c.ID, c.Weight = role.rater.ID, role.rater.Weight
 		for _, endorser := range role.rater.Path {
-			c.Path = append(c.Path, vs.nameOf(v, endorser.ID))
+			c.Path = append(c.Path, r.nameOf(endorser.ID))
 		}
 	}
-	if r.OpinionExpires > now && role.part != partAllowed {
-		c.Opinion = &r.Opinion
+	if rating.OpinionExpires > now && role.part != partAllowed {
+		c.Opinion = &rating.Opinion
 	}
-	if r.TallyExpires > now {
-		c.Points, c.Reporters, c.Contacts, c.Complaints = r.Points, r.Reporters, r.Contacts, r.Complaints
+	if rating.TallyExpires > now {
+		c.Points, c.Reporters = rating.Points, rating.Reporters
+		c.Contacts, c.Complaints = rating.Contacts, rating.Complaints
 	}
-	if expires := max(r.OpinionExpires, r.TallyExpires); expires < index.Never {
+	if expires := max(rating.OpinionExpires, rating.TallyExpires); expires < index.Never {
 		c.Expires = expires.UTC()
 	}
 	return c
 }
 
-func (vs *Verdicts) raterName(v *View, r *Role) string {
-	switch r.kind {
+func (r Reader) raterName(role *Role) string {
+	switch role.Kind {
 	case trust.RaterNode:
-		return vs.nameOf(v, r.rater.ID)
+		return r.nameOf(role.rater.ID)
 	case trust.RaterAdmin:
 		return "the admin"
 	case trust.RaterReporter:
@@ -163,6 +170,6 @@ func (vs *Verdicts) raterName(v *View, r *Role) string {
 	case trust.RaterContacts:
 		return "this node's contact counts"
 	default:
-		return "the list " + r.list
+		return "the list " + role.List
 	}
 }

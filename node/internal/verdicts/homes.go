@@ -46,24 +46,24 @@ func (vs *Verdicts) HearAffiliation(account trust.Subject, a signing.Affiliation
 
 // homeSays returns what the node that is pinned to an account's domain has
 // signed about it. What any other node says of the account is never looked at.
-func (vs *Verdicts) homeSays(h home, kind signing.Kind, key signing.Key) signing.Body {
-	if h.id == vs.id {
-		return vs.feeds[signing.FeedID{Origin: vs.id, Feed: signing.FeedAffiliations}].Current.body(kind, key)
+func (r Reader) homeSays(h home, kind signing.Kind, key signing.Key) signing.Body {
+	if h.id == r.vs.id {
+		return r.vs.feeds.accountsOf(h.id).body(kind, key)
 	}
 	return h.accounts.body(kind, key)
 }
 
-// affiliationOf gives an account's affiliation, and its home's weight. The caller holds the lock.
-func (vs *Verdicts) affiliationOf(v *View, ref trust.Ref, now signing.Time) (*signing.Affiliation, trust.Weight) {
-	if h, pinned := v.homes[ref.Domain()]; pinned {
-		if account, own := vs.accounts[ref.Key]; own && h.id == vs.id {
+// affiliationOf gives an account's affiliation, and its home's weight.
+func (r Reader) affiliationOf(ref trust.Ref, now signing.Time) (*signing.Affiliation, trust.Weight) {
+	if h, pinned := r.view.homes[ref.Domain()]; pinned {
+		if account, own := r.vs.accounts[ref.Key]; own && h.id == r.vs.id {
 			return account.Affiliation, h.weight
 		}
-		if affiliation, ok := vs.homeSays(h, signing.KindAffiliation, ref.Key).(signing.Affiliation); ok {
+		if affiliation, ok := r.homeSays(h, signing.KindAffiliation, ref.Key).(signing.Affiliation); ok {
 			return new(affiliation), h.weight
 		}
 	}
-	if heard, ok := vs.heard[ref.Key]; ok && heard.until > now {
+	if heard, ok := r.vs.heard[ref.Key]; ok && heard.until > now {
 		return new(heard.affiliation), 0
 	}
 	return nil, 0
@@ -71,7 +71,7 @@ func (vs *Verdicts) affiliationOf(v *View, ref trust.Ref, now signing.Time) (*si
 
 // Affiliation gives an account's, wherever it is from, or nil.
 func (vs *Verdicts) Affiliation(account trust.Subject) (a *signing.Affiliation) {
-	vs.read(func() { a, _ = vs.affiliationOf(vs.View(), account.Ref(), vs.clock()) })
+	vs.read(func() { a, _ = vs.reader().affiliationOf(account.Ref(), vs.clock()) })
 	return a
 }
 
@@ -101,32 +101,32 @@ func Unhear(account trust.Subject) Edit {
 	}
 }
 
-func (vs *Verdicts) affiliationNote(v *View, ref trust.Ref) string {
-	switch h := v.homes[ref.Domain()]; {
-	case h.id == vs.id:
+func (r Reader) affiliationNote(ref trust.Ref) string {
+	switch h := r.view.homes[ref.Domain()]; {
+	case h.id == r.vs.id:
 		return "the affiliation is this node's own record"
-	case vs.homeSays(h, signing.KindAffiliation, ref.Key) != nil:
-		return "the affiliation is signed by its home, the buddy " + vs.nameOf(v, h.id)
-	case vs.heard[ref.Key].embedded:
+	case r.homeSays(h, signing.KindAffiliation, ref.Key) != nil:
+		return "the affiliation is signed by its home, the buddy " + r.nameOf(h.id)
+	case r.vs.heard[ref.Key].embedded:
 		return "the affiliation is from a stanza in which " + ref.Domain().String() + " embedded it"
 	default:
 		return "the affiliation is from asking " + ref.Domain().String() + " by XEP-0489"
 	}
 }
 
-// linksOf gives the links that an account's home publishes for it. The caller holds the lock.
-func (vs *Verdicts) linksOf(v *View, ref trust.Ref, now signing.Time) (shown []trust.Link) {
-	h, pinned := v.homes[ref.Domain()]
+// linksOf gives the links that an account's home publishes for it.
+func (r Reader) linksOf(ref trust.Ref, now signing.Time) (shown []trust.Link) {
+	h, pinned := r.view.homes[ref.Domain()]
 	if !pinned {
 		return nil
 	}
-	links, _ := vs.homeSays(h, signing.KindLinks, ref.Key).(signing.Links)
-	if account, ok := vs.accounts[ref.Key]; ok {
+	links, _ := r.homeSays(h, signing.KindLinks, ref.Key).(signing.Links)
+	if account, ok := r.vs.accounts[ref.Key]; ok {
 		links = account.Links
 	}
 	for _, link := range links.Live(now) {
 		l := trust.Link{URL: link.URL, Provider: link.Provider.Root, Expires: link.Expires.UTC()}
-		if name := vs.nameOf(v, l.Provider); name != l.Provider.Short() {
+		if name := r.nameOf(l.Provider); name != l.Provider.Short() {
 			l.Name = name
 		}
 		shown = append(shown, l)

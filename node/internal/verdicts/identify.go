@@ -1,6 +1,9 @@
 package verdicts
 
 import (
+	"bytes"
+
+	"hearsay/node/internal/index"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -12,21 +15,19 @@ func (vs *Verdicts) Identify(ref trust.Ref) trust.Ref {
 	}
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	if known := vs.identify(vs.View(), ref.Key); !known.Domain().IsZero() {
+	if known := vs.reader().Identify(ref.Key); !known.Domain().IsZero() {
 		return known
 	}
 	return ref
 }
 
-func (j *judge) identify(key signing.Key) trust.Ref { return j.vs.identify(j.view, key) }
-
-// identify finds out what it can about a key: its name, or else a hint at its domain. The caller holds the lock.
-func (vs *Verdicts) identify(v *View, key signing.Key) trust.Ref {
+// Identify finds out what it can about a key: its name, or else a hint at its domain.
+func (r Reader) Identify(key signing.Key) trust.Ref {
 	ref := trust.Ref{Key: key}
 	var hint []byte
 	var heaviest *trust.Rater
-	for entry := range vs.index.About(key) {
-		role := v.role(entry.Layer())
+	for entry := range r.vs.index.About(key) {
+		role := r.view.Role(entry.Layer())
 		text, named := entry.Text()
 		if role.part == partNone || len(text) == 0 {
 			continue
@@ -39,7 +40,7 @@ func (vs *Verdicts) identify(v *View, key signing.Key) trust.Ref {
 			hint, heaviest = text, role.rater
 		}
 	}
-	if known, ok := vs.identifyUnrated(v, key); ok {
+	if known, ok := r.identifyUnrated(key); ok {
 		return known
 	}
 	if hint != nil {
@@ -54,20 +55,51 @@ func outranks(a, b *trust.Rater) bool {
 }
 
 // identifyUnrated looks for a key among the accounts, and the wildcards over the server's own domains.
-func (vs *Verdicts) identifyUnrated(v *View, key signing.Key) (trust.Ref, bool) {
-	if account, ok := vs.accounts[key]; ok {
+func (r Reader) identifyUnrated(key signing.Key) (trust.Ref, bool) {
+	if account, ok := r.vs.accounts[key]; ok {
 		return trust.Ref{Key: key, Subject: account.Subject}, true
 	}
-	if heard, ok := vs.heard[key]; ok {
+	if heard, ok := r.vs.heard[key]; ok {
 		return trust.Ref{Key: key, Subject: heard.subject}, true
 	}
-	if wildcard, ok := v.ownWildcards[key]; ok {
+	if wildcard, ok := r.view.ownWildcards[key]; ok {
 		return trust.Ref{Key: key, Subject: wildcard}, true
 	}
-	for domain, h := range v.homes {
-		if h.accounts != nil && h.accounts.others[signing.Topic{Kind: signing.KindAffiliation, Key: key}].Domain == domain.String() {
+	topic := signing.Topic{Kind: signing.KindAffiliation, Key: key}
+	for domain, h := range r.view.homes {
+		if h.accounts != nil && h.accounts.others[topic].Domain == domain.String() {
 			return trust.Ref{Key: key, Hint: domain}, true
 		}
 	}
 	return trust.Ref{}, false
+}
+
+// A Glimpse is what [Reader.Identify] would find, at a small part of its cost: a name, or else a hint, or nothing.
+type Glimpse struct {
+	Key   signing.Key
+	Text  []byte
+	Named bool
+}
+
+// Glimpse fails where it takes more than the entries' texts to identify a subject.
+func (r Reader) Glimpse(c index.Chain) (g Glimpse, ok bool) {
+	g.Key, ok = c.Key(), true
+	for entry := range c.Entries {
+		text, named := entry.Text()
+		switch {
+		case len(text) == 0 || !r.view.Role(entry.Layer()).Counts():
+		case named:
+			return Glimpse{g.Key, text, true}, true
+		case g.Text == nil:
+			g.Text = text
+		default:
+			ok = ok && bytes.Equal(text, g.Text)
+		}
+	}
+	if place := placeOf(c.Mark()); place.listed() {
+		return g, ok && !place.named
+	}
+	_, own := r.vs.accounts[g.Key]
+	_, heard := r.vs.heard[g.Key]
+	return g, ok && !own && !heard
 }

@@ -22,9 +22,8 @@ var reporters = func() (raters [MaxReporters]trust.Rater) {
 // good only while the lock is held.
 type judge struct {
 	trust.Case
-	vs   *Verdicts
-	view *View
-	now  time.Time
+	Reader
+	now time.Time
 	// entries are those that count. A voice's Tag is its entry's place here.
 	entries []index.Entry
 	// word and allowance are the places of the entries behind Word and Allowed.
@@ -43,9 +42,9 @@ type judge struct {
 var judges = sync.Pool{New: func() any { return new(judge) }}
 
 // newJudge gives a judge, which the caller must release.
-func (vs *Verdicts) newJudge(v *View, now time.Time) *judge {
+func (r Reader) newJudge(now time.Time) *judge {
 	j := judges.Get().(*judge)
-	j.vs, j.view, j.now = vs, v, now
+	j.Reader, j.now = r, now
 	return j
 }
 
@@ -55,10 +54,10 @@ func (j *judge) release() { judges.Put(j) }
 func (j *judge) decide(ref trust.Ref) trust.Outcome {
 	*j = judge{
 		Case: trust.Case{Voices: j.Voices[:0], Sheltered: j.view.shelters(ref)}, entries: j.entries[:0],
-		vs: j.vs, view: j.view, now: j.now, audience: j.audience, isAccount: ref.Subject.IsZero() || ref.Subject.IsAccount(),
+		Reader: j.Reader, now: j.now, audience: j.audience, isAccount: !ref.Subject.IsDomain(),
 	}
 	now := signing.At(j.now)
-	for entry := range j.vs.index.About(ref.Key) {
+	for entry := range j.About(ref.Key) {
 		j.take(entry, now)
 	}
 	if j.isAccount {
@@ -68,7 +67,7 @@ func (j *judge) decide(ref trust.Ref) trust.Outcome {
 }
 
 func (j *judge) decideAccount(ref trust.Ref, now signing.Time) trust.Outcome {
-	j.Affiliation, j.HomeWeight = j.vs.affiliationOf(j.view, ref, now)
+	j.Affiliation, j.HomeWeight = j.affiliationOf(ref, now)
 	if j.Affiliation != nil && j.HomeWeight == 0 && j.vs.heard[ref.Key].embedded && j.hides() {
 		j.Affiliation = nil
 	}
@@ -83,7 +82,7 @@ func (j *judge) decideAccount(ref trust.Ref, now signing.Time) trust.Outcome {
 func (j *judge) decideDomain(domain trust.Subject, now signing.Time) trust.Outcome {
 	if j.vs.index.HasWildcards() {
 		for wildcard := range domain.Wildcards() {
-			for entry := range j.vs.index.About(wildcard.Key()) {
+			for entry := range j.About(wildcard.Key()) {
 				j.takeWildcard(domain, entry, now)
 			}
 		}
@@ -106,14 +105,14 @@ func (j *judge) decideWhole(audience Audience, ref trust.Ref) trust.Outcome {
 
 // take hears an entry about the subject itself.
 func (j *judge) take(entry index.Entry, now signing.Time) {
-	role := j.view.role(entry.Layer())
+	role := j.view.Role(entry.Layer())
 	switch {
 	case role.part == partNone:
 		return
 	case role.part == partAcquaintance:
 		j.acquainted, j.familiar = acquaintanceOf(entry, now)
 		return
-	case !j.isAccount && entry.IsWildcard() && j.skipsWildcard(role, j.identify(entry.Key()).Subject):
+	case !j.isAccount && entry.IsWildcard() && j.skipsWildcard(role, j.Identify(entry.Key()).Subject):
 		return
 	}
 	voice := trust.Voice{Rater: role.rater, Tag: len(j.entries)}
@@ -164,7 +163,7 @@ func (j *judge) takeRecovered(entry index.Entry, voice trust.Voice) {
 	if _, reported := j.vs.tallies[entry.Key()]; reported {
 		voice.Points = 0
 	}
-	if _, assessed := j.vs.index.Get(Assessments, entry.Key()); assessed {
+	if _, assessed := j.Entry(Assessments, entry.Key()); assessed {
 		voice.HasOpinion, voice.Assessed = false, false
 	}
 	voice.Contacts, voice.Complaints = 0, 0
@@ -180,7 +179,7 @@ func (j *judge) skipsWildcard(role *Role, domain trust.Subject) bool {
 
 // takeWildcard hears the opinion in a wildcard's entry, unless its rater has given a more specific one.
 func (j *judge) takeWildcard(domain trust.Subject, entry index.Entry, now signing.Time) {
-	role := j.view.role(entry.Layer())
+	role := j.view.Role(entry.Layer())
 	opinion, has := entry.Opinion(now)
 	if !has || role.part == partNone || j.skipsWildcard(role, domain) || j.hasOpinionIn(entry.Layer(), now) {
 		return

@@ -78,41 +78,6 @@ func (vs *Verdicts) Statements(layer index.Layer) iter.Seq[signing.Statement] {
 	}
 }
 
-// A Reader reads the index. It is good only in the function that is given it,
-// which runs under the lock: that must be brief, and must not call [Verdicts].
-type Reader struct{ index *index.Index }
-
-// Read gives look a reader.
-func (vs *Verdicts) Read(look func(Reader)) {
-	vs.read(func() { look(Reader{vs.index}) })
-}
-
-// EachSubject visits every subject, in no order.
-func (vs *Verdicts) EachSubject(visit func(Reader, signing.Key)) {
-	vs.scanSubjects(vs.read, func(key signing.Key, _ index.Mark) { visit(Reader{vs.index}, key) })
-}
-
-// EachEntry visits every rating in every layer, in no order.
-func (vs *Verdicts) EachEntry(visit func(Reader, index.Entry)) {
-	vs.scanEntries(vs.read, func(entry index.Entry) { visit(Reader{vs.index}, entry) })
-}
-
-// About yields each layer's rating of a subject.
-func (r Reader) About(key signing.Key) iter.Seq[index.Entry] { return r.index.About(key) }
-
-// Entry gives one layer's.
-func (r Reader) Entry(layer index.Layer, key signing.Key) (index.Entry, bool) {
-	return r.index.Get(layer, key)
-}
-
-// Statement is [Verdicts.Statement].
-func (r Reader) Statement(layer index.Layer, key signing.Key) signing.Statement {
-	if entry, ok := r.index.Get(layer, key); ok {
-		return entry.Statement()
-	}
-	return signing.Statement{}
-}
-
 // scanEntries visits every entry, a stride at a time under hold, which is [Verdicts.read] or [Verdicts.update].
 func (vs *Verdicts) scanEntries(hold func(func()), visit func(index.Entry)) {
 	var cursor index.Cursor

@@ -58,7 +58,10 @@ type place struct {
 }
 
 func placeOf(m index.Mark) place {
-	return place{trust.Verdict(m & 3), trust.Shield(m >> 2 & 3), m>>4&1 == 1, uint32(m >> 5 & (1<<26 - 1)), uint32(m >> 31)}
+	return place{
+		verdict: trust.Verdict(m & 3), shield: trust.Shield(m >> 2 & 3), named: m>>4&1 == 1,
+		group: uint32(m >> 5 & (1<<26 - 1)), timing: uint32(m >> 31),
+	}
 }
 
 func (p place) mark() index.Mark {
@@ -109,7 +112,7 @@ func (vs *Verdicts) refreshListings() bool {
 		return true
 	}
 	defer vs.mu.Unlock()
-	j := vs.newJudge(vs.View(), vs.now())
+	j := vs.reader().newJudge(vs.now())
 	defer j.release()
 	vs.changes++
 	// A subject with many raters is as much work as many subjects.
@@ -137,11 +140,11 @@ func (vs *Verdicts) listingsCaughtUp() {
 // post judges a subject, and puts it in its place on the listings.
 func (j *judge) post(key signing.Key, old index.Mark) index.Mark {
 	vs, was := j.vs, placeOf(old)
-	ref := j.identify(key)
+	ref := j.Identify(key)
 	outcome := j.decide(ref)
 	vs.index.SetNote(j.note(outcome))
 	is := j.place(ref, outcome)
-	vs.announcePlace(ref, was, is)
+	vs.listings.announce(ref, was, is)
 	if j.acquainted && ref.IsAccount() {
 		is.group = vs.listings.groupFor(ref.Domain())
 	}
@@ -167,16 +170,16 @@ func (j *judge) place(ref trust.Ref, outcome trust.Outcome) place {
 	return p
 }
 
-// announcePlace tells the watches of a listing that has changed.
-func (vs *Verdicts) announcePlace(ref trust.Ref, was, is place) {
+// announce tells the watches of a listing that has changed.
+func (l *listings) announce(ref trust.Ref, was, is place) {
 	changed := was.verdict != is.verdict || was.shield != is.shield || was.named != is.named
 	if changed {
-		vs.listings.revision++
-		vs.listings.count(was.verdict, -1)
-		vs.listings.count(is.verdict, +1)
+		l.revision++
+		l.count(was.verdict, -1)
+		l.count(is.verdict, +1)
 	}
 	if changed || was.timing != is.timing {
-		for w := range vs.listings.watches {
+		for w := range l.watches {
 			w.note(trust.Listing{Ref: ref, Verdict: is.verdict, Shield: is.shield})
 		}
 	}

@@ -21,7 +21,7 @@ type Node struct {
 func (vs *Verdicts) Node(v *View, id signing.NodeID) Node {
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	node := Node{Name: vs.nameOf(v, id), Endorses: maps.Collect(vs.webOf(id).endorsements)}
+	node := Node{Name: Reader{vs, v}.nameOf(id), Endorses: maps.Collect(vs.feeds.webOf(id).endorsements)}
 	for _, feed := range [...]signing.Feed{signing.FeedWeb, signing.FeedAffiliations} {
 		node.Forked = node.Forked || vs.feeds[signing.FeedID{Origin: id, Feed: feed}].Forked
 	}
@@ -30,18 +30,14 @@ func (vs *Verdicts) Node(v *View, id signing.NodeID) Node {
 
 // Profile is what a node says about itself.
 func (vs *Verdicts) Profile(id signing.NodeID) (p signing.Profile) {
-	vs.read(func() { p, _ = vs.webOf(id).body(signing.KindProfile, signing.Key{}).(signing.Profile) })
+	vs.read(func() { p, _ = vs.feeds.webOf(id).body(signing.KindProfile, signing.Key{}).(signing.Profile) })
 	return p
 }
 
 // Ratings counts a node's live ratings.
-func (vs *Verdicts) Ratings(id signing.NodeID) int {
-	vs.mu.RLock()
-	defer vs.mu.RUnlock()
-	if ep := vs.webOf(id); ep != nil {
-		return vs.index.Size(ep.layer)
-	}
-	return 0
+func (vs *Verdicts) Ratings(id signing.NodeID) (count int) {
+	vs.Read(func(r Reader) { count = vs.index.Size(r.LayerOf(id)) })
+	return count
 }
 
 // Nodes lists those within reach, the buddies and the distrusted.
@@ -58,37 +54,38 @@ func (v *View) Nodes() []signing.NodeID {
 func (vs *Verdicts) Trusts(domain trust.Subject) bool {
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	v := vs.View()
-	if h, pinned := v.homes[domain]; pinned {
+	r := vs.reader()
+	if h, pinned := r.view.homes[domain]; pinned {
 		return h.weight > 0
 	}
-	return slices.ContainsFunc(v.web.Raters(), func(r *trust.Rater) bool { return vs.endorsedAs(v, r.ID) == domain })
+	goesByIt := func(rater *trust.Rater) bool { return r.endorsedAs(rater.ID) == domain }
+	return slices.ContainsFunc(r.view.Raters(), goesByIt)
 }
 
-// nameOf gives [Node.Name]. The caller holds a lock.
-func (vs *Verdicts) nameOf(v *View, id signing.NodeID) string {
-	if b, ok := v.Buddies[id]; ok {
+// nameOf gives [Node.Name].
+func (r Reader) nameOf(id signing.NodeID) string {
+	if b, ok := r.view.Buddies[id]; ok {
 		return b.Domains[0].String()
 	}
-	if id == vs.id {
-		return v.Settings.Domains[0].String()
+	if id == r.vs.id {
+		return r.view.Settings.Domains[0].String()
 	}
-	if name, ok := v.Distrusted[id]; ok {
+	if name, ok := r.view.Distrusted[id]; ok {
 		return name
 	}
-	domain := vs.endorsedAs(v, id)
-	if _, taken := v.homes[domain]; taken || domain.IsZero() {
+	domain := r.endorsedAs(id)
+	if _, taken := r.view.homes[domain]; taken || domain.IsZero() {
 		return id.Short()
 	}
 	return domain.String()
 }
 
-func (vs *Verdicts) endorsedAs(v *View, id signing.NodeID) (domain trust.Subject) {
-	rater := v.reach.Rater(id)
+func (r Reader) endorsedAs(id signing.NodeID) (domain trust.Subject) {
+	rater := r.view.reach.Rater(id)
 	if rater == nil || len(rater.Path) == 0 {
 		return domain
 	}
-	endorser := vs.webOf(rater.Path[len(rater.Path)-1].ID)
+	endorser := r.vs.feeds.webOf(rater.Path[len(rater.Path)-1].ID)
 	endorsement, _ := endorser.body(signing.KindEndorsement, signing.Key(id)).(signing.Endorsement)
 	if len(endorsement.Domains) > 0 {
 		domain, _ = trust.ParseDomain(endorsement.Domains[0]) // A bad one is no name.

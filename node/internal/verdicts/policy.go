@@ -118,7 +118,7 @@ func (vs *Verdicts) show(after *View) {
 func changedLayers(a, b *View) map[index.Layer]bool {
 	changed := map[index.Layer]bool{}
 	for layer := range index.Layer(max(len(a.roles), len(b.roles))) {
-		x, y := a.role(layer), b.role(layer)
+		x, y := a.Role(layer), b.Role(layer)
 		if x.part != y.part || !sameRater(x.rater, y.rater) {
 			changed[layer] = true
 		}
@@ -162,7 +162,7 @@ func (vs *Verdicts) Preview(p Policy, visit func(Shift)) {
 	defer vs.changing.Unlock()
 	before, after, now := vs.View(), vs.look(p), vs.now()
 	changed, homesMoved := changedLayers(before, after), len(changedHomes(before, after)) > 0
-	was, would := vs.newJudge(before, now), vs.newJudge(after, now)
+	was, would := Reader{vs, before}.newJudge(now), Reader{vs, after}.newJudge(now)
 	defer was.release()
 	defer would.release()
 	vs.scanSubjects(vs.read, func(key signing.Key, mark index.Mark) {
@@ -173,8 +173,8 @@ func (vs *Verdicts) Preview(p Policy, visit func(Shift)) {
 		if !affected {
 			return
 		}
-		ref := would.identify(key)
-		if known := was.identify(key); ref.Subject.IsZero() && !known.Domain().IsZero() {
+		ref := would.Identify(key)
+		if known := was.Identify(key); ref.Subject.IsZero() && !known.Domain().IsZero() {
 			ref = known
 		}
 		from, to := was.decideWhole(ForAdmin, ref), would.decideWhole(ForAdmin, ref)

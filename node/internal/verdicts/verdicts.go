@@ -30,7 +30,6 @@ type Verdicts struct {
 
 	listingsDue, expiryMoved, viewMoved, eventsDue wake.Signal
 
-	agreement agreement
 	// agedAt is when accounts' ages were last looked at. It belongs to the goroutine that expires ratings.
 	agedAt signing.Time
 
@@ -40,7 +39,7 @@ type Verdicts struct {
 	// mu guards what answers are computed from, and is held only briefly.
 	mu       sync.RWMutex
 	index    *index.Index
-	feeds    map[signing.FeedID]Feed
+	feeds    feedMap
 	tallies  map[signing.Key]Tally
 	accounts map[signing.Key]Account
 	heard    map[signing.Key]heardAffiliation
@@ -59,8 +58,8 @@ func New(id signing.NodeID, now func() time.Time) *Verdicts {
 		id: id, now: now,
 		listingsDue: wake.NewSignal(), expiryMoved: wake.NewSignal(),
 		viewMoved: wake.NewSignal(), eventsDue: wake.NewSignal(),
-		index: index.New(), feeds: map[signing.FeedID]Feed{},
-		tallies: map[signing.Key]Tally{}, accounts: map[signing.Key]Account{}, heard: map[signing.Key]heardAffiliation{},
+		index: index.New(), feeds: feedMap{}, heard: map[signing.Key]heardAffiliation{},
+		tallies: map[signing.Key]Tally{}, accounts: map[signing.Key]Account{},
 		listings: newListings(), nextExpiry: index.Never,
 	}
 	vs.domains.seed = maphash.MakeSeed()

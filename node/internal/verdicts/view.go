@@ -86,12 +86,13 @@ const (
 
 // A Role is what a layer means.
 type Role struct {
-	part  part
-	kind  trust.RaterKind
+	part part
+	// Kind is empty for a layer that has no ratings that count.
+	Kind  trust.RaterKind
 	rater *trust.Rater
-	// list names a list's layer, and shared is set if that is published.
-	list   string
-	shared bool
+	// List names a list's layer, and Shared is set if that is published.
+	List   string
+	Shared bool
 }
 
 // A home is the node that speaks for a domain's accounts.
@@ -102,7 +103,22 @@ type home struct {
 	accounts *Epoch
 }
 
-func (v *View) role(layer index.Layer) *Role {
+// Counts reports whether the layer is heard at all.
+func (r *Role) Counts() bool { return r.part != partNone }
+
+// Voice gives whose voice the layer is among the others, if anyone's. The local reporters are one here.
+func (r *Role) Voice() *trust.Rater {
+	if r.part == partReports {
+		return &reporters[0]
+	}
+	return r.rater
+}
+
+// Roles gives them by layer.
+func (v *View) Roles() []Role { return v.roles }
+
+// Role gives one layer's.
+func (v *View) Role(layer index.Layer) *Role {
 	if int(layer) < len(v.roles) {
 		return &v.roles[layer]
 	}
@@ -116,10 +132,8 @@ func (v *View) cast(layer index.Layer, r Role) {
 	v.roles[layer] = r
 }
 
-// SharedList names the list whose layer this is, if it is one that is published.
-func (v *View) SharedList(layer index.Layer) (name string, shared bool) {
-	return v.role(layer).list, v.role(layer).shared
-}
+// Pinned yields the domains that have a home.
+func (v *View) Pinned() iter.Seq[trust.Subject] { return maps.Keys(v.homes) }
 
 // Home gives the node that a subject's domain is pinned to, which may be this one.
 func (v *View) Home(subject trust.Subject) (id signing.NodeID, pinned bool) {
@@ -156,7 +170,7 @@ func (v *View) IsService(domain trust.Subject) bool {
 
 // shelters reports whether a subject is a buddy's domain, or this server's own room or service.
 func (v *View) shelters(ref trust.Ref) bool {
-	return v.IsService(ref.Domain()) || !ref.IsAccount() && v.homes[ref.Subject].weight > 0
+	return v.IsService(ref.Domain()) || v.homes[ref.Subject].weight > 0
 }
 
 // Raters lists the nodes that have weight, heaviest first.
@@ -193,18 +207,18 @@ func (vs *Verdicts) look(p Policy) *View {
 		Policy: p, self: vs.id, roles: slices.Clone(localRoles),
 		homes: map[trust.Subject]home{}, ownWildcards: map[signing.Key]trust.Subject{},
 	}
-	vs.weigh(v)
+	v.weigh(vs.feeds)
 	for name, l := range p.Lists {
 		v.cast(l.Layer, l.role(name))
 	}
 	for _, rater := range v.web.Raters() {
-		if ep := vs.webOf(rater.ID); ep != nil {
+		if ep := vs.feeds.webOf(rater.ID); ep != nil {
 			v.cast(ep.layer, nodeRole(rater))
 		}
 	}
 	for id, b := range p.Buddies {
 		for _, domain := range b.Domains {
-			v.homes[domain] = vs.homeOf(v, id)
+			v.homes[domain] = v.homeOf(id, vs.feeds)
 		}
 	}
 	for _, domain := range p.Settings.Domains {
@@ -216,37 +230,37 @@ func (vs *Verdicts) look(p Policy) *View {
 	return v
 }
 
-func (vs *Verdicts) homeOf(v *View, buddy signing.NodeID) home {
+func (v *View) homeOf(buddy signing.NodeID, feeds feedMap) home {
 	rater := v.web.Rater(buddy)
 	if rater == nil {
 		return home{id: buddy}
 	}
-	return home{buddy, rater.Weight, vs.feeds[signing.FeedID{Origin: buddy, Feed: signing.FeedAffiliations}].Current}
+	return home{buddy, rater.Weight, feeds.accountsOf(buddy)}
 }
 
 func nodeRole(rater *trust.Rater) Role {
-	return Role{part: partVoice, kind: trust.RaterNode, rater: rater}
+	return Role{part: partVoice, Kind: trust.RaterNode, rater: rater}
 }
 
 func (l List) role(name string) Role {
 	switch {
 	case l.Imported:
 		rater := &trust.Rater{Weight: trust.Full}
-		return Role{part: partImported, kind: trust.RaterImport, rater: rater, list: name, shared: l.Shared}
+		return Role{part: partImported, Kind: trust.RaterImport, rater: rater, List: name, Shared: l.Shared}
 	case l.Trust > 0:
 		rater := &trust.Rater{Weight: trust.Full.Percent(l.Trust), Decisive: l.Decisive}
-		return Role{part: partVoice, kind: trust.RaterSubscription, rater: rater, list: name}
+		return Role{part: partVoice, Kind: trust.RaterSubscription, rater: rater, List: name}
 	default:
 		return Role{}
 	}
 }
 
-func (vs *Verdicts) weigh(v *View) {
+func (v *View) weigh(feeds feedMap) {
 	v.endorsers = map[signing.NodeID]bool{}
-	g := trust.Graph{Self: vs.id, Excluded: map[signing.NodeID]bool{}}
+	g := trust.Graph{Self: v.self, Excluded: map[signing.NodeID]bool{}}
 	g.Endorsements = func(by signing.NodeID) iter.Seq2[signing.NodeID, int] {
 		v.endorsers[by] = true
-		return vs.webOf(by).endorsements
+		return feeds.webOf(by).endorsements
 	}
 	for id, b := range v.Buddies {
 		g.Buddies = append(g.Buddies, trust.Buddy{ID: id, Trust: b.Trust, Decisive: b.Decisive})
@@ -256,7 +270,7 @@ func (vs *Verdicts) weigh(v *View) {
 	}
 	v.reach = v.Settings.Rules.Weigh(g)
 	v.web = v.reach
-	for id, f := range vs.feeds {
+	for id, f := range feeds {
 		if f.Forked {
 			g.Excluded[id.Origin] = true
 		}

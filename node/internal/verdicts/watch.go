@@ -70,21 +70,23 @@ func (w *Watch) Next(ctx context.Context) (trust.ListUpdate, error) {
 			return trust.ListUpdate{Whole: true, Listings: judgeEach(w.vs, all, (*judge).dateEnds)}, nil
 		}
 		if len(backlog) > 0 {
-			return trust.ListUpdate{Listings: judgeEach(w.vs, slices.Collect(maps.Values(backlog)), (*judge).dateEnds)}, nil
+			changed := slices.Collect(maps.Values(backlog))
+			return trust.ListUpdate{Listings: judgeEach(w.vs, changed, (*judge).dateEnds)}, nil
 		}
 	}
 }
 
 // Listings visits them all, in no order, once they are up to date. Visit runs under the lock.
 func (vs *Verdicts) Listings(ctx context.Context, visit func(trust.Listing)) error {
-	if err := vs.settleBriefly(ctx); err != nil {
+	if err := vs.SettleBriefly(ctx); err != nil {
 		return err
 	}
 	vs.eachListing(visit)
 	return nil
 }
 
-func (vs *Verdicts) settleBriefly(ctx context.Context) error {
+// SettleBriefly is [Verdicts.Settle] for no longer than a caller can wait.
+func (vs *Verdicts) SettleBriefly(ctx context.Context) error {
 	brief, cancel := context.WithTimeout(ctx, settleTime)
 	defer cancel()
 	_ = vs.Settle(brief) // Listings that are nearly up to date will do.
@@ -94,14 +96,14 @@ func (vs *Verdicts) settleBriefly(ctx context.Context) error {
 func (vs *Verdicts) eachListing(visit func(trust.Listing)) {
 	vs.scanSubjects(vs.read, func(key signing.Key, mark index.Mark) {
 		if p := placeOf(mark); p.listed() {
-			visit(trust.Listing{Ref: vs.identify(vs.View(), key), Verdict: p.verdict, Shield: p.shield})
+			visit(trust.Listing{Ref: vs.reader().Identify(key), Verdict: p.verdict, Shield: p.shield})
 		}
 	})
 }
 
 // Revision waits for the listings, and gives a number that changes whenever one does.
 func (vs *Verdicts) Revision(ctx context.Context) (revision uint64, err error) {
-	err = vs.settleBriefly(ctx)
+	err = vs.SettleBriefly(ctx)
 	vs.read(func() { revision = vs.listings.revision })
 	return revision, err
 }

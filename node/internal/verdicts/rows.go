@@ -1,7 +1,6 @@
 package verdicts
 
 import (
-	"bytes"
 	"context"
 	"slices"
 
@@ -24,7 +23,7 @@ func (vs *Verdicts) Rows(ctx context.Context, wanted ...trust.Verdict) ([]blockl
 			rows = append(rows, blocklist.Row{Ref: l.Domain().Ref()})
 		}
 	})
-	slices.SortFunc(rows, func(a, b blocklist.Row) int { return compareRefs(a.Ref, b.Ref) })
+	slices.SortFunc(rows, func(a, b blocklist.Row) int { return a.Compare(b.Ref) })
 	rows = slices.CompactFunc(rows, func(a, b blocklist.Row) bool { return a.Key == b.Key })
 	judgeEach(vs, rows, func(j *judge, row *blocklist.Row) {
 		outcome := j.decide(row.Ref)
@@ -37,7 +36,7 @@ func (vs *Verdicts) Rows(ctx context.Context, wanted ...trust.Verdict) ([]blockl
 func judgeEach[Item any](vs *Verdicts, items []Item, use func(*judge, *Item)) []Item {
 	for some := range slices.Chunk(items, stride) {
 		vs.read(func() {
-			j := vs.newJudge(vs.View(), vs.now())
+			j := vs.reader().newJudge(vs.now())
 			defer j.release()
 			for i := range some {
 				use(j, &some[i])
@@ -61,23 +60,4 @@ func (vs *Verdicts) ContactScores(visit func(trust.Ref, trust.Contact)) {
 			visit(ref, *contact)
 		}
 	}
-}
-
-// AccusedOwn finds the node's own domains and accounts that another node holds something against.
-func (vs *Verdicts) AccusedOwn() map[signing.Key]trust.Ref {
-	now, refs := vs.clock(), map[signing.Key]trust.Ref{}
-	own := trust.Texts(vs.View().Settings.Domains)
-	vs.scanEntries(vs.read, func(entry index.Entry) {
-		text, _ := entry.Text()
-		domain := bytes.TrimPrefix(text[bytes.IndexByte(text, '@')+1:], []byte("*."))
-		if !slices.Contains(own, string(domain)) || vs.View().role(entry.Layer()).kind != trust.RaterNode {
-			return
-		}
-		opinion, opined := entry.Opinion(now)
-		points, _, complaints, _ := entry.Tally(now)
-		if opined && opinion < 0 || points > 0 || complaints > 0 {
-			refs[entry.Key()] = vs.identify(vs.View(), entry.Key())
-		}
-	})
-	return refs
 }

@@ -1,0 +1,132 @@
+// Package survey looks through all subjects for the admin: it finds pages of verdicts and of
+// ratings, the accusations against this server, and how each rater has fared.
+package survey
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/index"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// A Survey is safe for concurrent use.
+type Survey struct {
+	verdicts *verdicts.Verdicts
+	now      func() time.Time
+
+	// mu guards the last poll, and is held while the next is taken.
+	mu     sync.Mutex
+	polled *poll
+}
+
+// New makes one.
+func New(vs *verdicts.Verdicts, now func() time.Time) *Survey { return &Survey{verdicts: vs, now: now} }
+
+// Verdicts gives a page of the subjects that are limited or blocked for their own deeds, or that have
+// the query's verdict. With accept, those are the accepted ones that anything speaks of.
+func (s *Survey) Verdicts(ctx context.Context, q admin.Query) (admin.Page[trust.Answer], error) {
+	page := admin.Page[trust.Answer]{Items: []trust.Answer{}}
+	if err := s.verdicts.SettleBriefly(ctx); err != nil {
+		return page, err
+	}
+	p := newPicker(q, s.verdicts.View())
+	s.verdicts.EachChain(func(r verdicts.Reader, c index.Chain) {
+		verdict, listed := verdicts.Listed(c)
+		wanted := verdict != trust.Accept
+		if q.Verdict != nil {
+			wanted = *q.Verdict == verdict && (listed || isRated(r.View(), c))
+		}
+		if !wanted {
+			return
+		}
+		if g, ok := r.Glimpse(c); !ok || !p.handles(g) {
+			p.offer(r.Identify(c.Key()))
+		}
+	})
+	for _, ref := range p.page() {
+		page.Items = append(page.Items, s.verdicts.Answer(verdicts.ForAdmin, ref))
+	}
+	page.Total = p.total
+	return page, nil
+}
+
+func isRated(v *verdicts.View, c index.Chain) bool {
+	for entry := range c.Entries {
+		if v.Role(entry.Layer()).Kind != "" {
+			return true
+		}
+	}
+	return false
+}
+
+// Ratings gives a page of what a node publishes.
+func (s *Survey) Ratings(q admin.Query, by signing.NodeID) admin.Page[admin.Rating] {
+	return s.layer(q, func(r verdicts.Reader) index.Layer { return r.LayerOf(by) })
+}
+
+// Allowed gives a page of what the admin has allowed.
+func (s *Survey) Allowed(q admin.Query) admin.Page[admin.Rating] {
+	return s.layer(q, func(verdicts.Reader) index.Layer { return verdicts.Allowed })
+}
+
+// layer asks for the layer under the lock, since an epoch can end meanwhile.
+func (s *Survey) layer(q admin.Query, layerIn func(verdicts.Reader) index.Layer) admin.Page[admin.Rating] {
+	p := newPicker(q, s.verdicts.View())
+	s.verdicts.EachChain(func(r verdicts.Reader, c index.Chain) {
+		layer := layerIn(r)
+		for entry := range c.Entries {
+			if entry.Layer() == layer {
+				p.offerEntry(r, c, entry)
+			}
+		}
+	})
+	page, now := admin.Page[admin.Rating]{Items: []admin.Rating{}, Total: p.total}, signing.At(s.now())
+	for _, ref := range p.page() {
+		s.verdicts.Read(func(r verdicts.Reader) {
+			if entry, ok := r.Entry(layerIn(r), ref.Key); ok {
+				rating := admin.Rating{Subject: ref.String(), Contribution: r.Contribution(entry, now)}
+				page.Items = append(page.Items, rating)
+			}
+		})
+	}
+	return page
+}
+
+// offerEntry goes by the entry's own text where the layers that count have none.
+func (p *picker) offerEntry(r verdicts.Reader, c index.Chain, entry index.Entry) {
+	g, ok := r.Glimpse(c)
+	if ok && (len(g.Text) > 0 || r.View().Role(entry.Layer()).Counts()) && p.handles(g) {
+		return
+	}
+	ref := r.Identify(entry.Key())
+	if ref.Domain().IsZero() {
+		ref, _ = trust.RefOf(entry.Statement())
+	}
+	p.offer(ref)
+}
+
+// AccusedOwn finds the node's own domains and accounts that another node holds something against.
+func (s *Survey) AccusedOwn() map[signing.Key]trust.Ref {
+	now, refs := signing.At(s.now()), map[signing.Key]trust.Ref{}
+	own := trust.Texts(s.verdicts.View().Settings.Domains)
+	s.verdicts.EachEntry(func(r verdicts.Reader, entry index.Entry) {
+		text, _ := entry.Text()
+		domain := bytes.TrimPrefix(text[bytes.IndexByte(text, '@')+1:], []byte("*."))
+		if !slices.Contains(own, string(domain)) || r.View().Role(entry.Layer()).Kind != trust.RaterNode {
+			return
+		}
+		opinion, opined := entry.Opinion(now)
+		points, _, complaints, _ := entry.Tally(now)
+		if opined && opinion < 0 || points > 0 || complaints > 0 {
+			refs[entry.Key()] = r.Identify(entry.Key())
+		}
+	})
+	return refs
+}
