@@ -4,6 +4,7 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -33,9 +34,9 @@ func newRoot() *cobra.Command {
 }
 
 // report prints a result as JSON if that was asked for, and else through text.
-func report[T any](cmd *cobra.Command, result T, text func(T) error) error {
+func report[T any](cmd *cobra.Command, result T, text func(io.Writer, T) error) error {
 	if asJSON, _ := cmd.Flags().GetBool("json"); asJSON {
 		return json.NewEncoder(cmd.OutOrStdout()).Encode(result)
 	}
-	return text(result)
+	return text(cmd.OutOrStdout(), result)
 }

@@ -37,7 +37,7 @@ With --json each figure is one line.`,
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
-		table := figureTable{out: cmd.OutOrStdout()}
+		var table figureTable
 		return speed.Run(ctx, o, func(f speed.Figure) {
 			if report(cmd, f, table.add) != nil {
 				stop() // Nobody is reading.
@@ -48,16 +48,13 @@ With --json each figure is one line.`,
 }
 
 // A figureTable has fixed columns, so that each row can be printed as it comes.
-type figureTable struct {
-	out   io.Writer
-	begun bool
-}
+type figureTable struct{ begun bool }
 
-func (t *figureTable) add(f speed.Figure) error {
+func (t *figureTable) add(out io.Writer, f speed.Figure) error {
 	const row = "%-46s %-14s %10s %10s  %-12s %6s  %-15s %4s\n"
 	if !t.begun {
 		t.begun = true
-		fmt.Fprintf(t.out, row, "measure", "workload", "Hearsay", "baseline", "unit", "ratio", "target", "load")
+		fmt.Fprintf(out, row, "measure", "workload", "Hearsay", "baseline", "unit", "ratio", "target", "load")
 	}
 	name, workload, baseline, ratio := strings.TrimSuffix(f.Measure+": "+f.Detail, ": "), f.Workload, "", ""
 	if f.Ratings > 0 {
@@ -66,7 +63,8 @@ func (t *figureTable) add(f speed.Figure) error {
 	if f.Baseline != 0 {
 		baseline, ratio = number(f.Baseline), number(f.Result())
 	}
-	_, err := fmt.Fprintf(t.out, row, name, workload, number(f.Value), baseline, f.Unit, ratio, target(f), fmt.Sprintf("%.1f", f.Load))
+	load := fmt.Sprintf("%.1f", f.Load)
+	_, err := fmt.Fprintf(out, row, name, workload, number(f.Value), baseline, f.Unit, ratio, target(f), load)
 	return err
 }
 

@@ -24,20 +24,22 @@ func trustCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		market, err := evidence.LoadMarket(*dir)
 		if err != nil {
-			return fmt.Errorf("%w\nhint: give the data set's folder with --data; docs/evidence.md says where it comes from", err)
+			const hint = "give the data set's folder with --data; docs/evidence.md says where it comes from"
+			return fmt.Errorf("%w\nhint: %s", err, hint)
 		}
 		comparison, err := market.Compare(trust.DefaultRules(), *observers, *seed)
 		if err != nil {
 			return err
 		}
-		return report(cmd, comparison, func(c evidence.Comparison) error { return printComparison(cmd.OutOrStdout(), c) })
+		return report(cmd, comparison, printComparison)
 	}
 	return cmd
 }
 
 func printComparison(out io.Writer, c evidence.Comparison) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "%d ratings; %d benign and %d fraudulent members; the median (and the worst) of %d observers\n\n", c.Ratings, c.Benign, c.Fraud, c.Observers)
+	fmt.Fprintf(table, "%d ratings; %d benign and %d fraudulent members; ", c.Ratings, c.Benign, c.Fraud)
+	fmt.Fprintf(table, "the median (and the worst) of %d observers\n\n", c.Observers)
 	fmt.Fprintln(table, "condition\tmethod\tAUC\tfraud blocked\tor limited\tbenign blocked\tor limited")
 	for _, row := range c.Rows {
 		fmt.Fprintf(table, "%s\t%s\t%.3f (%.3f)", row.Condition, row.Method, row.AUC.Median, row.AUC.Worst)
@@ -81,7 +83,7 @@ func waveCommand() *cobra.Command {
 			}
 			results = append(results, waveResult{wave, response})
 		}
-		return report(cmd, results, func(r []waveResult) error { return printWaves(cmd.OutOrStdout(), r) })
+		return report(cmd, results, printWaves)
 	}
 	return cmd
 }
@@ -90,7 +92,7 @@ func printWaves(out io.Writer, results []waveResult) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprint(table, "Reports anywhere until the median (and the last) server acts\n\nbuddies\tlimits\tblocks\n")
 	for _, r := range results {
-		fmt.Fprintf(table, "%d\t%d (%d)\t%d (%d)\n", r.Buddies, r.Limit.Median, r.Limit.Last, r.Block.Median, r.Block.Last)
+		fmt.Fprintf(table, "%d\t%s\t%s\n", r.Buddies, r.Limit, r.Block)
 	}
 	return table.Flush()
 }

@@ -78,7 +78,7 @@ func testStrangersDetails(t *testing.T, sw software) {
 	}
 	awaitEmbedded := func(from *servertest.Client, want string) {
 		t.Helper()
-		servertest.Eventually(t, from.Bare+"'s messages to carry just "+want, func() bool {
+		nodetest.Eventually(t, from.Bare+"'s messages to carry just "+want, func() bool {
 			return detailsIn(outcome(t, from, stranger, from.Message(stranger.Bare, "hello"))) == want
 		})
 	}
@@ -98,7 +98,7 @@ func testStrangersDetails(t *testing.T, sw software) {
 		check(t, "a buddy asks about "+jid, ask(buddy, jid), c.buddies)
 		check(t, jid+" asks about itself", ask(c.account, jid), c.buddies)
 	}
-	servertest.Eventually(t, "the buddy's node to have the whole affiliation", func() bool {
+	nodetest.Eventually(t, "the buddy's node to have the whole affiliation", func() bool {
 		got := buddysNode.Score(admin.Bare).Affiliation
 		return got != nil && got.Type == signing.Admin && got.Since.Format(time.RFC3339) == lastYoung && *got.Trust == 47
 	})

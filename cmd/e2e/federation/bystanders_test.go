@@ -68,7 +68,7 @@ func (w *town) allReport(t *testing.T, address, subject string) {
 func (w *town) awaitReports(t *testing.T, subject string) {
 	t.Helper()
 	query := admin.Query{Search: "sha256:" + subjectKey(subject)}
-	servertest.Eventually(t, fmt.Sprint(w.filed[subject], " reports about ", subject), func() bool {
+	nodetest.Eventually(t, fmt.Sprint(w.filed[subject], " reports about ", subject), func() bool {
 		return nodetest.Call(w.node, admin.ListReports, query).Total == w.filed[subject]
 	})
 }
@@ -114,8 +114,8 @@ func (w *town) appealHolds(t *testing.T) {
 
 	user := w.users[0]
 	unblock(user, accused.Bare)
-	servertest.Eventually(t, "a later second", func() bool { return time.Now().Unix() > dropped })
-	servertest.Eventually(t, "a new message to arrive", func() bool { return gets(t, accused, user) })
+	nodetest.Eventually(t, "a later second", func() bool { return time.Now().Unix() > dropped })
+	nodetest.Eventually(t, "a new message to arrive", func() bool { return gets(t, accused, user) })
 	user.Report(accused.Bare)
 	w.node.AwaitScore(accused.Bare, -10)
 }
@@ -162,7 +162,7 @@ func (w *town) buddyIsNotLimited(t *testing.T) {
 	w.writes(t, w.far.User("bot@buddy.example"))
 	w.allReport(t, "buddy.example", "buddy.example")
 	w.says(t, "buddy.example", -50, trust.Accept)
-	servertest.Eventually(t, "a notice", func() bool { return strings.Contains(w.node.Run("notices"), "would have limited buddy.example") })
+	nodetest.Eventually(t, "a notice", func() bool { return strings.Contains(w.node.Run("notices"), "would have limited buddy.example") })
 }
 
 func (w *town) domainAnswersByShare(t *testing.T) {
@@ -170,7 +170,7 @@ func (w *town) domainAnswersByShare(t *testing.T) {
 		w.node.Run("rate", fmt.Sprintf("elsewhere%d@small.example", i), "--score", "-100")
 	}
 	check(t, "an innocent's message arrives", gets(t, w.far.User("innocent@small.example"), w.users[0]), true)
-	servertest.Eventually(t, "the first contact to count", func() bool { return w.node.Score("small.example").Contact != nil })
+	nodetest.Eventually(t, "the first contact to count", func() bool { return w.node.Score("small.example").Contact != nil })
 	w.says(t, "small.example", 0, trust.Accept)
 	for i := range 3 {
 		bot := w.far.User(fmt.Sprintf("bot%d@small.example", i))
@@ -188,7 +188,7 @@ func (w *town) queriesGiveNobodyAway(t *testing.T) {
 	}
 	harasses := func(victim *servertest.Client) {
 		check(t, "the message arrives", gets(t, harasser, victim), true)
-		servertest.Eventually(t, "the first contact to count", func() bool { return w.node.Score(harasser.Bare).Contact != nil })
+		nodetest.Eventually(t, "the first contact to count", func() bool { return w.node.Score(harasser.Bare).Contact != nil })
 		check(t, "what a query says after a message", asks(curious), "item-not-found")
 		victim.Set("", "<block xmlns='urn:xmpp:blocking'><item jid='"+harasser.Bare+"'>"+
 			"<report xmlns='urn:xmpp:reporting:1' reason='urn:xmpp:reporting:abuse'/></item></block>")
@@ -211,7 +211,7 @@ func (w *town) queriesGiveNobodyAway(t *testing.T) {
 func (w *town) verdictEnds(t *testing.T) {
 	brief, lasting, user := w.far.User("brief@far.example"), w.far.User("lasting@far.example"), w.users[0]
 	w.node.Run("rate", lasting.Bare, "--score", "-100")
-	servertest.Eventually(t, "a short block to hold when the node has gone", func() bool {
+	nodetest.Eventually(t, "a short block to hold when the node has gone", func() bool {
 		w.node.Run("rate", brief.Bare, "--score", "-100", "--expires", "4s")
 		if gets(t, brief, user) {
 			return false
@@ -223,6 +223,6 @@ func (w *town) verdictEnds(t *testing.T) {
 		}
 		return true
 	})
-	servertest.Eventually(t, "the short block to end", func() bool { return gets(t, brief, user) })
+	nodetest.Eventually(t, "the short block to end", func() bool { return gets(t, brief, user) })
 	check(t, "the lasting block has ended too", gets(t, lasting, user), false)
 }

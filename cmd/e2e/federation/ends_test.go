@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"hearsay/cmd/internal/servertest"
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -40,7 +40,7 @@ func (r *rig) endsVerdictsWithoutTheNode(t *testing.T) {
 		check(t, "a sender before the end", got && seen, false)
 	}
 	r.stopNode()
-	servertest.Eventually(t, "the end to be announced", func() bool { return announced() != before })
+	nodetest.Eventually(t, "the end to be announced", func() bool { return announced() != before })
 	check(t, "a sender after the end", r.crowdGets(t, "ending", user), true)
 	check(t, "a sender whose block goes on", r.crowdGets(t, "lasting", user), false)
 

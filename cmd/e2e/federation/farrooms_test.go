@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/xmppbridge/xmppdata"
 )
@@ -134,7 +135,7 @@ func (s *street) endsStays(t *testing.T) {
 		s.in(room, user, own(""))
 		check(t, "the room before "+how, s.in(room, user, said).read, true)
 		end(room)
-		servertest.Eventually(t, "the room to be stopped after "+how, func() bool {
+		nodetest.Eventually(t, "the room to be stopped after "+how, func() bool {
 			return !s.in(room, user, said).arrived
 		})
 		s.list(t)

@@ -32,7 +32,7 @@ func newSite(t *testing.T, sw software, domain string, settings ...string) *site
 		"--xmpp-server", s.ComponentAddr(), "--xmpp-jid", "hearsay."+domain, "--xmpp-secret-file", s.SecretFile())
 	s.node.Configure("xmpp", settings...)
 	s.node.Start()
-	servertest.Eventually(t, "status to show the module", func() bool {
+	nodetest.Eventually(t, "status to show the module", func() bool {
 		return strings.Contains(strings.ToLower(s.node.Run("status")), "on "+sw.name)
 	})
 	return s
@@ -50,7 +50,7 @@ func (s *site) reportedBy(count int, jid string) {
 
 func (s *site) awaitAffiliation(t *testing.T, jid string, want signing.AffiliationType) {
 	t.Helper()
-	servertest.Eventually(t, fmt.Sprintf("%s to know %s as %q", s.domain, jid, want), func() bool {
+	nodetest.Eventually(t, fmt.Sprintf("%s to know %s as %q", s.domain, jid, want), func() bool {
 		got := s.node.Score(jid).Affiliation
 		return got == nil && want == "" || got != nil && got.Type == want
 	})
@@ -59,7 +59,7 @@ func (s *site) awaitAffiliation(t *testing.T, jid string, want signing.Affiliati
 // awaitBarred waits until a sender is barred at a site, or is no longer, and checks that rooms agree.
 func (s *site) awaitBarred(t *testing.T, sender, user *servertest.Client, barred bool) {
 	t.Helper()
-	servertest.Eventually(t, fmt.Sprint("messages to bounce: ", barred), func() bool { return gets(t, sender, user) != barred })
+	nodetest.Eventually(t, fmt.Sprint("messages to bounce: ", barred), func() bool { return gets(t, sender, user) != barred })
 	check(t, "the join is refused", sender.Join("lobby@rooms."+s.domain, "sender").Condition() == "forbidden", barred)
 }
 
@@ -119,7 +119,7 @@ func (s *site) keepsAffiliations(t *testing.T, far *servertest.Server) {
 	s.awaitAffiliation(t, guest.Bare, signing.Anonymous)
 	awaitEmbedded := func(from *servertest.Client, want string) {
 		t.Helper()
-		servertest.Eventually(t, "messages to carry "+want, func() bool {
+		nodetest.Eventually(t, "messages to carry "+want, func() bool {
 			return outcome(t, from, stranger, from.Message(stranger.Bare, "hello")).Find("info").Attr("affiliation") == want
 		})
 	}
@@ -157,9 +157,9 @@ func (s *site) ratesUsers(t *testing.T) {
 	s.reportedBy(7, pest.Bare)
 	pest.Wait("the warning", servertest.Body("Warning"))
 	pest.WaitClosed()
-	servertest.Eventually(t, "the ban", func() bool { return strings.Contains(s.TryLogin(pest.Bare), "banned") })
+	nodetest.Eventually(t, "the ban", func() bool { return strings.Contains(s.TryLogin(pest.Bare), "banned") })
 	s.node.Run("allow", pest.Bare)
-	servertest.Eventually(t, "the ban to be lifted", func() bool { return s.TryLogin(pest.Bare) == "" })
+	nodetest.Eventually(t, "the ban to be lifted", func() bool { return s.TryLogin(pest.Bare) == "" })
 }
 
 func TestFreshAccountsCannotHarmAnyone(t *testing.T) {

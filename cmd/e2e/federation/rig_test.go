@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -140,7 +141,7 @@ func (t *emptyTable[K, V]) Rows() map[K]V {
 
 func (r *rig) settle(t testing.TB) {
 	t.Helper()
-	servertest.Eventually(t, "the module's copy to be current", r.Current)
+	nodetest.Eventually(t, "the module's copy to be current", r.Current)
 }
 
 // list replaces the verdicts, and waits until the module has them.
@@ -170,7 +171,7 @@ func limited(address string) trust.Listing { return listing(address, trust.Limit
 // returns the stanza as it arrived, or else the error.
 func outcome(t testing.TB, from, to *servertest.Client, id string) (e *servertest.Element) {
 	t.Helper()
-	servertest.Eventually(t, "a stanza to arrive or to bounce", func() bool {
+	nodetest.Eventually(t, "a stanza to arrive or to bounce", func() bool {
 		if e = to.Take(servertest.ID(id)); e == nil {
 			e = from.Take(servertest.ID(id))
 		}
@@ -268,7 +269,7 @@ func recorded[T any](r *rig, match func(T) bool) []T {
 // await waits for evidence that matches, and returns the first.
 func await[T any](t testing.TB, r *rig, what string, match func(T) bool) T {
 	t.Helper()
-	servertest.Eventually(t, what, func() bool { return len(recorded(r, match)) > 0 })
+	nodetest.Eventually(t, what, func() bool { return len(recorded(r, match)) > 0 })
 	return recorded(r, match)[0]
 }
 

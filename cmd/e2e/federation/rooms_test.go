@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
 )
@@ -307,7 +308,7 @@ func (v *venue) guardsSubscribers(t *testing.T) {
 		check(t, nick+" subscribes", subscribe(c, nick), true)
 	}
 	v.list(t, blocked(troll.Bare), limited(loud.Bare))
-	servertest.Eventually(t, "the blocked subscriber to be removed", func() bool {
+	nodetest.Eventually(t, "the blocked subscriber to be removed", func() bool {
 		return !mentions(troll.Bare)(v.owner.Get(v.jid, "<subscriptions xmlns='urn:xmpp:mucsub:0'/>"))
 	})
 	check(t, "a limited subscriber renews", subscribe(loud, "loud"), true)

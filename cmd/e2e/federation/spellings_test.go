@@ -82,11 +82,11 @@ func TestNodeAndModulesAgree(t *testing.T) {
 		}
 		ended := time.Now().Add(6 * time.Second)
 		buddy.Run("rate", "last.example", "--score", "-100")
-		servertest.Eventually(t, "the module to have the last rating", func() bool {
+		nodetest.Eventually(t, "the module to have the last rating", func() bool {
 			return moduleVerdict(s.Server, "last.example") == "block" && moduleVerdict(s.Server, "vouched@buddy.example") == "accept"
 		})
 		s.node.Stop()
-		servertest.Eventually(t, "the short ratings to end", func() bool { return time.Now().After(ended) })
+		nodetest.Eventually(t, "the short ratings to end", func() bool { return time.Now().After(ended) })
 		for _, c := range cases {
 			check(t, fmt.Sprintf("the module on %+.60q", c[1]), moduleVerdict(s.Server, c[1]), c[0])
 		}

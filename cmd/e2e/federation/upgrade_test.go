@@ -112,7 +112,7 @@ func upgradesASite(t *testing.T, program string, sw software) {
 	writer := far.User("writer@far.example")
 	awaitBlocked := func(sender *servertest.Client, blocked bool) {
 		t.Helper()
-		servertest.Eventually(t, fmt.Sprint(sender.Bare, " to be blocked: ", blocked), func() bool { return gets(t, sender, user) != blocked })
+		nodetest.Eventually(t, fmt.Sprint(sender.Bare, " to be blocked: ", blocked), func() bool { return gets(t, sender, user) != blocked })
 	}
 
 	s.node.Start()
@@ -151,7 +151,7 @@ func upgradesASite(t *testing.T, program string, sw software) {
 	s.awaitReported(t, "first@far.example", "second@far.example", "third@far.example", writer.Bare)
 	check(t, "a waiting report about someone who wrote", s.node.Score(writer.Bare).Score, -10)
 	check(t, "a waiting report about someone who did not", s.node.Score("third@far.example").Score, 0)
-	servertest.Eventually(t, "the upgraded module to get the ends", func() bool { return s.holdsEnds(t) })
+	nodetest.Eventually(t, "the upgraded module to get the ends", func() bool { return s.holdsEnds(t) })
 	check(t, "a block after the upgrade", gets(t, late, user), false)
 	check(t, "status asks for setup", strings.Contains(s.node.Run("status"), "hearsay setup"), false)
 

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 )
 
@@ -107,7 +108,7 @@ func (v *venue) role(nick string) string {
 
 func (v *venue) awaitRole(nick, role string) {
 	v.t.Helper()
-	servertest.Eventually(v.t, nick+" to be shown as "+role, func() bool { return v.role(nick) == role })
+	nodetest.Eventually(v.t, nick+" to be shown as "+role, func() bool { return v.role(nick) == role })
 }
 
 func mentions(text string) servertest.Match {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 )
 
@@ -77,7 +78,7 @@ func (v *venue) resolvesNicks(t *testing.T) {
 // nextSecond waits until the clock has moved on, and returns the new second.
 func nextSecond(t testing.TB) int64 {
 	before := time.Now().Unix()
-	servertest.Eventually(t, "the next second", func() bool { return time.Now().Unix() > before })
+	nodetest.Eventually(t, "the next second", func() bool { return time.Now().Unix() > before })
 	return before + 1
 }
 
@@ -137,7 +138,7 @@ func (v *venue) forgetsSafely(t *testing.T) {
 	v.leave(spammer, "bob")
 	check(t, "who had a nick before the flood", v.resolve("bob", v.owner), spammer.Bare)
 	v.flood()
-	servertest.Eventually(t, "the oldest visit to be forgotten", func() bool {
+	nodetest.Eventually(t, "the oldest visit to be forgotten", func() bool {
 		return v.lastShared(v.owner, spammer.Bare) == 0
 	})
 	v.enter(innocent, "bob")

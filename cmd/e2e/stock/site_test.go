@@ -2,6 +2,7 @@ package stock
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -93,7 +94,9 @@ func wantIn(t testing.TB, text string, parts ...string) {
 
 // needsProsodyModule skips a test of a module that is newer than the oldest supported prosody-modules.
 func needsProsodyModule(t *testing.T, module string) {
-	if !servertest.ProsodyHas(module) {
+	path := os.Getenv("HEARSAY_TEST_PROSODY_ROOT") + "/usr/lib/prosody/modules/mod_" + module
+	_, noFolder := os.Stat(path)
+	if _, noFile := os.Stat(path + ".lua"); noFolder != nil && noFile != nil {
 		t.Skipf("this Prosody has no mod_%s; set HEARSAY_TEST_PROSODY_ROOT to one that has", module)
 	}
 }

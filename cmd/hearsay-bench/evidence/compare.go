@@ -47,7 +47,8 @@ type Comparison struct {
 func (m *Market) Compare(rules trust.Rules, observers int, seed uint64) (Comparison, error) {
 	chosen := m.candidates()
 	if observers < 0 || len(chosen) < dupes+max(observers, 1) {
-		return Comparison{}, fmt.Errorf("there cannot be %d observers: %d members qualify", observers, max(0, len(chosen)-dupes))
+		qualified := max(0, len(chosen)-dupes)
+		return Comparison{}, fmt.Errorf("there cannot be %d observers: %d members qualify", observers, qualified)
 	}
 	newRandom(seed).Shuffle(len(chosen), func(i, j int) { chosen[i], chosen[j] = chosen[j], chosen[i] })
 	duped, chosen := chosen[:dupes], chosen[dupes:]

@@ -28,6 +28,8 @@ type Delay struct {
 	Last   int `json:"last"`
 }
 
+func (d Delay) String() string { return fmt.Sprintf("%d (%d)", d.Median, d.Last) }
+
 // A Response is how fast servers react to a [Wave].
 type Response struct {
 	Limit Delay `json:"limit"`
@@ -40,7 +42,8 @@ const reportsPerServer = 100
 // Run plays the wave. With no buddies, each server is alone.
 func (w Wave) Run(rules trust.Rules) (Response, error) {
 	if w.Servers < 1 || w.Runs < 1 || w.Buddies < 0 || w.Buddies >= w.Servers || w.Trust < 0 || w.Trust > 100 {
-		return Response{}, fmt.Errorf("a wave needs a run, more servers than buddies for each, and a trust from 0 to 100, not %+v", w)
+		const needs = "a run, more servers than buddies for each, and a trust from 0 to 100"
+		return Response{}, fmt.Errorf("a wave needs %s, not %+v", needs, w)
 	}
 	var medians, lasts [trust.Block + 1][]int
 	for run := range uint64(w.Runs) {
@@ -50,8 +53,8 @@ func (w Wave) Run(rules trust.Rules) (Response, error) {
 			reportedAt[i] = member(random.IntN(w.Servers))
 		}
 		for verdict, delays := range w.delays(&rules, w.pair(random), reportedAt) {
-
-			medians[verdict], lasts[verdict] = append(medians[verdict], median(delays)), append(lasts[verdict], slices.Max(delays))
+			medians[verdict] = append(medians[verdict], median(delays))
+			lasts[verdict] = append(lasts[verdict], slices.Max(delays))
 		}
 	}
 	delay := func(v trust.Verdict) Delay { return Delay{median(medians[v]), median(lasts[v])} }

@@ -8,18 +8,20 @@ import (
 
 	"hearsay/cmd/internal/servertest"
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 )
 
 // startTrivialComponent connects a component that gives every query the same score.
 func (t *trial) startTrivialComponent(server *servertest.Server, jid string) {
-	conn, stream, err := dial(server.ComponentAddr())
-	t.must(err)
-	connected := make(chan struct{}, 1)
+	conn, stream := t.dial(server.ComponentAddr())
+	const header = "<stream:stream xmlns='jabber:component:accept' xmlns:stream='http://etherx.jabber.org/streams'"
+	const result = "<iq type='result' id='%s' from='%s' to='%s'>" +
+		"<score xmlns='urn:xmpp:reputation:0' jid='%s' num='-100'/></iq>"
+	connected := wake.NewSignal()
 	t.background(func(ctx context.Context) error {
-		defer conn.Close()
 		defer context.AfterFunc(ctx, func() { conn.Close() })()
 		decoder := xml.NewDecoder(stream)
-		_, err := fmt.Fprintf(conn, "<stream:stream xmlns='jabber:component:accept' xmlns:stream='http://etherx.jabber.org/streams' to='%s'>", jid)
+		_, err := fmt.Fprintf(conn, header+" to='%s'>", jid)
 		for err == nil {
 			var token xml.Token
 			token, err = decoder.RawToken()
@@ -30,12 +32,12 @@ func (t *trial) startTrivialComponent(server *servertest.Server, jid string) {
 			}
 			switch e.Name {
 			case "stream":
-				_, err = fmt.Fprintf(conn, "<handshake>%x</handshake>", sha1.Sum([]byte(e.Attr("id")+servertest.Secret)))
+				proof := sha1.Sum([]byte(e.Attr("id") + servertest.Secret))
+				_, err = fmt.Fprintf(conn, "<handshake>%x</handshake>", proof)
 			case "handshake":
-				connected <- struct{}{}
+				connected.Raise()
 			case "iq":
-				_, err = fmt.Fprintf(conn, "<iq type='result' id='%s' from='%s' to='%s'><score xmlns='urn:xmpp:reputation:0' jid='%s' num='-100'/></iq>",
-					e.Attr("id"), jid, e.Attr("from"), address(1))
+				_, err = fmt.Fprintf(conn, result, e.Attr("id"), jid, e.Attr("from"), address(1))
 			}
 		}
 		return err

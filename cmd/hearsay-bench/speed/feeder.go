@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"hearsay/gossip"
+	"hearsay/internal/wake"
 	"hearsay/signing"
 )
 
@@ -15,7 +16,7 @@ import (
 type feeder struct {
 	card signing.Card
 	// grown wakes gossip.
-	grown chan struct{}
+	grown wake.Signal
 
 	mu    sync.Mutex
 	feeds map[signing.FeedID]rater
@@ -23,17 +24,17 @@ type feeder struct {
 }
 
 func startFeeder(t *trial, buddy *rater, raters []*rater) *feeder {
-	host, err := gossip.Listen(buddy.key, []string{anyLoopbackRoute})
-	t.must(err)
-	t.Cleanup(func() { t.must(host.Close()) })
+	host := t.listen(buddy.key)
 	f := &feeder{
 		card:  signing.Card{ID: buddy.key.ID(), Domains: []string{buddy.domain}, Addresses: host.Addresses()},
-		grown: make(chan struct{}, 1), feeds: map[signing.FeedID]rater{},
+		grown: wake.NewSignal(), feeds: map[signing.FeedID]rater{},
 	}
 	for _, r := range raters {
 		f.release(r, len(r.batches))
 	}
-	t.background(gossip.New(gossip.Config{Certificate: host.Certificate(), Network: host, Feeds: f, Log: slog.New(slog.DiscardHandler), Now: time.Now}).Run)
+	t.background(gossip.New(gossip.Config{
+		Certificate: host.Certificate(), Network: host, Feeds: f, Log: slog.New(slog.DiscardHandler), Now: time.Now,
+	}).Run)
 	return f
 }
 
@@ -43,10 +44,7 @@ func (f *feeder) release(r *rater, batches int) {
 	defer f.mu.Unlock()
 	id := signing.FeedID{Origin: r.key.ID()}
 	f.feeds[id], f.news = rater{batches: r.batches[:batches], heads: r.heads[:batches]}, append(f.news, id)
-	select {
-	case f.grown <- struct{}{}:
-	default:
-	}
+	f.grown.Raise()
 }
 
 func (f *feeder) feed(id signing.FeedID) rater {
@@ -62,22 +60,21 @@ func (f *feeder) Offer(_ signing.NodeID, id signing.FeedID, _ signing.Head) (sig
 	return signing.Head{}, false
 }
 
-func (f *feeder) Read(id signing.FeedID, cursor signing.Head, limit int) (batches [][]byte, last signing.Head, err error) {
+func (f *feeder) Read(id signing.FeedID, cursor signing.Head, limit int) ([][]byte, signing.Head, error) {
 	r, next := f.feed(id), 0
 	if cursor != (signing.Head{}) {
 		next = int(cursor.Sequence) + 1
 	}
-	for last = cursor; next < len(r.batches) && limit > 0; next++ {
-		batches, last, limit = append(batches, r.batches[next]), r.heads[next], limit-len(r.batches[next])
+	var batches [][]byte
+	for ; next < len(r.batches) && limit > 0; next++ {
+		batches, cursor, limit = append(batches, r.batches[next]), r.heads[next], limit-len(r.batches[next])
 	}
-	return batches, last, nil
+	return batches, cursor, nil
 }
 
 func (f *feeder) News(ctx context.Context) (news gossip.News, err error) {
-	select {
-	case <-ctx.Done():
+	if !f.grown.Wait(ctx) {
 		return news, ctx.Err()
-	case <-f.grown:
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()

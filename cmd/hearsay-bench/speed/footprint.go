@@ -11,7 +11,6 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/util"
 
-	"hearsay/cmd/internal/nodetest"
 	"hearsay/node/admin"
 	"hearsay/signing"
 )
@@ -30,41 +29,41 @@ func measureIdle(t *trial) {
 }
 
 func measureStart(t *trial, w *world) {
-	t.compare(Figure{Unit: "ms", AtMost: 3}, func() float64 { return w.timeStart(t) }, func() float64 { return w.timeScan(t) })
+	t.compare(Figure{Unit: "ms", AtMost: 3}, w.timeStart, w.timeScan)
 }
 
 // timeStart gives the milliseconds from starting the process until it answers about a rated subject.
-func (w *world) timeStart(t *trial) float64 {
+func (w *world) timeStart() float64 {
 	w.node.Stop()
+	request := admin.SubjectRequest{Subject: w.asked[0]}
 	start, took := time.Now(), make(chan float64, 1)
-	t.background(func(ctx context.Context) error {
+	w.t.background(func(ctx context.Context) error {
 		for ; ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
-			if answer, _ := admin.Score.Call(ctx, w.node.Client, admin.SubjectRequest{Subject: w.asked[0]}); answer.Known {
+			if answer, _ := admin.Score.Call(ctx, w.node.Client, request); answer.Known {
 				took <- millisecondsSince(start)
 				break
 			}
 		}
 		return nil
 	})
-	w.node.Start()
-	w.settle(t)
-	t.until("the node answers", func() bool { return len(took) > 0 })
+	w.restart()
+	w.t.until("the node answers", func() bool { return len(took) > 0 })
 	return <-took
 }
 
 // timeScan gives the milliseconds that it takes to read the node's store, with
 // the node's own decoder, and put each rating into a Go map.
-func (w *world) timeScan(t *trial) float64 {
+func (w *world) timeScan() float64 {
 	w.node.Stop()
 	runtime.GC()
 	start := time.Now()
 	ratings, err := scan(filepath.Join(w.node.Dir, "store", "db"))
 	took := millisecondsSince(start)
-	if t.must(err); ratings != len(w.subjects) {
-		t.Fatalf("the store has ratings of %d subjects, and not of %d", ratings, len(w.subjects))
+	w.t.must(err)
+	if ratings != len(w.subjects) {
+		w.t.Fatalf("the store has ratings of %d subjects, and not of %d", ratings, len(w.subjects))
 	}
-	w.node.Start()
-	w.settle(t)
+	w.restart()
 	return took
 }
 
@@ -97,13 +96,11 @@ func measureRescore(t *trial, w *world) {
 	rescore := func() float64 {
 		level = buddyTrust*3/2 - level // Half, and whole again.
 		start := time.Now()
-		nodetest.Call(w.node, admin.SetBuddy, admin.SetBuddyRequest{
-			NodeRequest: admin.NodeRequest{Node: w.raters[0].domain}, BuddyTerms: admin.BuddyTerms{Trust: &level},
-		})
-		w.settle(t)
+		setBuddy(w.node, w.raters[0].domain, admin.BuddyTerms{Trust: &level})
+		w.settle()
 		return millisecondsSince(start)
 	}
-	t.compare(Figure{Unit: "ms", AtMost: 3}, rescore, func() float64 { return w.timeScan(t) })
+	t.compare(Figure{Unit: "ms", AtMost: 3}, rescore, w.timeScan)
 	waits := scoreLoad(w.node.Status().HTTP, 1, w.asked).during(t, func() { rescore() }).waits
 	t.record(Figure{Detail: "a query meanwhile, p99", Unit: "ms", Value: quantile(waits, 0.99)})
 	t.record(Figure{Detail: "a query meanwhile, slowest", Unit: "ms", Value: quantile(waits, 1)})

@@ -2,7 +2,6 @@ package speed
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -24,10 +23,12 @@ func (t *trial) gossipSubRate(records int) float64 {
 	var last *pubsub.Subscription
 	for i := range hosts {
 		var err error
-		hosts[i], err = libp2p.New(libp2p.ListenAddrStrings(anyLoopbackRoute), libp2p.Transport(tcp.NewTCPTransport), libp2p.DisableRelay(), libp2p.DisableMetrics())
+		hosts[i], err = libp2p.New(libp2p.ListenAddrStrings(anyLoopbackRoute), libp2p.Transport(tcp.NewTCPTransport),
+			libp2p.DisableRelay(), libp2p.DisableMetrics())
 		t.must(err)
 		defer hosts[i].Close()
-		if topics[i], last = t.joinGossipSub(ctx, hosts[i], records); i > 0 {
+		topics[i], last = t.joinGossipSub(ctx, hosts[i], records)
+		if i > 0 {
 			t.must(hosts[i].Connect(ctx, peer.AddrInfo{ID: hosts[i-1].ID(), Addrs: hosts[i-1].Addrs()}))
 		}
 	}
@@ -50,12 +51,12 @@ func (t *trial) gossipSubRate(records int) float64 {
 
 // joinGossipSub makes every queue long enough for all the records. At their defaults most are dropped.
 func (t *trial) joinGossipSub(ctx context.Context, h host.Host, records int) (*pubsub.Topic, *pubsub.Subscription) {
-	room := records + 10_000
-	router, err := pubsub.NewGossipSub(ctx, h, pubsub.WithPeerOutboundQueueSize(room), pubsub.WithValidateQueueSize(room))
+	n := records + 10_000
+	router, err := pubsub.NewGossipSub(ctx, h, pubsub.WithPeerOutboundQueueSize(n), pubsub.WithValidateQueueSize(n))
 	t.must(err)
 	topic, err := router.Join("ratings")
 	t.must(err)
-	subscription, err := topic.Subscribe(pubsub.WithBufferSize(room))
+	subscription, err := topic.Subscribe(pubsub.WithBufferSize(n))
 	t.must(err)
 	return topic, subscription
 }
@@ -66,11 +67,12 @@ func (t *trial) awaitMesh(ctx context.Context, first *pubsub.Topic, last *pubsub
 		t.must(first.Publish(ctx, nil))
 		brief, cancel := context.WithTimeout(ctx, 100*time.Millisecond)
 		_, err := last.Next(brief)
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			return
 		}
 		if ctx.Err() != nil {
-			t.must(fmt.Errorf("GossipSub formed no mesh: %w", ctx.Err()))
+			t.Fatalf("GossipSub formed no mesh: %w", ctx.Err())
 		}
 	}
 }

@@ -47,8 +47,10 @@ func (l load) during(t *trial, do func()) spell {
 	var over atomic.Bool
 	waits, start := make([][]float64, l.clients), time.Now()
 	for i := range waits {
+		conn, replies := t.dial(l.server)
+		defer conn.Close()
 		clients.Go(func() (err error) {
-			waits[i], err = l.ask(&over)
+			waits[i], err = l.ask(conn, replies, &over)
 			return err
 		})
 	}
@@ -59,12 +61,7 @@ func (l load) during(t *trial, do func()) spell {
 }
 
 // ask is one client. It makes at least one request.
-func (l load) ask(over *atomic.Bool) (waits []float64, err error) {
-	conn, replies, err := dial(l.server)
-	if err != nil {
-		return nil, err
-	}
-	defer conn.Close()
+func (l load) ask(conn net.Conn, replies *bufio.Reader, over *atomic.Bool) (waits []float64, err error) {
 	for i := rand.IntN(len(l.requests)); len(waits) == 0 || !over.Load(); i++ {
 		start := time.Now()
 		if _, err := conn.Write(l.requests[i%len(l.requests)]); err != nil {
@@ -78,12 +75,13 @@ func (l load) ask(over *atomic.Bool) (waits []float64, err error) {
 	return waits, nil
 }
 
-func dial(server string) (net.Conn, *bufio.Reader, error) {
+// dial makes a connection that lasts until the trial ends, at most.
+func (t *trial) dial(server string) (net.Conn, *bufio.Reader) {
 	conn, err := net.Dial("tcp", server)
-	if err != nil {
-		return nil, nil, err
-	}
-	return conn, bufio.NewReaderSize(conn, 64<<10), conn.SetDeadline(time.Now().Add(5 * nodetest.Patience))
+	t.must(err)
+	t.Cleanup(func() { conn.Close() })
+	t.must(conn.SetDeadline(time.Now().Add(5 * nodetest.Patience)))
+	return conn, bufio.NewReaderSize(conn, 64<<10)
 }
 
 // known marks an answer about a rated subject.
@@ -104,11 +102,11 @@ func scoreLoad(server string, clients int, addresses []string) load {
 
 // scoresLoad asks about perRequest addresses a request.
 func scoresLoad(server string, clients int, addresses []string) load {
+	const head = "POST /v1/scores HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
 	l := load{server: server, clients: clients, read: readAnswers(perRequest)}
 	for ; len(addresses) >= perRequest; addresses = addresses[perRequest:] {
 		body := `{"subjects":["` + strings.Join(addresses[:perRequest], `","`) + `"]}`
-		l.requests = append(l.requests, fmt.Appendf(nil,
-			"POST /v1/scores HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", len(body), body))
+		l.requests = append(l.requests, fmt.Appendf(nil, head+"Content-Length: %d\r\n\r\n%s", len(body), body))
 	}
 	return l
 }
@@ -131,7 +129,8 @@ func readBody(r *bufio.Reader) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if line = bytes.TrimSpace(line); len(line) == 0 {
+		line = bytes.TrimSpace(line)
+		if len(line) == 0 {
 			break
 		}
 		if value, ok := bytes.CutPrefix(line, []byte("Content-Length: ")); ok {

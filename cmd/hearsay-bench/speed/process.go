@@ -1,9 +1,8 @@
 package speed
 
 import (
-	"bufio"
 	"fmt"
-	"io"
+	"log"
 	"net"
 	"net/http"
 	"os"
@@ -16,25 +15,21 @@ import (
 	"hearsay/cmd/internal/nodetest"
 )
 
-// These variables tell a copy of the program what to be.
 const (
-	roleVariable     = "HEARSAY_BENCH_AS"
+	// These variables make a copy of the program the bare server, or have a daemon write a profile.
+	bareVariable     = "HEARSAY_BENCH_BARE"
 	profileVariable  = "HEARSAY_BENCH_PROFILE"
-	roleHearsay      = "hearsay"
-	roleBare         = "bare"
-	anyLoopbackPort  = "127.0.0.1:0"
 	anyLoopbackRoute = "/ip4/127.0.0.1/tcp/0"
 )
 
 // Stand has the program stand in for the hearsay command, or for a baseline, and
 // exit, if a measure started it as that. Otherwise it returns.
 func Stand() {
-	switch os.Getenv(roleVariable) {
-	case roleHearsay:
+	if os.Getenv(bareVariable) != "" {
+		log.Fatal(serveBare())
+	}
+	if os.Getenv(nodetest.AsCommand) != "" {
 		os.Exit(standAsHearsay())
-	case roleBare:
-		fmt.Fprintln(os.Stderr, serveBare())
-		os.Exit(1)
 	}
 }
 
@@ -46,8 +41,7 @@ func standAsHearsay() int {
 			err = pprof.StartCPUProfile(file)
 		}
 		if err != nil {
-			fmt.Fprintln(os.Stderr, err)
-			return 1
+			log.Fatal(err)
 		}
 		defer pprof.StopCPUProfile()
 	}
@@ -57,27 +51,22 @@ func standAsHearsay() int {
 // newNode makes a node, and does not start it.
 func (t *trial) newNode(domain string, flags ...string) *nodetest.Node {
 	n := nodetest.In(t, domain, filepath.Join(t.TempDir(), "node"))
-	n.Env = []string{roleVariable + "=" + roleHearsay}
 	if t.Profiles != "" {
 		t.must(os.MkdirAll(t.Profiles, 0o700))
 		n.Env = append(n.Env, profileVariable+"="+filepath.Join(t.Profiles, domain))
 	}
-	n.Run(append([]string{"init", "--domain", domain, "--listen", anyLoopbackRoute, "--http", anyLoopbackPort}, flags...)...)
+	n.Init(flags...)
 	return n
 }
 
 // serveBare is the least that a Go server can do for a look-up: no route, and one
-// fixed answer. It prints its address, and ends with its standard input.
+// fixed answer. It prints its address.
 func serveBare() error {
-	listener, err := net.Listen("tcp", anyLoopbackPort)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
 	fmt.Println(listener.Addr())
-	go func() {
-		_, _ = io.Copy(io.Discard, os.Stdin)
-		os.Exit(0)
-	}()
 	answer := []byte(sampleAnswer(address(1)))
 	return http.Serve(listener, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
@@ -93,19 +82,9 @@ func sampleAnswer(subject string) string {
 // startBare returns the address of a bare server in a process of its own.
 func (t *trial) startBare() string {
 	cmd := nodetest.Command()
-	cmd.Env, cmd.Stderr = append(cmd.Env, roleVariable+"="+roleBare), os.Stderr
-	stdin, err := cmd.StdinPipe()
-	t.must(err)
-	stdout, err := cmd.StdoutPipe()
-	t.must(err)
-	t.must(cmd.Start())
-	t.Cleanup(func() {
-		stdin.Close()
-		t.must(cmd.Wait())
-	})
-	line, err := bufio.NewReader(stdout).ReadString('\n')
-	t.must(err)
-	return strings.TrimSpace(line)
+	cmd.Env = append(cmd.Env, bareVariable+"=1")
+	process := nodetest.NewProcess(t, "the bare server", filepath.Join(t.TempDir(), "log"))
+	return strings.TrimSpace(process.Launch(cmd, func(log string) bool { return strings.HasSuffix(log, "\n") }))
 }
 
 // megabytes reads a field of a Linux process's status, such as VmRSS, in millions of bytes.

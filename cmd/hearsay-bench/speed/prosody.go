@@ -20,9 +20,7 @@ type site struct {
 }
 
 func siteConfig(domain string) servertest.Config {
-	return servertest.Config{
-		Hosts: []string{domain}, Components: []string{"hearsay." + domain, "far." + domain},
-	}
+	return servertest.Config{Hosts: []string{domain}, Components: []string{"hearsay." + domain, "far." + domain}}
 }
 
 // withCompanion adds the module that `hearsay setup` writes. It gives limited
@@ -42,7 +40,7 @@ func (t *trial) startProsody(c servertest.Config) *site {
 
 func (t *trial) startSite(c servertest.Config, flags ...string) *site {
 	s := t.startProsody(c)
-	s.node = t.newNode(c.Hosts[0], append(flags, "--xmpp-server", s.ComponentAddr(), "--xmpp-jid", c.Components[0], "--xmpp-secret-file", s.SecretFile())...)
+	s.node = t.newNode(c.Hosts[0], s.NodeFlags(flags...)...)
 	s.node.Start()
 	t.until("the node has reached Prosody", func() bool {
 		return s.user.IQ("get", c.Components[0], "<ping xmlns='urn:xmpp:ping'/>").Attr("type") == "result"
@@ -66,7 +64,7 @@ func (s *site) bounces(from string) bool {
 // awaitCompanion waits until the companion has the verdicts so far, by way of one more.
 func (s *site) awaitCompanion(t *trial) {
 	last := "last@" + s.far.JID
-	nodetest.Call(s.node, admin.Rate, admin.RateRequest{Subject: last, Score: -100})
+	s.node.Block(last)
 	t.until("Prosody has the verdicts", func() bool { return s.bounces(last) })
 }
 
@@ -83,20 +81,24 @@ func measureScoreQueries(t *trial) {
 		start := time.Now()
 		for i := range queries + inFlight {
 			if i >= inFlight {
-				if reply := s.user.Wait("a score", servertest.From("iq", component)); reply.Find("score").Attr("num") != "-100" {
+				reply := s.user.Wait("a score", servertest.From("iq", component))
+				if reply.Find("score").Attr("num") != "-100" {
 					t.Fatalf("wanted a score of -100, and got %s", reply)
 				}
 			}
 			if i < queries {
-				s.user.Stanza("iq", "get", component, "<score xmlns='urn:xmpp:reputation:0' jid='"+address(i*7919%subjects)+"'/>")
+				subject := address(i * 7919 % subjects)
+				s.user.Stanza("iq", "get", component, "<score xmlns='urn:xmpp:reputation:0' jid='"+subject+"'/>")
 			}
 		}
 		return float64(queries) / time.Since(start).Seconds()
 	}
-	t.compare(Figure{Unit: "queries/s", AtLeast: 0.9}, func() float64 { return rate("hearsay.a.example") }, func() float64 { return rate("trivial.a.example") })
+	t.compare(Figure{Unit: "queries/s", AtLeast: 0.9},
+		func() float64 { return rate("hearsay.a.example") },
+		func() float64 { return rate("trivial.a.example") })
 }
 
-// measureCompanion sends messages to a user of two Prosodys, of which one has the companion and a long list of verdicts.
+// measureCompanion sends messages to a user of two Prosodys. One has the companion and a long list of verdicts.
 func measureCompanion(t *trial) {
 	with, without := t.startSite(t.withCompanion(siteConfig("a.example"))), t.startProsody(siteConfig("a.example"))
 	with.block(t, t.scaled(100_000))
@@ -104,7 +106,8 @@ func measureCompanion(t *trial) {
 	var burst strings.Builder
 	messages := t.scaled(3000)
 	for i := range messages {
-		fmt.Fprintf(&burst, "<message from='sender%d@far.a.example/x' to='user@a.example' type='chat' id='m'><body>Shall we meet at noon?</body></message>", i%1000)
+		fmt.Fprintf(&burst, "<message from='sender%d@far.a.example/x' to='user@a.example' type='chat' id='m'>"+
+			"<body>Shall we meet at noon?</body></message>", i%1000)
 	}
 	rate := func(s *site) func() float64 {
 		pass := func() {
@@ -123,10 +126,12 @@ func measureCompanion(t *trial) {
 			return float64(passes*messages) / (s.processorTime(t) - before)
 		}
 	}
-	t.compare(Figure{Detail: "by Prosody's processor time", Unit: "messages/s", AtLeast: 0.9}, rate(with), rate(without))
+	figure := Figure{Detail: "by Prosody's processor time", Unit: "messages/s", AtLeast: 0.9}
+	t.compare(figure, rate(with), rate(without))
 }
 
-// processorTime is Prosody's, in seconds. On one busy stream it also pauses between reads, which would hide a module's cost.
+// processorTime is Prosody's, in seconds. On one busy stream it also pauses between reads,
+// which would hide a module's cost.
 func (s *site) processorTime(t *trial) float64 {
 	seconds, err := strconv.ParseFloat(s.Eval("return os.clock()"), 64)
 	t.must(err)
@@ -145,13 +150,14 @@ func measureReaction(t *trial) {
 	a.awaitCompanion(t)
 	b.awaitCompanion(t)
 	nodetest.Pair(a.node, b.node, 100)
-	nodetest.Call(b.node, admin.SetBuddy, admin.SetBuddyRequest{NodeRequest: admin.NodeRequest{Node: "a.example"}, BuddyTerms: admin.BuddyTerms{Decisive: new(true)}})
+	setBuddy(b.node, "a.example", admin.BuddyTerms{Decisive: new(true)})
 	var waits []float64
 	// Twenty blocked accounts would limit their domain, and the user has a daily allowance of reports.
 	for i := range min(3*t.Rounds, 15) {
 		spammer := fmt.Sprintf("spammer%d@far.example", i)
 		for j := range 4 {
-			nodetest.Call(a.node, admin.Report, trust.Report{Subject: subjectOf(spammer), Reporter: subjectOf(fmt.Sprintf("witness%d@a.example", j))})
+			witness := subjectOf(fmt.Sprintf("witness%d@a.example", j))
+			nodetest.Call(a.node, admin.Report, trust.Report{Subject: subjectOf(spammer), Reporter: witness})
 		}
 		b.node.AwaitScore(spammer, -40)
 		time.Sleep(t.Spell / 4)                       // The deciding report is to find the links at rest.

@@ -32,8 +32,8 @@ func measureHTTP(t *trial, w *world) {
 }
 
 func measureBatch(t *trial, w *world) {
-	server, stop := t.startRedis(w.subjects)
-	defer stop()
+	server, process := t.startRedis(w.subjects)
+	defer process.Kill()
 	ours, redis := scoresLoad(w.node.Status().HTTP, clients, w.asked), redisLoad(server, clients, w.asked)
 	t.compare(Figure{Unit: "subjects/s", AtLeast: 0.5},
 		func() float64 { return perRequest * ours.run(t).rate() },
@@ -47,7 +47,7 @@ func measureBusy(t *trial, w *world) {
 		func() float64 {
 			send := w.prepareRevisions(t)
 			s := l.during(t, func() { rates = append(rates, send()) })
-			w.settle(t)
+			w.settle()
 			return quantile(s.waits, 0.99)
 		},
 		func() float64 { return quantile(l.run(t).waits, 0.99) })
@@ -77,7 +77,8 @@ func (w *world) prepareRevisions(t *trial) (send func() float64) {
 			release()
 		}
 		t.until("the node has every revision", w.isLevel)
-		return float64(len(releases)*batchStatements) / max(time.Since(start), time.Duration(len(releases))*pace).Seconds()
+		took := max(time.Since(start), time.Duration(len(releases))*pace)
+		return float64(len(releases)*batchStatements) / took.Seconds()
 	}
 }
 
@@ -95,7 +96,7 @@ func measureLookup(t *trial, w *world) {
 	n, err := node.Open(node.Options{Dir: w.node.Dir, Log: io.Discard})
 	t.must(err)
 	stop := t.background(n.Run)
-	w.settle(t)
+	w.settle()
 	scores := make(map[signing.Key]int8, len(w.subjects))
 	for _, subject := range w.subjects {
 		scores[signing.KeyOf(address(subject))] = -50
@@ -105,8 +106,7 @@ func measureLookup(t *trial, w *world) {
 		func() float64 { return w.timeLookups(t, func(s trust.Subject) bool { return n.Answer(s).Known }) },
 		func() float64 { return w.timeLookups(t, func(s trust.Subject) bool { return scores[s.Key()] != 0 }) })
 	stop()
-	w.node.Start()
-	w.settle(t)
+	w.restart()
 }
 
 // timeLookups gives the nanoseconds from an address to its answer.

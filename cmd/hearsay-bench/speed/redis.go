@@ -2,29 +2,26 @@ package speed
 
 import (
 	"bufio"
-	"bytes"
-	"context"
 	"fmt"
-	"net"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"hearsay/cmd/internal/nodetest"
 )
 
 // startRedis starts a Redis that holds an answer for each subject, and returns its address.
-func (t *trial) startRedis(subjects []int) (server string, stop func()) {
+func (t *trial) startRedis(subjects []int) (server string, process *nodetest.Process) {
 	if _, err := exec.LookPath("redis-server"); err != nil {
-		t.Fatalf("Redis is missing: apt-get install redis-server")
+		nodetest.Missing(t, "Redis", "apt-get install redis-server")
 	}
-	t.until("Redis has a port", func() bool {
-		server, stop = t.launchRedis()
-		return server != ""
-	})
-	conn, replies, err := dial(server)
-	t.must(err)
-	defer conn.Close()
+	server, dir := nodetest.SpareAddress().String(), t.TempDir()
+	host, port, _ := strings.Cut(server, ":")
+	process = nodetest.NewProcess(t, "Redis", filepath.Join(dir, "log"))
+	process.Launch(exec.Command("redis-server", "--bind", host, "--port", port, "--save", "", "--dir", dir),
+		func(log string) bool { return strings.Contains(log, "Ready to accept connections") })
+	conn, replies := t.dial(server)
 	for some := range slices.Chunk(subjects, 1000) {
 		command := []string{"MSET"}
 		for _, n := range some {
@@ -36,29 +33,7 @@ func (t *trial) startRedis(subjects []int) (server string, stop func()) {
 			t.Fatalf("filling Redis: %q, %v", reply, err)
 		}
 	}
-	return server, stop
-}
-
-// launchRedis returns no address if another program took the port first.
-func (t *trial) launchRedis() (server string, stop func()) {
-	free, err := net.Listen("tcp", anyLoopbackPort)
-	t.must(err)
-	t.must(free.Close())
-	host, port, _ := strings.Cut(free.Addr().String(), ":")
-	dir := t.TempDir()
-	logFile := filepath.Join(dir, "log")
-	stop = t.background(func(ctx context.Context) error {
-		_ = exec.CommandContext(ctx, "redis-server", "--bind", host, "--port", port, "--save", "", "--dir", dir, "--logfile", logFile).Run()
-		return nil // Its log says more than its status would.
-	})
-	t.until("Redis has started", func() bool {
-		log, _ := os.ReadFile(logFile) // At first there is none.
-		if bytes.Contains(log, []byte("Ready to accept connections")) {
-			server = free.Addr().String()
-		}
-		return server != "" || bytes.Contains(log, []byte("Address already in use"))
-	})
-	return server, stop
+	return server, process
 }
 
 func appendCommand(data []byte, words ...string) []byte {

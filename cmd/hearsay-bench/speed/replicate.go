@@ -20,11 +20,12 @@ import (
 func (t *trial) line(length int) (nodes []*nodetest.Node) {
 	for i := range length {
 		nodes = append(nodes, t.newNode(fmt.Sprintf("node%d.example", i)))
-		if nodes[i].Start(); i > 0 {
+		nodes[i].Start()
+		if i > 0 {
 			nodetest.Pair(nodes[i-1], nodes[i], 100)
 		}
 	}
-	nodetest.Call(nodes[0], admin.Rate, admin.RateRequest{Subject: "first.example", Score: -100})
+	nodes[0].Block("first.example")
 	t.until("the line is linked", func() bool { return nodes[length-1].Score("first.example").Known })
 	return nodes
 }
@@ -56,14 +57,12 @@ func measureReplication(t *trial, ratings int) {
 // measureHops times one rating, from the admin's request until the fourth node answers with it.
 func measureHops(t *trial) {
 	nodes, samples := t.line(4), t.scaled(100)
-	conn, replies, err := dial(nodes[3].Status().HTTP)
-	t.must(err)
-	defer conn.Close()
+	conn, replies := t.dial(nodes[3].Status().HTTP)
 	rated := 0
 	travel := func() float64 {
 		rated++
 		request, start := scoreRequest(address(rated)), time.Now()
-		nodetest.Call(nodes[0], admin.Rate, admin.RateRequest{Subject: address(rated), Score: -100})
+		nodes[0].Block(address(rated))
 		for body := []byte(nil); !bytes.Contains(body, known); {
 			_, err := conn.Write(request)
 			t.must(err)
@@ -103,16 +102,11 @@ func (t *trial) bareHop() func() float64 {
 
 // stream returns both ends of a libp2p stream.
 func (t *trial) stream(key signing.WorkingKey) (near, far gossip.Conn) {
-	listen := func(key signing.WorkingKey) *gossip.Host {
-		host, err := gossip.Listen(key, []string{anyLoopbackRoute})
-		t.must(err)
-		t.Cleanup(func() { t.must(host.Close()) })
-		return host
-	}
-	dialler, listener := listen(newKey()), listen(key)
+	dialler, listener := t.listen(newKey()), t.listen(key)
 	ctx, cancel := context.WithTimeout(t.ctx, nodetest.Patience)
 	defer cancel()
-	near, err := dialler.Dial(ctx, gossip.Buddy{ID: key.ID(), Key: key.Certificate().Working, Addresses: listener.Addresses()})
+	buddy := gossip.Buddy{ID: key.ID(), Key: key.Certificate().Working, Addresses: listener.Addresses()}
+	near, err := dialler.Dial(ctx, buddy)
 	t.must(err)
 	// libp2p announces a stream with its first write.
 	_, err = near.Write([]byte{0})
@@ -122,4 +116,11 @@ func (t *trial) stream(key signing.WorkingKey) (near, far gossip.Conn) {
 	_, err = io.ReadFull(far, []byte{0})
 	t.must(err)
 	return near, far
+}
+
+func (t *trial) listen(key signing.WorkingKey) *gossip.Host {
+	host, err := gossip.Listen(key, []string{anyLoopbackRoute})
+	t.must(err)
+	t.Cleanup(func() { t.must(host.Close()) })
+	return host
 }

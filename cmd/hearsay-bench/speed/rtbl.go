@@ -27,8 +27,10 @@ func measureRTBL(t *trial) {
 	config.Extra = fmt.Sprintf("Component %q \"pubsub\"\nstorage = \"memory\"", pubsubAt)
 	stock := t.startProsody(config)
 	stock.Eval(fmt.Sprintf(`local service = prosody.hosts[%q].modules.pubsub.service
-		assert(service:create(%[2]q, true)) assert(service:add_subscription(%[2]q, true, %[3]q))`, pubsubAt, rtblNode, rooms))
-	t.compare(Figure{Unit: "blocks/s", AtLeast: 5}, ours.blockRate(t, ours.importBlocks), stock.blockRate(t, stock.publishBlocks))
+		assert(service:create(%[2]q, true)) assert(service:add_subscription(%[2]q, true, %[3]q))`,
+		pubsubAt, rtblNode, rooms))
+	t.compare(Figure{Unit: "blocks/s", AtLeast: 5},
+		ours.blockRate(t, ours.importBlocks), stock.blockRate(t, stock.publishBlocks))
 }
 
 func roomsConfig(service string) servertest.Config {
@@ -59,9 +61,11 @@ func (s *site) blockRate(t *trial, block func(accounts []string)) func() float64
 		total += count
 		start := time.Now()
 		block(accounts)
-		t.until("the room service has every block", func() bool { return strings.Contains(s.Log(), fmt.Sprintf("bans counted: %d.", total)) })
+		counted := fmt.Sprintf("bans counted: %d.", total)
+		t.until("the room service has every block", func() bool { return strings.Contains(s.Log(), counted) })
 		took := time.Since(start)
-		s.far.Sendf("<presence from='%s/x' to='lobby@%s/bot' id='join'><x xmlns='http://jabber.org/protocol/muc'/></presence>", accounts[count-1], rooms)
+		s.far.Sendf("<presence from='%s/x' to='lobby@%s/bot' id='join'>"+
+			"<x xmlns='http://jabber.org/protocol/muc'/></presence>", accounts[count-1], rooms)
 		if answer := s.far.Wait("the room's answer", servertest.ID("join")); answer.Condition() != "forbidden" {
 			t.Fatalf("a blocked account got %s", answer)
 		}
@@ -76,9 +80,10 @@ func (s *site) importBlocks(accounts []string) {
 
 // publishBlocks sends all its requests at once, and then takes their results.
 func (s *site) publishBlocks(accounts []string) {
+	const request = "<pubsub xmlns='http://jabber.org/protocol/pubsub'><publish node='%s'><item id='%s'>" +
+		"<report xmlns='urn:xmpp:reporting:1' reason='urn:xmpp:reporting:spam'/></item></publish></pubsub>"
 	for _, account := range accounts {
-		s.user.Stanza("iq", "set", pubsubAt, fmt.Sprintf(`<pubsub xmlns='http://jabber.org/protocol/pubsub'><publish node='%s'><item id='%s'>`+
-			`<report xmlns='urn:xmpp:reporting:1' reason='urn:xmpp:reporting:spam'/></item></publish></pubsub>`, rtblNode, signing.KeyOf(account)))
+		s.user.Stanza("iq", "set", pubsubAt, fmt.Sprintf(request, rtblNode, signing.KeyOf(account)))
 	}
 	for range accounts {
 		s.user.Wait("a result", servertest.From("iq", pubsubAt))

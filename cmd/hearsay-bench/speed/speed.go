@@ -38,7 +38,8 @@ type measure struct {
 	once func(*trial)
 }
 
-// measures run in this order. Memory comes before those that restart the daemon, and busy, which fills its store, after them.
+// measures run in this order. Memory comes before those that restart the daemon,
+// and busy, which fills its store, after them.
 var measures = []measure{
 	{name: "http", loaded: measureHTTP},
 	{name: "batch", loaded: measureBatch},
@@ -90,7 +91,8 @@ func Run(ctx context.Context, o Options, report func(Figure)) error {
 	if err := o.check(); err != nil {
 		return err
 	}
-	chosen := slices.DeleteFunc(slices.Clone(measures), func(m measure) bool { return !slices.Contains(o.Measures, m.name) })
+	unwanted := func(m measure) bool { return !slices.Contains(o.Measures, m.name) }
+	chosen := slices.DeleteFunc(slices.Clone(measures), unwanted)
 	var failures []error
 	try := func(heading Figure, work func(*trial)) {
 		if ctx.Err() == nil {
@@ -101,7 +103,8 @@ func Run(ctx context.Context, o Options, report func(Figure)) error {
 	for _, ratings := range o.Ratings {
 		for _, workload := range o.Workloads {
 			if len(loaded) > 0 {
-				try(Figure{Measure: "loading", Workload: workload, Ratings: ratings}, func(t *trial) { measureLoaded(t, loaded) })
+				heading := Figure{Measure: "loading", Workload: workload, Ratings: ratings}
+				try(heading, func(t *trial) { measureLoaded(t, loaded) })
 			}
 		}
 	}

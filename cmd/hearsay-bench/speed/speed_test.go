@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"hearsay/cmd/internal/nodetest"
 )
 
 func TestMain(m *testing.M) {
@@ -17,8 +19,8 @@ func TestMain(m *testing.M) {
 // Each measure fails unless it gets the right answers, so this checks results. It says nothing about times.
 func TestEveryMeasureGivesFigures(t *testing.T) {
 	for _, program := range []string{"redis-server", "prosody"} {
-		if _, err := exec.LookPath(program); err != nil && os.Getenv("HEARSAY_TEST_NO_SKIP") != "1" {
-			t.Skipf("%s is missing: apt-get install redis-server prosody prosody-modules", program)
+		if _, err := exec.LookPath(program); err != nil {
+			nodetest.Missing(t, program, "apt-get install redis-server prosody prosody-modules")
 		}
 	}
 	taken := map[string]bool{}

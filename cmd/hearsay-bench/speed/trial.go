@@ -83,11 +83,7 @@ func (t *trial) TempDir() string {
 	return dir
 }
 
-func (t *trial) must(err error) {
-	if err != nil {
-		t.Fatalf("%w", err)
-	}
-}
+func (t *trial) must(err error) { nodetest.Must(t, err) }
 
 // background runs a task until the trial ends.
 func (t *trial) background(task func(context.Context) error) (stop func()) {
@@ -109,7 +105,8 @@ func (t *trial) background(task func(context.Context) error) (stop func()) {
 // until waits for a condition. It looks often, since the wait is what is being timed.
 func (t *trial) until(what string, holds func() bool) {
 	for start := time.Now(); !holds(); time.Sleep(min(time.Since(start)/100, 50*time.Millisecond)) {
-		if t.must(t.ctx.Err()); time.Since(start) > nodetest.Patience {
+		t.must(t.ctx.Err())
+		if time.Since(start) > nodetest.Patience {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}

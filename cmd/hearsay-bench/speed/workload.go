@@ -118,17 +118,20 @@ func (w *workload) endorsements(by int) (statements []signing.Statement) {
 // rating makes an opinion, mostly a bad one, or three times in ten a tally of reports.
 func (w *workload) rating(n int) signing.Statement {
 	const day = 24 * time.Hour
-	s := signing.Statement{Kind: signing.KindRating, Issued: w.now.Add(-time.Duration(w.random.Int64N(int64(20 * day))))}
-	subject := subjectOf(address(n))
-	if s.Key = subject.Key(); subject.IsAccount() {
+	subject, issued := subjectOf(address(n)), w.now.Add(-time.Duration(w.random.Int64N(int64(20*day))))
+	s := signing.Statement{Kind: signing.KindRating, Key: subject.Key(), Issued: issued}
+	if subject.IsAccount() {
 		s.Domain = subject.Domain().String()
 	} else {
 		s.Name = subject.String()
 	}
-	if reporters := 1 + w.random.IntN(10); w.random.IntN(10) < 3 {
-		s.Body = signing.Rating{Points: 10 * reporters, Reporters: uint32(reporters), TallyExpires: s.Issued.Add(30 * day)}
+	reporters := 1 + w.random.IntN(10)
+	if w.random.IntN(10) < 3 {
+		expires := issued.Add(30 * day)
+		s.Body = signing.Rating{Points: 10 * reporters, Reporters: uint32(reporters), TallyExpires: expires}
 	} else {
-		s.Body = signing.Rating{Opinion: w.random.IntN(130) - 100, Reason: "spam", OpinionExpires: s.Issued.Add(180 * day)}
+		opinion := w.random.IntN(130) - 100
+		s.Body = signing.Rating{Opinion: opinion, Reason: "spam", OpinionExpires: issued.Add(180 * day)}
 	}
 	return s
 }

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/internal/stanza"
 	"hearsay/internal/wake"
 )
@@ -33,9 +34,9 @@ type Client struct {
 	inbox []*Element
 }
 
-var stanzaIDs atomic.Uint64
+const streamHeader = "<stream:stream xmlns='%s' xmlns:stream='http://etherx.jabber.org/streams' to='%s'"
 
-func newID() string { return fmt.Sprint("t", stanzaIDs.Add(1)) }
+var lastID atomic.Uint64
 
 // Login starts a session, fetches the roster and goes online. Without a
 // resource in jid, the server picks one.
@@ -59,7 +60,8 @@ func (s *Server) TryLogin(jid string) (refusal string) {
 	c := s.authenticate(host, "PLAIN", "\x00"+user+"\x00"+Password)
 	defer c.conn.Close()
 	id := c.Stanza("iq", "set", "", "<bind xmlns='urn:ietf:params:xml:ns:xmpp-bind'/>")
-	return c.Wait("a session or a refusal", func(e *Element) bool { return ID(id)(e) || e.Name() == "error" }).Find("text").Text()
+	answer := c.Wait("a session or a refusal", func(e *Element) bool { return ID(id)(e) || e.Name() == "error" })
+	return answer.Find("text").Text()
 }
 
 func (s *Server) authenticate(host, mechanism, credentials string) *Client {
@@ -93,7 +95,8 @@ func (s *Server) SignUp(jid string) *Client {
 	user, host, _ := strings.Cut(jid, "@")
 	c := s.dial(s.ClientAddr())
 	c.open(host)
-	c.Set("", fmt.Sprintf("<query xmlns='jabber:iq:register'><username>%s</username><password>%s</password></query>", Escape(user), Password))
+	account := "<username>" + Escape(user) + "</username><password>" + Password + "</password>"
+	c.Set("", "<query xmlns='jabber:iq:register'>"+account+"</query>")
 	c.Close()
 	return s.Login(jid)
 }
@@ -103,7 +106,7 @@ func (s *Server) Component(jid string) *Client {
 	s.t.Helper()
 	c := s.dial(s.ComponentAddr())
 	c.JID, c.Bare, c.component = jid, jid, true
-	c.Sendf("<stream:stream xmlns='jabber:component:accept' xmlns:stream='http://etherx.jabber.org/streams' to='%s'>", jid)
+	c.Sendf(streamHeader+">", "jabber:component:accept", jid)
 	c.Sendf("<handshake>%x</handshake>", sha1.Sum([]byte(c.expect("stream").Attr("id")+Secret)))
 	c.expect("handshake")
 	return c
@@ -111,10 +114,8 @@ func (s *Server) Component(jid string) *Client {
 
 func (s *Server) dial(addr string) *Client {
 	s.t.Helper()
-	conn, err := net.DialTimeout("tcp", addr, Patience)
-	if err != nil {
-		s.t.Fatal(err)
-	}
+	conn, err := net.DialTimeout("tcp", addr, nodetest.Patience)
+	nodetest.Must(s.t, err)
 	c := &Client{t: s.t, conn: conn, arrived: wake.NewSignal(), closed: make(chan struct{})}
 	go c.read()
 	s.t.Cleanup(func() {
@@ -134,7 +135,7 @@ func (c *Client) For(t testing.TB) *Client {
 
 func (c *Client) open(host string) {
 	c.t.Helper()
-	c.Sendf("<stream:stream xmlns='jabber:client' xmlns:stream='http://etherx.jabber.org/streams' to='%s' version='1.0'>", host)
+	c.Sendf(streamHeader+" version='1.0'>", "jabber:client", host)
 	c.expect("stream")
 	c.expect("features")
 }
@@ -177,7 +178,7 @@ func (c *Client) WaitClosed() {
 	c.t.Helper()
 	select {
 	case <-c.closed:
-	case <-time.After(Patience):
+	case <-time.After(nodetest.Patience):
 		c.t.Fatalf("%s: gave up waiting for the session to end", c.JID)
 	}
 }
@@ -199,18 +200,12 @@ func (c *Client) Sendf(format string, args ...any) {
 // Stanza sends a stanza with a new id, which it returns. Type and to may be empty.
 func (c *Client) Stanza(kind, typ, to, payload string) (id string) {
 	c.t.Helper()
-	id = newID()
-	attrs := "id='" + id + "'"
-	if typ != "" {
-		attrs += " type='" + typ + "'"
-	}
-	if to != "" {
-		attrs += " to='" + Escape(to) + "'"
-	}
+	id = fmt.Sprint("t", lastID.Add(1))
+	head := stanza.New("", kind, "id", id, "type", typ, "to", to)
 	if c.component {
-		attrs += " from='" + c.JID + "'"
+		head.Set("from", c.JID)
 	}
-	c.Sendf("<%s %s>%s</%[1]s>", kind, attrs, payload)
+	c.Sendf("%s>%s</%s>", strings.TrimSuffix(head.String(), "/>"), payload, kind)
 	return id
 }
 
@@ -299,7 +294,7 @@ func Befriend(a, b *Client) {
 // What describes it, for the message if none comes.
 func (c *Client) Wait(what string, match Match) *Element {
 	c.t.Helper()
-	timeout := time.After(Patience)
+	timeout := time.After(nodetest.Patience)
 	for ended := false; ; {
 		if e := c.Take(match); e != nil {
 			return e

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"hearsay/cmd/internal/nodetest"
 )
 
 // ejabberdMain starts ejabberd, then runs each line of input for [Server.Eval].
@@ -54,9 +56,9 @@ func Ejabberd(t testing.TB, config Config) *Server {
 	root := os.Getenv("HEARSAY_TEST_EJABBERD_ROOT")
 	found, _ := filepath.Glob(root + "/usr/lib/*/ejabberd-*/ebin")
 	if _, err := exec.LookPath("erlc"); err != nil || len(found) == 0 {
-		missing(t, "ejabberd", "ejabberd")
+		nodetest.Missing(t, "ejabberd", "apt-get install ejabberd")
 	}
-	return start(t, ejabberd{libs: []string{filepath.Dir(filepath.Dir(found[0])), root + "/usr/lib/erlang/lib"}}, config)
+	return start(t, ejabberd{[]string{filepath.Dir(filepath.Dir(found[0])), root + "/usr/lib/erlang/lib"}}, config)
 }
 
 func (ejabberd) name() string { return "ejabberd" }
@@ -103,13 +105,9 @@ func (e ejabberd) compile(s *Server, ebin string, env []string) {
 
 func ejabberdConfig(s *Server) string {
 	c := &s.Config
-	level := "info"
-	if c.Debug {
-		level = "debug"
-	}
 	var b strings.Builder
 	fmt.Fprintf(&b, `hosts: %s
-loglevel: %s
+loglevel: info
 acme: {auto: false}
 auth_password_format: plain
 registration_timeout: infinity
@@ -121,13 +119,13 @@ acl: {admin: {user: %s}}
 access_rules: {configure: {allow: admin}}
 %s
 listen:
-  - {ip: "%[6]s", port: %[7]d, module: ejabberd_c2s}
-  - {ip: "%[6]s", port: %[3]d, module: ejabberd_s2s_in}
-`, quoted("[%s]", slices.Concat(c.Hosts, c.AnonymousHosts)), level, s.addr(serverPort).Port(),
+  - {ip: "%[5]s", port: %[6]d, module: ejabberd_c2s}
+  - {ip: "%[5]s", port: %[2]d, module: ejabberd_s2s_in}
+`, quoted("[%s]", slices.Concat(c.Hosts, c.AnonymousHosts)), s.addr(serverPort).Port(),
 		quoted("[%s]", c.Admins), c.Extra, s.ip, s.addr(clientPort).Port())
 	if len(c.Components) > 0 {
-		fmt.Fprintf(&b, "  - ip: \"%s\"\n    port: %d\n    module: ejabberd_service\n    global_routes: false\n    hosts:\n",
-			s.ip, s.addr(componentPort).Port())
+		fmt.Fprintf(&b, "  - ip: \"%s\"\n    port: %d\n", s.ip, s.addr(componentPort).Port())
+		b.WriteString("    module: ejabberd_service\n    global_routes: false\n    hosts:\n")
 	}
 	for _, jid := range c.Components {
 		fmt.Fprintf(&b, "      %q: {password: %q}\n", jid, Secret)
@@ -153,8 +151,6 @@ listen:
 	}
 	return b.String()
 }
-
-func (ejabberd) stop(p *process) { fmt.Fprintln(p.stdin, "0 init:stop()") }
 
 func (ejabberd) register(s *Server, user, host string) {
 	s.t.Helper()

@@ -7,10 +7,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
-	"syscall"
 	"testing"
+
+	"hearsay/cmd/internal/nodetest"
 )
 
 //go:embed mod_servertest.lua
@@ -24,17 +24,9 @@ func Prosody(t testing.TB, config Config) *Server {
 	t.Helper()
 	p := prosody{root: os.Getenv("HEARSAY_TEST_PROSODY_ROOT")}
 	if _, err := exec.LookPath(p.program("prosody")); err != nil {
-		missing(t, "Prosody", "prosody prosody-modules")
+		nodetest.Missing(t, "Prosody", "apt-get install prosody prosody-modules")
 	}
 	return start(t, p, config)
-}
-
-// ProsodyHas reports whether the Prosody under test has a module, such as "anti_spam".
-func ProsodyHas(module string) bool {
-	found, _ := filepath.Glob(os.Getenv("HEARSAY_TEST_PROSODY_ROOT") + "/usr/lib/prosody/modules/mod_" + module + "*")
-	return slices.ContainsFunc(found, func(path string) bool {
-		return strings.TrimSuffix(filepath.Base(path), ".lua") == "mod_"+module
-	})
 }
 
 func (prosody) name() string { return "prosody" }
@@ -54,9 +46,7 @@ func (p prosody) run(s *Server, name string, args ...string) *exec.Cmd {
 		return exec.Command(name, args...)
 	}
 	script, err := os.ReadFile(p.program(name))
-	if err != nil {
-		s.t.Fatal(err)
-	}
+	nodetest.Must(s.t, err)
 	moved := s.write(name+".lua", strings.ReplaceAll(string(script), "'/usr/lib/", "'"+p.root+"/usr/lib/"))
 	return exec.Command("lua5.4", append([]string{moved}, args...)...)
 }
@@ -70,24 +60,21 @@ func (p prosody) command(s *Server) *exec.Cmd {
 
 func prosodyGlobals(s *Server) string {
 	c := &s.Config
-	level, paths := "info", []string{"$DIR/modules"}
-	if c.Debug {
-		level = "debug"
-	}
+	paths := []string{"$DIR/modules"}
 	if c.ModuleDir != "" {
 		paths = append(paths, c.ModuleDir)
 	}
-	modules := append([]string{"servertest", "roster", "saslauth", "disco", "ping", "blocklist", "register", "dialback"}, c.Modules...)
+	always := []string{"servertest", "roster", "saslauth", "disco", "ping", "blocklist", "register", "dialback"}
 	return fmt.Sprintf(`run_as_root = true
 pidfile = "$DIR/prosody.pid"
 data_path = "$DIR/data"
 certificates = "$DIR/data"
-log = { { levels = { min = %q }, to = "console" } }
+log = { { levels = { min = "info" }, to = "console" } }
 plugin_paths = %s
 modules_enabled = %s
 admins = %s
-interfaces = { "%[5]s" }
-component_interfaces = { "%[5]s" }
+interfaces = { "%[4]s" }
+component_interfaces = { "%[4]s" }
 c2s_ports = { %d }
 s2s_ports = { %d }
 component_ports = { %d }
@@ -101,7 +88,7 @@ allow_unencrypted_plain_auth = true
 allow_registration = true
 authentication = "internal_plain"
 %s
-`, level, quoted("{%s}", paths), quoted("{%s}", modules), quoted("{%s}", c.Admins), s.ip,
+`, quoted("{%s}", paths), quoted("{%s}", append(always, c.Modules...)), quoted("{%s}", c.Admins), s.ip,
 		s.addr(clientPort).Port(), s.addr(serverPort).Port(), s.addr(componentPort).Port(), c.Extra)
 }
 
@@ -111,7 +98,8 @@ func prosodySections(c *Config) string {
 		fmt.Fprintf(&b, "VirtualHost %q\n%s\n", host, c.Sections[host])
 	}
 	for _, host := range c.AnonymousHosts {
-		fmt.Fprintf(&b, "VirtualHost %q\nauthentication = \"anonymous\"\nallow_anonymous_s2s = true\n%s\n", host, c.Sections[host])
+		fmt.Fprintf(&b, "VirtualHost %q\nauthentication = \"anonymous\"\nallow_anonymous_s2s = true\n%s\n",
+			host, c.Sections[host])
 	}
 	for _, jid := range c.Components {
 		fmt.Fprintf(&b, "Component %q\ncomponent_secret = %q\n%s\n", jid, Secret, c.Sections[jid])
@@ -130,10 +118,6 @@ func quoted(format string, items []string) string {
 		list = append(list, `"`+item+`"`)
 	}
 	return fmt.Sprintf(format, strings.Join(list, ", "))
-}
-
-func (prosody) stop(p *process) {
-	_ = p.Process.Signal(syscall.SIGTERM) // It fails only if the server has exited.
 }
 
 var notAlphanumeric = regexp.MustCompile(`[^a-zA-Z0-9]`)

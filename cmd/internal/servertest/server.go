@@ -31,8 +31,10 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
-	"time"
+
+	"hearsay/cmd/internal/nodetest"
 )
 
 const (
@@ -40,12 +42,6 @@ const (
 	Password = "correct-horse"
 	// Secret is every external component's.
 	Secret = "battery-staple"
-	// Patience bounds every wait. It is long because CI machines stall.
-	Patience = 2 * time.Minute
-
-	startAttempts = 5
-	// logTail is how much of a log a failed test prints, in bytes.
-	logTail = 24 << 10
 )
 
 // A Config describes a server. Rosters, blocking, disco, ping, in-band
@@ -78,12 +74,11 @@ type Config struct {
 	// Files are written to [Server.Dir], by name. In Modules, Extra and
 	// Sections, $DIR stands for that folder.
 	Files map[string]string
-	// Debug logs every stanza.
-	Debug bool
 }
 
 // A Server is a Prosody or an ejabberd.
 type Server struct {
+	*nodetest.Process
 	// Config may be changed between Stop and Start.
 	Config Config
 	// Dir holds the server's configuration, data and log.
@@ -93,7 +88,7 @@ type Server struct {
 	software software
 	ip       netip.Addr
 	routes   map[string]netip.Addr
-	process  *process // nil while stopped
+	stdin    io.Writer // It takes code for Eval.
 }
 
 // software is what differs between Prosody and ejabberd.
@@ -101,24 +96,16 @@ type software interface {
 	name() string
 	// command writes the configuration, and returns what starts the server.
 	command(s *Server) *exec.Cmd
-	// stop asks the server to shut down in good order.
-	stop(p *process)
 	register(s *Server, user, host string)
 	unregister(s *Server, user, host string)
 	// route makes s.routes known to the running server.
 	route(s *Server)
 }
 
-type process struct {
-	*exec.Cmd
-	stdin  io.WriteCloser
-	exited chan struct{}
-}
-
 // What a server prints once it serves, and what it prints when it cannot listen.
 const (
-	readyMark = "servertest: ready"
-	takenMark = "Failed to open s" // Prosody goes on with "erver port", ejabberd with "ocket".
+	readyText = "servertest: ready"
+	takenText = "Failed to open s" // Prosody goes on with "erver port", ejabberd with "ocket".
 )
 
 // The ports, counted from basePort.
@@ -134,7 +121,7 @@ const (
 var basePort = sync.OnceValue(func() uint16 {
 	for attempt := 0; ; attempt++ {
 		base := uint16(20000 + rand.IntN(10000))
-		if attempt == 100 || portsFree(randomLoopback(), base) {
+		if attempt == 100 || portsFree(nodetest.SpareAddress().Addr(), base) {
 			return base
 		}
 	}
@@ -151,131 +138,46 @@ func portsFree(ip netip.Addr, base uint16) bool {
 	return true
 }
 
-func randomLoopback() netip.Addr {
-	octet := func() byte { return byte(1 + rand.IntN(254)) }
-	return netip.AddrFrom4([4]byte{127, octet(), octet(), octet()})
-}
-
-// missing skips the test, or fails it where every test must run.
-func missing(t testing.TB, what, packages string) {
-	t.Helper()
-	if os.Getenv("HEARSAY_TEST_NO_SKIP") == "1" {
-		t.Fatalf("%s is missing: apt-get install %s", what, packages)
-	}
-	t.Skipf("%s is missing: apt-get install %s", what, packages)
-}
-
 func start(t testing.TB, sw software, config Config) *Server {
 	t.Helper()
-	s := &Server{Config: config, Dir: t.TempDir(), t: t, software: sw, routes: map[string]netip.Addr{}}
-	t.Cleanup(func() {
-		s.Kill()
-		if log := s.Log(); t.Failed() {
-			t.Logf("log of %s for %v:\n%s", sw.name(), s.Config.Hosts, log[max(0, len(log)-logTail):])
-		}
-	})
-	for attempt := 1; ; attempt++ {
-		s.ip = randomLoopback()
-		err := s.launch()
-		if err == nil {
-			return s
-		}
-		if !errors.Is(err, errPortTaken) || attempt == startAttempts {
-			t.Fatalf("starting %s: %v", sw.name(), err)
-		}
+	dir := t.TempDir()
+	s := &Server{
+		Process: nodetest.NewProcess(t, fmt.Sprint(sw.name(), config.Hosts), filepath.Join(dir, "server.log")),
+		Config:  config, Dir: dir,
+		t: t, software: sw, ip: nodetest.SpareAddress().Addr(), routes: map[string]netip.Addr{},
 	}
-}
-
-var errPortTaken = errors.New("a port is taken")
-
-func (s *Server) launch() error {
-	s.t.Helper()
-	for name, text := range s.Config.Files {
-		s.write(name, text)
-	}
-	before := len(s.Log())
-	if err := s.spawn(s.software.command(s)); err != nil {
-		return err
-	}
-	var log string
-	Eventually(s.t, s.software.name()+" to start", func() bool {
-		exited := s.process.hasExited()
-		log = s.Log()[before:]
-		return exited || strings.Contains(log, readyMark)
-	})
-	switch {
-	case strings.Contains(log, takenMark):
-		s.Kill()
-		return errPortTaken
-	case !strings.Contains(log, readyMark):
-		return errors.New("it exited")
-	}
-	s.software.route(s)
-	return nil
-}
-
-func (s *Server) spawn(cmd *exec.Cmd) error {
-	log, err := os.OpenFile(s.path("server.log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	if err != nil {
-		return err
-	}
-	defer log.Close()
-	cmd.Dir, cmd.Stdout, cmd.Stderr = s.Dir, log, log
-	// Both servers exit when this pipe closes, so none outlives a test binary that dies.
-	stdin, err := cmd.StdinPipe()
-	if err != nil {
-		return err
-	}
-	if err := cmd.Start(); err != nil {
-		return err
-	}
-	p := &process{Cmd: cmd, stdin: stdin, exited: make(chan struct{})}
-	go func() {
-		defer close(p.exited)
-		_ = cmd.Wait() // The log says more than the status would.
-	}()
-	s.process = p
-	return nil
-}
-
-func (p *process) hasExited() bool {
-	select {
-	case <-p.exited:
-		return true
-	default:
-		return false
-	}
+	s.Start()
+	return s
 }
 
 // Start starts a stopped server, at the same address and with the same data.
 func (s *Server) Start() {
 	s.t.Helper()
-	Eventually(s.t, "the server's ports to be free", func() bool {
-		err := s.launch()
-		if err != nil && !errors.Is(err, errPortTaken) {
-			s.t.Fatalf("starting %s: %v", s.software.name(), err)
-		}
-		return err == nil
+	for name, text := range s.Config.Files {
+		s.write(name, text)
+	}
+	nodetest.Eventually(s.t, "the server's ports are free", s.launch)
+	s.software.route(s)
+}
+
+// launch reports whether the server could listen.
+func (s *Server) launch() bool {
+	s.t.Helper()
+	s.Kill() // What an earlier attempt left.
+	cmd := s.software.command(s)
+	// Both servers exit when this pipe closes, so none outlives a test binary that dies.
+	stdin, err := cmd.StdinPipe()
+	nodetest.Must(s.t, err)
+	cmd.Dir, s.stdin = s.Dir, stdin
+	log := s.Launch(cmd, func(log string) bool {
+		return strings.Contains(log, readyText) || strings.Contains(log, takenText)
 	})
+	return !strings.Contains(log, takenText)
 }
 
 // Stop shuts the server down in good order.
 func (s *Server) Stop() {
-	s.t.Helper()
-	if s.process != nil {
-		s.software.stop(s.process)
-		Eventually(s.t, s.software.name()+" to stop", s.process.hasExited)
-		s.process = nil
-	}
-}
-
-// Kill ends the server as a crash would.
-func (s *Server) Kill() {
-	if s.process != nil {
-		_ = s.process.Process.Kill() // It fails only if the server has exited.
-		<-s.process.exited
-		s.process = nil
-	}
+	_ = s.End(syscall.SIGTERM) // The log says more than the status would.
 }
 
 // Restart is Stop, then Start. Clients must log in again.
@@ -294,22 +196,16 @@ func (s *Server) ClientAddr() string { return s.addr(clientPort).String() }
 // ComponentAddr is the HOST:PORT for external components.
 func (s *Server) ComponentAddr() string { return s.addr(componentPort).String() }
 
+// NodeFlags are those of `hearsay init` that make a node the first of [Config.Components].
+func (s *Server) NodeFlags(more ...string) []string {
+	return append(more, "--xmpp-server", s.ComponentAddr(), "--xmpp-jid", s.Config.Components[0],
+		"--xmpp-secret-file", s.SecretFile())
+}
+
 // SecretFile returns the path of a file that holds [Secret].
 func (s *Server) SecretFile() string { return s.write("secret", Secret+"\n") }
 
 func (s *Server) addr(port uint16) netip.AddrPort { return netip.AddrPortFrom(s.ip, basePort()+port) }
-
-// Log returns all that the server has logged, across restarts.
-func (s *Server) Log() string {
-	log, _ := os.ReadFile(s.path("server.log")) // There is none before the first start.
-	return string(log)
-}
-
-// WaitLog waits until the log contains text.
-func (s *Server) WaitLog(text string) {
-	s.t.Helper()
-	Eventually(s.t, fmt.Sprintf("%q in the log", text), func() bool { return strings.Contains(s.Log(), text) })
-}
 
 // Register makes an account as an admin does. [Server.SignUp] is a user's way.
 func (s *Server) Register(jid string) {
@@ -332,7 +228,7 @@ func (s *Server) User(jid string) *Client {
 	return s.Login(jid)
 }
 
-// Federate lets the servers reach each other's hosts, components and room services.
+// Federate lets running servers reach each other's hosts, components and room services.
 func Federate(servers ...*Server) {
 	for _, s := range servers {
 		s.t.Helper()
@@ -341,9 +237,7 @@ func Federate(servers ...*Server) {
 				s.routes[domain] = peer.ip
 			}
 		}
-		if s.process != nil {
-			s.software.route(s)
-		}
+		s.software.route(s)
 	}
 }
 
@@ -357,25 +251,10 @@ func (s *Server) path(name string) string { return filepath.Join(s.Dir, name) }
 func (s *Server) write(name, text string) string {
 	s.t.Helper()
 	path := s.path(name)
-	err := errors.Join(
+	nodetest.Must(s.t, errors.Join(
 		os.MkdirAll(filepath.Dir(path), 0o700),
 		os.WriteFile(path+".new", []byte(text), 0o600),
 		os.Rename(path+".new", path),
-	)
-	if err != nil {
-		s.t.Fatal(err)
-	}
+	))
 	return path
-}
-
-// Eventually waits until done returns true, and fails the test after [Patience].
-func Eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	deadline := time.Now().Add(Patience)
-	for pause := 5 * time.Millisecond; !done(); pause = min(pause*3/2, 200*time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-		time.Sleep(pause)
-	}
 }
