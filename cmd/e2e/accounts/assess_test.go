@@ -20,6 +20,7 @@ import (
 
 	"golang.org/x/net/dns/dnsmessage"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -42,7 +43,7 @@ func TestAssessingAFile(t *testing.T) {
 
 	n = nodetest.New(t, "a.example")
 	n.Configure("assess", "server_points = { ca_certificate = 0, years = 1 }")
-	contains(t, n.Run("assess", "--facts", examples+"server-85.json"), "score: 56")
+	e2e.Contains(t, n.Run("assess", "--facts", examples+"server-85.json"), "score: 56")
 	n.Configure("assess", "account_points = { website = 1 }")
 	if _, err := n.Try("assess", "--facts", examples+"server-85.json"); err == nil || !strings.Contains(err.Error(), `assess.account_points: "website" is not among`) {
 		t.Errorf("a wrong criterion in the settings gave %v", err)
@@ -59,7 +60,7 @@ func TestAssessingADomain(t *testing.T) {
 			contact_info = { admin = { "xmpp:root@c.example" }, abuse = { "mailto:abuse@c.example" } }`},
 	})
 	address := netip.MustParseAddrPort(target.ClientAddr())
-	a, buddy := newSite(t, "prosody", "a.example"), nodetest.Start(t, "b.example")
+	a, buddy := newSite(t, e2e.Prosody, "a.example"), nodetest.Start(t, "b.example")
 	servertest.Federate(a.Server, target)
 	// The resolver is set before the start, which fails on a mistake. A reload would carry on with the machine's own.
 	a.node.Configure("assess", fmt.Sprintf("resolver = %q", serveDNS(t, address)), fmt.Sprintf("ca_file = %q", filepath.Join(target.Dir, "c.crt")), `timeout = "5min"`)
@@ -80,13 +81,13 @@ func TestAssessingADomain(t *testing.T) {
 		t.Errorf("the contacts are %v", result.Contacts)
 	}
 	buddy.AwaitScore("c.example", 39)
-	contains(t, buddy.Run("explain", "c.example"), "39, assessed")
+	e2e.Contains(t, buddy.Run("explain", "c.example"), "39, assessed")
 
-	contains(t, a.node.Run("assess", "c.example", "--dry-run"), "CRITERION", "This was a dry run")
+	e2e.Contains(t, a.node.Run("assess", "c.example", "--dry-run"), "CRITERION", "This was a dry run")
 
 	a.node.Run("facts", "c.example", "years=7", "client_srv=no")
 	buddy.AwaitScore("c.example", 39+21-5)
-	contains(t, a.node.Run("explain", "c.example"), "this node's assessment", "ca_certificate +15")
+	e2e.Contains(t, a.node.Run("explain", "c.example"), "this node's assessment", "ca_certificate +15")
 	user := a.user(t, "user")
 	if got := user.Get(a.component, "<score xmlns='urn:xmpp:reputation:0' jid='c.example'/>").Find("score").Attr("num"); got != "55" {
 		t.Errorf("XEP-0275 gives %s", got)
@@ -94,8 +95,8 @@ func TestAssessingADomain(t *testing.T) {
 	a.node.Run("rate", "c.example", "--score", "-10") // The admin's opinion is published instead.
 	buddy.AwaitScore("c.example", -10)
 	a.node.Run("retract", "c.example")
-	await(t, buddy, "c.example", "is unknown", func(x trust.Answer) bool { return !x.Known })
-	contains(t, a.node.Run("facts", "c.example"), "score: 0")
+	buddy.Await("c.example", "is unknown", func(x trust.Answer) bool { return !x.Known })
+	e2e.Contains(t, a.node.Run("facts", "c.example"), "score: 0")
 }
 
 // probeUntil probes until the known facts are the ones wanted. On a machine that stalls, a DNS query can time out.
@@ -117,17 +118,13 @@ func probeUntil(t *testing.T, n *nodetest.Node, dryRun bool, want string) (resul
 
 func selfSigned(t *testing.T, name string) (certificate, key string) {
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	template := &x509.Certificate{
 		SerialNumber: big.NewInt(1), Subject: pkix.Name{CommonName: name}, DNSNames: []string{name},
 		NotBefore: time.Now().AddDate(0, 0, -1), NotAfter: time.Now().AddDate(0, 0, 30),
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, private.Public(), private)
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	keyDER, _ := x509.MarshalPKCS8PrivateKey(private)
 	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})), string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}))
 }
@@ -136,9 +133,7 @@ func selfSigned(t *testing.T, name string) (certificate, key string) {
 // domain itself has no address, so no probe has any other port to try.
 func serveDNS(t *testing.T, server netip.AddrPort) string {
 	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	var serving sync.WaitGroup
 	t.Cleanup(func() { conn.Close(); serving.Wait() })
 	serving.Go(func() {

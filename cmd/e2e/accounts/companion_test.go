@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -14,17 +15,15 @@ import (
 
 // The parts that rest on the companion module run on both servers, one after another on one pair of sites.
 func TestWithTheCompanion(t *testing.T) {
-	for _, software := range []string{"prosody", "ejabberd"} {
-		t.Run(software, func(t *testing.T) {
-			a, b := startBuddies(t, software)
-			many := b.Component(crowd)
-			t.Run("contact scores", func(t *testing.T) { testContactScores(t, a, b, many.For(t)) })
-			t.Run("lowest score", func(t *testing.T) { testLowestScore(t, a, many.For(t)) })
-			t.Run("release", func(t *testing.T) { testRelease(t, a, b, many.For(t)) })
-			t.Run("rate limitings", func(t *testing.T) { testRateLimitings(t, a) })
-			t.Run("points", func(t *testing.T) { testPoints(t, a, b) })
-		})
-	}
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
+		a, b := startBuddies(t, sw)
+		many := b.Component(crowd)
+		t.Run("contact scores", func(t *testing.T) { testContactScores(t, a, b, many.For(t)) })
+		t.Run("lowest score", func(t *testing.T) { testLowestScore(t, a, many.For(t)) })
+		t.Run("release", func(t *testing.T) { testRelease(t, a, b, many.For(t)) })
+		t.Run("rate limitings", func(t *testing.T) { testRateLimitings(t, a) })
+		t.Run("points", func(t *testing.T) { testPoints(t, a, b) })
+	})
 }
 
 func testContactScores(t *testing.T, a, b *site, many *servertest.Client) {
@@ -54,33 +53,33 @@ func testContactScores(t *testing.T, a, b *site, many *servertest.Client) {
 	if b.node.Score(clean).Known {
 		t.Error("the buddy was told of an account with no complaint")
 	}
-	contains(t, b.node.Run("explain", spammer), "contact score: 75, on 4 first contacts", "1 of 4 contacts complained")
+	e2e.Contains(t, b.node.Run("explain", spammer), "contact score: 75, on 4 first contacts", "1 of 4 contacts complained")
 }
 
 func testLowestScore(t *testing.T, a *site, many *servertest.Client) {
 	picky, curious := a.user(t, "picky"), a.user(t, "curious")
-	expect(t, command(picky, a.component, "preferences", "lowest_score", "101"), "bad-request")
-	expect(t, command(curious, a.component, "preferences", "show_score", "true"), "")
-	expect(t, command(picky, a.component, "preferences", "lowest_score", "100"), "", "stopped so far: 0")
+	expect(t, e2e.Complete(picky, a.component, "preferences", "lowest_score", "101"), "bad-request")
+	expect(t, e2e.Complete(curious, a.component, "preferences", "show_score", "true"), "")
+	expect(t, e2e.Complete(picky, a.component, "preferences", "lowest_score", "100"), "", "stopped so far: 0")
 	expect(t, untilStopped(t, many, picky), "policy-violation", "contact score")
 	nodetest.Eventually(t, "the user sees the count", func() bool {
 		return strings.Contains(form(picky, a.component, "preferences").String(), "stopped so far: 1.")
 	})
-	contains(t, a.node.Run("preferences", picky.Bare), "lowest-score: 100", "1 first contact stopped")
+	e2e.Contains(t, a.node.Run("preferences", picky.Bare), "lowest-score: 100", "1 first contact stopped")
 
 	expect(t, contact(t, many, "spammer@"+crowd, curious), "")
 	notice := curious.Wait("the sender's score", servertest.Body("has contacted you"))
-	contains(t, notice.String(), "spammer@"+crowd, "Their contact score is", "To complain")
+	e2e.Contains(t, notice.String(), "spammer@"+crowd, "Their contact score is", "To complain")
 }
 
 func testRelease(t *testing.T, a, b *site, many *servertest.Client) {
 	shy, demanding := a.user(t, "shy"), b.user(t, "demanding")
-	await(t, b.node, shy.Bare, "has an affiliation", func(x trust.Answer) bool { return x.Affiliation != nil })
+	b.node.Await(shy.Bare, "has an affiliation", func(x trust.Answer) bool { return x.Affiliation != nil })
 	b.node.Run("report", shy.Bare, "--by", demanding.Bare)
-	expect(t, command(shy, a.component, "preferences", "release", "false"), "")
-	await(t, b.node, shy.Bare, "has no affiliation", func(x trust.Answer) bool { return x.Affiliation == nil })
+	expect(t, e2e.Complete(shy, a.component, "preferences", "release", "false"), "")
+	b.node.Await(shy.Bare, "has no affiliation", func(x trust.Answer) bool { return x.Affiliation == nil })
 	a.node.AwaitScore(shy.Bare, -10) // Refusing hides no other server's report.
-	contains(t, a.node.Run("explain", shy.Bare), "refuses release")
+	e2e.Contains(t, a.node.Run("explain", shy.Bare), "refuses release")
 	if reply := demanding.IQ("get", shy.Bare, "<query xmlns='urn:xmpp:raa:0'/>"); reply.Find("info") != nil {
 		t.Errorf("the affiliation was released: %s", reply)
 	}
@@ -89,8 +88,8 @@ func testRelease(t *testing.T, a, b *site, many *servertest.Client) {
 	strict, open, closed := a.user(t, "strict"), b.user(t, "open"), b.user(t, "closed")
 	b.node.Run("preferences", closed.Bare, "--release=false")
 	marker := b.user(t, "marker") // Its affiliation follows the others' in the feed.
-	await(t, a.node, marker.Bare, "has an affiliation", func(x trust.Answer) bool { return x.Affiliation != nil })
-	expect(t, command(strict, a.component, "preferences", "demand_release", "true"), "")
+	a.node.Await(marker.Bare, "has an affiliation", func(x trust.Answer) bool { return x.Affiliation != nil })
+	expect(t, e2e.Complete(strict, a.component, "preferences", "demand_release", "true"), "")
 	expect(t, untilStopped(t, many, strict), "policy-violation", "release")
 	// The two tables travel one after the other.
 	nodetest.Eventually(t, "a sender who releases gets through", func() bool { return contact(t, open, open.JID, strict).Condition() == "" })
@@ -138,8 +137,8 @@ func testPoints(t *testing.T, a, b *site) {
 	if info := ann.Get(ann.Bare, "<query xmlns='urn:xmpp:raa:0'/>").Find("info"); info.Attr("trust") != fmt.Sprint(want) {
 		t.Errorf("XEP-0489 gives %s", info)
 	}
-	contains(t, strings.Join(explain(a.node, ann.Bare).Notes, "\n"), "buddy_scores +4, rooms_owned +6, rooms_administered +3, rooms_banned -2, incidents -10")
-	expect(t, command(ann, a.component, "standing"), "", "+6 scores of the rooms that it owns")
+	e2e.Contains(t, strings.Join(explain(a.node, ann.Bare).Notes, "\n"), "buddy_scores +4, rooms_owned +6, rooms_administered +3, rooms_banned -2, incidents -10")
+	expect(t, e2e.Complete(ann, a.component, "standing"), "", "+6 scores of the rooms that it owns")
 
 	a.node.Run("rate", owned, "--score", "100")
 	b.node.AwaitScore(ann.Bare, want+4)

@@ -10,6 +10,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/opt"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/signing"
@@ -29,7 +30,7 @@ func reportLoudly(c *servertest.Client, subject string) {
 }
 
 func TestReportersAndTheirWordsStayHome(t *testing.T) {
-	a, b := startBuddies(t, "prosody")
+	a, b := startBuddies(t, e2e.Prosody)
 	reporter, quiet, local := a.user(t, reporterName), a.user(t, "quiet"), a.user(t, "local")
 	boss, theirBoss, sender, many := a.user(t, "admin"), b.user(t, "admin"), b.user(t, "sender"), b.Component(crowd)
 	seen := map[string]string{}
@@ -44,22 +45,22 @@ func TestReportersAndTheirWordsStayHome(t *testing.T) {
 	reportLoudly(reporter, sender.Bare)
 	reportLoudly(reporter, sender.Bare)
 	reportLoudly(reporter, local.Bare)
-	expect(t, command(reporter, a.component, "report", "subject", "third@b.example", "jid", "third@b.example", "text", reportText), "")
+	expect(t, e2e.Complete(reporter, a.component, "report", "subject", "third@b.example", "jid", "third@b.example", "text", reportText), "")
 	seen["the sender's notice"] = sender.Wait("the notice", servertest.Body("has complained")).String()
 	seen["the local user's notice"] = local.Wait("the notice", servertest.From("message", a.component)).String()
 	b.node.AwaitScore(sender.Bare, -20)
 	awaitContact(t, b.node, sender.Bare, trust.Contact{Score: 0, Requests: 2, Complaints: 2})
-	contains(t, b.node.Run("explain", sender.Bare), "complaints that other servers posted here: 1 from a.example (abuse)")
+	e2e.Contains(t, b.node.Run("explain", sender.Bare), "complaints that other servers posted here: 1 from a.example (abuse)")
 
 	seen["the complaint to a node"] = catchComplaint(t, reporter, many, "one@"+crowd, "urn:hearsay:complaints:1").String()
 	seen["the complaint to a stock server"] = catchComplaint(t, reporter, many, "two@"+crowd, "urn:xmpp:ping").String()
-	contains(t, seen["the complaint to a node"], "one@"+crowd, "abuse")
-	contains(t, seen["the complaint to a stock server"], "two@"+crowd, "urn:xmpp:reporting:abuse")
+	e2e.Contains(t, seen["the complaint to a node"], "one@"+crowd, "abuse")
+	e2e.Contains(t, seen["the complaint to a stock server"], "two@"+crowd, "urn:xmpp:reporting:abuse")
 
-	seen["the standing"] = command(sender, a.component, "standing").String()
-	contains(t, seen["the standing"], "reports of abuse", "reports of spam", "complaints about first contacts")
-	seen["the standing at home"] = command(sender, b.component, "standing").String() + b.node.Run("standing", "--json")
-	seen["the appeal"] = command(sender, b.component, "appeal", "server", "a.example", "text", "Who said so?").String() + a.node.Run("appeal", "list", "--json")
+	seen["the standing"] = e2e.Complete(sender, a.component, "standing").String()
+	e2e.Contains(t, seen["the standing"], "reports of abuse", "reports of spam", "complaints about first contacts")
+	seen["the standing at home"] = e2e.Complete(sender, b.component, "standing").String() + b.node.Run("standing", "--json")
+	seen["the appeal"] = e2e.Complete(sender, b.component, "appeal", "server", "a.example", "text", "Who said so?").String() + a.node.Run("appeal", "list", "--json")
 	seen["the admin's notice"] = boss.Wait("the notice", servertest.Body("appeals")).String()
 	a.node.Run("appeal", "uphold", sender.Bare)
 	seen["the decision"] = sender.Wait("the decision", servertest.Body("has upheld")).String() + theirBoss.Wait("the decision", servertest.Body("has upheld")).String()
@@ -67,7 +68,7 @@ func TestReportersAndTheirWordsStayHome(t *testing.T) {
 		seen["the notices of "+s.domain] = s.node.Run("notices", "--json")
 		seen["the explanation of "+s.domain] = s.node.Run("explain", sender.Bare, "--json")
 	}
-	contains(t, a.node.Run("reports"), reportText) // The admin does have it, so it did arrive.
+	e2e.Contains(t, a.node.Run("reports"), reportText) // The admin does have it, so it did arrive.
 
 	b.node.Stop()
 	seen["the buddy's store"] = string(bytes.Join(storedValues(t, b.node), nil))
@@ -102,9 +103,7 @@ func catchComplaint(t *testing.T, reporter, home *servertest.Client, subject, fe
 // storedValues reads the keys and values in a stopped node's store.
 func storedValues(t *testing.T, n *nodetest.Node) (values [][]byte) {
 	db, err := leveldb.OpenFile(filepath.Join(n.Dir, "store", "db"), &opt.Options{ReadOnly: true})
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	defer db.Close()
 	rows := db.NewIterator(nil, nil)
 	defer rows.Release()
@@ -130,9 +129,9 @@ func checkBatches(t *testing.T, n *nodetest.Node, reporter, subject string) {
 }
 
 func checkErasure(t *testing.T, a, b *site, reporter, subject string) {
-	contains(t, a.node.Run("erase", reporter), "Erased, with 6 reports by them and 0 about them")
+	e2e.Contains(t, a.node.Run("erase", reporter), "Erased, with 6 reports by them and 0 about them")
 	b.node.AwaitScore(subject, -10)
-	await(t, b.node, reporter, "is unknown", func(x trust.Answer) bool { return !x.Known })
+	b.node.Await(reporter, "is unknown", func(x trust.Answer) bool { return !x.Known })
 	awaitContact(t, b.node, subject, trust.Contact{Score: 0, Requests: 1, Complaints: 1})
 	a.node.Stop()
 	files, _ := filepath.Glob(filepath.Join(a.node.Dir, "store", "db", "*"))
@@ -141,7 +140,7 @@ func checkErasure(t *testing.T, a, b *site, reporter, subject string) {
 		data, _ := os.ReadFile(file)
 		raw.Write(data)
 	}
-	contains(t, raw.String(), "a.example")
+	e2e.Contains(t, raw.String(), "a.example")
 	lacks(t, "the store's files after erasing", raw.String(), reporterName, reportText)
 	lacks(t, "the store after erasing", string(bytes.Join(storedValues(t, a.node), nil)), reporterName, reportText, signing.KeyOf(reporter).String())
 }

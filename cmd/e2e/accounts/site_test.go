@@ -1,18 +1,18 @@
+// Package accounts holds the end-to-end tests of reputation that comes from
+// facts: real daemons beside real XMPP servers, used as admins and users would.
 package accounts
 
 import (
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func TestMain(m *testing.M) { nodetest.Main(m) }
@@ -27,36 +27,28 @@ type site struct {
 	domain, component string
 }
 
-func startSite(t *testing.T, software, domain string, components ...string) *site {
+func startSite(t *testing.T, sw e2e.Software, domain string, components ...string) *site {
 	t.Helper()
-	s := newSite(t, software, domain, components...)
+	s := newSite(t, sw, domain, components...)
 	s.startNode(t)
 	return s
 }
 
 // newSite starts the server, and leaves the node to be configured further.
-func newSite(t *testing.T, software, domain string, components ...string) *site {
+func newSite(t *testing.T, sw e2e.Software, domain string, components ...string) *site {
 	t.Helper()
 	s := &site{domain: domain, component: "hearsay." + domain}
 	config := servertest.Config{
 		Hosts: []string{domain}, Admins: []string{"admin@" + domain}, MUC: "rooms." + domain,
-		Components: append(components, s.component), ModuleDir: t.TempDir(),
+		Components: append([]string{s.component}, components...), ModuleDir: sw.Install(t),
 	}
-	err := errors.Join(
-		os.WriteFile(filepath.Join(config.ModuleDir, "mod_hearsay.lua"), xmppbridge.ProsodyModule(), 0o600),
-		os.WriteFile(filepath.Join(config.ModuleDir, "mod_hearsay.erl"), xmppbridge.EjabberdModule(), 0o600))
-	if err != nil {
-		t.Fatal(err)
+	sw.Load(&config, false)
+	if sw.Name == e2e.Prosody.Name {
+		config.Modules = append(config.Modules, "server_contact_info")
+		config.Extra += fmt.Sprintf("\ncontact_info = { admin = { %q } }", "xmpp:admin@"+domain)
 	}
-	if software == "ejabberd" {
-		config.Modules = []string{"mod_hearsay:\n  limit_per_hour: 2\n  hearsay_jid: " + s.component}
-		s.Server = servertest.Ejabberd(t, config)
-	} else {
-		config.Modules, config.MUCModules = []string{"hearsay", "server_contact_info"}, []string{"hearsay"}
-		config.Extra = fmt.Sprintf("hearsay_jid = %q\nhearsay_limit_per_hour = 2\nhearsay_scan_interval = 0.2\ncontact_info = { admin = { %q } }", s.component, "xmpp:admin@"+domain)
-		s.Server = servertest.Prosody(t, config)
-	}
-	s.node = nodetest.New(t, domain, "--admin", "admin@"+domain, "--xmpp-server", s.ComponentAddr(), "--xmpp-jid", s.component, "--xmpp-secret-file", s.SecretFile())
+	s.Server = sw.Start(t, config)
+	s.node = e2e.Beside(t, s.Server)
 	s.node.Configure("contacts", `count_every = "1s"`)
 	s.node.Configure("xmpp", `ask_affiliations = []`)
 	return s
@@ -65,16 +57,13 @@ func newSite(t *testing.T, software, domain string, components ...string) *site 
 func (s *site) startNode(t *testing.T) {
 	t.Helper()
 	s.node.Start()
-	nodetest.Eventually(t, s.domain+" has met its companion", func() bool {
-		status := s.node.Status().XMPP
-		return status != nil && status.Companion != ""
-	})
+	e2e.AwaitXMPP(t, s.node, "the companion", func(x *xmppdata.Status) bool { return x.Companion != "" })
 }
 
 // startBuddies gives two federated sites that trust each other fully. The second also serves the crowd.
-func startBuddies(t *testing.T, software string) (a, b *site) {
+func startBuddies(t *testing.T, sw e2e.Software) (a, b *site) {
 	t.Helper()
-	a, b = startSite(t, software, "a.example"), startSite(t, "prosody", "b.example", crowd)
+	a, b = startSite(t, sw, "a.example"), startSite(t, e2e.Prosody, "b.example", crowd)
 	servertest.Federate(a.Server, b.Server)
 	nodetest.Pair(a.node, b.node, 100)
 	return a, b
@@ -84,36 +73,22 @@ func startBuddies(t *testing.T, software string) (a, b *site) {
 func (s *site) user(t *testing.T, name string) *servertest.Client {
 	t.Helper()
 	client := s.User(name + "@" + s.domain).For(t)
-	await(t, s.node, client.Bare, "has an affiliation", func(a trust.Answer) bool { return a.Affiliation != nil })
+	s.node.Await(client.Bare, "has an affiliation", func(a trust.Answer) bool { return a.Affiliation != nil })
 	return client
-}
-
-func await(t *testing.T, n *nodetest.Node, subject, what string, holds func(trust.Answer) bool) {
-	t.Helper()
-	nodetest.Eventually(t, fmt.Sprintf("on %s, %s %s", n.Domain, subject, what), func() bool { return holds(n.Score(subject)) })
 }
 
 func awaitContact(t *testing.T, n *nodetest.Node, subject string, want trust.Contact) {
 	t.Helper()
-	await(t, n, subject, fmt.Sprintf("has the contact score %+v", want), func(a trust.Answer) bool { return a.Contact != nil && *a.Contact == want })
+	n.Await(subject, fmt.Sprintf("has the contact score %+v", want), func(a trust.Answer) bool { return a.Contact != nil && *a.Contact == want })
 }
 
 func explain(n *nodetest.Node, subject string) trust.Explanation {
 	return nodetest.Call(n, admin.Explain, admin.SubjectRequest{Subject: subject})
 }
 
-// command submits an ad-hoc command's form, given as names and values in turn.
-func command(c *servertest.Client, to, node string, fields ...string) *servertest.Element {
-	var form strings.Builder
-	for i := 0; i < len(fields); i += 2 {
-		fmt.Fprintf(&form, "<field var='%s'><value>%s</value></field>", fields[i], servertest.Escape(fields[i+1]))
-	}
-	return c.IQ("set", to, "<command xmlns='http://jabber.org/protocol/commands' node='"+node+"' action='complete'><x xmlns='jabber:x:data' type='submit'>"+form.String()+"</x></command>")
-}
-
 // form asks for an ad-hoc command's form.
 func form(c *servertest.Client, to, node string) *servertest.Element {
-	return c.Set(to, "<command xmlns='http://jabber.org/protocol/commands' node='"+node+"' action='execute'/>")
+	return c.Succeeded(e2e.Execute(c, to, node))
 }
 
 // expect checks a reply's error condition, which is "" for success, and that it holds each text.
@@ -122,16 +97,7 @@ func expect(t *testing.T, reply *servertest.Element, condition string, texts ...
 	if reply.Condition() != condition {
 		t.Fatalf("want the condition %q, got %s", condition, reply)
 	}
-	contains(t, reply.String(), texts...)
-}
-
-func contains(t *testing.T, whole string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(whole, part) {
-			t.Errorf("%q is missing from:\n%s", part, whole)
-		}
-	}
+	e2e.Contains(t, reply.String(), texts...)
 }
 
 func lacks(t *testing.T, what, whole string, parts ...string) {
@@ -146,18 +112,12 @@ func lacks(t *testing.T, what, whole string, parts ...string) {
 var messages int
 
 // contact sends a message, and gives it as it arrived, or else its bounce.
-func contact(t *testing.T, through *servertest.Client, from string, to *servertest.Client) (e *servertest.Element) {
+func contact(t *testing.T, through *servertest.Client, from string, to *servertest.Client) *servertest.Element {
 	t.Helper()
 	messages++
 	id := fmt.Sprint("contact-", messages)
 	through.Sendf("<message type='chat' id='%s' from='%s' to='%s'><body>hello</body></message>", id, from, to.Bare)
-	nodetest.Eventually(t, "a message arrives or bounces", func() bool {
-		if e = to.Take(servertest.ID(id)); e == nil {
-			e = through.Take(servertest.ID(id))
-		}
-		return e != nil
-	})
-	return e
+	return e2e.Delivery(t, through, to, id)
 }
 
 // untilStopped has new members of the crowd write to a user until the server has taken up the user's screen.

@@ -42,17 +42,10 @@ type call struct {
 	Result  any    `json:"result"`
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // copyNode copies a node's folder with the modes that a node wants, which git does not keep.
 func copyNode(t *testing.T, to, from string) {
-	check(t, os.CopyFS(to, os.DirFS(from)))
-	check(t, filepath.WalkDir(to, func(path string, entry fs.DirEntry, err error) error {
+	nodetest.Must(t, os.CopyFS(to, os.DirFS(from)))
+	nodetest.Must(t, filepath.WalkDir(to, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
@@ -63,14 +56,14 @@ func copyNode(t *testing.T, to, from string) {
 // ask runs the node in dir with its clock stopped, and makes the calls.
 func ask(t *testing.T, dir string, at time.Time, calls []call) (results []any) {
 	n, err := node.Open(node.Options{Dir: dir, Log: io.Discard, Now: func() time.Time { return at }})
-	check(t, err)
+	nodetest.Must(t, err)
 	ctx, stop := context.WithCancel(context.Background())
 	done := make(chan error)
 	go func() { done <- n.Run(ctx) }()
-	defer func() { stop(); check(t, <-done) }()
+	defer func() { stop(); nodetest.Must(t, <-done) }()
 	for _, c := range calls {
 		result, err := admin.Op[any, any](c.Op).Call(ctx, admin.NewClient(dir), c.Request)
-		check(t, err)
+		nodetest.Must(t, err)
 		results = append(results, result)
 	}
 	return results
@@ -107,8 +100,8 @@ func TestWhatEarlierVersionsStoredOpensWhole(t *testing.T) {
 	for _, release := range releases {
 		var recorded answers
 		file, err := os.ReadFile(filepath.Join(release, "answers.json"))
-		check(t, err)
-		check(t, json.Unmarshal(file, &recorded))
+		nodetest.Must(t, err)
+		nodetest.Must(t, json.Unmarshal(file, &recorded))
 		amend(filepath.Base(release), recorded.Calls)
 		for form, unpack := range map[string]func(t *testing.T, dir string){
 			"folder": func(t *testing.T, dir string) { copyNode(t, dir, filepath.Join(release, "node")) },

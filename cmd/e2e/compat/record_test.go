@@ -23,11 +23,11 @@ func TestRecord(t *testing.T) {
 		t.Skip("it makes a fixture, when given -record NAME")
 	}
 	release := filepath.Join("testdata", *record)
-	check(t, errors.Join(os.MkdirAll("testdata", 0o755), os.Mkdir(release, 0o755)))
+	nodetest.Must(t, errors.Join(os.MkdirAll("testdata", 0o755), os.Mkdir(release, 0o755)))
 	a := populate(t)
 	a.Env = []string{passphrase}
 	a.Run("backup", filepath.Join(release, "backup"))
-	check(t, os.CopyFS(filepath.Join(release, "node"), os.DirFS(a.Dir)))
+	nodetest.Must(t, os.CopyFS(filepath.Join(release, "node"), os.DirFS(a.Dir)))
 
 	recorded := answers{At: time.Now().UTC().Truncate(time.Second)}
 	none := map[string]any{}
@@ -44,7 +44,7 @@ func TestRecord(t *testing.T) {
 		recorded.Calls[i].Result = result
 	}
 	file, err := json.MarshalIndent(recorded, "", " ")
-	check(t, errors.Join(err, os.WriteFile(filepath.Join(release, "answers.json"), append(file, '\n'), 0o644)))
+	nodetest.Must(t, errors.Join(err, os.WriteFile(filepath.Join(release, "answers.json"), append(file, '\n'), 0o644)))
 }
 
 // populate makes a stopped node that has some of everything.
@@ -55,7 +55,7 @@ func populate(t *testing.T) *nodetest.Node {
 	for _, n := range []*nodetest.Node{b, c} {
 		n.Stop()
 		path := filepath.Join(n.Dir, "hearsay.toml")
-		check(t, os.WriteFile(path, []byte("domains = ['"+n.Domain+"']\n[http]\nlisten = ''\n[gossip]\nlisten = ['/ip4/127.0.0.1/tcp/0']\nannounce = ['/ip4/127.0.0.1/tcp/1']\n"), 0o600))
+		nodetest.Must(t, os.WriteFile(path, []byte("domains = ['"+n.Domain+"']\n[http]\nlisten = ''\n[gossip]\nlisten = ['/ip4/127.0.0.1/tcp/0']\nannounce = ['/ip4/127.0.0.1/tcp/1']\n"), 0o600))
 		n.Start()
 	}
 	nodetest.Pair(a, b, 80)
@@ -64,7 +64,7 @@ func populate(t *testing.T) *nodetest.Node {
 
 	list := filepath.Join(t.TempDir(), "list")
 	for name, flags := range map[string][]string{"shared": {"--share"}, "local": nil} {
-		check(t, os.WriteFile(list, []byte(name+".example\nbücher."+name+".example\n"), 0o600))
+		nodetest.Must(t, os.WriteFile(list, []byte(name+".example\nbücher."+name+".example\n"), 0o600))
 		a.Run(append([]string{"import", list, "--name", name}, flags...)...)
 	}
 	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "subscribed.example\n") }))

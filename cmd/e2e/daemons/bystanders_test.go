@@ -1,13 +1,12 @@
 package daemons_test
 
 import (
-	"encoding/json"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/node/admin"
 	"hearsay/trust"
@@ -16,13 +15,6 @@ import (
 func reportedBy(n *nodetest.Node, reporters int, subject string, flags ...string) {
 	for i := range reporters {
 		n.Run(append([]string{"report", subject, "--by", fmt.Sprintf("user%d@%s", i, n.Domain)}, flags...)...)
-	}
-}
-
-func wantAnswer(t *testing.T, n *nodetest.Node, subject string, score int, verdict trust.Verdict) {
-	t.Helper()
-	if got := n.Score(subject); got.Score != score || got.Verdict != verdict {
-		t.Errorf("%s says of %s:\n%s\nwant %d and %s", n.Domain, subject, n.Run("explain", subject), score, verdict)
 	}
 }
 
@@ -42,10 +34,10 @@ func TestNoBystanderIsPunished(t *testing.T) {
 	t.Run("a node two hops away needs a second source", func(t *testing.T) {
 		c.Run("rate", "far.example", "--score", "-100")
 		a.AwaitScore("far.example", -25)
-		wantAnswer(t, a, "far.example", -25, trust.Accept)
-		wantAnswer(t, b, "far.example", -50, trust.Limit)
+		e2e.Says(t, a, "far.example", -25, trust.Accept)
+		e2e.Says(t, b, "far.example", -50, trust.Limit)
 		reportedBy(a, 1, "far.example")
-		wantAnswer(t, a, "far.example", -35, trust.Limit)
+		e2e.Says(t, a, "far.example", -35, trust.Limit)
 	})
 
 	t.Run("listed accounts do not limit their server", func(t *testing.T) {
@@ -53,23 +45,23 @@ func TestNoBystanderIsPunished(t *testing.T) {
 		for i := range 30 {
 			fmt.Fprintf(&list, "bot%d@big.example\n", i)
 		}
-		a.Run("import", write(t, "bots.txt", list.String()), "--name", "bots")
-		wantText(t, a.Run("verdicts", "big.example"), "bot29@big.example")
-		wantAnswer(t, a, "user@big.example", 0, trust.Accept)
+		a.Run("import", e2e.Write(t, "bots.txt", list.String()), "--name", "bots")
+		e2e.Contains(t, a.Run("verdicts", "big.example"), "bot29@big.example")
+		e2e.Says(t, a, "user@big.example", 0, trust.Accept)
 	})
 
 	t.Run("two reporters limit however often they report, and five block", func(t *testing.T) {
 		for range 4 {
 			reportedBy(a, 2, "pair@x.example")
 		}
-		wantAnswer(t, a, "pair@x.example", -20, trust.Limit)
+		e2e.Says(t, a, "pair@x.example", -20, trust.Limit)
 		reportedBy(a, 5, "pair@x.example")
-		wantAnswer(t, a, "pair@x.example", -50, trust.Block)
+		e2e.Says(t, a, "pair@x.example", -50, trust.Block)
 	})
 
 	t.Run("reports alone never block a domain", func(t *testing.T) {
 		reportedBy(a, 6, "reported.example")
-		wantAnswer(t, a, "reported.example", -60, trust.Limit)
+		e2e.Says(t, a, "reported.example", -60, trust.Limit)
 		b.Run("rate", "reported.example", "--score", "-40")
 		a.AwaitVerdict("reported.example", trust.Block)
 	})
@@ -77,21 +69,21 @@ func TestNoBystanderIsPunished(t *testing.T) {
 	t.Run("reports about a buddy or an own room go to the admin", func(t *testing.T) {
 		for _, subject := range []string{"b.example", "lobby@rooms.a.example"} {
 			reportedBy(a, 5, subject)
-			wantAnswer(t, a, subject, -50, trust.Accept)
+			e2e.Says(t, a, subject, -50, trust.Accept)
 			nodetest.Eventually(t, "the admin is told", func() bool { return strings.Contains(a.Run("notices"), "would have limited "+subject) })
 		}
-		wantAnswer(t, a, "user@b.example", 0, trust.Accept)
+		e2e.Says(t, a, "user@b.example", 0, trust.Accept)
 		reportedBy(a, 5, "lobby@rooms.x.example")
-		wantAnswer(t, a, "lobby@rooms.x.example", -50, trust.Block)
+		e2e.Says(t, a, "lobby@rooms.x.example", -50, trust.Block)
 		b.AwaitScore("lobby@rooms.x.example", -25)
-		wantAnswer(t, b, "lobby@rooms.a.example", 0, trust.Accept)
+		e2e.Says(t, b, "lobby@rooms.a.example", 0, trust.Accept)
 	})
 
 	t.Run("an occupant is not the room", func(t *testing.T) {
 		reportedBy(a, 5, "hall@rooms.x.example/pest")
-		wantAnswer(t, a, "hall@rooms.x.example", 0, trust.Accept)
-		wantText(t, a.Run("reports", "hall@"), "hall@rooms.x.example/pest")
-		wantText(t, a.Run("report", "hall@rooms.x.example/pest", "--by", "user0@a.example"), "earns no points")
+		e2e.Says(t, a, "hall@rooms.x.example", 0, trust.Accept)
+		e2e.Contains(t, a.Run("reports", "hall@"), "hall@rooms.x.example/pest")
+		e2e.Contains(t, a.Run("report", "hall@rooms.x.example/pest", "--by", "user0@a.example"), "earns no points")
 	})
 
 	t.Run("facts offset nothing, here or at a buddy", func(t *testing.T) {
@@ -102,9 +94,9 @@ func TestNoBystanderIsPunished(t *testing.T) {
 		reportedBy(a, 2, "accused.example")
 		b.AwaitScore("accused.example", -60)
 		a.AwaitScore("accused.example", -45)
-		wantAnswer(t, b, "accused.example", -60, trust.Limit)
-		wantAnswer(t, a, "accused.example", -45, trust.Limit)
-		wantAnswer(t, a, "clean.example", 38, trust.Accept)
+		e2e.Says(t, b, "accused.example", -60, trust.Limit)
+		e2e.Says(t, a, "accused.example", -45, trust.Limit)
+		e2e.Says(t, a, "clean.example", 38, trust.Accept)
 	})
 
 	t.Run("allow ends the accusing", func(t *testing.T) {
@@ -117,27 +109,14 @@ func TestNoBystanderIsPunished(t *testing.T) {
 	})
 
 	t.Run("a shared list does not make a node accuse itself", func(t *testing.T) {
-		a.Run("import", write(t, "own.txt", "*.a.example\nrooms.a.example\n*.spam.example\n"), "--name", "own", "--share")
+		a.Run("import", e2e.Write(t, "own.txt", "*.a.example\nrooms.a.example\n*.spam.example\n"), "--name", "own", "--share")
 		b.AwaitScore("spam.example", -50)
 		catchesUp(b, a)
 		for _, subject := range []string{"a.example", "rooms.a.example", "upload.a.example"} {
-			wantAnswer(t, b, subject, 0, trust.Accept)
+			e2e.Says(t, b, subject, 0, trust.Accept)
 		}
-		wantAnswer(t, a, "upload.a.example", 0, trust.Accept)
+		e2e.Says(t, a, "upload.a.example", 0, trust.Accept)
 	})
-}
-
-func standingAt(t *testing.T, n *nodetest.Node, subject string) (standing admin.Standing) {
-	t.Helper()
-	response, err := http.Get(n.URL() + "/v1/standing/" + subject)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	if err := json.NewDecoder(response.Body).Decode(&standing); err != nil {
-		t.Fatal(err)
-	}
-	return standing
 }
 
 func TestALoneReporterIsNotGivenAway(t *testing.T) {
@@ -148,13 +127,14 @@ func TestALoneReporterIsNotGivenAway(t *testing.T) {
 	reportedBy(a, 1, "opted@x.example", "--reason", "abuse", "--third-party")
 	reportedBy(a, 1, "spammer@x.example")
 	catchesUp(b, a)
-	wantAnswer(t, a, "harasser@x.example", -10, trust.Accept)
+	e2e.Says(t, a, "harasser@x.example", -10, trust.Accept)
 	for subject, published := range map[string]bool{"harasser@x.example": false, "opted@x.example": true, "spammer@x.example": true} {
 		if b.Score(subject).Known != published {
 			t.Errorf("%s is published: %t", subject, !published)
 		}
 		for _, n := range []*nodetest.Node{a, b} {
-			if s := standingAt(t, n, subject); s.Known || s.Score != 0 || s.RatedHere || len(s.Raters)+len(s.Categories) > 0 {
+			s := e2e.Decode[admin.Standing](t, e2e.Get(t, n.URL()+"/v1/standing/"+subject))
+			if s.Known || s.Score != 0 || s.RatedHere || len(s.Raters)+len(s.Categories) > 0 {
 				t.Errorf("at %s, %s sees %+v", n.Domain, subject, s)
 			}
 		}
@@ -162,7 +142,8 @@ func TestALoneReporterIsNotGivenAway(t *testing.T) {
 
 	reportedBy(a, 2, "harasser@x.example", "--reason", "abuse")
 	b.AwaitScore("harasser@x.example", -10)
-	if s := standingAt(t, b, "harasser@x.example"); fmt.Sprint(s.Raters) != "[a.example]" || !slices.Contains(s.Categories, "reports of abuse") {
+	s := e2e.Decode[admin.Standing](t, e2e.Get(t, b.URL()+"/v1/standing/harasser@x.example"))
+	if fmt.Sprint(s.Raters) != "[a.example]" || !slices.Contains(s.Categories, "reports of abuse") {
 		t.Errorf("with two reporters, the subject sees %+v", s)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/node/admin"
 )
@@ -44,8 +45,8 @@ func TestAProfileCannotSendTheNodeToAPrivateAddress(t *testing.T) {
 		t.Fatal("the profile's address was dialled")
 	}
 	report, _ := a.Try("doctor") // It fails, since the link is down.
-	wantText(t, report, fmt.Sprintf("/ip4/127.0.0.1/tcp/%d, which is private and not on its card", port))
-	wantText(t, report, "ask its admin for the current card")
+	e2e.Contains(t, report, fmt.Sprintf("/ip4/127.0.0.1/tcp/%d, which is private and not on its card", port))
+	e2e.Contains(t, report, "ask its admin for the current card")
 
 	b.Start()
 	b.Run("retract", "spam.example")

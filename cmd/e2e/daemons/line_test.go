@@ -2,14 +2,13 @@
 package daemons_test
 
 import (
-	"encoding/json"
 	"fmt"
-	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/node/admin"
 	"hearsay/trust"
@@ -35,22 +34,6 @@ func ratingsBy(n *nodetest.Node, rater string) int {
 	return 0
 }
 
-func write(t *testing.T, name, content string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
-func wantText(t *testing.T, got, want string) {
-	t.Helper()
-	if !strings.Contains(got, want) {
-		t.Errorf("%q is not in:\n%s", want, got)
-	}
-}
-
 func TestRealListsTravelDownALine(t *testing.T) {
 	lists := filepath.Join("..", "..", "..", "..", "shared", "data", "lists")
 	if _, err := os.Stat(lists); err != nil {
@@ -68,8 +51,8 @@ func TestListsTravelDownALine(t *testing.T) {
 		return text
 	}
 	const header, row = "#domain,#severity\n", "m%d.example,silence\n"
-	catchUp(t, write(t, "plain.txt", "creep.im\n"+numbered("x%d.example\n", 0, 17)),
-		write(t, "earlier.csv", header+numbered(row, 0, 110)), write(t, "later.csv", header+numbered(row, 66, 112)))
+	catchUp(t, e2e.Write(t, "plain.txt", "creep.im\n"+numbered("x%d.example\n", 0, 17)),
+		e2e.Write(t, "earlier.csv", header+numbered(row, 0, 110)), e2e.Write(t, "later.csv", header+numbered(row, 66, 112)))
 }
 
 // catchUp takes a list of 18 with creep.im, and one of 110 that becomes one of 46.
@@ -79,16 +62,13 @@ func catchUp(t *testing.T, plain, earlier, later string) {
 	a.Run("import", plain, "--name", "plain", "--share")
 	b.AwaitScore("creep.im", -50)
 	c.AwaitScore("creep.im", -25)
-	wantText(t, b.Run("explain", "creep.im"), "limited, not blocked: only a.example says so")
+	e2e.Contains(t, b.Run("explain", "creep.im"), "limited, not blocked: only a.example says so")
 
 	a.Run("import", earlier, "--name", "mastodon", "--share")
 	nodetest.Eventually(t, "c has both lists", func() bool { return ratingsBy(c, "a.example") == 18+110 })
 	c.Stop()
-	var dry admin.ImportResult
-	if err := json.Unmarshal([]byte(a.Run("import", later, "--name", "mastodon", "--share", "--dry-run", "--json")), &dry); err != nil {
-		t.Fatal(err)
-	}
-	wantText(t, a.Run("import", later, "--name", "mastodon", "--share"), "2 added, 0 changed, 66 retracted")
+	dry := e2e.Decode[admin.ImportResult](t, a.Run("import", later, "--name", "mastodon", "--share", "--dry-run", "--json"))
+	e2e.Contains(t, a.Run("import", later, "--name", "mastodon", "--share"), "2 added, 0 changed, 66 retracted")
 	nodetest.Eventually(t, "b has the later list", func() bool { return ratingsBy(b, "a.example") == 18+46 })
 	a.Stop()
 
@@ -111,16 +91,10 @@ func TestAffiliationsReachDirectBuddiesOnly(t *testing.T) {
 	a.Run("rate", "later.example", "--score", "-100")
 	nodetest.Eventually(t, "b knows the affiliation", func() bool { return b.Score("user@a.example").Affiliation != nil })
 	const want = `"affiliation":{"type":"registered","since":"2026-01-02T00:00:00Z","trust":47}`
-	wantText(t, b.Run("score", "User@A.example/phone", "--json"), want)
+	e2e.Contains(t, b.Run("score", "User@A.example/phone", "--json"), want)
 
-	response, err := http.Get(b.URL() + "/v1/score/user@a.example")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	var answer trust.Answer
-	if err := json.NewDecoder(response.Body).Decode(&answer); err != nil || answer.Affiliation == nil {
-		t.Errorf("over HTTP: %+v, %v", answer, err)
+	if answer := e2e.Decode[trust.Answer](t, e2e.Get(t, b.URL()+"/v1/score/user@a.example")); answer.Affiliation == nil {
+		t.Errorf("over HTTP: %+v", answer)
 	}
 
 	c.AwaitScore("later.example", -25)

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -23,22 +24,22 @@ func TestASubscriptionOnTheWebOutlastsARestart(t *testing.T) {
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, *list.Load()) }))
 	defer site.Close()
 	n := nodetest.Start(t, "a.example")
-	wantText(t, n.Run("subscription", "add", site.URL, "--dry-run"), "it would hit this server's own accounts")
-	wantText(t, n.Run("subscription", "list"), "No subscriptions")
-	wantText(t, n.Run("subscription", "add", site.URL, "--name", "web", "--decisive", "--every", "1s"), "web: 2 entries; 2 added")
-	wantText(t, n.Run("explain", "first.example"), "the list web")
+	e2e.Contains(t, n.Run("subscription", "add", site.URL, "--dry-run"), "it would hit this server's own accounts")
+	e2e.Contains(t, n.Run("subscription", "list"), "No subscriptions")
+	e2e.Contains(t, n.Run("subscription", "add", site.URL, "--name", "web", "--decisive", "--every", "1s"), "web: 2 entries; 2 added")
+	e2e.Contains(t, n.Run("explain", "first.example"), "the list web")
 
 	list.Store(new("<html>Down for maintenance</html>"))
 	n.Stop()
 	n.Start()
 	nodetest.Eventually(t, "the list to show as stale", func() bool { return nodetest.Call(n, admin.ListSubscriptions, admin.None{})[0].Stale })
-	wantText(t, n.Run("status"), "the subscription web is stale")
+	e2e.Contains(t, n.Run("status"), "the subscription web is stale")
 	n.AwaitVerdict("first.example", trust.Block)
 
 	list.Store(new("second.example\n"))
 	n.AwaitVerdict("second.example", trust.Block)
 	n.AwaitVerdict("first.example", trust.Accept)
-	wantText(t, n.Run("subscription", "remove", "web"), "1 entry retracted")
+	e2e.Contains(t, n.Run("subscription", "remove", "web"), "1 entry retracted")
 	if got := n.Score("second.example"); got.Known {
 		t.Errorf("after unsubscribing: %+v", got)
 	}
@@ -62,12 +63,12 @@ func TestASubscriptionFollowsProsodysPubsub(t *testing.T) {
 	ask("<create node='%s'/>", node)
 	publish(eve)
 
-	n := nodetest.Start(t, "a.example", "--xmpp-server", server.ComponentAddr(), "--xmpp-jid", "hearsay.a.example", "--xmpp-secret-file", server.SecretFile())
+	n := nodetest.Start(t, "a.example", server.NodeFlags()...)
 	nodetest.Eventually(t, "the service to be asked", func() bool {
 		_, err := n.Try("subscription", "add", "xmpp:"+service+"/missing")
 		return err != nil && strings.Contains(err.Error(), "item-not-found")
 	})
-	wantText(t, n.Run("subscription", "add", "xmpp:"+service+"?;node="+node, "--decisive"), "1 entry")
+	e2e.Contains(t, n.Run("subscription", "add", "xmpp:"+service+"?;node="+node, "--decisive"), "1 entry")
 	n.AwaitVerdict("eve@x.example", trust.Block)
 
 	// The second addition cannot have come with the follower's first fetch, so it came as an event.
@@ -93,8 +94,7 @@ func TestListsMergeBehindTheNodesOwnBlockList(t *testing.T) {
 		Hosts: []string{"a.example"}, Components: []string{"hearsay.a.example"}, MUC: "rooms.a.example", MUCModules: []string{"muc_rtbl"},
 		Extra: "muc_rtbl_jid = 'hearsay.a.example'\nmuc_rtbl_node = 'muc_bans_sha256'",
 	})
-	n := nodetest.Start(t, "a.example", "--xmpp-server", server.ComponentAddr(), "--xmpp-jid", "hearsay.a.example",
-		"--xmpp-secret-file", server.SecretFile(), "--rtbl-consumer", "rooms.a.example")
+	n := nodetest.Start(t, "a.example", server.NodeFlags("--rtbl-consumer", "rooms.a.example")...)
 	ann, eve, rooms := server.User("ann@a.example"), server.User("eve@a.example"), 0
 	barred := func() bool {
 		rooms++
@@ -136,7 +136,7 @@ BOUNCE=policy-violation
 func TestExportIsReadByImport(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Start(t, "a.example")
-	n.Run("import", write(t, "list.csv", "domain,severity\n*.farm.example,suspend\nloud.example,silence\neve@x.example,suspend\nfriend.example,suspend\n"), "--name", "list")
+	n.Run("import", e2e.Write(t, "list.csv", "domain,severity\n*.farm.example,suspend\nloud.example,silence\neve@x.example,suspend\nfriend.example,suspend\n"), "--name", "list")
 	n.Run("allow", "friend.example")
 	for flags, want := range map[string]string{
 		"":                       "*.farm.example\neve@x.example\nfarm.example\n",
@@ -156,7 +156,7 @@ func TestExportIsReadByImport(t *testing.T) {
 
 func TestSimulateNeedsNoNode(t *testing.T) {
 	t.Parallel()
-	scenario := write(t, "scenario.jsonl", `{"from": "me", "endorse": "ann"}`+"\n"+`{"from": "ann", "subject": "spam.example", "opinion": -100}`)
+	scenario := e2e.Write(t, "scenario.jsonl", `{"from": "me", "endorse": "ann"}`+"\n"+`{"from": "ann", "subject": "spam.example", "opinion": -100}`)
 	out, err := nodetest.Command("simulate", scenario, "--as", "me", "--as", "ann", "--json", "--dir", t.TempDir()).Output()
 	const want = `{"as":"me","subject":"spam.example","score":-50,"verdict":"limit","known":true,"why":"limited, not blocked: only ann says so"}
 {"as":"ann","subject":"spam.example","score":-100,"verdict":"block","known":true,"why":"blocked: the admin rated it -100"}

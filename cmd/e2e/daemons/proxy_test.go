@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 )
 
@@ -25,22 +26,16 @@ var everyRoute = []string{
 func askRaw(t *testing.T, address, route, head string) (status int, body string) {
 	t.Helper()
 	conn, err := net.Dial("tcp", address)
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	defer conn.Close()
 	const subjects = `{"subjects":["x.example"]}`
 	head = strings.ReplaceAll(head, "\n", "\r\n")
 	fmt.Fprintf(conn, "%s %s\r\nContent-Length: %d\r\n\r\n%s", route, head, len(subjects), subjects)
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	return response.StatusCode, string(text)
 }
 
@@ -74,7 +69,7 @@ func TestARequestThatWasPassedOnNeedsTheToken(t *testing.T) {
 			return
 		}
 		for _, word := range words {
-			wantText(t, body, word)
+			e2e.Contains(t, body, word)
 		}
 	}
 
@@ -88,7 +83,7 @@ func TestARequestThatWasPassedOnNeedsTheToken(t *testing.T) {
 		}
 	}
 
-	n.Configure("http", `token_file = "`+write(t, "token", "sesame\n")+`"`)
+	n.Configure("http", `token_file = "`+e2e.Write(t, "token", "sesame\n")+`"`)
 	n.Reload()
 	want(port, "GET /healthz", direct, http.StatusOK)
 	for _, route := range everyRoute {

@@ -1,7 +1,6 @@
 package daemons_test
 
 import (
-	"io"
 	"io/fs"
 	"net/http"
 	"os"
@@ -9,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/trust"
 )
@@ -19,10 +19,10 @@ func TestReloadKeepsTheOldSettingsOnAMistake(t *testing.T) {
 	n.Run("rate", "x.example", "--score", "-15")
 	n.Configure("scoring", "limit_at = -10")
 	n.Reload()
-	wantText(t, n.Run("verdicts"), "x.example")
+	e2e.Contains(t, n.Run("verdicts"), "x.example")
 	n.Configure("scoring", "block_at = -12", "colour = 1")
 	n.Reload()
-	wantText(t, n.Log(), `unknown key \"scoring.colour\"`)
+	e2e.Contains(t, n.Log(), `unknown key \"scoring.colour\"`)
 	if verdict := n.Score("x.example").Verdict; verdict != trust.Limit {
 		t.Errorf("the verdict is %s", verdict)
 	}
@@ -40,18 +40,14 @@ func TestOnlyTheOwnerCanUseTheFolder(t *testing.T) {
 		}
 	}
 	n.Stop()
-	if err := os.Chmod(filepath.Join(n.Dir, "working.key"), fs.FileMode(0o644)); err != nil {
-		t.Fatal(err)
-	}
-	if _, err := n.Try("run"); err == nil || !strings.Contains(err.Error(), "chmod 600") {
-		t.Errorf("with an open key: %v", err)
-	}
+	nodetest.Must(t, os.Chmod(filepath.Join(n.Dir, "working.key"), fs.FileMode(0o644)))
+	e2e.Fails(t, n, "chmod 600", "run")
 }
 
 func TestHTTPQueries(t *testing.T) {
 	t.Parallel()
 	n := nodetest.New(t, "a.example")
-	n.Configure("http", `token_file = "`+write(t, "token", "sesame\n")+`"`)
+	n.Configure("http", `token_file = "`+e2e.Write(t, "token", "sesame\n")+`"`)
 	n.Start()
 	n.Run("rate", "x.example", "--score", "-100")
 	for _, c := range []struct {
@@ -71,16 +67,9 @@ func TestHTTPQueries(t *testing.T) {
 		{"POST", "/v1/scores", "sesame", `{"subject":"x.example"}`, 400, "the body must be"},
 		{"POST", "/v1/scores", "sesame", `{"subjects":[` + strings.Repeat(`"a",`, 10_000) + `"a"]}`, 413, "at most 10000"},
 	} {
-		request, _ := http.NewRequest(c.method, n.URL()+c.path, strings.NewReader(c.body))
-		request.Header.Set("Authorization", "Bearer "+c.token)
-		response, err := http.DefaultClient.Do(request)
-		if err != nil {
-			t.Fatal(err)
-		}
-		body, _ := io.ReadAll(response.Body)
-		response.Body.Close()
-		if response.StatusCode != c.status || !strings.Contains(string(body), c.want) {
-			t.Errorf("%s %s gives %d %s", c.method, c.path, response.StatusCode, body)
+		status, body := e2e.Fetch(t, c.method, n.URL()+c.path, c.body, http.Header{"Authorization": {"Bearer " + c.token}})
+		if status != c.status || !strings.Contains(body, c.want) {
+			t.Errorf("%s %s gives %d %s", c.method, c.path, status, body)
 		}
 	}
 }
@@ -100,7 +89,7 @@ func TestADryRunShowsWhatANewBuddyWouldDo(t *testing.T) {
 		preview = a.Run("buddy", "add", b.Run("id"), "--dry-run")
 		return strings.Contains(preview, "newly block 0, limit 2")
 	})
-	wantText(t, preview, "it would hit this server's own accounts")
+	e2e.Contains(t, preview, "it would hit this server's own accounts")
 	if status := a.Status(); len(status.Buddies) != 0 || a.Score("spam.example").Score != -10 {
 		t.Errorf("the dry run changed something: %+v", status)
 	}

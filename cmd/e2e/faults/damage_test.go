@@ -31,9 +31,7 @@ func holding(t *testing.T, n *nodetest.Node, pattern, text string) map[string][]
 func spoil(pattern, text string) func(*testing.T, *nodetest.Node) {
 	return func(t *testing.T, n *nodetest.Node) {
 		for name, data := range holding(t, n, pattern, text) {
-			if err := os.WriteFile(name, bytes.ReplaceAll(data, []byte(text), []byte("?"+text[1:])), 0o600); err != nil {
-				t.Fatal(err)
-			}
+			nodetest.Must(t, os.WriteFile(name, bytes.ReplaceAll(data, []byte(text), []byte("?"+text[1:])), 0o600))
 		}
 	}
 }
@@ -52,9 +50,7 @@ func TestDamageIsSaidAndRepairedFromBuddies(t *testing.T) {
 		"the journal":               {harm: spoil("*.log", "latest.example"), says: "writes are gone"},
 		"a table file that vanished": {harm: func(t *testing.T, n *nodetest.Node) {
 			for name := range holding(t, n, "*.ldb", "e2-1100.") {
-				if err := os.Remove(name); err != nil {
-					t.Fatal(err)
-				}
+				nodetest.Must(t, os.Remove(name))
 			}
 		}, says: "records are lost from", forgets: true},
 	} {
@@ -65,8 +61,8 @@ func TestDamageIsSaidAndRepairedFromBuddies(t *testing.T) {
 			a, b := nodetest.Start(t, "a.example"), nodetest.Start(t, "b.example")
 			nodetest.Pair(a, b, 50)
 			a.Run("buddy", "set", "b.example", "--affiliations=false")
-			nodetest.Call(a, admin.Import, admin.ImportRequest{Name: "mine", File: edition(1, size), Share: true})
-			nodetest.Call(b, admin.Import, admin.ImportRequest{Name: "theirs", File: edition(2, size), Share: true})
+			nodetest.Call(a, admin.Import, admin.ImportRequest{Name: "mine", File: numberedList(1, size), Share: true})
+			nodetest.Call(b, admin.Import, admin.ImportRequest{Name: "theirs", File: numberedList(2, size), Share: true})
 			a.AwaitScore("e2-1100.example", -50)
 			a.Stop()
 			a.Start() // That moves the journal into a table.

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/node/admin"
 )
@@ -16,19 +17,13 @@ import (
 // limitFiles makes the daemon's writes fail past a size, as they do on a full disk, and needs no root.
 func limitFiles(t *testing.T, n *nodetest.Node, size uint64) {
 	t.Helper()
-	if err := unix.Prlimit(n.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}, nil); err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, unix.Prlimit(n.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}, nil))
 }
 
 func health(t *testing.T, n *nodetest.Node) int {
 	t.Helper()
-	response, err := http.Get(n.URL() + "/healthz")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	return response.StatusCode
+	status, _ := e2e.Fetch(t, http.MethodGet, n.URL()+"/healthz", "", nil)
+	return status
 }
 
 func TestAFullDiskRefusesChangesAndKeepsAnswering(t *testing.T) {
@@ -39,7 +34,7 @@ func TestAFullDiskRefusesChangesAndKeepsAnswering(t *testing.T) {
 	b.AwaitScore("before.example", -50)
 
 	limitFiles(t, a, 64<<10)
-	_, err := admin.Import.Call(context.Background(), a.Client, admin.ImportRequest{Name: "big", File: edition(1, 5000), Share: true})
+	_, err := admin.Import.Call(context.Background(), a.Client, admin.ImportRequest{Name: "big", File: numberedList(1, 5000), Share: true})
 	if err == nil || !strings.Contains(admin.AsError(err).Hint, "disk is full") {
 		t.Fatalf("an import that does not fit: %v", err)
 	}

@@ -22,8 +22,8 @@ var (
 	listSize = flag.Int("entries", 1500, "how long the imported lists are")
 )
 
-// edition is a list that shares no entry with any other edition.
-func edition(number, size int) []byte {
+// numberedList shares no entry with a list of another number.
+func numberedList(number, size int) []byte {
 	var list strings.Builder
 	for i := range size {
 		fmt.Fprintf(&list, "e%d-%d.example\n", number, i)
@@ -45,7 +45,7 @@ func noDamage(t *testing.T, n *nodetest.Node) {
 // A workload writes until the node is gone, and remembers what was acknowledged.
 type workload struct {
 	node *nodetest.Node
-	// rated counts the acknowledged ratings. An edition from imported to tried is on the node.
+	// rated counts the acknowledged ratings. A list with a number from imported to tried is on the node.
 	rated, imported, tried int
 }
 
@@ -63,7 +63,7 @@ func (w *workload) rate() {
 func (w *workload) replace() {
 	for {
 		w.tried++
-		request := admin.ImportRequest{Name: "list", File: edition(w.tried, *listSize), Share: true}
+		request := admin.ImportRequest{Name: "list", File: numberedList(w.tried, *listSize), Share: true}
 		if _, err := admin.Import.Call(context.Background(), w.node.Client, request); err != nil {
 			return
 		}
@@ -88,9 +88,9 @@ func (w *workload) check(t *testing.T) {
 	listed := func(search string) int {
 		return nodetest.Call(n, admin.ListVerdicts, admin.Query{Search: search, Limit: 1}).Total
 	}
-	nodetest.Eventually(t, "the board is up to date", func() bool { return n.Status().Counts.Unjudged == 0 })
+	nodetest.Eventually(t, "every subject is judged", func() bool { return n.Status().Counts.Unjudged == 0 })
 	if of, all, rated := listed(fmt.Sprintf("e%d-", held)), listed("-"), listed("r"); of != *listSize || all != of || rated < w.rated {
-		t.Fatalf("%d of %d entries are of edition %d, want %d; and %d of %d ratings are there", of, all, held, *listSize, rated, w.rated)
+		t.Fatalf("%d of %d entries are of list %d, want %d; and %d of %d ratings are there", of, all, held, *listSize, rated, w.rated)
 	}
 	// What was stored and not yet signed is signed at the start, in one step.
 	nodetest.Eventually(t, "the list is published", func() bool {
@@ -102,7 +102,7 @@ func (w *workload) check(t *testing.T) {
 func TestNothingAcknowledgedIsLostToKill9(t *testing.T) {
 	a, b := nodetest.Start(t, "a.example"), nodetest.Start(t, "b.example")
 	nodetest.Pair(a, b, 50)
-	nodetest.Call(a, admin.Import, admin.ImportRequest{Name: "list", File: edition(0, *listSize), Share: true})
+	nodetest.Call(a, admin.Import, admin.ImportRequest{Name: "list", File: numberedList(0, *listSize), Share: true})
 	a.Run("erase", "nobody@a.example")
 	w, random := &workload{node: a}, rand.New(rand.NewPCG(1, 2))
 	for round := range *kills {

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node"
@@ -20,15 +21,13 @@ import (
 func runAt(t *testing.T, n *nodetest.Node, clock *atomic.Int64) {
 	now := func() time.Time { return time.Unix(clock.Load(), 0) }
 	opened, err := node.Open(node.Options{Dir: n.Dir, Log: io.Discard, Now: now})
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	ctx, stop := context.WithCancel(context.Background())
 	done := make(chan error)
 	go func() { done <- opened.Run(ctx) }()
 	t.Cleanup(func() {
 		stop()
-		check(t, "the node's end", <-done, nil)
+		e2e.Equal(t, "the node's end", <-done, nil)
 	})
 }
 
@@ -40,10 +39,10 @@ func detailsIn(stanza *servertest.Element) string {
 }
 
 func TestStrangersGetOnlyWhatXEP0489Recommends(t *testing.T) {
-	onBothServers(t, testStrangersDetails)
+	e2e.OnBothServers(t, testStrangersDetails)
 }
 
-func testStrangersDetails(t *testing.T, sw software) {
+func testStrangersDetails(t *testing.T, sw e2e.Software) {
 	const day = 24 * time.Hour
 	midnight := time.Now().UTC().Truncate(day).Add(day)
 	var clock atomic.Int64
@@ -79,7 +78,7 @@ func testStrangersDetails(t *testing.T, sw software) {
 	awaitEmbedded := func(from *servertest.Client, want string) {
 		t.Helper()
 		nodetest.Eventually(t, from.Bare+"'s messages to carry just "+want, func() bool {
-			return detailsIn(outcome(t, from, stranger, from.Message(stranger.Bare, "hello"))) == want
+			return detailsIn(e2e.Delivery(t, from, stranger, from.Message(stranger.Bare, "hello"))) == want
 		})
 	}
 
@@ -94,9 +93,9 @@ func testStrangersDetails(t *testing.T, sw software) {
 	} {
 		jid := c.account.Bare
 		awaitEmbedded(c.account, c.strangers)
-		check(t, "a buddy's user asks about "+jid, ask(buddysUser, jid), c.strangers)
-		check(t, "a buddy asks about "+jid, ask(buddy, jid), c.buddies)
-		check(t, jid+" asks about itself", ask(c.account, jid), c.buddies)
+		e2e.Equal(t, "a buddy's user asks about "+jid, ask(buddysUser, jid), c.strangers)
+		e2e.Equal(t, "a buddy asks about "+jid, ask(buddy, jid), c.buddies)
+		e2e.Equal(t, jid+" asks about itself", ask(c.account, jid), c.buddies)
 	}
 	nodetest.Eventually(t, "the buddy's node to have the whole affiliation", func() bool {
 		got := buddysNode.Score(admin.Bare).Affiliation
@@ -107,11 +106,11 @@ func testStrangersDetails(t *testing.T, sw software) {
 	shy := account("shy", "member", old)
 	home.node.Run("preferences", shy.Bare, "--release=false")
 	for _, jid := range []string{shy.Bare, "nobody@home.example"} {
-		check(t, "a buddy's user asks about "+jid, ask(buddysUser, jid), "item-not-found")
+		e2e.Equal(t, "a buddy's user asks about "+jid, ask(buddysUser, jid), "item-not-found")
 	}
 	for _, jid := range []string{member.Bare, "nobody@home.example"} {
-		check(t, "a stranger asks about "+jid, ask(stranger, jid), "forbidden")
-		check(t, "a buddy that is kept out asks about "+jid, ask(keptOut, jid), "forbidden")
+		e2e.Equal(t, "a stranger asks about "+jid, ask(stranger, jid), "forbidden")
+		e2e.Equal(t, "a buddy that is kept out asks about "+jid, ask(keptOut, jid), "forbidden")
 	}
 
 	// Nor does a score tell an account's age, or that it exists. A rating is still told.
@@ -122,17 +121,17 @@ func testStrangersDetails(t *testing.T, sw software) {
 	home.node.Run("rate", "praised@home.example", "--score", "60")
 	for _, asker := range []*servertest.Client{buddysUser, keptOut} {
 		for _, jid := range []string{member.Bare, admin.Bare, shy.Bare, "nobody@home.example"} {
-			check(t, asker.JID+" asks for the score of "+jid, score(asker, jid), "item-not-found")
+			e2e.Equal(t, asker.JID+" asks for the score of "+jid, score(asker, jid), "item-not-found")
 		}
-		check(t, asker.JID+" asks for a rated account's score", score(asker, "praised@home.example"), "60")
+		e2e.Equal(t, asker.JID+" asks for a rated account's score", score(asker, "praised@home.example"), "60")
 	}
 	points := home.node.Score(member.Bare).Score
-	check(t, "the years have earned points", points > 30, true)
-	check(t, "a buddy asks for a score", score(buddy, member.Bare), fmt.Sprint(points))
-	check(t, "a user asks for a score", score(young, member.Bare), fmt.Sprint(points))
+	e2e.Equal(t, "the years have earned points", points > 30, true)
+	e2e.Equal(t, "a buddy asks for a score", score(buddy, member.Bare), fmt.Sprint(points))
+	e2e.Equal(t, "a user asks for a score", score(young, member.Bare), fmt.Sprint(points))
 
 	// The account turns 30 days old, and nothing else happens.
 	clock.Store(midnight.Unix())
 	awaitEmbedded(young, "registered 47")
-	check(t, "a buddy's user asks on the 30th day", ask(buddysUser, young.Bare), "registered 47")
+	e2e.Equal(t, "a buddy's user asks on the 30th day", ask(buddysUser, young.Bare), "registered 47")
 }

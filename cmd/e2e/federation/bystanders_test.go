@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -23,7 +24,7 @@ type town struct {
 }
 
 func TestReportsLandOnTheRightPeople(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		w := &town{site: newSite(t, sw, "town.example"), buddy: nodetest.Start(t, "buddy.example"), filed: map[string]int{}}
 		w.node.Configure("scoring", "many_blocked_accounts = 3")
 		w.node.Configure("contacts", `count_every = "1s"`)
@@ -51,7 +52,7 @@ func TestReportsLandOnTheRightPeople(t *testing.T) {
 func (w *town) writes(t *testing.T, sender *servertest.Client) {
 	t.Helper()
 	for _, user := range w.users {
-		check(t, "the message to "+user.Bare+" arrives", gets(t, sender, user), true)
+		e2e.Equal(t, "the message to "+user.Bare+" arrives", gets(t, sender, user), true)
 	}
 }
 
@@ -75,42 +76,34 @@ func (w *town) awaitReports(t *testing.T, subject string) {
 
 func subjectKey(text string) string { return subject(text).Key().String() }
 
-func (w *town) says(t *testing.T, subject string, score int, verdict trust.Verdict) {
-	t.Helper()
-	if got := w.node.Score(subject); got.Score != score || got.Verdict != verdict {
-		t.Errorf("want %d and %s, got:\n%s%s", score, verdict, w.node.Run("explain", subject), w.node.Run("reports", subject))
-	}
-}
-
 func (w *town) needsAnEncounter(t *testing.T) {
 	const stranger = "stranger@far.example"
 	for _, user := range w.users {
 		user.Set("", "<query xmlns='jabber:iq:roster'><item jid='"+stranger+"'/></query>") // Anyone can add anyone.
 	}
 	w.allReport(t, stranger, stranger)
-	w.says(t, stranger, 0, trust.Accept)
-	check(t, "the admin sees why", strings.Count(w.node.Run("reports", stranger), "no-encounter"), 5)
+	e2e.Says(t, w.node, stranger, 0, trust.Accept)
+	e2e.Equal(t, "the admin sees why", strings.Count(w.node.Run("reports", stranger), "no-encounter"), 5)
 
 	spammer := w.far.User("spammer@far.example")
 	w.writes(t, spammer)
 	w.allReport(t, spammer.Bare, spammer.Bare)
-	w.says(t, spammer.Bare, -50, trust.Block)
+	e2e.Says(t, w.node, spammer.Bare, -50, trust.Block)
 	w.buddy.AwaitScore(spammer.Bare, -50)
-	check(t, "the buddy heard of the stranger", w.buddy.Score(stranger).Known, false)
+	e2e.Equal(t, "the buddy heard of the stranger", w.buddy.Score(stranger).Known, false)
 }
 
 func (w *town) appealHolds(t *testing.T) {
 	accused := w.far.User("accused@far.example")
 	w.writes(t, accused)
 	w.allReport(t, accused.Bare, accused.Bare)
-	w.says(t, accused.Bare, -50, trust.Block)
-	accused.Set("hearsay.town.example", `<command xmlns='http://jabber.org/protocol/commands' node='appeal' action='complete'>`+
-		`<x xmlns='jabber:x:data' type='submit'><field var='text'><value>I only said hello.</value></field></x></command>`)
+	e2e.Says(t, w.node, accused.Bare, -50, trust.Block)
+	accused.Succeeded(e2e.Complete(accused, "hearsay.town.example", "appeal", "text", "I only said hello."))
 	w.node.Run("appeal", "retract", accused.Bare)
 	dropped := time.Now().Unix()
 	w.filed[accused.Bare] = 0
 	w.allReport(t, accused.Bare, accused.Bare)
-	w.says(t, accused.Bare, 0, trust.Accept)
+	e2e.Says(t, w.node, accused.Bare, 0, trust.Accept)
 
 	user := w.users[0]
 	unblock(user, accused.Bare)
@@ -129,7 +122,7 @@ func (w *town) unblockingWithdraws(t *testing.T) {
 		unblock(user, mistaken.Bare)
 	}
 	w.buddy.AwaitScore(mistaken.Bare, -10)
-	w.says(t, mistaken.Bare, -10, trust.Accept)
+	e2e.Says(t, w.node, mistaken.Bare, -10, trust.Accept)
 }
 
 func (w *town) occupantIsNotTheRoom(t *testing.T) {
@@ -147,21 +140,21 @@ func (w *town) occupantIsNotTheRoom(t *testing.T) {
 		}
 		if own {
 			w.allReport(t, room+"/pest", pest.Bare)
-			w.says(t, pest.Bare, -50, trust.Block)
+			e2e.Says(t, w.node, pest.Bare, -50, trust.Block)
 			w.buddy.AwaitScore(pest.Bare, -50)
 		} else {
 			w.allReport(t, room+"/pest", room)
-			w.says(t, pest.Bare, 0, trust.Accept)
+			e2e.Says(t, w.node, pest.Bare, 0, trust.Accept)
 		}
-		w.says(t, room, 0, trust.Accept)
-		check(t, "the buddy heard of "+room, w.buddy.Score(room).Known, false)
+		e2e.Says(t, w.node, room, 0, trust.Accept)
+		e2e.Equal(t, "the buddy heard of "+room, w.buddy.Score(room).Known, false)
 	}
 }
 
 func (w *town) buddyIsNotLimited(t *testing.T) {
 	w.writes(t, w.far.User("bot@buddy.example"))
 	w.allReport(t, "buddy.example", "buddy.example")
-	w.says(t, "buddy.example", -50, trust.Accept)
+	e2e.Says(t, w.node, "buddy.example", -50, trust.Accept)
 	nodetest.Eventually(t, "a notice", func() bool { return strings.Contains(w.node.Run("notices"), "would have limited buddy.example") })
 }
 
@@ -169,12 +162,12 @@ func (w *town) domainAnswersByShare(t *testing.T) {
 	for i := range 3 {
 		w.node.Run("rate", fmt.Sprintf("elsewhere%d@small.example", i), "--score", "-100")
 	}
-	check(t, "an innocent's message arrives", gets(t, w.far.User("innocent@small.example"), w.users[0]), true)
+	e2e.Equal(t, "an innocent's message arrives", gets(t, w.far.User("innocent@small.example"), w.users[0]), true)
 	nodetest.Eventually(t, "the first contact to count", func() bool { return w.node.Score("small.example").Contact != nil })
-	w.says(t, "small.example", 0, trust.Accept)
+	e2e.Says(t, w.node, "small.example", 0, trust.Accept)
 	for i := range 3 {
 		bot := w.far.User(fmt.Sprintf("bot%d@small.example", i))
-		check(t, "a bot's message arrives", gets(t, bot, w.users[0]), true)
+		e2e.Equal(t, "a bot's message arrives", gets(t, bot, w.users[0]), true)
 		w.node.Run("rate", bot.Bare, "--score", "-100")
 	}
 	w.node.AwaitVerdict("small.example", trust.Limit)
@@ -187,25 +180,24 @@ func (w *town) queriesGiveNobodyAway(t *testing.T) {
 		return reply.Condition() + reply.Find("score").Attr("num")
 	}
 	harasses := func(victim *servertest.Client) {
-		check(t, "the message arrives", gets(t, harasser, victim), true)
+		e2e.Equal(t, "the message arrives", gets(t, harasser, victim), true)
 		nodetest.Eventually(t, "the first contact to count", func() bool { return w.node.Score(harasser.Bare).Contact != nil })
-		check(t, "what a query says after a message", asks(curious), "item-not-found")
+		e2e.Equal(t, "what a query says after a message", asks(curious), "item-not-found")
 		victim.Set("", "<block xmlns='urn:xmpp:blocking'><item jid='"+harasser.Bare+"'>"+
 			"<report xmlns='urn:xmpp:reporting:1' reason='urn:xmpp:reporting:abuse'/></item></block>")
 	}
 	standing := func() string {
-		return harasser.Set("hearsay.town.example", `<command xmlns='http://jabber.org/protocol/commands' node='standing' action='complete'>`+
-			`<x xmlns='jabber:x:data' type='submit'/></command>`).Find("note").Text()
+		return harasser.Succeeded(e2e.Complete(harasser, "hearsay.town.example", "standing")).Find("note").Text()
 	}
 	untouched := standing()
 	harasses(w.users[0])
 	w.node.AwaitScore(harasser.Bare, -10)
-	check(t, "his standing after one report", standing(), untouched)
-	check(t, "what the admin's query says", asks(w.User("admin@town.example")), "-10")
+	e2e.Equal(t, "his standing after one report", standing(), untouched)
+	e2e.Equal(t, "what the admin's query says", asks(w.User("admin@town.example")), "-10")
 	harasses(w.users[1])
 	w.buddy.AwaitScore(harasser.Bare, -20)
-	check(t, "what a query says after two reports", asks(curious), "-20")
-	check(t, "his standing shows them", strings.Contains(standing(), "scores -20"), true)
+	e2e.Equal(t, "what a query says after two reports", asks(curious), "-20")
+	e2e.Equal(t, "his standing shows them", strings.Contains(standing(), "scores -20"), true)
 }
 
 func (w *town) verdictEnds(t *testing.T) {
@@ -224,5 +216,5 @@ func (w *town) verdictEnds(t *testing.T) {
 		return true
 	})
 	nodetest.Eventually(t, "the short block to end", func() bool { return gets(t, brief, user) })
-	check(t, "the lasting block has ended too", gets(t, lasting, user), false)
+	e2e.Equal(t, "the lasting block has ended too", gets(t, lasting, user), false)
 }

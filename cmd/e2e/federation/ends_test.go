@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -11,7 +12,7 @@ import (
 
 // countAnnouncements has the server count the times that the module says its verdicts changed.
 func (r *rig) countAnnouncements() (count func() string) {
-	if r.Name() == prosody.name {
+	if r.Name() == e2e.Prosody.Name {
 		r.Eval(`prosody.announced = 0; prosody.events.add_handler("hearsay-verdicts/hearsay.home.example",
 			function () prosody.announced = prosody.announced + 1; end)`)
 		return func() string { return r.Eval(`return prosody.announced`) }
@@ -34,21 +35,21 @@ func (r *rig) endsVerdictsWithoutTheNode(t *testing.T) {
 		unchanged := announced()
 		r.list(t, ending, lasting)
 		before = announced()
-		check(t, "a change is announced", before != unchanged, true)
+		e2e.Equal(t, "a change is announced", before != unchanged, true)
 		got := r.crowdGets(t, "ending", user)
 		seen = time.Now().Before(ending.BlockEnds.UTC())
-		check(t, "a sender before the end", got && seen, false)
+		e2e.Equal(t, "a sender before the end", got && seen, false)
 	}
 	r.stopNode()
 	nodetest.Eventually(t, "the end to be announced", func() bool { return announced() != before })
-	check(t, "a sender after the end", r.crowdGets(t, "ending", user), true)
-	check(t, "a sender whose block goes on", r.crowdGets(t, "lasting", user), false)
+	e2e.Equal(t, "a sender after the end", r.crowdGets(t, "ending", user), true)
+	e2e.Equal(t, "a sender whose block goes on", r.crowdGets(t, "lasting", user), false)
 
 	r.startNode(t)
 	before = announced()
 	r.UpdateVerdicts(trust.ListUpdate{Whole: true, Listings: []trust.Listing{ending, lasting}})
 	r.settle(t)
-	check(t, "announcements once the node is back with the same list", announced(), before)
+	e2e.Equal(t, "announcements once the node is back with the same list", announced(), before)
 }
 
 func (r *rig) fallsStepByStep(t *testing.T) {
@@ -74,12 +75,12 @@ func (r *rig) fallsStepByStep(t *testing.T) {
 		"a member's ended block":       {[]trust.Listing{until(vouched, past, past), limited("sub.far.example")}, "accept"},
 	} {
 		r.list(t, c.listings...)
-		check(t, what, moduleVerdict(r.Server, account), c.want)
+		e2e.Equal(t, what, moduleVerdict(r.Server, account), c.want)
 	}
 }
 
 func TestVerdictsEnd(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		r := newRig(t, sw)
 		r.endsVerdictsWithoutTheNode(t)
 		r.fallsStepByStep(t)

@@ -6,12 +6,13 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
 )
 
 func TestEvidence(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		r := newRig(t, sw)
 		t.Run("encounters", r.witnessesEncounters)
 		t.Run("own rooms", r.tracesOwnOccupants)
@@ -24,10 +25,7 @@ func TestEvidence(t *testing.T) {
 
 // reportByCommand fills in the component's form, and returns its answer.
 func reportByCommand(c *servertest.Client, address string) *servertest.Element {
-	const node, command = "hearsay.home.example", "<command xmlns='http://jabber.org/protocol/commands' node='report' "
-	session := c.Set(node, command+"action='execute'/>").Find("command").Attr("sessionid")
-	field := "<field var='subject'><value>" + servertest.Escape(address) + "</value></field>"
-	return c.Set(node, command+"sessionid='"+session+"'><x xmlns='jabber:x:data' type='submit'>"+field+"</x></command>")
+	return c.Succeeded(e2e.Command(c, "hearsay.home.example", "report", "subject", address))
 }
 
 // witnessed has a user report an address by command and by a block, and gives the server's word on it, which must be the same.
@@ -40,14 +38,14 @@ func (r *rig) witnessed(t *testing.T, user *servertest.Client, address string) s
 	_, resource, _ := strings.Cut(address, "/")
 	var words []string
 	for _, report := range recorded(r, func(trust.Report) bool { return true }) {
-		check(t, "the witness", report.Witness, trust.ByCompanion)
-		check(t, "the address", report.Subject.String()+"/"+report.Resource, subject(address).String()+"/"+resource)
+		e2e.Equal(t, "the witness", report.Witness, trust.ByCompanion)
+		e2e.Equal(t, "the address", report.Subject.String()+"/"+report.Resource, subject(address).String()+"/"+resource)
 		word := report.Person.String()
 		if !report.Person.IsZero() && report.Person != report.Subject {
-			check(t, "the answer names the person", strings.Contains(answer.String(), word), false)
+			e2e.Equal(t, "the answer names the person", strings.Contains(answer.String(), word), false)
 		}
 		if met := report.Encounter.Last; !met.IsZero() {
-			check(t, "the encounter is recent", time.Since(met).Abs() < time.Hour, true)
+			e2e.Equal(t, "the encounter is recent", time.Since(met).Abs() < time.Hour, true)
 			word += " met"
 		}
 		if report.Encounter.Contact {
@@ -83,7 +81,7 @@ func (r *rig) witnessesEncounters(t *testing.T) {
 		{"far.example", "met contact"},
 		{friend.Bare, "met contact"},
 	} {
-		check(t, c[0], r.witnessed(t, user, c[0]), c[1])
+		e2e.Equal(t, c[0], r.witnessed(t, user, c[0]), c[1])
 	}
 }
 
@@ -94,11 +92,11 @@ func (r *rig) tracesOwnOccupants(t *testing.T) {
 	troll, gone := v.remote("troll"), v.guest("gone")
 	v.enter(troll, "Troll")
 	v.leave(gone, "gone")
-	check(t, "an occupant", r.witnessed(t, user, v.seat("Troll")), troll.Bare+" met")
-	check(t, "one who has left", r.witnessed(t, user, v.seat("gone")), gone.Bare+" met")
-	check(t, "a nick that nobody had", r.witnessed(t, user, v.seat("troll")), "")
-	check(t, "an occupant, by the real address", r.witnessed(t, user, troll.Bare), "met")
-	check(t, "an occupant of a room that the reporter was never in", r.witnessed(t, outsider, v.seat("Troll")), "")
+	e2e.Equal(t, "an occupant", r.witnessed(t, user, v.seat("Troll")), troll.Bare+" met")
+	e2e.Equal(t, "one who has left", r.witnessed(t, user, v.seat("gone")), gone.Bare+" met")
+	e2e.Equal(t, "a nick that nobody had", r.witnessed(t, user, v.seat("troll")), "")
+	e2e.Equal(t, "an occupant, by the real address", r.witnessed(t, user, troll.Bare), "met")
+	e2e.Equal(t, "an occupant of a room that the reporter was never in", r.witnessed(t, outsider, v.seat("Troll")), "")
 }
 
 // A room that has invited a user has written to them, and is still no person.
@@ -112,10 +110,10 @@ func (r *rig) leavesOtherOccupants(t *testing.T) {
 	r.crowd.Sendf("<presence from='%s/me' to='%s' id='j'><x %s><item affiliation='none' role='participant'/><status code='110'/></x></presence>",
 		room, user.JID, ns)
 	user.Wait("the room's answer", servertest.ID("j"))
-	check(t, "an occupant", r.witnessed(t, user, room+"/troll"), "")
+	e2e.Equal(t, "an occupant", r.witnessed(t, user, room+"/troll"), "")
 	user.Stanza("presence", "unavailable", room+"/me", "")
-	check(t, "an occupant, after leaving", r.witnessed(t, user, room+"/other"), "")
-	check(t, "the room", r.witnessed(t, user, room), "met")
+	e2e.Equal(t, "an occupant, after leaving", r.witnessed(t, user, room+"/other"), "")
+	e2e.Equal(t, "the room", r.witnessed(t, user, room), "met")
 }
 
 func unblock(c *servertest.Client, addresses ...string) {
@@ -136,7 +134,7 @@ func (r *rig) history(t *testing.T, user *servertest.Client) (steps []string) {
 			steps = append(steps, strings.TrimSuffix(report.Subject.String()+"/"+report.Resource, "/"))
 		}
 		if withdrawal, ok := item.(trust.Withdrawal); ok && withdrawal.Reporter == subject(user.Bare) {
-			check(t, "the withdrawal has an ID", withdrawal.ID != "", true)
+			e2e.Equal(t, "the withdrawal has an ID", withdrawal.ID != "", true)
 			steps = append(steps, "-"+strings.TrimSuffix(withdrawal.Subject.String()+"/"+withdrawal.Resource, "/"))
 		}
 	}
@@ -158,7 +156,7 @@ func (r *rig) skipsMalformedAddresses(t *testing.T) {
 		unblock(user, address)
 	}
 	r.catchUp(t, "after-careless")
-	check(t, "what reached the node", strings.Join(r.history(t, user), " "), longest+" -"+longest)
+	e2e.Equal(t, "what reached the node", strings.Join(r.history(t, user), " "), longest+" -"+longest)
 }
 
 func (r *rig) withdraws(t *testing.T) {
@@ -169,12 +167,12 @@ func (r *rig) withdraws(t *testing.T) {
 	unblock(user, "A@far.example", "room@far.example/Nick")
 	user.Report("a@far.example")
 	unblock(user)
-	check(t, "blocked addresses", len(user.Get("", "<blocklist xmlns='urn:xmpp:blocking'/>").All("item")), 0)
+	e2e.Equal(t, "blocked addresses", len(user.Get("", "<blocklist xmlns='urn:xmpp:blocking'/>").All("item")), 0)
 	r.Kill()
 	r.Start()
 	r.startNode(t)
 	r.catchUp(t, "after-forgiver")
-	check(t, "what reached the node", strings.Join(r.history(t, user), " "),
+	e2e.Equal(t, "what reached the node", strings.Join(r.history(t, user), " "),
 		"a@far.example room@far.example/Nick -a@far.example -room@far.example/Nick a@far.example -")
 }
 
@@ -196,6 +194,6 @@ func (r *rig) withdrawsFromAFullBacklog(t *testing.T) {
 	r.awaitReport(t, "other@far.example")
 	steps := r.history(t, user)
 	reports := len(steps) - 2
-	check(t, "the reports that waited are bounded", 990 < reports && reports < 1000, true)
-	check(t, "the withdrawals", strings.Join(steps[max(0, reports):], " "), "-bot0@far.example -")
+	e2e.Equal(t, "the reports that waited are bounded", 990 < reports && reports < 1000, true)
+	e2e.Equal(t, "the withdrawals", strings.Join(steps[max(0, reports):], " "), "-bot0@far.example -")
 }

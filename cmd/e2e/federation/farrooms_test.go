@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/xmppbridge/xmppdata"
@@ -19,25 +20,25 @@ func (s *street) judgesNamedInviters(t *testing.T) {
 	s.list(t, blocked(pest), blocked(friend), blocked(badRoom), limited(slowRoom), limited(eager))
 	by := func(inviter string) form { return throughRoom("invite", "from='"+inviter+"/phone'") }
 
-	check(t, "the innocent's invitation", s.in(room, user, by(innocent)).read, true)
-	check(t, "first contacts of the name in it", s.firstContacts(t, innocent), 0)
-	check(t, "first contacts of its room", s.firstContacts(t, room), 1)
-	check(t, "a malformed name", s.in(room, user, by("@")).read, true)
-	check(t, "a blocked contact's invitation", s.in(room, user, by(friend)).read, true)
-	check(t, "the blocked's invitation", s.in(room, user, by(pest)).arrived, false)
-	check(t, "the innocent's decline", s.in(room, user, throughRoom("decline", "from='"+innocent+"'")).read, true)
-	check(t, "the blocked's decline", s.in(room, user, throughRoom("decline", "from='"+pest+"'")).arrived, false)
+	e2e.Equal(t, "the innocent's invitation", s.in(room, user, by(innocent)).read, true)
+	e2e.Equal(t, "first contacts of the name in it", s.firstContacts(t, innocent), 0)
+	e2e.Equal(t, "first contacts of its room", s.firstContacts(t, room), 1)
+	e2e.Equal(t, "a malformed name", s.in(room, user, by("@")).read, true)
+	e2e.Equal(t, "a blocked contact's invitation", s.in(room, user, by(friend)).read, true)
+	e2e.Equal(t, "the blocked's invitation", s.in(room, user, by(pest)).arrived, false)
+	e2e.Equal(t, "the innocent's decline", s.in(room, user, throughRoom("decline", "from='"+innocent+"'")).read, true)
+	e2e.Equal(t, "the blocked's decline", s.in(room, user, throughRoom("decline", "from='"+pest+"'")).arrived, false)
 
 	forged := by(friend)
-	check(t, "a blocked room under a contact's name", s.in(badRoom, user, forged).arrived, false)
-	check(t, "a limited room under a contact's name", arrivals(func() fate { return s.in(slowRoom, user, forged) }), 3)
+	e2e.Equal(t, "a blocked room under a contact's name", s.in(badRoom, user, forged).arrived, false)
+	e2e.Equal(t, "a limited room under a contact's name", arrivals(func() fate { return s.in(slowRoom, user, forged) }), 3)
 	forged.fromBare = false
-	check(t, "a blocked client under a contact's name", s.in(pest, user, forged).arrived, false)
+	e2e.Equal(t, "a blocked client under a contact's name", s.in(pest, user, forged).arrived, false)
 
-	check(t, "the limited's invitations", arrivals(func() fate { return s.in(s.stranger(), user, by(eager)) }), 3)
-	check(t, "the limited's second invitee", s.in(room, s.resident(), by(eager)).read, true)
-	check(t, "the limited's third invitee", s.in(room, s.resident(), by(eager)).arrived, false)
-	check(t, "the limited after their name was used", s.in(eager, user, chatForm).read, true)
+	e2e.Equal(t, "the limited's invitations", arrivals(func() fate { return s.in(s.stranger(), user, by(eager)) }), 3)
+	e2e.Equal(t, "the limited's second invitee", s.in(room, s.resident(), by(eager)).read, true)
+	e2e.Equal(t, "the limited's third invitee", s.in(room, s.resident(), by(eager)).arrived, false)
+	e2e.Equal(t, "the limited after their name was used", s.in(eager, user, chatForm).read, true)
 }
 
 // invite has a room pass an invitation on, and returns the reason in it.
@@ -70,19 +71,19 @@ func (s *street) letsInvitationsPastScreens(t *testing.T) {
 	stranger.Join(open, "stranger")
 
 	reason := s.invite(friend, open, user.Bare)
-	check(t, "a contact's reason", invitationFrom(open, user).Find("reason").Text(), reason)
+	e2e.Equal(t, "a contact's reason", invitationFrom(open, user).Find("reason").Text(), reason)
 	s.invite(stranger, open, user.Bare)
-	check(t, "a stranger's invitation", invitationFrom(open, user), nil)
+	e2e.Equal(t, "a stranger's invitation", invitationFrom(open, user), nil)
 	s.invite(friend, masked, user.Bare)
 	got := invitationFrom(masked, user)
-	check(t, "who invites behind a nick", got.Find("invite").Attr("from"), masked+"/friend")
-	check(t, "the text of one behind a nick", got.Find("reason").Text()+got.Find("body").Text(), "")
+	e2e.Equal(t, "who invites behind a nick", got.Find("invite").Attr("from"), masked+"/friend")
+	e2e.Equal(t, "the text of one behind a nick", got.Find("reason").Text()+got.Find("body").Text(), "")
 
 	sly := s.stranger()
-	check(t, "a nameless invitation", s.in(sly, user, throughRoom("invite", "")), fate{arrived: true})
+	e2e.Equal(t, "a nameless invitation", s.in(sly, user, throughRoom("invite", "")), fate{arrived: true})
 	checkBounce(t, "a message after it", s.in(sly, user, chatForm), "release their contact score")
-	check(t, "a screened status", s.in(sly, user, asideForms["status"]), fate{arrived: true})
-	check(t, "an event", s.in(sly, user, asideForms["event"]).read, true)
+	e2e.Equal(t, "a screened status", s.in(sly, user, asideForms["status"]), fate{arrived: true})
+	e2e.Equal(t, "an event", s.in(sly, user, asideForms["event"]).read, true)
 }
 
 func (s *street) letsJoinedRoomsThrough(t *testing.T) {
@@ -92,8 +93,8 @@ func (s *street) letsJoinedRoomsThrough(t *testing.T) {
 	speaker.Sync(room)
 	s.list(t, blocked(farRooms))
 
-	check(t, "a taken nick", user.Join(room, "speaker").Condition(), "conflict")
-	check(t, "the join", user.Join(room, "user").Condition(), "")
+	e2e.Equal(t, "a taken nick", user.Join(room, "speaker").Condition(), "conflict")
+	e2e.Equal(t, "the join", user.Join(room, "user").Condition(), "")
 	user.Wait("the room's history", servertest.Body("history"))
 	user.Stanza("presence", "", room+"/renamed", "")
 	user.Wait("the new nick", func(e *servertest.Element) bool { return e.Attr("from") == room+"/renamed" })
@@ -107,8 +108,8 @@ func (s *street) letsJoinedRoomsThrough(t *testing.T) {
 	s.list(t)
 	speaker.Message(room+"/renamed", "again")
 	user.Wait("a private message", servertest.Body("again"))
-	check(t, "first contacts of the room", s.firstContacts(t, room), 0)
-	check(t, "an encounter with the room", s.lastMet(t, user, room), time.Time{})
+	e2e.Equal(t, "first contacts of the room", s.firstContacts(t, room), 0)
+	e2e.Equal(t, "an encounter with the room", s.lastMet(t, user, room), time.Time{})
 	s.endsStays(t)
 }
 
@@ -130,17 +131,17 @@ func (s *street) endsStays(t *testing.T) {
 		user = s.resident()
 		s.list(t, blocked(room))
 		s.in(room, user, own(""))
-		check(t, "a room that says the user has joined", s.in(room, user, said).arrived, false)
+		e2e.Equal(t, "a room that says the user has joined", s.in(room, user, said).arrived, false)
 		s.out(user, room, join)
 		s.in(room, user, own(""))
-		check(t, "the room before "+how, s.in(room, user, said).read, true)
+		e2e.Equal(t, "the room before "+how, s.in(room, user, said).read, true)
 		end(room)
 		nodetest.Eventually(t, "the room to be stopped after "+how, func() bool {
 			return !s.in(room, user, said).arrived
 		})
 		s.list(t)
 		s.in(room, user, said)
-		check(t, "an encounter by a late message after "+how, s.lastMet(t, user, room), time.Time{})
+		e2e.Equal(t, "an encounter by a late message after "+how, s.lastMet(t, user, room), time.Time{})
 	}
 }
 
@@ -153,14 +154,14 @@ func (s *street) restrainsOwnAccountsInFarRooms(t *testing.T) {
 	inside.Join(room, "inside")
 	s.list(t, blocked(rogue.Bare), blocked(inside.Bare), limited(loud.Bare), limited(member.Bare))
 
-	check(t, "a blocked join", rogue.Join(room, "rogue").Condition(), "policy-violation")
+	e2e.Equal(t, "a blocked join", rogue.Join(room, "rogue").Condition(), "policy-violation")
 	for nick, c := range map[string]*servertest.Client{"innocent": innocent, "loud": loud, "member": member} {
-		check(t, "the join of "+nick, c.Join(room, nick).Condition(), "")
+		e2e.Equal(t, "the join of "+nick, c.Join(room, nick).Condition(), "")
 	}
 	for c, want := range map[*servertest.Client]bool{innocent: true, member: true, loud: false, inside: false} {
 		said := c.Stanza("message", "groupchat", room, "<body>hello</body>")
-		check(t, c.Bare+" speaks", passed(t, outcome(t, c, owner, said)), want)
-		check(t, c.Bare+" whispers", passed(t, outcome(t, c, owner, c.Message(room+"/owner", "hello"))), want)
+		e2e.Equal(t, c.Bare+" speaks", passed(t, e2e.Delivery(t, c, owner, said)), want)
+		e2e.Equal(t, c.Bare+" whispers", passed(t, e2e.Delivery(t, c, owner, c.Message(room+"/owner", "hello"))), want)
 	}
 
 	for c, want := range map[*servertest.Client]int{innocent: 5, loud: 3, inside: 0} {
@@ -171,18 +172,18 @@ func (s *street) restrainsOwnAccountsInFarRooms(t *testing.T) {
 				count++
 			}
 		}
-		check(t, "invitations of "+c.Bare+" from behind a nick", count, want)
+		e2e.Equal(t, "invitations of "+c.Bare+" from behind a nick", count, want)
 	}
 
 	friend := s.stranger()
 	s.in(friend, rogue, chatForm)
 	decoy := throughRoom("invite", "to='"+friend+"'")
-	check(t, "text beside an invitation for a friend", s.out(rogue, s.stranger(), decoy).arrived, false)
+	e2e.Equal(t, "text beside an invitation for a friend", s.out(rogue, s.stranger(), decoy).arrived, false)
 
 	// The limited has one first contact left, and an invitation that goes nowhere must not be one for free.
 	for _, want := range []bool{true, false} {
 		target := s.stranger()
 		s.invite(loud, "nowhere@rooms.home.example", target)
-		check(t, "a message after an empty invitation", s.out(loud, target, chatForm).arrived, want)
+		e2e.Equal(t, "a message after an empty invitation", s.out(loud, target, chatForm).arrived, want)
 	}
 }

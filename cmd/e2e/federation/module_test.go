@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -17,7 +19,7 @@ import (
 
 // TestModule holds both modules to one behavior. Its steps share a server, and each has users of its own.
 func TestModule(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		r := newRig(t, sw)
 		for _, step := range []func(*rig, *testing.T){
 			(*rig).advertises, (*rig).obeysOnlyItsNode, (*rig).passesOnReports, (*rig).tracksAccounts,
@@ -28,17 +30,17 @@ func TestModule(t *testing.T) {
 			step(r, t)
 		}
 		r.Stop()
-		sw.load(&r.Config, true)
+		sw.Load(&r.Config, true)
 		r.Start()
 		r.onlyWarns(t)
 		for _, sign := range []string{"stack traceback", "Hook ", "crashed", "Could not"} {
-			check(t, "the log has "+sign, strings.Contains(r.Log(), sign), false)
+			e2e.Equal(t, "the log has "+sign, strings.Contains(r.Log(), sign), false)
 		}
 	})
 }
 
 func TestProsodySurvivesAReloadAndATornCopy(t *testing.T) {
-	r := newRig(t, prosody)
+	r := newRig(t, e2e.Prosody)
 	first, second := blocked("first@home.example"), blocked("second@home.example")
 	r.list(t, first)
 	r.Eval(`assert(require "core.modulemanager".reload("home.example", "hearsay"))`)
@@ -53,15 +55,13 @@ func TestProsodySurvivesAReloadAndATornCopy(t *testing.T) {
 	if err == nil {
 		err = os.WriteFile(path, stored[:len(stored)-5], 0o600)
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	r.Start()
 	user := r.Login("user@home.example")
-	check(t, "a sender blocked before the tear", gets(t, r.User("first@home.example"), user), false)
+	e2e.Equal(t, "a sender blocked before the tear", gets(t, r.User("first@home.example"), user), false)
 	r.startNode(t)
 	r.list(t, first, second)
-	check(t, "a sender blocked in the torn part", gets(t, r.User("second@home.example"), user), false)
+	e2e.Equal(t, "a sender blocked in the torn part", gets(t, r.User("second@home.example"), user), false)
 }
 
 func (r *rig) advertises(t *testing.T) {
@@ -70,18 +70,18 @@ func (r *rig) advertises(t *testing.T) {
 		"urn:xmpp:blocking", "urn:xmpp:reporting:1", "urn:xmpp:reporting:0", "urn:xmpp:reputation:0", "urn:xmpp:raa:0",
 		"urn:xmpp:raa:0#embed-message", "urn:xmpp:raa:0#embed-presence-sub", "urn:xmpp:raa:0#embed-presence-directed",
 	} {
-		check(t, "advertises "+want, slices.Contains(features, want), true)
+		e2e.Equal(t, "advertises "+want, slices.Contains(features, want), true)
 	}
-	check(t, "the version names the server", strings.Contains(strings.ToLower(r.Version()), r.Name()), true)
+	e2e.Equal(t, "the version names the server", strings.Contains(strings.ToLower(r.Version()), r.Name()), true)
 }
 
 func (r *rig) obeysOnlyItsNode(t *testing.T) {
 	const ns = "xmlns='urn:hearsay:companion:1'"
 	user := r.User("admin@home.example")
 	for _, c := range []*servertest.Client{user, r.Component("other.home.example"), r.crowd} {
-		check(t, c.JID+" replaces a table", c.IQ("set", "home.example", "<replace "+ns+" table='verdicts' first='true' digest='0'/>").Condition(), "forbidden")
-		check(t, c.JID+" lists accounts", c.IQ("get", "home.example", "<list "+ns+" of='accounts'/>").Condition(), "forbidden")
-		check(t, c.JID+" sends events", c.IQ("set", "hearsay.home.example", "<events "+ns+"><report user='a' jid='b@far.example'/></events>").Condition(), "forbidden")
+		e2e.Equal(t, c.JID+" replaces a table", c.IQ("set", "home.example", "<replace "+ns+" table='verdicts' first='true' digest='0'/>").Condition(), "forbidden")
+		e2e.Equal(t, c.JID+" lists accounts", c.IQ("get", "home.example", "<list "+ns+" of='accounts'/>").Condition(), "forbidden")
+		e2e.Equal(t, c.JID+" sends events", c.IQ("set", "hearsay.home.example", "<events "+ns+"><report user='a' jid='b@far.example'/></events>").Condition(), "forbidden")
 	}
 }
 
@@ -106,13 +106,13 @@ func (r *rig) passesOnReports(t *testing.T) {
 		spammer := subject(fmt.Sprintf("spammer%d@far.example", i))
 		user.Set("", fmt.Sprintf("<block xmlns='urn:xmpp:blocking'><item jid='%s'>%s</item>%s</block>", spammer, form.inside, form.beside))
 		got := await(t, r, "a report", func(report trust.Report) bool { return report.Subject == spammer })
-		check(t, "the report has an ID", got.ID != "", true)
+		e2e.Equal(t, "the report has an ID", got.ID != "", true)
 		form.want.ID, form.want.Subject, form.want.Reporter = got.ID, spammer, subject(user.Bare)
 		form.want.Witness = trust.ByCompanion
-		check(t, "report", got, form.want)
+		e2e.Equal(t, "report", got, form.want)
 	}
-	check(t, "reports", len(recorded(r, func(trust.Report) bool { return true })), 6)
-	check(t, "blocked addresses", len(user.Get("", "<blocklist xmlns='urn:xmpp:blocking'/>").All("item")), 7)
+	e2e.Equal(t, "reports", len(recorded(r, func(trust.Report) bool { return true })), 6)
+	e2e.Equal(t, "blocked addresses", len(user.Get("", "<blocklist xmlns='urn:xmpp:blocking'/>").All("item")), 7)
 }
 
 func (r *rig) tracksAccounts(t *testing.T) {
@@ -144,22 +144,22 @@ func (r *rig) blocks(t *testing.T) {
 	servertest.Befriend(spammer, friend)
 	listed.Set("", "<query xmlns='jabber:iq:roster'><item jid='spammer@far.example'/></query>")
 	local.Set("", "<query xmlns='jabber:iq:roster'><item jid='abroad@far.example'/></query>")
-	check(t, "a message before the block", gets(t, spammer, stranger), true)
-	check(t, "a message out before the block", gets(t, local, abroad), true)
+	e2e.Equal(t, "a message before the block", gets(t, spammer, stranger), true)
+	e2e.Equal(t, "a message out before the block", gets(t, local, abroad), true)
 
 	r.list(t, blocked(spammer.Bare), blocked(local.Bare))
-	check(t, "a message to a stranger", gets(t, spammer, stranger), false)
-	check(t, "a message to a session", passed(t, outcome(t, spammer, stranger, spammer.Message(stranger.JID, "hello"))), false)
-	check(t, "a subscription request", passed(t, outcome(t, spammer, stranger, spammer.Stanza("presence", "subscribe", stranger.Bare, ""))), false)
-	check(t, "a message to a contact", gets(t, spammer, friend), true)
-	check(t, "a message to someone who lists him", gets(t, spammer, listed), true)
-	check(t, "a local account's message", gets(t, local, stranger), false)
-	check(t, "a local account's message out", gets(t, local, abroad), false)
+	e2e.Equal(t, "a message to a stranger", gets(t, spammer, stranger), false)
+	e2e.Equal(t, "a message to a session", passed(t, e2e.Delivery(t, spammer, stranger, spammer.Message(stranger.JID, "hello"))), false)
+	e2e.Equal(t, "a subscription request", passed(t, e2e.Delivery(t, spammer, stranger, spammer.Stanza("presence", "subscribe", stranger.Bare, ""))), false)
+	e2e.Equal(t, "a message to a contact", gets(t, spammer, friend), true)
+	e2e.Equal(t, "a message to someone who lists him", gets(t, spammer, listed), true)
+	e2e.Equal(t, "a local account's message", gets(t, local, stranger), false)
+	e2e.Equal(t, "a local account's message out", gets(t, local, abroad), false)
 
 	r.UpdateVerdicts(trust.ListUpdate{Listings: []trust.Listing{listing(spammer.Bare, trust.Accept, trust.ShieldNone)}})
 	r.settle(t)
-	check(t, "a message after the block", gets(t, spammer, stranger), true)
-	check(t, "the block that stayed", gets(t, local, stranger), false)
+	e2e.Equal(t, "a message after the block", gets(t, spammer, stranger), true)
+	e2e.Equal(t, "the block that stayed", gets(t, local, stranger), false)
 }
 
 var crowdIDs int
@@ -170,7 +170,7 @@ func (r *rig) crowdGets(t *testing.T, user string, to *servertest.Client) bool {
 	crowdIDs++
 	id := fmt.Sprint("crowd", crowdIDs)
 	r.crowd.Sendf("<message from='%s@%s/x' to='%s' type='chat' id='%s'><body>hello</body></message>", user, crowdDomain, to.Bare, id)
-	return passed(t, outcome(t, r.crowd, to, id))
+	return passed(t, e2e.Delivery(t, r.crowd, to, id))
 }
 
 func (r *rig) looksUpAsTheNodeDoes(t *testing.T) {
@@ -191,10 +191,10 @@ func (r *rig) looksUpAsTheNodeDoes(t *testing.T) {
 		{"account on an allowed domain", []trust.Listing{blocked(sender), listing(crowdDomain, trust.Accept, trust.ShieldAll)}, false},
 	} {
 		r.list(t, c.listings...)
-		check(t, c.what, r.crowdGets(t, "Jürgen", user), c.want)
+		e2e.Equal(t, c.what, r.crowdGets(t, "Jürgen", user), c.want)
 	}
 	r.list(t, blocked("reader@bücher.example"))
-	check(t, "a domain in punycode", gets(t, r.far.User("reader@xn--bcher-kva.example"), user), false)
+	e2e.Equal(t, "a domain in punycode", gets(t, r.far.User("reader@xn--bcher-kva.example"), user), false)
 }
 
 func (r *rig) limits(t *testing.T) {
@@ -204,25 +204,25 @@ func (r *rig) limits(t *testing.T) {
 	}
 	r.list(t, limited(crowdDomain), listing("member@"+crowdDomain, trust.Accept, trust.ShieldLimit))
 	for i, user := range users {
-		check(t, "a limited sender's first contact", r.crowdGets(t, "eager", user), i < 2)
-		check(t, "a member's first contact", r.crowdGets(t, "member", user), true)
+		e2e.Equal(t, "a limited sender's first contact", r.crowdGets(t, "eager", user), i < 2)
+		e2e.Equal(t, "a member's first contact", r.crowdGets(t, "member", user), true)
 	}
-	check(t, "a second message", r.crowdGets(t, "eager", users[0]), true)
-	check(t, "another try", r.crowdGets(t, "eager", users[2]), false)
-	outcome(t, users[2], r.crowd, users[2].Message("eager@"+crowdDomain, "who are you?"))
-	check(t, "an answer", r.crowdGets(t, "eager", users[2]), true)
+	e2e.Equal(t, "a second message", r.crowdGets(t, "eager", users[0]), true)
+	e2e.Equal(t, "another try", r.crowdGets(t, "eager", users[2]), false)
+	e2e.Delivery(t, users[2], r.crowd, users[2].Message("eager@"+crowdDomain, "who are you?"))
+	e2e.Equal(t, "an answer", r.crowdGets(t, "eager", users[2]), true)
 	for i := range 19 {
-		check(t, "one of many accounts on a limited domain", r.crowdGets(t, fmt.Sprint("fresh", i), users[0]), i < 18)
+		e2e.Equal(t, "one of many accounts on a limited domain", r.crowdGets(t, fmt.Sprint("fresh", i), users[0]), i < 18)
 	}
 
 	local := r.User("eager@home.example")
 	r.list(t, limited(local.Bare))
 	for i := range 3 {
-		check(t, "a local account's first contact abroad", passed(t, outcome(t, local, r.crowd, local.Message(fmt.Sprint(i, "@", crowdDomain), "hello"))), i < 2)
+		e2e.Equal(t, "a local account's first contact abroad", passed(t, e2e.Delivery(t, local, r.crowd, local.Message(fmt.Sprint(i, "@", crowdDomain), "hello"))), i < 2)
 	}
 	limitings := func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.Limited }
 	await(t, r, "the rate limiting", func(c xmppdata.FirstContact) bool { return limitings(c) && c.Sender == subject(local.Bare) })
-	check(t, "rate limitings", len(recorded(r, limitings)), 2)
+	e2e.Equal(t, "rate limitings", len(recorded(r, limitings)), 2)
 }
 
 func (r *rig) countsFirstContacts(t *testing.T) {
@@ -232,7 +232,7 @@ func (r *rig) countsFirstContacts(t *testing.T) {
 	gets(t, replied, sender)
 	gets(t, sender, replied)
 	sender.Message("nobody@home.example", "hello")
-	outcome(t, sender, asked, sender.Stanza("presence", "subscribe", asked.Bare, ""))
+	e2e.Delivery(t, sender, asked, sender.Stanza("presence", "subscribe", asked.Bare, ""))
 	asked.Report(sender.Bare)
 	await(t, r, "the report", func(report trust.Report) bool { return report.Subject == subject(sender.Bare) })
 
@@ -240,7 +240,7 @@ func (r *rig) countsFirstContacts(t *testing.T) {
 	for _, c := range recorded(r, func(c xmppdata.FirstContact) bool { return c.Sender == subject(sender.Bare) }) {
 		got = append(got, fmt.Sprint(c.Recipient, " ", c.Kind, " ", c.Handling))
 	}
-	check(t, "first contacts before the report", strings.Join(got, ", "), "written@home.example message passed, asked@home.example presence-sub passed")
+	e2e.Equal(t, "first contacts before the report", strings.Join(got, ", "), "written@home.example message passed, asked@home.example presence-sub passed")
 }
 
 func (r *rig) screens(t *testing.T) {
@@ -258,19 +258,19 @@ func (r *rig) screens(t *testing.T) {
 	})
 	r.settle(t)
 	for user, want := range map[string][2]bool{"poor": {false, false}, "fair": {true, true}, "unknown": {true, false}} {
-		check(t, user+" passes a lowest score", r.crowdGets(t, user, picky), want[0])
-		check(t, user+" passes a demand for release", r.crowdGets(t, user, strict), want[1])
+		e2e.Equal(t, user+" passes a lowest score", r.crowdGets(t, user, picky), want[0])
+		e2e.Equal(t, user+" passes a demand for release", r.crowdGets(t, user, strict), want[1])
 	}
 	r.UpdateSenders(false, []xmppdata.Sender{{Key: subject(crowdDomain).Key(), Contact: trust.Contact{Score: 10, Requests: 90}, Release: xmppdata.Released}})
 	r.settle(t)
-	check(t, "a poor domain's account", r.crowdGets(t, "other", picky), false)
-	check(t, "a releasing domain's account", r.crowdGets(t, "other", strict), true)
-	check(t, "an account that withholds", r.crowdGets(t, "shy", strict), false)
+	e2e.Equal(t, "a poor domain's account", r.crowdGets(t, "other", picky), false)
+	e2e.Equal(t, "a releasing domain's account", r.crowdGets(t, "other", strict), true)
+	e2e.Equal(t, "an account that withholds", r.crowdGets(t, "shy", strict), false)
 
 	r.crowdGets(t, "poor", shown)
 	shown.Wait("the sender's score", servertest.Body("contact score is 87.5 out of 100, on 40 first contacts. To complain"))
-	check(t, "stopped by score", len(recorded(r, func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.LowScore })), 2)
-	check(t, "stopped by release", len(recorded(r, func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.Unreleased })), 3)
+	e2e.Equal(t, "stopped by score", len(recorded(r, func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.LowScore })), 2)
+	e2e.Equal(t, "stopped by release", len(recorded(r, func(c xmppdata.FirstContact) bool { return c.Handling == xmppdata.Unreleased })), 3)
 }
 
 const forgedInfo = "<info xmlns='urn:xmpp:raa:0' affiliation='admin'/>"
@@ -286,21 +286,21 @@ func (r *rig) embeds(t *testing.T) {
 	r.settle(t)
 	infos := func(from, to *servertest.Client, kind, typ string) (all string) {
 		const prefixed = "<r:info xmlns:r='urn:xmpp:raa:0' affiliation='admin'/>"
-		for _, info := range outcome(t, from, to, from.Stanza(kind, typ, to.Bare, forgedInfo+prefixed)).All("info") {
+		for _, info := range e2e.Delivery(t, from, to, from.Stanza(kind, typ, to.Bare, forgedInfo+prefixed)).All("info") {
 			all += strings.TrimSpace(info.Attr("affiliation") + " " + info.Attr("since") + " " + info.Attr("trust"))
 		}
 		return all
 	}
 	const own = "registered 1970-01-02T00:00:00Z 47"
-	check(t, "a message", infos(user, stranger, "message", "chat"), own)
-	check(t, "a second message", infos(user, stranger, "message", ""), own)
-	check(t, "directed presence", infos(user, stranger, "presence", ""), own)
-	check(t, "a subscription request", infos(user, stranger, "presence", "subscribe"), own)
-	check(t, "a message to a contact", infos(user, friend, "message", "chat"), "")
-	check(t, "an account with nothing to embed", infos(private, stranger, "message", "chat"), "")
-	check(t, "a guest's message", infos(guest, stranger, "message", "chat"), "anonymous")
-	check(t, "presence for oneself", len(outcome(t, user, user, user.Stanza("presence", "", "", forgedInfo)).All("info")), 0)
-	check(t, "what a room shows", len(user.Join("quiet@rooms.home.example", "me").All("info")), 0)
+	e2e.Equal(t, "a message", infos(user, stranger, "message", "chat"), own)
+	e2e.Equal(t, "a second message", infos(user, stranger, "message", ""), own)
+	e2e.Equal(t, "directed presence", infos(user, stranger, "presence", ""), own)
+	e2e.Equal(t, "a subscription request", infos(user, stranger, "presence", "subscribe"), own)
+	e2e.Equal(t, "a message to a contact", infos(user, friend, "message", "chat"), "")
+	e2e.Equal(t, "an account with nothing to embed", infos(private, stranger, "message", "chat"), "")
+	e2e.Equal(t, "a guest's message", infos(guest, stranger, "message", "chat"), "anonymous")
+	e2e.Equal(t, "presence for oneself", len(e2e.Delivery(t, user, user, user.Stanza("presence", "", "", forgedInfo)).All("info")), 0)
+	e2e.Equal(t, "what a room shows", len(user.Join("quiet@rooms.home.example", "me").All("info")), 0)
 }
 
 func (r *rig) believesOnlyAdvertisers(t *testing.T) {
@@ -312,19 +312,17 @@ func (r *rig) believesOnlyAdvertisers(t *testing.T) {
 		{"writer@honest.example", "message", "chat", "<body>hello</body>" + info},
 	} {
 		from := r.far.User(send.from)
-		outcome(t, from, user, from.Stanza(send.kind, send.typ, user.Bare, send.payload))
+		e2e.Delivery(t, from, user, from.Stanza(send.kind, send.typ, user.Bare, send.payload))
 	}
 	got := await(t, r, "an affiliation", func(embedded) bool { return true })
-	check(t, "whose affiliation", got.account, subject("writer@honest.example"))
-	check(t, "affiliation", fmt.Sprint(got.affiliation.Type, " ", got.affiliation.Since.UTC(), " ", *got.affiliation.Trust), "registered 2026-01-02 00:00:00 +0000 UTC 47")
+	e2e.Equal(t, "whose affiliation", got.account, subject("writer@honest.example"))
+	e2e.Equal(t, "affiliation", fmt.Sprint(got.affiliation.Type, " ", got.affiliation.Since.UTC(), " ", *got.affiliation.Trust), "registered 2026-01-02 00:00:00 +0000 UTC 47")
 }
 
 func (r *rig) kicksAndBans(t *testing.T) {
 	first := r.User("kicked@home.example")
 	second := r.Login(first.Bare)
-	if err := r.Kick(t.Context(), subject(first.Bare), "too many <reports>"); err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, r.Kick(t.Context(), subject(first.Bare), "too many <reports>"))
 	for _, c := range []*servertest.Client{first, second} {
 		c.Wait("the reason", func(e *servertest.Element) bool {
 			return e.Name() == "error" && e.Find("text").Text() == "too many <reports>"
@@ -339,7 +337,7 @@ func (r *rig) kicksAndBans(t *testing.T) {
 	}{{time.Now().AddDate(1, 0, 0), true}, {time.Unix(1, 0), false}, {time.Time{}, false}} {
 		r.UpdateBans(true, []xmppdata.Ban{{Account: subject(first.Bare), Until: ban.until}})
 		r.settle(t)
-		check(t, fmt.Sprint("banned until ", ban.until), strings.Contains(r.TryLogin(first.Bare), "banned until"), ban.want)
+		e2e.Equal(t, fmt.Sprint("banned until ", ban.until), strings.Contains(r.TryLogin(first.Bare), "banned until"), ban.want)
 	}
 }
 
@@ -368,7 +366,7 @@ func (r *rig) takesCensus(t *testing.T) {
 		"walkin@home.example":  "registered &{[] [] [] []}",
 		"made@home.example":    "",
 	} {
-		check(t, address, got[address], want)
+		e2e.Equal(t, address, got[address], want)
 	}
 }
 
@@ -387,9 +385,9 @@ func (r *rig) outlastsTheNode(t *testing.T) {
 	victim.Report("before@home.example")
 	r.Restart()
 	victim = r.Login(victim.Bare)
-	check(t, "a blocked sender while the node is down", gets(t, r.User("pest@home.example"), victim), false)
-	check(t, "a lifted block while the node is down", gets(t, r.User("lifted@home.example"), victim), true)
-	check(t, "a query while the node is down", victim.IQ("get", "", "<query xmlns='rating'/>").Condition(), "service-unavailable")
+	e2e.Equal(t, "a blocked sender while the node is down", gets(t, r.User("pest@home.example"), victim), false)
+	e2e.Equal(t, "a lifted block while the node is down", gets(t, r.User("lifted@home.example"), victim), true)
+	e2e.Equal(t, "a query while the node is down", victim.IQ("get", "", "<query xmlns='rating'/>").Condition(), "service-unavailable")
 	victim.Report("crash@far.example")
 	r.Kill()
 	r.Start()
@@ -401,12 +399,12 @@ func (r *rig) outlastsTheNode(t *testing.T) {
 	for _, report := range recorded(r, func(report trust.Report) bool { return report.Reporter == subject(victim.Bare) }) {
 		got = append(got, report.Subject.String())
 	}
-	check(t, "reports", strings.Join(got, " "), "before@home.example crash@far.example after@far.example")
+	e2e.Equal(t, "reports", strings.Join(got, " "), "before@home.example crash@far.example after@far.example")
 }
 
 func (r *rig) onlyWarns(t *testing.T) {
 	pest := r.Login("pest@home.example")
-	check(t, "a blocked sender's message", gets(t, pest, r.Login("victim@home.example")), true)
-	check(t, "a blocked sender's join", pest.Join("open@rooms.home.example", "pest").Condition(), "")
+	e2e.Equal(t, "a blocked sender's message", gets(t, pest, r.Login("victim@home.example")), true)
+	e2e.Equal(t, "a blocked sender's join", pest.Join("open@rooms.home.example", "pest").Condition(), "")
 	r.WaitLog("Warn only: would bounce a stanza from the blocked pest@home.example")
 }

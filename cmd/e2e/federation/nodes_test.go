@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/signing"
@@ -23,17 +24,14 @@ type site struct {
 }
 
 // newSite sets both up as an admin does. Settings are for the [xmpp] section.
-func newSite(t *testing.T, sw software, domain string, settings ...string) *site {
+func newSite(t *testing.T, sw e2e.Software, domain string, settings ...string) *site {
 	t.Helper()
-	config := sw.config(t, domain)
-	nodetest.In(t, domain, t.TempDir()).Run("setup", sw.name, "--out", config.ModuleDir)
-	s := &site{Server: sw.start(t, config), domain: domain}
-	s.node = nodetest.New(t, domain, "--domain", "anon."+domain, "--admin", "admin@"+domain,
-		"--xmpp-server", s.ComponentAddr(), "--xmpp-jid", "hearsay."+domain, "--xmpp-secret-file", s.SecretFile())
+	s := &site{Server: sw.Start(t, configFor(t, sw, domain)), domain: domain}
+	s.node = e2e.Beside(t, s.Server, "--domain", "anon."+domain)
 	s.node.Configure("xmpp", settings...)
 	s.node.Start()
 	nodetest.Eventually(t, "status to show the module", func() bool {
-		return strings.Contains(strings.ToLower(s.node.Run("status")), "on "+sw.name)
+		return strings.Contains(strings.ToLower(s.node.Run("status")), "on "+sw.Name)
 	})
 	return s
 }
@@ -60,22 +58,22 @@ func (s *site) awaitAffiliation(t *testing.T, jid string, want signing.Affiliati
 func (s *site) awaitBarred(t *testing.T, sender, user *servertest.Client, barred bool) {
 	t.Helper()
 	nodetest.Eventually(t, fmt.Sprint("messages to bounce: ", barred), func() bool { return gets(t, sender, user) != barred })
-	check(t, "the join is refused", sender.Join("lobby@rooms."+s.domain, "sender").Condition() == "forbidden", barred)
+	e2e.Equal(t, "the join is refused", sender.Join("lobby@rooms."+s.domain, "sender").Condition() == "forbidden", barred)
 }
 
 func TestReportsOnTwoServersStopASpammerOnAThird(t *testing.T) {
-	a, b, c := newSite(t, prosody, "a.example"), newSite(t, prosody, "b.example"), newSite(t, prosody, "c.example")
+	a, b, c := newSite(t, e2e.Prosody, "a.example"), newSite(t, e2e.Prosody, "b.example"), newSite(t, e2e.Prosody, "c.example")
 	far := servertest.Prosody(t, servertest.Config{Hosts: []string{"far.example"}})
 	servertest.Federate(a.Server, b.Server, c.Server, far)
 	nodetest.Pair(a.node, c.node, 100)
 	nodetest.Pair(b.node, c.node, 100)
 	spammer, user := far.User("spammer@far.example"), c.User("user@c.example")
 	user.Join("lobby@rooms.c.example", "user")
-	check(t, "his first message", gets(t, spammer, user), true)
+	e2e.Equal(t, "his first message", gets(t, spammer, user), true)
 
 	a.reportedBy(5, spammer.Bare)
 	c.node.AwaitScore(spammer.Bare, -50)
-	check(t, "the verdict on one server's word", c.node.Score(spammer.Bare).Verdict, trust.Limit)
+	e2e.Equal(t, "the verdict on one server's word", c.node.Score(spammer.Bare).Verdict, trust.Limit)
 	b.reportedBy(2, spammer.Bare)
 	c.awaitBarred(t, spammer, user, true)
 
@@ -84,7 +82,7 @@ func TestReportsOnTwoServersStopASpammerOnAThird(t *testing.T) {
 }
 
 func TestEjabberdTradesWithABuddy(t *testing.T) {
-	e, buddy := newSite(t, ejabberd, "e.example", `user_rating_action = "ban"`), nodetest.Start(t, "buddy.example")
+	e, buddy := newSite(t, e2e.Ejabberd, "e.example", `user_rating_action = "ban"`), nodetest.Start(t, "buddy.example")
 	far := servertest.Prosody(t, servertest.Config{Hosts: []string{"far.example"}})
 	servertest.Federate(e.Server, far)
 	nodetest.Pair(e.node, buddy, 100)
@@ -104,7 +102,7 @@ func TestEjabberdTradesWithABuddy(t *testing.T) {
 }
 
 func TestProsodyServesItsOwnUsers(t *testing.T) {
-	p := newSite(t, prosody, "p.example", `user_rating_action = "ban"`)
+	p := newSite(t, e2e.Prosody, "p.example", `user_rating_action = "ban"`)
 	far := servertest.Prosody(t, servertest.Config{Hosts: []string{"far.example"}})
 	servertest.Federate(p.Server, far)
 	p.keepsAffiliations(t, far)
@@ -120,14 +118,14 @@ func (s *site) keepsAffiliations(t *testing.T, far *servertest.Server) {
 	awaitEmbedded := func(from *servertest.Client, want string) {
 		t.Helper()
 		nodetest.Eventually(t, "messages to carry "+want, func() bool {
-			return outcome(t, from, stranger, from.Message(stranger.Bare, "hello")).Find("info").Attr("affiliation") == want
+			return e2e.Delivery(t, from, stranger, from.Message(stranger.Bare, "hello")).Find("info").Attr("affiliation") == want
 		})
 	}
 	awaitEmbedded(walkIn, "registered")
 	awaitEmbedded(guest, "anonymous")
 	const query = "<query xmlns='urn:xmpp:raa:0'/>"
-	check(t, "an account asks about itself", walkIn.Get(walkIn.Bare, query).Find("info").Attr("affiliation"), "registered")
-	check(t, "a stranger asks", stranger.IQ("get", walkIn.Bare, query).Condition(), "forbidden")
+	e2e.Equal(t, "an account asks about itself", walkIn.Get(walkIn.Bare, query).Find("info").Attr("affiliation"), "registered")
+	e2e.Equal(t, "a stranger asks", stranger.IQ("get", walkIn.Bare, query).Condition(), "forbidden")
 
 	s.node.Run("affiliate", walkIn.Bare, "member")
 	awaitEmbedded(walkIn, "member")
@@ -142,17 +140,17 @@ func (s *site) ratesUsers(t *testing.T) {
 	pest := s.User("pest@" + s.domain)
 	s.awaitAffiliation(t, pest.Bare, signing.Member)
 	rating := func() string { return pest.Get("", "<query xmlns='rating'/>").Find("rating").Text() }
-	check(t, "a new account's rating", rating(), "0.0")
+	e2e.Equal(t, "a new account's rating", rating(), "0.0")
 	for i, ns := range []string{"urn:xmpp:abuse:1", "urnm:xmpp:abuse:1", "urn:xmpp:abuse"} {
 		reporter := s.User(fmt.Sprintf("rater%d@%s", i, s.domain))
 		s.awaitAffiliation(t, reporter.Bare, signing.Member)
 		report := func(jid string) string {
 			return reporter.IQ("set", "", fmt.Sprintf("<rating xmlns='%s'><reported-jid>%s</reported-jid></rating>", ns, jid)).Condition()
 		}
-		check(t, "a report in "+ns, report(pest.Bare), "")
-		check(t, "a report about an admin", report("admin@"+s.domain), "not-allowed")
+		e2e.Equal(t, "a report in "+ns, report(pest.Bare), "")
+		e2e.Equal(t, "a report about an admin", report("admin@"+s.domain), "not-allowed")
 	}
-	check(t, "the rating after three reporters", rating(), "0.3")
+	e2e.Equal(t, "the rating after three reporters", rating(), "0.3")
 
 	s.reportedBy(7, pest.Bare)
 	pest.Wait("the warning", servertest.Body("Warning"))
@@ -163,7 +161,7 @@ func (s *site) ratesUsers(t *testing.T) {
 }
 
 func TestFreshAccountsCannotHarmAnyone(t *testing.T) {
-	s := newSite(t, prosody, "open.example")
+	s := newSite(t, e2e.Prosody, "open.example")
 	const victim = "victim@far.example"
 	for i := range 10 {
 		fresh := s.SignUp(fmt.Sprintf("fresh%d@open.example", i))
@@ -173,12 +171,12 @@ func TestFreshAccountsCannotHarmAnyone(t *testing.T) {
 	// Events reach the node in order, so this report proves that the others have.
 	s.reportedBy(1, "marker@far.example")
 	s.node.AwaitScore("marker@far.example", -10)
-	check(t, "the victim's score", s.node.Score(victim).Score, -10)
-	check(t, "the victim's verdict", s.node.Score(victim).Verdict, trust.Accept)
+	e2e.Equal(t, "the victim's score", s.node.Score(victim).Score, -10)
+	e2e.Equal(t, "the victim's verdict", s.node.Score(victim).Verdict, trust.Accept)
 }
 
 func TestReportsWaitForTheNode(t *testing.T) {
-	s := newSite(t, prosody, "a.example")
+	s := newSite(t, e2e.Prosody, "a.example")
 	s.node.Kill()
 	s.reportedBy(3, "spammer@far.example")
 	s.Restart()
@@ -189,5 +187,5 @@ func TestReportsWaitForTheNode(t *testing.T) {
 	s.node.Start()
 	s.reportedBy(1, "marker@far.example")
 	s.node.AwaitScore("marker@far.example", -10)
-	check(t, "the score after another restart", s.node.Score("spammer@far.example").Score, -30)
+	e2e.Equal(t, "the score after another restart", s.node.Score("spammer@far.example").Score, -30)
 }

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/xmppbridge/xmppdata"
 )
@@ -30,7 +32,7 @@ func (r *rig) origin(t *testing.T, user string) string {
 
 // makeUnseen makes an account in a way that says nothing of who wanted it.
 func (r *rig) makeUnseen(user string) {
-	if r.Name() == prosody.name {
+	if r.Name() == e2e.Prosody.Name {
 		r.Eval(fmt.Sprintf(`assert(require "core.usermanager".create_user(%q, %q, "home.example"))`, user, servertest.Password))
 		return
 	}
@@ -38,22 +40,22 @@ func (r *rig) makeUnseen(user string) {
 }
 
 func TestOnlyAnAdminMakesAMember(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		r := newRig(t, sw)
 		loaded := r.Config
 		r.Config.Modules, r.Config.MUCModules = nil, nil
 		r.Restart()
 		r.makeUnseen("old")
 		r.Config = loaded
-		r.Config.Modules = append(r.Config.Modules, map[string]string{"prosody": "admin_shell", "ejabberd": "mod_http_api: {}"}[sw.name])
-		if sw.name == ejabberd.name {
+		r.Config.Modules = append(r.Config.Modules, map[string]string{"prosody": "admin_shell", "ejabberd": "mod_http_api: {}"}[sw.Name])
+		if sw.Name == e2e.Ejabberd.Name {
 			r.Config.Extra = `api_permissions: {page: {from: mod_http_api, who: all, what: register}}`
 		}
 		r.Restart()
 
 		r.makeUnseen("unseen")
 		r.SignUp("walkin@home.example")
-		if sw.name == prosody.name {
+		if sw.Name == e2e.Prosody.Name {
 			r.createInShell(t, "made")
 			r.makeUnseen("web")
 			r.Eval(`prosody.hosts["home.example"].events.fire_event("user-registered",
@@ -62,21 +64,21 @@ func TestOnlyAnAdminMakesAMember(t *testing.T) {
 			r.Register("made@home.example")
 			r.registerByAPI(t, "web")
 		}
-		check(t, "made by an admin", r.origin(t, "made"), "member, dated")
+		e2e.Equal(t, "made by an admin", r.origin(t, "made"), "member, dated")
 		for _, user := range []string{"unseen", "walkin", "web"} {
-			check(t, user, r.origin(t, user), "registered, dated")
+			e2e.Equal(t, user, r.origin(t, user), "registered, dated")
 		}
-		check(t, "older than the module", strings.TrimSuffix(r.origin(t, "old"), ", dated"), "registered")
+		e2e.Equal(t, "older than the module", strings.TrimSuffix(r.origin(t, "old"), ", dated"), "registered")
 
-		if sw.name == prosody.name {
+		if sw.Name == e2e.Prosody.Name {
 			r.Config.Extra += "\nhearsay_existing_accounts = 'member'"
 		} else {
 			r.Config.Modules[0] += "\n  existing_accounts: member"
 		}
 		r.Restart()
 		r.evidence.forget()
-		check(t, "older than the module, and vouched for", strings.TrimSuffix(r.origin(t, "old"), ", dated"), "member")
-		check(t, "unseen, with the older ones vouched for", r.origin(t, "unseen"), "registered, dated")
+		e2e.Equal(t, "older than the module, and vouched for", strings.TrimSuffix(r.origin(t, "old"), ", dated"), "member")
+		e2e.Equal(t, "unseen, with the older ones vouched for", r.origin(t, "unseen"), "registered, dated")
 	})
 }
 
@@ -100,9 +102,7 @@ func (r *rig) registerByAPI(t *testing.T, user string) {
 		#{request_handlers => [{[<<"api">>], mod_http_api}]})`, port, strings.ReplaceAll(host, ".", ",")))
 	body := fmt.Sprintf(`{"user": %q, "host": "home.example", "password": %q}`, user, servertest.Password)
 	response, err := http.Post(fmt.Sprintf("http://%s:%d/api/register", host, port), "application/json", strings.NewReader(body))
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	defer response.Body.Close()
-	check(t, "the API's status", response.StatusCode, http.StatusOK)
+	e2e.Equal(t, "the API's status", response.StatusCode, http.StatusOK)
 }

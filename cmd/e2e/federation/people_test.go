@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
 	"hearsay/xmppbridge/xmppdata"
@@ -13,7 +14,7 @@ import (
 
 // TestPeople holds both modules to one behavior towards what users send and are sent.
 func TestPeople(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		s := newStreet(t, sw)
 		for _, step := range []struct {
 			name string
@@ -43,7 +44,7 @@ func TestPeople(t *testing.T) {
 			})
 		}
 		for _, sign := range []string{"stack traceback", "Hook ", "crashed", "Could not"} {
-			check(t, "the log has "+sign, strings.Contains(s.Log(), sign), false)
+			e2e.Equal(t, "the log has "+sign, strings.Contains(s.Log(), sign), false)
 		}
 	})
 }
@@ -133,28 +134,28 @@ func (s *street) coversEveryWayIn(t *testing.T) {
 	s.in(spent, s.postman, chatForm)
 	s.in(spent, s.resident(), chatForm)
 	for way, f := range requestForms {
-		check(t, way+" from the innocent", s.in(s.stranger(), user, f).read, true)
-		check(t, way+" from the limited", s.in(spent, user, f).arrived, false)
+		e2e.Equal(t, way+" from the innocent", s.in(s.stranger(), user, f).read, true)
+		e2e.Equal(t, way+" from the limited", s.in(spent, user, f).arrived, false)
 		got := s.in(pest, user, f)
-		check(t, way+" from the blocked", got.arrived, false)
-		check(t, way+" from the blocked bounces", got.bounce != "", f.typ != "headline")
+		e2e.Equal(t, way+" from the blocked", got.arrived, false)
+		e2e.Equal(t, way+" from the blocked bounces", got.bounce != "", f.typ != "headline")
 	}
 	innocent := s.stranger()
 	for way, f := range asideForms {
-		check(t, way+" from the innocent", s.in(innocent, user, f).read, true)
-		check(t, way+" from the limited", s.in(spent, user, f).read, false)
-		check(t, way+" from the blocked", s.in(pest, user, f).read, false)
+		e2e.Equal(t, way+" from the innocent", s.in(innocent, user, f).read, true)
+		e2e.Equal(t, way+" from the limited", s.in(spent, user, f).read, false)
+		e2e.Equal(t, way+" from the blocked", s.in(pest, user, f).read, false)
 	}
-	check(t, "first contacts by asides", s.firstContacts(t, innocent), 0)
+	e2e.Equal(t, "first contacts by asides", s.firstContacts(t, innocent), 0)
 	toUser := recorded(s.rig, func(c xmppdata.FirstContact) bool {
 		return c.Recipient == subject(user.Bare) && c.Handling == xmppdata.Passed
 	})
-	check(t, "first contacts by requests", len(toUser), len(requestForms))
+	e2e.Equal(t, "first contacts by requests", len(toUser), len(requestForms))
 	for way, f := range signalForms {
-		check(t, way+" from the blocked", s.in(pest, user, f).arrived, false)
+		e2e.Equal(t, way+" from the blocked", s.in(pest, user, f).arrived, false)
 	}
 
-	if s.Name() != prosody.name {
+	if s.Name() != e2e.Prosody.Name {
 		return // Only Prosody shows that a subscription request was taken back.
 	}
 	asker := s.stranger()
@@ -162,8 +163,8 @@ func (s *street) coversEveryWayIn(t *testing.T) {
 	s.in(asker, user, requestForms["subscription"])
 	s.in(innocent, user, requestForms["subscription"])
 	s.list(t, blocked(asker))
-	check(t, "a request's end from the innocent", s.in(innocent, user, cancel), fate{arrived: true, read: true})
-	check(t, "a request's end from the blocked", s.in(asker, user, cancel), fate{arrived: true})
+	e2e.Equal(t, "a request's end from the innocent", s.in(innocent, user, cancel), fate{arrived: true, read: true})
+	e2e.Equal(t, "a request's end from the blocked", s.in(asker, user, cancel), fate{arrived: true})
 }
 
 func (s *street) coversEveryWayOut(t *testing.T) {
@@ -172,40 +173,40 @@ func (s *street) coversEveryWayOut(t *testing.T) {
 	s.out(spent, s.stranger(), chatForm)
 	s.out(spent, s.stranger(), chatForm)
 	for way, f := range requestForms {
-		check(t, way+" from the innocent", s.out(innocent, s.stranger(), f).read, true)
-		check(t, way+" from the limited", s.out(spent, s.stranger(), f).arrived, false)
+		e2e.Equal(t, way+" from the innocent", s.out(innocent, s.stranger(), f).read, true)
+		e2e.Equal(t, way+" from the limited", s.out(spent, s.stranger(), f).arrived, false)
 		got := s.out(rogue, s.stranger(), f)
-		check(t, way+" from the blocked", got.arrived, false)
-		check(t, way+" from the blocked bounces", got.bounce != "", f.typ != "headline")
+		e2e.Equal(t, way+" from the blocked", got.arrived, false)
+		e2e.Equal(t, way+" from the blocked bounces", got.bounce != "", f.typ != "headline")
 	}
 	for way, f := range asideForms {
-		check(t, way+" from the innocent", s.out(innocent, s.stranger(), f).read, true)
-		check(t, way+" from the limited", s.out(spent, s.stranger(), f).read, false)
-		check(t, way+" from the blocked", s.out(rogue, s.stranger(), f).read, false)
+		e2e.Equal(t, way+" from the innocent", s.out(innocent, s.stranger(), f).read, true)
+		e2e.Equal(t, way+" from the limited", s.out(spent, s.stranger(), f).read, false)
+		e2e.Equal(t, way+" from the blocked", s.out(rogue, s.stranger(), f).read, false)
 	}
 	for _, typ := range []string{"subscribed", "unsubscribe", "unsubscribed"} {
 		f := form{kind: "presence", typ: typ, payload: "<status>TEXT</status>"}
-		check(t, typ+" from the blocked", s.out(rogue, s.stranger(), f).read, false)
+		e2e.Equal(t, typ+" from the blocked", s.out(rogue, s.stranger(), f).read, false)
 	}
 	ending := form{kind: "presence", typ: "unsubscribe", payload: "<status>TEXT</status>"}
-	check(t, "unsubscribe from the innocent", s.out(innocent, s.stranger(), ending).read, true)
+	e2e.Equal(t, "unsubscribe from the innocent", s.out(innocent, s.stranger(), ending).read, true)
 
 	post := pubsubRequest("<publish node='news'><item>TEXT</item></publish>")
 	for from, want := range map[*servertest.Client]bool{innocent: true, rogue: false, spent: false} {
-		check(t, from.Bare+" publishes", s.out(from, crowdDomain, post).read, want)
+		e2e.Equal(t, from.Bare+" publishes", s.out(from, crowdDomain, post).read, want)
 	}
 
 	const addresses = "<addresses xmlns='http://jabber.org/protocol/address'>" +
 		"<address type='to' jid='a@far.example'/></addresses>"
 	gateway := s.Component("other.home.example")
 	for from, want := range map[*servertest.Client]bool{innocent: true, rogue: false} {
-		got := passed(t, outcome(t, from, gateway, from.Message("555@other.home.example", "hello")))
-		check(t, from.Bare+" through this server's gateway", got, want)
+		got := passed(t, e2e.Delivery(t, from, gateway, from.Message("555@other.home.example", "hello")))
+		e2e.Equal(t, from.Bare+" through this server's gateway", got, want)
 		id := from.Stanza("message", "", gateway.JID, addresses+"<body>hello</body>")
-		check(t, from.Bare+" through this server's multicast", passed(t, outcome(t, from, gateway, id)), want)
-		check(t, from.Bare+" to this server's service", gets(t, from, gateway), true)
+		e2e.Equal(t, from.Bare+" through this server's multicast", passed(t, e2e.Delivery(t, from, gateway, id)), want)
+		e2e.Equal(t, from.Bare+" to this server's service", gets(t, from, gateway), true)
 	}
-	check(t, "the blocked asks the node", rogue.IQ("get", "hearsay.home.example", nodePing).Condition(), "")
+	e2e.Equal(t, "the blocked asks the node", rogue.IQ("get", "hearsay.home.example", nodePing).Condition(), "")
 
 	target := s.stranger()
 	s.list(t, blocked(rogue.Bare), blocked(target))
@@ -216,15 +217,15 @@ func (s *street) ignoresSignals(t *testing.T) {
 	user, typist, slow, pest := s.resident(), s.stranger(), s.stranger(), s.stranger()
 	s.list(t, limited(slow), blocked(pest))
 	for signal, f := range signalForms {
-		check(t, signal+" from the innocent", s.in(typist, user, f).arrived, true)
-		check(t, signal+" from the limited", s.in(slow, s.resident(), f).arrived, true)
-		check(t, signal+" to the blocked", s.out(user, pest, f).arrived, true)
-		check(t, "the blocked after the user's "+signal, s.in(pest, user, chatForm).arrived, false)
+		e2e.Equal(t, signal+" from the innocent", s.in(typist, user, f).arrived, true)
+		e2e.Equal(t, signal+" from the limited", s.in(slow, s.resident(), f).arrived, true)
+		e2e.Equal(t, signal+" to the blocked", s.out(user, pest, f).arrived, true)
+		e2e.Equal(t, "the blocked after the user's "+signal, s.in(pest, user, chatForm).arrived, false)
 	}
-	check(t, "first contacts by signals", s.firstContacts(t, typist), 0)
-	check(t, "the limited after its signals", s.in(slow, user, chatForm).read, true)
+	e2e.Equal(t, "first contacts by signals", s.firstContacts(t, typist), 0)
+	e2e.Equal(t, "the limited after its signals", s.in(slow, user, chatForm).read, true)
 	s.in(typist, user, chatForm)
-	check(t, "first contacts once a message follows", s.firstContacts(t, typist), 1)
+	e2e.Equal(t, "first contacts once a message follows", s.firstContacts(t, typist), 1)
 }
 
 // arrivals counts how many of ten tries get through.
@@ -241,22 +242,22 @@ func (s *street) boundsRepeats(t *testing.T) {
 	silent, adding, local := s.resident(), s.resident(), s.resident()
 	eager, innocent, abroad := s.stranger(), s.stranger(), s.stranger()
 	s.list(t, limited(eager), limited(local.Bare))
-	check(t, "from the innocent", arrivals(func() fate { return s.in(innocent, silent, chatForm) }), 10)
+	e2e.Equal(t, "from the innocent", arrivals(func() fate { return s.in(innocent, silent, chatForm) }), 10)
 	for _, user := range []*servertest.Client{silent, adding} {
-		check(t, "from the limited", arrivals(func() fate { return s.in(eager, user, chatForm) }), 3)
+		e2e.Equal(t, "from the limited", arrivals(func() fate { return s.in(eager, user, chatForm) }), 3)
 	}
 	s.out(silent, eager, signalForms["receipt"])
 	checkBounce(t, "after a receipt", s.in(eager, silent, chatForm), "has not answered")
 	s.out(silent, eager, chatForm)
-	check(t, "after an answer", arrivals(func() fate { return s.in(eager, silent, chatForm) }), 10)
+	e2e.Equal(t, "after an answer", arrivals(func() fate { return s.in(eager, silent, chatForm) }), 10)
 	adding.Set("", "<query xmlns='jabber:iq:roster'><item jid='"+eager+"'/></query>")
-	check(t, "after being added", arrivals(func() fate { return s.in(eager, adding, chatForm) }), 10)
+	e2e.Equal(t, "after being added", arrivals(func() fate { return s.in(eager, adding, chatForm) }), 10)
 
-	check(t, "from a limited resident", arrivals(func() fate { return s.out(local, abroad, chatForm) }), 3)
+	e2e.Equal(t, "from a limited resident", arrivals(func() fate { return s.out(local, abroad, chatForm) }), 3)
 	s.in(abroad, local, signalForms["marker"])
 	checkBounce(t, "a resident after a marker", s.out(local, abroad, chatForm), "has not answered")
 	s.in(abroad, local, chatForm)
-	check(t, "a resident after an answer", arrivals(func() fate { return s.out(local, abroad, chatForm) }), 10)
+	e2e.Equal(t, "a resident after an answer", arrivals(func() fate { return s.out(local, abroad, chatForm) }), 10)
 }
 
 func (s *street) tellsTheTruth(t *testing.T) {
@@ -271,7 +272,7 @@ func (s *street) tellsTheTruth(t *testing.T) {
 	s.in(eager, second, chatForm)
 	checkBounce(t, "the sender's own limit", s.in(eager, s.postman, chatForm), "You have contacted too many people")
 	for range 18 {
-		check(t, "within the domain's limit", s.in(s.stranger(), user, chatForm).read, true)
+		e2e.Equal(t, "within the domain's limit", s.in(s.stranger(), user, chatForm).read, true)
 	}
 	late := s.stranger()
 	for range 4 {
@@ -283,7 +284,7 @@ func (s *street) tellsTheTruth(t *testing.T) {
 		limitings := recorded(s.rig, func(c xmppdata.FirstContact) bool {
 			return c.Sender == subject(sender) && c.Handling == xmppdata.Limited
 		})
-		check(t, "rate limitings held against "+sender, len(limitings), want)
+		e2e.Equal(t, "rate limitings held against "+sender, len(limitings), want)
 	}
 }
 
@@ -293,18 +294,18 @@ func (s *street) letsAnswersThrough(t *testing.T) {
 	s.daysAgo(8, func() { s.out(user, earlier, chatForm) })
 	s.list(t, blocked(pest), blocked(earlier), blocked(rogue.Bare))
 	s.out(user, pest, chatForm)
-	check(t, "an answer from the blocked", s.in(pest, user, chatForm).read, true)
-	check(t, "an error that answers", s.in(pest, user, asideForms["message error"]).read, true)
-	check(t, "the blocked to someone else", s.in(pest, other, chatForm).arrived, false)
-	check(t, "an answer after more than a week", s.in(earlier, user, chatForm).arrived, false)
+	e2e.Equal(t, "an answer from the blocked", s.in(pest, user, chatForm).read, true)
+	e2e.Equal(t, "an error that answers", s.in(pest, user, asideForms["message error"]).read, true)
+	e2e.Equal(t, "the blocked to someone else", s.in(pest, other, chatForm).arrived, false)
+	e2e.Equal(t, "an answer after more than a week", s.in(earlier, user, chatForm).arrived, false)
 
 	s.in(caller, rogue, chatForm)
-	check(t, "a blocked resident's answer", s.out(rogue, caller, chatForm).read, true)
-	check(t, "a blocked resident's answer at home", gets(t, user, rogue) && gets(t, rogue, user), true)
+	e2e.Equal(t, "a blocked resident's answer", s.out(rogue, caller, chatForm).read, true)
+	e2e.Equal(t, "a blocked resident's answer at home", gets(t, user, rogue) && gets(t, rogue, user), true)
 	s.out(rogue, victim, chatForm)
 	s.in(victim, rogue, asideForms["status"])
 	s.in(victim, rogue, asideForms["message error"])
-	check(t, "a blocked resident's second try", s.out(rogue, victim, chatForm).arrived, false)
+	e2e.Equal(t, "a blocked resident's second try", s.out(rogue, victim, chatForm).arrived, false)
 }
 
 func (s *street) judgesStoredMessagesOnce(t *testing.T) {
@@ -320,7 +321,7 @@ func (s *street) judgesStoredMessagesOnce(t *testing.T) {
 		user.Wait("a stored message", servertest.Body(fmt.Sprint("number ", i)))
 	}
 	user.Sync("home.example")
-	check(t, "a fourth stored message", user.Take(servertest.Body("number")), nil)
+	e2e.Equal(t, "a fourth stored message", user.Take(servertest.Body("number")), nil)
 }
 
 func (s *street) letsNoticesThrough(t *testing.T) {
@@ -330,9 +331,9 @@ func (s *street) letsNoticesThrough(t *testing.T) {
 	s.out(user, archive, form{kind: "iq", typ: "set", payload: "<query xmlns='urn:xmpp:mam:2'/>"})
 	notices := map[string]form{service: requestForms["body by an event"], archive: asideForms["archive result"]}
 	for from, f := range notices {
-		check(t, "what the user asked "+from+" for", s.in(from, user, f).read, true)
-		check(t, "the same to someone else", s.in(from, other, f).arrived, false)
-		check(t, "a chat from there", s.in(from, user, chatForm).arrived, false)
+		e2e.Equal(t, "what the user asked "+from+" for", s.in(from, user, f).read, true)
+		e2e.Equal(t, "the same to someone else", s.in(from, other, f).arrived, false)
+		e2e.Equal(t, "a chat from there", s.in(from, user, chatForm).arrived, false)
 	}
 }
 
@@ -357,27 +358,27 @@ func (s *street) datesEncounters(t *testing.T) {
 		s.in(old, user, f)
 	}
 	for _, other := range []string{pest, typist, bouncer} {
-		check(t, "an encounter with "+other, s.lastMet(t, user, other), time.Time{})
+		e2e.Equal(t, "an encounter with "+other, s.lastMet(t, user, other), time.Time{})
 	}
-	check(t, "days since an old message", int(time.Since(s.lastMet(t, user, old)).Hours()/24), 2)
+	e2e.Equal(t, "days since an old message", int(time.Since(s.lastMet(t, user, old)).Hours()/24), 2)
 	for _, other := range []string{friend.Bare, poser, room, crowdDomain} {
-		check(t, "a fresh encounter with "+other, s.lastMet(t, user, other).Before(began), false)
+		e2e.Equal(t, "a fresh encounter with "+other, s.lastMet(t, user, other).Before(began), false)
 	}
-	check(t, "an encounter with another domain", s.lastMet(t, user, "honest.example"), time.Time{})
+	e2e.Equal(t, "an encounter with another domain", s.lastMet(t, user, "honest.example"), time.Time{})
 }
 
 func (s *street) letsTheBlockedReachAdmins(t *testing.T) {
 	admin, rogue, pest := s.Login("admin@home.example"), s.resident(), s.stranger()
 	s.list(t, blocked(crowdDomain), blocked(rogue.Bare))
 	checkBounce(t, "to a user", s.in(pest, s.postman, chatForm), "hearsay.home.example or write to admin@home.example")
-	check(t, "a call to the admin", s.in(pest, admin, requestForms["Jingle"]).arrived, false)
-	check(t, "to the admin", arrivals(func() fate { return s.in(pest, admin, chatForm) }), 3)
+	e2e.Equal(t, "a call to the admin", s.in(pest, admin, requestForms["Jingle"]).arrived, false)
+	e2e.Equal(t, "to the admin", arrivals(func() fate { return s.in(pest, admin, chatForm) }), 3)
 	checkBounce(t, "one more", s.in(pest, admin, chatForm), "only a few messages an hour")
-	check(t, "from the rest of the domain", arrivals(func() fate { return s.in(s.stranger(), admin, chatForm) }), 6)
-	check(t, "from a blocked resident", gets(t, rogue, admin), true)
-	check(t, "to the node", s.crowd.IQ("get", "hearsay.home.example", nodePing).Condition(), "")
+	e2e.Equal(t, "from the rest of the domain", arrivals(func() fate { return s.in(s.stranger(), admin, chatForm) }), 6)
+	e2e.Equal(t, "from a blocked resident", gets(t, rogue, admin), true)
+	e2e.Equal(t, "to the node", s.crowd.IQ("get", "hearsay.home.example", nodePing).Condition(), "")
 	s.out(admin, pest, chatForm)
-	check(t, "once the admin has answered", arrivals(func() fate { return s.in(pest, admin, chatForm) }), 10)
+	e2e.Equal(t, "once the admin has answered", arrivals(func() fate { return s.in(pest, admin, chatForm) }), 10)
 }
 
 func (s *street) remembersAcrossRestarts(t *testing.T) {
@@ -391,26 +392,26 @@ func (s *street) remembersAcrossRestarts(t *testing.T) {
 	arrivals(func() fate { return s.in(eager, user, chatForm) })
 	s.firstContacts(t, known)
 
-	if s.Name() == prosody.name {
+	if s.Name() == e2e.Prosody.Name {
 		s.Eval(`assert(require "core.modulemanager".reload("home.example", "hearsay"))`)
 	}
 	s.out(user, lately, chatForm)
 	s.restart(t)
 	s.list(t, verdicts...)
 	user = s.Login(user.Bare)
-	check(t, "an answer from the blocked", s.in(asked, user, chatForm).read, true)
-	check(t, "an answer to the last message before the stop", s.in(lately, user, chatForm).read, true)
+	e2e.Equal(t, "an answer from the blocked", s.in(asked, user, chatForm).read, true)
+	e2e.Equal(t, "an answer to the last message before the stop", s.in(lately, user, chatForm).read, true)
 	checkBounce(t, "a repeat from the limited", s.in(eager, user, chatForm), "has not answered")
-	check(t, "an encounter before the restart", s.lastMet(t, user, eager).IsZero(), false)
+	e2e.Equal(t, "an encounter before the restart", s.lastMet(t, user, eager).IsZero(), false)
 	s.in(known, user, chatForm)
 	s.in(ancient, user, chatForm)
-	check(t, "first contacts of an acquaintance", s.firstContacts(t, known), 1)
-	check(t, "first contacts of one from over 90 days ago", s.firstContacts(t, ancient), 2)
+	e2e.Equal(t, "first contacts of an acquaintance", s.firstContacts(t, known), 1)
+	e2e.Equal(t, "first contacts of one from over 90 days ago", s.firstContacts(t, ancient), 2)
 }
 
 func (s *street) letsTheBlockedReachAbuseAddresses(t *testing.T) {
 	const uris = `"mailto:abuse@home.example", "xmpp:help@rooms.home.example?join", "xmpp:ab%75se@home.example?message"`
-	if s.Name() == prosody.name {
+	if s.Name() == e2e.Prosody.Name {
 		s.Config.Extra += "\ncontact_info = { abuse = { " + uris + " } }"
 	} else {
 		disco := "mod_disco: {server_info: [{name: abuse-addresses, urls: [" + uris + "]}]}"
@@ -419,13 +420,13 @@ func (s *street) letsTheBlockedReachAbuseAddresses(t *testing.T) {
 	s.restart(t)
 	abuse, admin, pest := s.User("abuse@home.example"), s.Login("admin@home.example"), s.stranger()
 	s.list(t, blocked(pest))
-	check(t, "to the abuse address", s.in(pest, abuse, chatForm).read, true)
+	e2e.Equal(t, "to the abuse address", s.in(pest, abuse, chatForm).read, true)
 	checkBounce(t, "to the admin", s.in(pest, admin, chatForm), "or write to abuse@home.example")
 }
 
 func (s *street) forgetsTheOlderHalf(t *testing.T) {
 	const size = 20
-	if s.Name() == prosody.name {
+	if s.Name() == e2e.Prosody.Name {
 		s.Config.Extra += fmt.Sprint("\nhearsay_memory_size = ", size)
 	} else {
 		s.Config.Modules[0] += fmt.Sprint("\n  memory_size: ", size)
@@ -443,9 +444,9 @@ func (s *street) forgetsTheOlderHalf(t *testing.T) {
 		s.in(senders[max(0, i-2)], user, chatForm)
 	}
 	s.in(senders[2*size-3], user, chatForm)
-	check(t, "first contacts of one who was silent for too long", s.firstContacts(t, senders[2*size-3]), 2)
-	check(t, "first contacts of one who keeps writing", s.firstContacts(t, regular), 1)
+	e2e.Equal(t, "first contacts of one who was silent for too long", s.firstContacts(t, senders[2*size-3]), 2)
+	e2e.Equal(t, "first contacts of one who keeps writing", s.firstContacts(t, regular), 1)
 	again := recorded(s.rig, func(c xmppdata.FirstContact) bool { return c.Recipient == subject(user.Bare) })
-	check(t, "all first contacts", len(again), len(senders)+2)
-	check(t, "an answer after the flood", s.in(asked, user, chatForm).read, true)
+	e2e.Equal(t, "all first contacts", len(again), len(senders)+2)
+	e2e.Equal(t, "an answer after the flood", s.in(asked, user, chatForm).read, true)
 }

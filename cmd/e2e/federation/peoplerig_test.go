@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
 	"hearsay/xmppbridge/xmppdata"
@@ -21,7 +22,7 @@ type street struct {
 	serial  int
 }
 
-func newStreet(t *testing.T, sw software) *street {
+func newStreet(t *testing.T, sw e2e.Software) *street {
 	r := newRig(t, sw)
 	r.far.Stop()
 	r.far.Config.MUC = farRooms
@@ -146,7 +147,7 @@ func (s *street) lastMet(t *testing.T, user *servertest.Client, other string) ti
 // daysAgo makes the module remember the messages of `do` as that old. On ejabberd, all earlier ones age too.
 func (s *street) daysAgo(days int, do func()) {
 	seconds := days * 24 * 3600
-	if s.Name() == prosody.name {
+	if s.Name() == e2e.Prosody.Name {
 		s.Eval(fmt.Sprintf(`prosody.time = os.time;
 			os.time = function (date) return date and prosody.time(date) or prosody.time() - %d; end`, seconds))
 		defer s.Eval(`os.time = prosody.time`)

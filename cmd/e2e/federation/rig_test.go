@@ -1,16 +1,16 @@
+// Package federation tests the companion module, mod_hearsay, inside real
+// Prosody and ejabberd servers: first alone, and then with whole nodes.
 package federation
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/signing"
@@ -20,56 +20,14 @@ import (
 	"hearsay/xmppbridge/xmppdata"
 )
 
-// A software starts a server with the companion module.
-type software struct {
-	name  string
-	start func(testing.TB, servertest.Config) *servertest.Server
-	// load adds the module to a configuration.
-	load func(config *servertest.Config, warnOnly bool)
-}
-
-var (
-	prosody = software{"prosody", servertest.Prosody, func(c *servertest.Config, warnOnly bool) {
-		c.Modules, c.MUCModules = []string{"hearsay"}, []string{"hearsay"}
-		c.Extra = "hearsay_limit_per_hour = 2\nhearsay_scan_interval = 0.2\nhearsay_jid = '" + c.Components[0] + "'"
-		if warnOnly {
-			c.Extra += "\nhearsay_warn_only = true"
-		}
-	}}
-	ejabberd = software{"ejabberd", servertest.Ejabberd, func(c *servertest.Config, warnOnly bool) {
-		c.Modules = []string{"mod_hearsay:\n  limit_per_hour: 2\n  hearsay_jid: " + c.Components[0]}
-		if warnOnly {
-			c.Modules[0] += "\n  warn_only: true"
-		}
-	}}
-)
-
-func onBothServers(t *testing.T, test func(*testing.T, software)) {
-	for _, sw := range []software{prosody, ejabberd} {
-		t.Run(sw.name, func(t *testing.T) { test(t, sw) })
-	}
-}
-
-// config describes a server for a domain, with a room service and a place for a node.
-func (sw software) config(t testing.TB, domain string) servertest.Config {
+// configFor describes a server with the module, a room service and a place for a node.
+func configFor(t testing.TB, sw e2e.Software, domain string) servertest.Config {
 	config := servertest.Config{
 		Hosts: []string{domain}, AnonymousHosts: []string{"anon." + domain}, Admins: []string{"admin@" + domain},
-		Components: []string{"hearsay." + domain, "other." + domain}, MUC: "rooms." + domain, ModuleDir: t.TempDir(),
+		Components: []string{"hearsay." + domain, "other." + domain}, MUC: "rooms." + domain, ModuleDir: sw.Install(t),
 	}
-	sw.load(&config, false)
+	sw.Load(&config, false)
 	return config
-}
-
-func (sw software) serve(t testing.TB, domain string) *servertest.Server {
-	t.Helper()
-	config := sw.config(t, domain)
-	if err := errors.Join(
-		os.WriteFile(filepath.Join(config.ModuleDir, "mod_hearsay.lua"), xmppbridge.ProsodyModule(), 0o600),
-		os.WriteFile(filepath.Join(config.ModuleDir, "mod_hearsay.erl"), xmppbridge.EjabberdModule(), 0o600),
-	); err != nil {
-		t.Fatal(err)
-	}
-	return sw.start(t, config)
 }
 
 // A rig is a server with the module, a real bridge, and in place of the node a recorder.
@@ -87,8 +45,8 @@ type rig struct {
 
 const crowdDomain = "crowd.far.example"
 
-func newRig(t *testing.T, sw software) *rig {
-	r := &rig{Server: sw.serve(t, "home.example")}
+func newRig(t *testing.T, sw e2e.Software) *rig {
+	r := &rig{Server: sw.Start(t, configFor(t, sw, "home.example"))}
 	r.far = servertest.Prosody(t, servertest.Config{
 		Hosts: []string{"far.example", "xn--bcher-kva.example", "honest.example"}, Components: []string{crowdDomain},
 		Sections: map[string]string{"honest.example": `modules_enabled = { "embeds" }`},
@@ -167,23 +125,10 @@ func blocked(address string) trust.Listing { return listing(address, trust.Block
 
 func limited(address string) trust.Listing { return listing(address, trust.Limit, trust.ShieldNone) }
 
-// outcome waits until a stanza has either reached its recipient or bounced. It
-// returns the stanza as it arrived, or else the error.
-func outcome(t testing.TB, from, to *servertest.Client, id string) (e *servertest.Element) {
-	t.Helper()
-	nodetest.Eventually(t, "a stanza to arrive or to bounce", func() bool {
-		if e = to.Take(servertest.ID(id)); e == nil {
-			e = from.Take(servertest.ID(id))
-		}
-		return e != nil
-	})
-	return e
-}
-
 // gets reports whether a message gets through. Any bounce but the module's fails the test.
 func gets(t testing.TB, from, to *servertest.Client) bool {
 	t.Helper()
-	return passed(t, outcome(t, from, to, from.Message(to.Bare, "hello")))
+	return passed(t, e2e.Delivery(t, from, to, from.Message(to.Bare, "hello")))
 }
 
 func passed(t testing.TB, e *servertest.Element) bool {
@@ -192,13 +137,6 @@ func passed(t testing.TB, e *servertest.Element) bool {
 		t.Fatalf("unexpected bounce: %s", e)
 	}
 	return e.Condition() == ""
-}
-
-func check[T comparable](t testing.TB, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
 }
 
 // A recorder keeps the evidence that a node would get, in order.

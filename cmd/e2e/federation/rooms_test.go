@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/trust"
@@ -14,9 +15,9 @@ import (
 
 // TestRooms holds both modules to one behavior in the server's own rooms. Each step has a room of its own.
 func TestRooms(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
-		load := sw.load
-		sw.load = func(c *servertest.Config, warnOnly bool) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
+		load := sw.Load
+		sw.Load = func(c *servertest.Config, warnOnly bool) {
 			load(c, warnOnly)
 			c.Sections = map[string]string{roomService: "allow_unaffiliated_register = true\nmuc_room_cache_size = 2"}
 		}
@@ -38,7 +39,7 @@ func TestRooms(t *testing.T) {
 			t.Run(step.name, func(t *testing.T) { step.run(r.openVenue(t, step.name), t) })
 		}
 		trouble := regexp.MustCompile(`.*(stack traceback|Hook |crashed|Could not|Failed to)(.*\n){1,12}`)
-		check(t, "trouble in the log", trouble.FindString(r.Log()), "")
+		e2e.Equal(t, "trouble in the log", trouble.FindString(r.Log()), "")
 	})
 }
 
@@ -49,20 +50,20 @@ func (v *venue) guardsTheDoor(t *testing.T) {
 
 	for c, want := range map[*servertest.Client]bool{troll: false, loud: false, member: true, innocent: true} {
 		c.Stanza("presence", "", v.seat(c.Bare), "<x xmlns='"+mucNS+"'/><status>"+advert+"</status>")
-		check(t, "the status with which "+c.Bare+" joins", v.showed(c, v.owner), want)
-		check(t, c.Bare+" speaks", v.speaks(c), want)
+		e2e.Equal(t, "the status with which "+c.Bare+" joins", v.showed(c, v.owner), want)
+		e2e.Equal(t, c.Bare+" speaks", v.speaks(c), want)
 	}
-	check(t, "a blocked join", troll.Join(v.jid, "troll").Condition(), "forbidden")
+	e2e.Equal(t, "a blocked join", troll.Join(v.jid, "troll").Condition(), "forbidden")
 
 	v.leave(loud, loud.Bare)
 	for i, want := range []string{"", "", "forbidden"} {
-		check(t, "a limited join under yet another nick", loud.Join(v.jid, fmt.Sprint("loud", i)).Condition(), want)
+		e2e.Equal(t, "a limited join under yet another nick", loud.Join(v.jid, fmt.Sprint("loud", i)).Condition(), want)
 		v.leave(loud, fmt.Sprint("loud", i))
 	}
-	check(t, "the role under an earlier nick", loud.Join(v.jid, "loud0").Find("item").Attr("role"), "visitor")
+	e2e.Equal(t, "the role under an earlier nick", loud.Join(v.jid, "loud0").Find("item").Attr("role"), "visitor")
 
 	v.affiliate(loud, "outcast")
-	check(t, "a join after a ban", loud.Join(v.jid, "loud0").Condition(), "forbidden")
+	e2e.Equal(t, "a join after a ban", loud.Join(v.jid, "loud0").Condition(), "forbidden")
 }
 
 func (v *venue) closesEveryWay(t *testing.T) {
@@ -102,7 +103,7 @@ func (v *venue) closesEveryWay(t *testing.T) {
 				to = v.seat(nick)
 			}
 			c.Stanza(way.kind, way.typ, to, way.payload)
-			check(t, way.what+" of "+nick, v.showed(c, v.owner), c == innocent)
+			e2e.Equal(t, way.what+" of "+nick, v.showed(c, v.owner), c == innocent)
 		}
 	}
 
@@ -110,12 +111,12 @@ func (v *venue) closesEveryWay(t *testing.T) {
 	v.enter(innocent, "innocent")
 	for _, c := range []*servertest.Client{loud, innocent} {
 		c.Stanza("presence", "", v.seat(advert), "")
-		check(t, "a new nick of "+c.Bare, v.showed(c, v.owner), c == innocent)
+		e2e.Equal(t, "a new nick of "+c.Bare, v.showed(c, v.owner), c == innocent)
 	}
 	loud.Get(v.seat("loud"), "<ping xmlns='urn:xmpp:ping'/>") // By this a client checks that it is still inside.
 	query := "<query xmlns='http://jabber.org/protocol/disco#info' node='" + advert + "'/>"
 	loud.Stanza("iq", "get", v.seat("owner"), query)
-	check(t, "a query that no client shows", v.showed(loud, v.owner), true)
+	e2e.Equal(t, "a query that no client shows", v.showed(loud, v.owner), true)
 
 	// Where addresses are public, Prosody quotes the error for which it removes someone.
 	public := submitted(mucNS+"#roomconfig", map[string]string{"muc#roomconfig_whois": "anyone"})
@@ -125,7 +126,7 @@ func (v *venue) closesEveryWay(t *testing.T) {
 	v.showed(innocent, v.owner) // Discards the old nick's departure.
 	for nick, c := range map[string]*servertest.Client{"loud": loud, "innocent": innocent} {
 		c.Stanza("presence", "error", v.seat(nick), failure)
-		check(t, "a parting error of "+nick, v.showed(c, v.owner), c == innocent && v.Name() == prosody.name)
+		e2e.Equal(t, "a parting error of "+nick, v.showed(c, v.owner), c == innocent && v.Name() == e2e.Prosody.Name)
 	}
 }
 
@@ -137,11 +138,11 @@ func (v *venue) givesNobodyTrust(t *testing.T) {
 
 	for c, want := range map[*servertest.Client]bool{troll: false, loud: false, innocent: true} {
 		name := strings.TrimSuffix(c.Bare, "@far.example")
-		check(t, name+" makes a room by presence", c.Join(name+"1@"+roomService, "me").Condition() == "", want)
+		e2e.Equal(t, name+" makes a room by presence", c.Join(name+"1@"+roomService, "me").Condition() == "", want)
 		form := submitted(mucNS+"#register", map[string]string{"muc#register_roomnick": name})
 		answer := c.IQ("set", v.jid, "<query xmlns='jabber:iq:register'>"+form+"</query>")
-		if v.Name() == prosody.name {
-			check(t, name+" registers", answer.Condition() == "", want)
+		if v.Name() == e2e.Prosody.Name {
+			e2e.Equal(t, name+" registers", answer.Condition() == "", want)
 			continue
 		}
 		for i, request := range []string{
@@ -149,11 +150,11 @@ func (v *venue) givesNobodyTrust(t *testing.T) {
 			"<subscribe xmlns='urn:xmpp:mucsub:0' nick='me'/>",
 		} {
 			answer := c.IQ("set", fmt.Sprint(name, i+2, "@", roomService), request)
-			check(t, name+" makes a room by "+request, answer.Condition() == "", want)
+			e2e.Equal(t, name+" makes a room by "+request, answer.Condition() == "", want)
 		}
 	}
 	members := v.owner.Get(v.jid, adminItem("affiliation='member'"))
-	check(t, "a member with a verdict", mentions(troll.Bare)(members) || mentions(loud.Bare)(members), false)
+	e2e.Equal(t, "a member with a verdict", mentions(troll.Bare)(members) || mentions(loud.Bare)(members), false)
 }
 
 func (v *venue) actsOnThoseInside(t *testing.T) {
@@ -163,7 +164,7 @@ func (v *venue) actsOnThoseInside(t *testing.T) {
 	v.setRole("deputy", "moderator")
 	v.setRole("silenced", "visitor")
 	loud.Stanza("presence", "", v.seat("zealot"), "<status>"+advert+"</status>")
-	check(t, "a status before the limit", v.showed(loud, v.owner), true)
+	e2e.Equal(t, "a status before the limit", v.showed(loud, v.owner), true)
 
 	v.list(t, blocked(troll.Bare), blocked(member.Bare),
 		limited(deputy.Bare), limited(silenced.Bare), limited(away.Bare), limited(loud.Bare))
@@ -177,16 +178,16 @@ func (v *venue) actsOnThoseInside(t *testing.T) {
 	for c, want := range map[*servertest.Client]bool{
 		troll: false, loud: false, deputy: false, member: true, innocent: true,
 	} {
-		check(t, c.Bare+" speaks", v.speaks(c), want)
-		check(t, c.Bare+" writes privately", v.whispers(c), want)
+		e2e.Equal(t, c.Bare+" speaks", v.speaks(c), want)
+		e2e.Equal(t, c.Bare+" writes privately", v.whispers(c), want)
 	}
 	kick := adminItem("nick='innocent' role='none'")
-	check(t, "a limited moderator's kick", deputy.IQ("set", v.jid, kick).Condition(), "forbidden")
+	e2e.Equal(t, "a limited moderator's kick", deputy.IQ("set", v.jid, kick).Condition(), "forbidden")
 	newcomer := v.guest("newcomer")
 	newcomer.Sync(v.jid)
 	shown := newcomer.Take(servertest.From("presence", v.seat("zealot")))
-	check(t, "the role that a newcomer sees", shown.Find("item").Attr("role"), "visitor")
-	check(t, "the status that a newcomer sees", shown.Find("status").Text(), "")
+	e2e.Equal(t, "the role that a newcomer sees", shown.Find("item").Attr("role"), "visitor")
+	e2e.Equal(t, "the status that a newcomer sees", shown.Find("status").Text(), "")
 
 	v.affiliate(member, "none")
 	v.awaitRole("member", "none")
@@ -200,9 +201,9 @@ func (v *venue) actsOnThoseInside(t *testing.T) {
 		v.awaitRole(nick, want)
 	}
 	for c, want := range map[*servertest.Client]bool{troll: true, loud: true, away: true, silenced: false} {
-		check(t, "after the verdict, "+c.Bare+" speaks", v.speaks(c), want)
+		e2e.Equal(t, "after the verdict, "+c.Bare+" speaks", v.speaks(c), want)
 	}
-	check(t, "a private message after the limit", v.whispers(loud), true)
+	e2e.Equal(t, "a private message after the limit", v.whispers(loud), true)
 }
 
 func (v *venue) letsModeratorsGiveVoice(t *testing.T) {
@@ -216,7 +217,7 @@ func (v *venue) letsModeratorsGiveVoice(t *testing.T) {
 		asker.Stanza("message", "", v.jid, submitted(mucNS+"#request", map[string]string{"muc#role": "participant"}))
 		asker.Sync(v.jid)
 		v.owner.Sync(v.jid)
-		check(t, "a request for voice", v.owner.Take(mentions("muc#request_allow")) != nil, want)
+		e2e.Equal(t, "a request for voice", v.owner.Take(mentions("muc#request_allow")) != nil, want)
 	}
 	approval := submitted(mucNS+"#request", map[string]string{
 		"muc#role": "participant", "muc#jid": asker.JID, "muc#roomnick": "asker", "muc#request_allow": "true",
@@ -224,7 +225,7 @@ func (v *venue) letsModeratorsGiveVoice(t *testing.T) {
 	for _, c := range []*servertest.Client{asker, bystander} {
 		c.Stanza("message", "", v.jid, approval)
 		c.IQ("set", v.jid, adminItem("nick='asker' role='participant'"))
-		check(t, "voice from "+c.Bare, v.speaks(asker), false)
+		e2e.Equal(t, "voice from "+c.Bare, v.speaks(asker), false)
 	}
 	v.owner.Stanza("message", "", v.jid, approval)
 	v.setRole("chosen", "participant")
@@ -237,15 +238,15 @@ func (v *venue) letsModeratorsGiveVoice(t *testing.T) {
 	v.list(t, limits...)
 	v.awaitRole("zealot", "participant")
 	for _, c := range []*servertest.Client{asker, chosen, promoted} {
-		check(t, c.Bare+" speaks with a moderator's leave", v.speaks(c) && v.whispers(c), true)
+		e2e.Equal(t, c.Bare+" speaks with a moderator's leave", v.speaks(c) && v.whispers(c), true)
 	}
 	v.setRole("chosen", "visitor")
-	check(t, "voice that was taken back", v.speaks(chosen) || v.whispers(chosen), false)
+	e2e.Equal(t, "voice that was taken back", v.speaks(chosen) || v.whispers(chosen), false)
 
 	v.list(t, blocked(asker.Bare), limited(loud.Bare))
 	v.awaitRole("zealot", "visitor")
 	v.awaitRole("asker", "none") // Voice is no shield against a block.
-	check(t, "the role of one who was silenced during the limit", v.role("muzzled"), "visitor")
+	e2e.Equal(t, "the role of one who was silenced during the limit", v.role("muzzled"), "visitor")
 }
 
 func (v *venue) deliversWhatWasAskedFor(t *testing.T) {
@@ -264,18 +265,18 @@ func (v *venue) deliversWhatWasAskedFor(t *testing.T) {
 
 	v.owner.Stanza("message", "chat", v.seat("zealot"), "<received xmlns='urn:xmpp:receipts' id='1'/>")
 	v.owner.Sync(v.jid)
-	check(t, "an answer to a receipt", v.whispers(loud), false)
+	e2e.Equal(t, "an answer to a receipt", v.whispers(loud), false)
 	v.owner.Message(v.seat("zealot"), "what do you want?")
 	loud.Wait("the question", servertest.Body("what do you want?"))
-	check(t, "an answer to a private message", v.whispers(loud), true)
+	e2e.Equal(t, "an answer to a private message", v.whispers(loud), true)
 	loud.Message(v.seat("other"), advert)
-	check(t, "a private message to someone else", v.showed(loud, other), false)
+	e2e.Equal(t, "a private message to someone else", v.showed(loud, other), false)
 
 	v.leave(v.owner, "owner")
 	v.leave(other, "other")
 	v.enter(other, "owner")
 	loud.Message(v.seat("owner"), advert)
-	check(t, "an answer to the next holder of the nick", v.showed(loud, other), false)
+	e2e.Equal(t, "an answer to the next holder of the nick", v.showed(loud, other), false)
 }
 
 func (v *venue) namesTheCause(t *testing.T) {
@@ -285,17 +286,17 @@ func (v *venue) namesTheCause(t *testing.T) {
 	knock := func() string { return troll.Join(v.jid, "troll").Find("text").Text() }
 
 	v.list(t, limited(loud.Bare), blocked(troll.Bare))
-	checkMentions(t, "an account's limit", say(), "Your address is limited", "moderator", turn)
-	checkMentions(t, "an account's block", knock(), "Your address is blocked", turn)
+	e2e.Contains(t, say(), "Your address is limited", "moderator", turn)
+	e2e.Contains(t, knock(), "Your address is blocked", turn)
 	v.list(t, limited("far.example"))
-	checkMentions(t, "a domain's limit", say(), "Your server is limited", turn)
+	e2e.Contains(t, say(), "Your server is limited", turn)
 	v.list(t, blocked("*.far.example"))
-	checkMentions(t, "a domain's block", knock(), "Your server is blocked", turn)
+	e2e.Contains(t, knock(), "Your server is blocked", turn)
 	v.list(t)
 }
 
 func (v *venue) guardsSubscribers(t *testing.T) {
-	if v.Name() != ejabberd.name {
+	if v.Name() != e2e.Ejabberd.Name {
 		t.Skip("only ejabberd has MUC/Sub")
 	}
 	subscribe := func(c *servertest.Client, nick string) bool {
@@ -305,20 +306,20 @@ func (v *venue) guardsSubscribers(t *testing.T) {
 	}
 	troll, loud, innocent := v.remote("troll"), v.remote("loud"), v.remote("innocent")
 	for c, nick := range map[*servertest.Client]string{troll: "troll", loud: "loud", innocent: "innocent"} {
-		check(t, nick+" subscribes", subscribe(c, nick), true)
+		e2e.Equal(t, nick+" subscribes", subscribe(c, nick), true)
 	}
 	v.list(t, blocked(troll.Bare), limited(loud.Bare))
 	nodetest.Eventually(t, "the blocked subscriber to be removed", func() bool {
 		return !mentions(troll.Bare)(v.owner.Get(v.jid, "<subscriptions xmlns='urn:xmpp:mucsub:0'/>"))
 	})
-	check(t, "a limited subscriber renews", subscribe(loud, "loud"), true)
+	e2e.Equal(t, "a limited subscriber renews", subscribe(loud, "loud"), true)
 	for c, nick := range map[*servertest.Client]string{troll: "troll2", loud: "loud2", innocent: "innocent2"} {
-		check(t, c.Bare+" subscribes under a new nick", subscribe(c, nick), c == innocent)
-		check(t, c.Bare+" writes privately", v.whispers(c), c == innocent)
-		check(t, c.Bare+" speaks", v.speaks(c), c == innocent)
+		e2e.Equal(t, c.Bare+" subscribes under a new nick", subscribe(c, nick), c == innocent)
+		e2e.Equal(t, c.Bare+" writes privately", v.whispers(c), c == innocent)
+		e2e.Equal(t, c.Bare+" speaks", v.speaks(c), c == innocent)
 	}
-	check(t, "who had a subscriber's first nick", v.resolve("troll", v.owner), troll.Bare)
-	check(t, "who has a subscriber's new nick", v.resolve("innocent2", v.owner), innocent.Bare)
+	e2e.Equal(t, "who had a subscriber's first nick", v.resolve("troll", v.owner), troll.Bare)
+	e2e.Equal(t, "who has a subscriber's new nick", v.resolve("innocent2", v.owner), innocent.Bare)
 	loud.Set(v.jid, "<unsubscribe xmlns='urn:xmpp:mucsub:0'/>")
 }
 
@@ -374,17 +375,17 @@ func (v *venue) outlastsARestart(t *testing.T) {
 	loud.Sync(v.jid)
 
 	v.restart(func() {})
-	check(t, "a subject that was refused", v.owner.Take(mentions("<subject>"+advert)) != nil, false)
+	e2e.Equal(t, "a subject that was refused", v.owner.Take(mentions("<subject>"+advert)) != nil, false)
 	v.enter(loud, "zealot")
 	v.enter(silenced, "silenced")
-	check(t, "the role after a restart", v.role("zealot"), "visitor")
-	check(t, "speech after a restart", v.speaks(loud), false)
-	check(t, "who had a nick before the restart", v.resolve("bob", v.owner), spammer.Bare)
+	e2e.Equal(t, "the role after a restart", v.role("zealot"), "visitor")
+	e2e.Equal(t, "speech after a restart", v.speaks(loud), false)
+	e2e.Equal(t, "who had a nick before the restart", v.resolve("bob", v.owner), spammer.Bare)
 
 	v.list(t)
 	v.awaitRole("zealot", "participant")
-	check(t, "speech after the limit", v.speaks(loud), true)
-	check(t, "the role of one whom a moderator silenced", v.role("silenced"), "visitor")
+	e2e.Equal(t, "speech after the limit", v.speaks(loud), true)
+	e2e.Equal(t, "the role of one whom a moderator silenced", v.role("silenced"), "visitor")
 }
 
 // restart brings the server, the node and the owner back.
@@ -399,16 +400,16 @@ func (v *venue) restart(meanwhile func()) {
 	v.owner.Sync(v.jid)
 }
 
-func (v *venue) onlyWarnsInRooms(t *testing.T, sw software) {
-	v.restart(func() { sw.load(&v.Config, true) })
+func (v *venue) onlyWarnsInRooms(t *testing.T, sw e2e.Software) {
+	v.restart(func() { sw.Load(&v.Config, true) })
 	troll, loud := v.guest("troll"), v.guest("loud")
 	v.list(t, blocked(troll.Bare), limited(loud.Bare))
 	v.WaitLog("Warn only: would remove from a room the blocked " + troll.Bare)
 	v.WaitLog("Warn only: would give no voice to the limited " + loud.Bare)
 	for nick, c := range map[string]*servertest.Client{"troll": troll, "loud": loud} {
-		check(t, nick+" speaks and writes privately", v.speaks(c) && v.whispers(c), true)
+		e2e.Equal(t, nick+" speaks and writes privately", v.speaks(c) && v.whispers(c), true)
 		c.Stanza("presence", "", v.seat(nick), "<status>"+advert+"</status>")
-		check(t, "the status of "+nick, v.showed(c, v.owner), true)
-		check(t, "the role of "+nick, v.role(nick), "participant")
+		e2e.Equal(t, "the status of "+nick, v.showed(c, v.owner), true)
+		e2e.Equal(t, "the role of "+nick, v.role(nick), "participant")
 	}
 }

@@ -1,21 +1,18 @@
 package federation
 
 import (
-	"encoding/json"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 )
 
 func TestSetupDescribesTheNode(t *testing.T) {
-	secret := filepath.Join(t.TempDir(), "secret")
-	if err := os.WriteFile(secret, []byte(servertest.Secret), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	secret := e2e.Write(t, "secret", servertest.Secret)
 	node := nodetest.New(t, "b.example", "--xmpp-server", "localhost:15347", "--xmpp-jid", "rep.b.example", "--xmpp-secret-file", secret)
 	for server, wants := range map[string][]string{
 		"prosody":  {`hearsay_jid = "rep.b.example"`, `component_ports = { 15347 }`, `Component "rooms.b.example" "muc"`, `it's \"here\""`},
@@ -23,16 +20,11 @@ func TestSetupDescribesTheNode(t *testing.T) {
 	} {
 		out := filepath.Join(t.TempDir(), `it's "here"`)
 		printed := node.Run("setup", server, "--out", out)
-		for _, want := range append(wants, secret) {
-			check(t, server+" prints "+want, strings.Contains(printed, want), true)
-		}
-		check(t, server+" prints the secret", strings.Contains(printed, servertest.Secret), false)
+		e2e.Contains(t, printed, append(wants, secret)...)
+		e2e.Equal(t, server+" prints the secret", strings.Contains(printed, servertest.Secret), false)
 
-		var again struct{ Module, Config string }
-		if err := json.Unmarshal([]byte(node.Run("setup", server, "--out", out, "--json")), &again); err != nil {
-			t.Fatal(err)
-		}
-		check(t, "the configuration as JSON", strings.TrimSpace(again.Config), strings.TrimSpace(printed))
+		again := e2e.Decode[struct{ Module, Config string }](t, node.Run("setup", server, "--out", out, "--json"))
+		e2e.Equal(t, "the configuration as JSON", strings.TrimSpace(again.Config), strings.TrimSpace(printed))
 		if source, err := os.ReadFile(again.Module); err != nil || !strings.Contains(string(source), "urn:hearsay:companion:1") {
 			t.Errorf("%s is not the module; error %v", again.Module, err)
 		}
@@ -42,8 +34,6 @@ func TestSetupDescribesTheNode(t *testing.T) {
 		"--out is missing":              {"setup", "prosody"},
 		"writing the module":            {"setup", "prosody", "--out", secret},
 	} {
-		if _, err := node.Try(args...); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%v: got %v, want an error with %q", args, err, want)
-		}
+		e2e.Fails(t, node, want, args...)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 	"unicode"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -21,7 +22,7 @@ import (
 
 // moduleVerdict asks the module about an address, once the server has prepared it. It is "none" if the server refuses to.
 func moduleVerdict(s *servertest.Server, address string) string {
-	if s.Name() == prosody.name {
+	if s.Name() == e2e.Prosody.Name {
 		return s.Eval(fmt.Sprintf(`local jid = require "util.jid"; local routed = jid.prep(require "util.hex".from("%x"));
 			return routed and prosody.hosts[%q].modules.hearsay.verdict(jid.bare(routed)) or "none"`, address, s.Config.Hosts[0]))
 	}
@@ -44,9 +45,7 @@ var repetition = regexp.MustCompile(`\{(\d+)([^}]+)\}`)
 // readSpellings gives the words of each line of the table.
 func readSpellings(t *testing.T) (lines [][]string) {
 	table, err := os.ReadFile("testdata/spellings.txt")
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	for line := range strings.Lines(string(table)) {
 		if line == "\n" || line[0] == '#' {
 			continue
@@ -65,7 +64,7 @@ func readSpellings(t *testing.T) (lines [][]string) {
 }
 
 func TestNodeAndModulesAgree(t *testing.T) {
-	onBothServers(t, func(t *testing.T, sw software) {
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		s, buddy := newSite(t, sw, "home.example"), nodetest.Start(t, "buddy.example")
 		nodetest.Pair(s.node, buddy, 100)
 		s.node.Run("buddy", "set", "buddy.example", "--decisive")
@@ -76,7 +75,7 @@ func TestNodeAndModulesAgree(t *testing.T) {
 				s.node.Run(words[1:]...)
 			case words[0] == "buddy":
 				buddy.Run(words[1:]...)
-			case len(words) == 2 || words[2] == sw.name:
+			case len(words) == 2 || words[2] == sw.Name:
 				cases = append(cases, words)
 			}
 		}
@@ -88,11 +87,11 @@ func TestNodeAndModulesAgree(t *testing.T) {
 		s.node.Stop()
 		nodetest.Eventually(t, "the short ratings to end", func() bool { return time.Now().After(ended) })
 		for _, c := range cases {
-			check(t, fmt.Sprintf("the module on %+.60q", c[1]), moduleVerdict(s.Server, c[1]), c[0])
+			e2e.Equal(t, fmt.Sprintf("the module on %+.60q", c[1]), moduleVerdict(s.Server, c[1]), c[0])
 		}
 		s.node.Start()
 		for _, c := range cases {
-			check(t, fmt.Sprintf("the node on %+.60q", c[1]), nodeVerdict(s.node, c[1]), c[0])
+			e2e.Equal(t, fmt.Sprintf("the node on %+.60q", c[1]), nodeVerdict(s.node, c[1]), c[0])
 		}
 		preparesEachLetterAsTheNodeDoes(t, s.Server)
 	})
@@ -107,10 +106,8 @@ func preparesEachLetterAsTheNodeDoes(t *testing.T, s *servertest.Server) {
 		}
 	}
 	in, out := filepath.Join(s.Dir, "letters"), filepath.Join(s.Dir, "prepared")
-	if err := os.WriteFile(in, []byte(strings.Join(letters, "\n")), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if s.Name() == prosody.name {
+	nodetest.Must(t, os.WriteFile(in, []byte(strings.Join(letters, "\n")), 0o600))
+	if s.Name() == e2e.Prosody.Name {
 		s.Eval(fmt.Sprintf(`local out, prep = io.open(%q, "w"), require "util.encodings".stringprep.nodeprep;
 			for letter in io.lines(%q) do out:write(prep(letter) or "", "\n"); end; out:close()`, out, in))
 	} else {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -32,18 +33,11 @@ func buildRelease(t *testing.T) string {
 		return nil
 	}
 	err := run("../../..", "git", "archive", "--output", filepath.Join(dir, "release.tar"), release)
-	if err != nil && os.Getenv("HEARSAY_TEST_NO_SKIP") != "1" {
-		t.Skipf("the released version is built from git's history, which is missing: %v", err)
-	}
-	if err == nil {
-		err = run(dir, "tar", "-xf", "release.tar")
-	}
-	if err == nil {
-		err = run(dir, "go", "build", "-buildvcs=false", "-o", "hearsay", "./cmd/hearsay")
-	}
 	if err != nil {
-		t.Fatal(err)
+		nodetest.Missing(t, "git's history, from which the released version is built,", err.Error())
 	}
+	nodetest.Must(t, run(dir, "tar", "-xf", "release.tar"))
+	nodetest.Must(t, run(dir, "go", "build", "-buildvcs=false", "-o", "hearsay", "./cmd/hearsay"))
 	return filepath.Join(dir, "hearsay")
 }
 
@@ -57,7 +51,7 @@ func newReleasedNode(t *testing.T, program, domain string, flags ...string) *nod
 func TestUpgrading(t *testing.T) {
 	program := buildRelease(t)
 	t.Run("gossip", func(t *testing.T) { gossipsWithTheRelease(t, program) })
-	onBothServers(t, func(t *testing.T, sw software) { upgradesASite(t, program, sw) })
+	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) { upgradesASite(t, program, sw) })
 }
 
 // gossipsWithTheRelease has each version hear the other, and pass on the words of a node of the other.
@@ -97,16 +91,15 @@ func gossipsWithTheRelease(t *testing.T, program string) {
 }
 
 // upgradesASite takes a server and its node from the release to this version: first the node, and then the module.
-func upgradesASite(t *testing.T, program string, sw software) {
+func upgradesASite(t *testing.T, program string, sw e2e.Software) {
 	const domain = "home.example"
-	config, installer := sw.config(t, domain), nodetest.In(t, domain, t.TempDir())
-	installer.Program = program
-	installer.Run("setup", sw.name, "--out", config.ModuleDir)
-	s := &site{Server: sw.start(t, config), domain: domain}
+	config, installer := configFor(t, sw, domain), nodetest.In(t, domain, t.TempDir())
+	config.ModuleDir, installer.Program = t.TempDir(), program
+	installer.Run("setup", sw.Name, "--out", config.ModuleDir)
+	s := &site{Server: sw.Start(t, config), domain: domain}
 	far := servertest.Prosody(t, servertest.Config{Hosts: []string{"far.example"}})
 	servertest.Federate(s.Server, far)
-	s.node = newReleasedNode(t, program, domain, "--domain", "anon."+domain,
-		"--xmpp-server", s.ComponentAddr(), "--xmpp-jid", "hearsay."+domain, "--xmpp-secret-file", s.SecretFile())
+	s.node = newReleasedNode(t, program, domain, s.NodeFlags("--domain", "anon."+domain)...)
 	user := s.User("user@" + domain)
 	early, late, lifted := far.User("early@far.example"), far.User("late@far.example"), far.User("lifted@far.example")
 	writer := far.User("writer@far.example")
@@ -117,7 +110,7 @@ func upgradesASite(t *testing.T, program string, sw software) {
 
 	s.node.Start()
 	s.SignUp("walkin@" + domain)
-	check(t, "a sender with no verdict", gets(t, writer, user), true)
+	e2e.Equal(t, "a sender with no verdict", gets(t, writer, user), true)
 	for _, sender := range []*servertest.Client{lifted, early} {
 		s.node.Run("rate", sender.Bare, "--score", "-100")
 		awaitBlocked(sender, true)
@@ -132,37 +125,37 @@ func upgradesASite(t *testing.T, program string, sw software) {
 	s.node.Run("rate", late.Bare, "--score", "-100")
 	awaitBlocked(lifted, false)
 	awaitBlocked(late, true)
-	check(t, "the released module's older block", gets(t, early, user), false)
-	check(t, "the released module's copy has ends", s.holdsEnds(t), false)
-	check(t, "status asks for setup", strings.Contains(s.node.Run("status"), "run `hearsay setup` again"), true)
+	e2e.Equal(t, "the released module's older block", gets(t, early, user), false)
+	e2e.Equal(t, "the released module's copy has ends", s.holdsEnds(t), false)
+	e2e.Equal(t, "status asks for setup", strings.Contains(s.node.Run("status"), "run `hearsay setup` again"), true)
 	reportByCommand(user, "second@far.example")
 	s.node.Stop()
 	user.Report("third@far.example")
 	user.Report(writer.Bare)
 
-	s.node.Run("setup", sw.name, "--out", config.ModuleDir)
+	s.node.Run("setup", sw.Name, "--out", config.ModuleDir)
 	s.Restart()
 	user = s.Login(user.Bare)
 	awaitBlocked(lifted, false) // The other server has to notice the restart.
-	check(t, "an older block, with the node down", gets(t, early, user), false)
-	check(t, "a newer block, with the node down", gets(t, late, user), false)
+	e2e.Equal(t, "an older block, with the node down", gets(t, early, user), false)
+	e2e.Equal(t, "a newer block, with the node down", gets(t, late, user), false)
 
 	s.node.Start()
 	s.awaitReported(t, "first@far.example", "second@far.example", "third@far.example", writer.Bare)
-	check(t, "a waiting report about someone who wrote", s.node.Score(writer.Bare).Score, -10)
-	check(t, "a waiting report about someone who did not", s.node.Score("third@far.example").Score, 0)
+	e2e.Equal(t, "a waiting report about someone who wrote", s.node.Score(writer.Bare).Score, -10)
+	e2e.Equal(t, "a waiting report about someone who did not", s.node.Score("third@far.example").Score, 0)
 	nodetest.Eventually(t, "the upgraded module to get the ends", func() bool { return s.holdsEnds(t) })
-	check(t, "a block after the upgrade", gets(t, late, user), false)
-	check(t, "status asks for setup", strings.Contains(s.node.Run("status"), "hearsay setup"), false)
+	e2e.Equal(t, "a block after the upgrade", gets(t, late, user), false)
+	e2e.Equal(t, "status asks for setup", strings.Contains(s.node.Run("status"), "hearsay setup"), false)
 
 	// A report has the module describe its reporter afresh.
 	for address, want := range map[string]signing.AffiliationType{"walkin@" + domain: signing.Registered, user.Bare: signing.Member} {
 		s.Login(address).Report("by-" + address)
 		nodetest.Eventually(t, "a report by "+address, func() bool { return slices.Contains(s.reported(), "by-"+address) })
 		got := s.node.Score(address).Affiliation
-		check(t, "the affiliation of "+address, got != nil && got.Type == want, true)
+		e2e.Equal(t, "the affiliation of "+address, got != nil && got.Type == want, true)
 	}
-	check(t, "a verdict on the upgraded node", s.node.Score(early.Bare).Verdict, trust.Block)
+	e2e.Equal(t, "a verdict on the upgraded node", s.node.Score(early.Bare).Verdict, trust.Block)
 }
 
 // reported lists the subjects of the node's reports, in the order of the alphabet.
@@ -182,12 +175,10 @@ func (s *site) awaitReported(t *testing.T, subjects ...string) {
 // holdsEnds reports whether the module has stored a verdict with an end.
 func (s *site) holdsEnds(t *testing.T) bool {
 	withEnds := regexp.MustCompile(`block all \d+ \d+`)
-	if s.Name() == ejabberd.name {
+	if s.Name() == e2e.Ejabberd.Name {
 		return withEnds.MatchString(s.Eval(`[Words || {_, _, _, Words} <- ets:tab2list(hearsay_row)]`))
 	}
 	stored, err := os.ReadFile(filepath.Join(s.Dir, "data", "hearsay."+s.domain+".verdicts"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, err)
 	return withEnds.Match(stored)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/servertest"
 )
 
@@ -35,26 +36,26 @@ func (v *venue) judgesInvitations(t *testing.T) {
 
 	for _, invitee := range []*servertest.Client{stranger, abroad} {
 		for _, inviter := range []*servertest.Client{boss, member, absent, native, innocent} {
-			check(t, inviter.Bare+" invites "+invitee.Bare, v.invites(inviter, invitee), inviter == innocent)
+			e2e.Equal(t, inviter.Bare+" invites "+invitee.Bare, v.invites(inviter, invitee), inviter == innocent)
 		}
 		native.Stanza("message", "", v.jid, "<x xmlns='"+mucNS+"#user'/>"+mediated("invite", invitee.Bare))
-		check(t, "an invitation in a second wrapper", v.showed(native, invitee), false)
+		e2e.Equal(t, "an invitation in a second wrapper", v.showed(native, invitee), false)
 		for _, admin := range []*servertest.Client{boss, native, v.owner} {
-			check(t, admin.Bare+" makes "+invitee.Bare+" a member", v.grants(admin, invitee), admin == v.owner)
+			e2e.Equal(t, admin.Bare+" makes "+invitee.Bare+" a member", v.grants(admin, invitee), admin == v.owner)
 		}
 	}
 	bounce := v.bounce(boss, boss.Stanza("message", "", v.jid, mediated("invite", stranger.Bare)))
-	checkMentions(t, "a blocked inviter's bounce", bounce, "Your address is blocked", "hearsay.home.example")
-	check(t, "a blocked owner invites a contact", v.invites(boss, friend), true)
-	check(t, "a blocked local admin invites a contact abroad", v.invites(native, pal), true)
-	check(t, "a blocked owner makes a contact a member", v.grants(boss, friend), true)
-	check(t, "a blocked owner makes an occupant a member", v.grants(boss, inside), true)
-	check(t, "a blocked owner speaks", v.speaks(boss), true)
+	e2e.Contains(t, bounce, "Your address is blocked", "hearsay.home.example")
+	e2e.Equal(t, "a blocked owner invites a contact", v.invites(boss, friend), true)
+	e2e.Equal(t, "a blocked local admin invites a contact abroad", v.invites(native, pal), true)
+	e2e.Equal(t, "a blocked owner makes a contact a member", v.grants(boss, friend), true)
+	e2e.Equal(t, "a blocked owner makes an occupant a member", v.grants(boss, inside), true)
+	e2e.Equal(t, "a blocked owner speaks", v.speaks(boss), true)
 
-	if v.Name() == ejabberd.name {
+	if v.Name() == e2e.Ejabberd.Name {
 		subscription := "<subscribe xmlns='urn:xmpp:mucsub:0' nick='stranger' jid='" + stranger.Bare + "'/>"
-		check(t, "a blocked owner subscribes a stranger", boss.IQ("set", v.jid, subscription).Condition(), "forbidden")
-		check(t, "an owner subscribes a stranger", v.owner.IQ("set", v.jid, subscription).Condition(), "")
+		e2e.Equal(t, "a blocked owner subscribes a stranger", boss.IQ("set", v.jid, subscription).Condition(), "forbidden")
+		e2e.Equal(t, "an owner subscribes a stranger", v.owner.IQ("set", v.jid, subscription).Condition(), "")
 	}
 }
 
@@ -69,18 +70,18 @@ func (v *venue) ratesInvitations(t *testing.T) {
 	var first *servertest.Client
 	for i := range 3 {
 		local, remote := v.local(fmt.Sprint("target", i)), v.remote(fmt.Sprint("target", i))
-		check(t, "a limited occupant invites a local stranger", v.invites(toLocals, local), i < 2)
-		check(t, "a limited occupant invites a stranger abroad", v.invites(toRemotes, remote), i < 2)
-		check(t, "a limited local occupant invites a stranger abroad", v.invites(native, remote), i < 2)
+		e2e.Equal(t, "a limited occupant invites a local stranger", v.invites(toLocals, local), i < 2)
+		e2e.Equal(t, "a limited occupant invites a stranger abroad", v.invites(toRemotes, remote), i < 2)
+		e2e.Equal(t, "a limited local occupant invites a stranger abroad", v.invites(native, remote), i < 2)
 		if i == 0 {
 			first = remote
 		}
 	}
 	for _, want := range []bool{true, true, false} {
-		check(t, "the same invitation again", v.invites(toRemotes, first), want)
+		e2e.Equal(t, "the same invitation again", v.invites(toRemotes, first), want)
 	}
-	check(t, "a limited occupant invites a contact", v.invites(toLocals, friend), true)
-	check(t, "the inviter's role afterwards", v.speaks(toLocals) || v.role("zealot") != "visitor", false)
+	e2e.Equal(t, "a limited occupant invites a contact", v.invites(toLocals, friend), true)
+	e2e.Equal(t, "the inviter's role afterwards", v.speaks(toLocals) || v.role("zealot") != "visitor", false)
 }
 
 func (v *venue) judgesDeclines(t *testing.T) {
@@ -95,16 +96,16 @@ func (v *venue) judgesDeclines(t *testing.T) {
 
 	for _, c := range []*servertest.Client{troll, member, innocent} {
 		for _, reader := range []*servertest.Client{stranger, abroad, v.owner} {
-			check(t, c.Bare+" declines to "+reader.Bare, declines(c, "", reader.JID, reader), c == innocent)
+			e2e.Equal(t, c.Bare+" declines to "+reader.Bare, declines(c, "", reader.JID, reader), c == innocent)
 		}
 		// Each server has one further way.
-		if v.Name() == prosody.name {
-			check(t, c.Bare+" declines to a nick", declines(c, "", v.seat("owner"), v.owner), c == innocent)
+		if v.Name() == e2e.Prosody.Name {
+			e2e.Equal(t, c.Bare+" declines to a nick", declines(c, "", v.seat("owner"), v.owner), c == innocent)
 		} else {
-			check(t, c.Bare+" declines in a chat", declines(c, "chat", abroad.JID, abroad), c == innocent)
+			e2e.Equal(t, c.Bare+" declines in a chat", declines(c, "chat", abroad.JID, abroad), c == innocent)
 		}
 	}
-	check(t, "an occupant who was spared a decline is still inside", v.speaks(v.owner), true)
-	check(t, "an invitation to someone blocked", v.invites(v.owner, invited), true)
-	check(t, "its decline", declines(invited, "", v.owner.JID, v.owner), true)
+	e2e.Equal(t, "an occupant who was spared a decline is still inside", v.speaks(v.owner), true)
+	e2e.Equal(t, "an invitation to someone blocked", v.invites(v.owner, invited), true)
+	e2e.Equal(t, "its decline", declines(invited, "", v.owner.JID, v.owner), true)
 }

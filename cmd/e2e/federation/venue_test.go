@@ -1,10 +1,10 @@
 package federation
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 )
@@ -29,7 +29,7 @@ func (r *rig) openVenue(t *testing.T, name string) *venue {
 	v := &venue{rig: r, t: t, name: name, jid: name + "@" + roomService, roles: map[string]string{}}
 	v.owner = v.local("owner")
 	v.enter(v.owner, "owner")
-	if r.Name() == ejabberd.name {
+	if r.Name() == e2e.Ejabberd.Name {
 		v.configure("allow_subscription", "muc#roomconfig_allowinvites")
 	}
 	return v
@@ -66,11 +66,11 @@ func (v *venue) leave(c *servertest.Client, nick string) {
 func (v *venue) seat(nick string) string { return v.jid + "/" + nick }
 
 func submitted(formType string, values map[string]string) string {
-	form := "<x xmlns='jabber:x:data' type='submit'><field var='FORM_TYPE'><value>" + formType + "</value></field>"
+	fields := []string{"FORM_TYPE", formType}
 	for name, value := range values {
-		form += fmt.Sprintf("<field var='%s'><value>%s</value></field>", name, value)
+		fields = append(fields, name, value)
 	}
-	return form + "</x>"
+	return e2e.Form(fields...)
 }
 
 // configure turns some of the room's options on.
@@ -141,13 +141,4 @@ func (v *venue) speaks(c *servertest.Client) bool {
 func (v *venue) whispers(c *servertest.Client) bool {
 	c.Message(v.seat("owner"), advert)
 	return v.showed(c, v.owner)
-}
-
-func checkMentions(t testing.TB, what, got string, wants ...string) {
-	t.Helper()
-	for _, want := range wants {
-		if !strings.Contains(got, want) {
-			t.Errorf("%s: got %q, want it to mention %q", what, got, want)
-		}
-	}
 }

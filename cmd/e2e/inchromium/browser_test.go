@@ -1,3 +1,5 @@
+// Package inchromium holds the end-to-end tests of the web console: real
+// daemons, used through headless Chromium as an admin would use them.
 package inchromium
 
 import (
@@ -30,11 +32,7 @@ func findChromium(t *testing.T) string {
 			return path
 		}
 	}
-	const missing = "Chromium is missing: apt-get install chromium, or set HEARSAY_TEST_CHROMIUM"
-	if os.Getenv("HEARSAY_TEST_NO_SKIP") == "1" {
-		t.Fatal(missing)
-	}
-	t.Skip(missing)
+	nodetest.Missing(t, "Chromium", "apt-get install chromium, or set HEARSAY_TEST_CHROMIUM")
 	return ""
 }
 
@@ -52,9 +50,7 @@ func logIn(t *testing.T, n *nodetest.Node) *browser {
 	ctx, closeTab := chromedp.NewContext(allocator)
 	t.Cleanup(closeTab)
 	// The browser lives as long as the context of its first action, so that has no deadline.
-	if err := chromedp.Do(ctx); err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, chromedp.Do(ctx))
 	b := &browser{t: t, ctx: ctx}
 	b.do(chromedp.Navigate(strings.TrimSpace(n.Run("console"))))
 	b.sees("h1", "Overview")

@@ -4,10 +4,12 @@ import (
 	"slices"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
 	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func startProsody(t *testing.T, domain string) *servertest.Server {
@@ -15,16 +17,14 @@ func startProsody(t *testing.T, domain string) *servertest.Server {
 }
 
 func startBeside(t *testing.T, server *servertest.Server) *nodetest.Node {
-	domain := server.Config.Hosts[0]
-	n := nodetest.Start(t, domain, "--admin", "admin@"+domain,
-		"--xmpp-server", server.ComponentAddr(), "--xmpp-jid", "hearsay."+domain, "--xmpp-secret-file", server.SecretFile())
-	nodetest.Eventually(t, domain+" is connected to its server", func() bool { return n.Status().XMPP.Connected })
+	n := e2e.Beside(t, server)
+	n.Start()
+	e2e.AwaitXMPP(t, n, "a connection", func(x *xmppdata.Status) bool { return x.Connected })
 	return n
 }
 
 func appeal(user *servertest.Client, text string) {
-	user.Set("hearsay.a.example", `<command xmlns='http://jabber.org/protocol/commands' node='appeal' action='complete'>
-		<x xmlns='jabber:x:data' type='submit'><field var='text'><value>`+servertest.Escape(text)+`</value></field></x></command>`)
+	user.Succeeded(e2e.Complete(user, "hearsay.a.example", "appeal", "text", text))
 }
 
 func TestAnAdminWorksThroughTheInbox(t *testing.T) {

@@ -2,7 +2,6 @@ package inchromium
 
 import (
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 )
 
@@ -51,24 +51,13 @@ func (n *neighbour) getsIn(t *testing.T, node *nodetest.Node, paths ...string) b
 	for _, r := range n.received() {
 		referrer, _ := url.Parse(r.Referer())
 		for _, path := range append(paths, r.URL.Path, referrer.Path) {
-			if strings.Contains(fetch(t, origin+path, r.Header.Get("Cookie")), "Log out") {
+			_, page := e2e.Fetch(t, http.MethodGet, origin+path, "", http.Header{"Cookie": {r.Header.Get("Cookie")}})
+			if strings.Contains(page, "Log out") {
 				return true
 			}
 		}
 	}
 	return false
-}
-
-func fetch(t *testing.T, address, cookies string) string {
-	request, _ := http.NewRequest(http.MethodGet, address, nil)
-	request.Header.Set("Cookie", cookies)
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	page, _ := io.ReadAll(response.Body)
-	return string(page)
 }
 
 func TestAServerOnAnotherPortGetsNoLogin(t *testing.T) {

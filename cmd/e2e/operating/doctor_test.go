@@ -8,11 +8,11 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node"
 	"hearsay/node/admin"
-	"hearsay/xmppbridge"
 )
 
 func has(checks []admin.Check, name string, outcome admin.Outcome, text string) bool {
@@ -25,7 +25,7 @@ func has(checks []admin.Check, name string, outcome admin.Outcome, text string) 
 func wantCheck(t *testing.T, n *nodetest.Node, name string, outcome admin.Outcome, text string) {
 	t.Helper()
 	output, err := n.Try("doctor", "--json")
-	checks := decode[[]admin.Check](t, output)
+	checks := e2e.Decode[[]admin.Check](t, output)
 	failed := slices.ContainsFunc(checks, func(c admin.Check) bool { return c.Outcome == admin.Failed })
 	if !has(checks, name, outcome, text) || failed != (err != nil) {
 		t.Errorf("want %s %s with %q; got %v and\n%s", outcome, name, text, err, output)
@@ -45,12 +45,12 @@ func TestTheDoctorWorksWhenTheNodeDoesNot(t *testing.T) {
 	a := nodetest.New(t, "a.example")
 	wantCheck(t, a, "node", admin.Failed, "hearsay run")
 	a.Configure("", "colour = 1")
-	must(t, os.Chmod(filepath.Join(a.Dir, "working.key"), 0o644))
-	must(t, os.WriteFile(filepath.Join(a.Dir, "root.key"), nil, 0o600))
-	must(t, os.Chmod(a.Dir, 0o777))
+	nodetest.Must(t, os.Chmod(filepath.Join(a.Dir, "working.key"), 0o644))
+	nodetest.Must(t, os.WriteFile(filepath.Join(a.Dir, "root.key"), nil, 0o600))
+	nodetest.Must(t, os.Chmod(a.Dir, 0o777))
 	report, _ := a.Try("doctor")
 	for _, want := range []string{`line 1: unknown key "colour"`, "remedy: run `chmod 600", "root.key is damaged", "remedy: run `chmod 700"} {
-		wantText(t, report, want)
+		e2e.Contains(t, report, want)
 	}
 }
 
@@ -77,25 +77,22 @@ func TestTheDoctorLeadsThroughPairingAndReloading(t *testing.T) {
 
 func TestTheDoctorChecksARealProsody(t *testing.T) {
 	t.Parallel()
-	modules := t.TempDir()
-	must(t, os.WriteFile(filepath.Join(modules, "mod_hearsay.lua"), xmppbridge.ProsodyModule(), 0o600))
 	server := servertest.Prosody(t, servertest.Config{
 		Hosts: []string{"a.example"}, Components: []string{"hearsay.a.example"}, MUC: "rooms.a.example",
-		Modules: []string{"hearsay"}, MUCModules: []string{"muc_rtbl"}, ModuleDir: modules,
+		Modules: []string{"hearsay"}, MUCModules: []string{"muc_rtbl"}, ModuleDir: e2e.Prosody.Install(t),
 		Extra: "hearsay_jid = 'hearsay.a.example'\nmuc_rtbl_jid = 'hearsay.a.example'\nmuc_rtbl_node = 'muc_bans_sha256'",
 	})
-	secret := filepath.Join(t.TempDir(), "secret")
-	must(t, os.WriteFile(secret, []byte("wrong"), 0o600))
-	must(t, os.Chmod(secret, 0o644))
+	secret := e2e.Write(t, "secret", "wrong")
+	nodetest.Must(t, os.Chmod(secret, 0o644))
 	a := nodetest.Start(t, "a.example", "--xmpp-server", server.ComponentAddr(), "--xmpp-jid", "hearsay.a.example",
 		"--xmpp-secret-file", secret, "--rtbl-consumer", "rooms.a.example")
 	awaitCheck(t, a, "component", admin.Failed, "secret")
 	awaitCheck(t, a, "permissions", admin.Warned, "chmod o-r")
 
-	must(t, os.WriteFile(secret, []byte(servertest.Secret), 0o600))
+	nodetest.Must(t, os.WriteFile(secret, []byte(servertest.Secret), 0o600))
 	a.Reload()
 	awaitCheck(t, a, "component", admin.Passed, "connected")
 	awaitCheck(t, a, "companion", admin.Passed, "on Prosody")
 	awaitCheck(t, a, "consumer rooms.a.example", admin.Passed, "block lists")
-	wantText(t, get(t, a.URL()+"/metrics"), "\nhearsay_xmpp_connected 1\n")
+	e2e.Contains(t, e2e.Get(t, a.URL()+"/metrics"), "\nhearsay_xmpp_connected 1\n")
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/node/admin"
 )
@@ -16,16 +17,16 @@ func TestABuddyThatWasOfflineFollowsARotationAndRefusesTheOldKey(t *testing.T) {
 	t.Parallel()
 	a, b, old := start(t, "a.example"), start(t, "b.example"), vacant(t, "a.example")
 	nodetest.Pair(a, b, 100)
-	rate(a, "before.example")
+	a.Block("before.example")
 	b.AwaitScore("before.example", -100)
 	old.Run("restore", backUp(t, a))
 	b.Stop()
 
 	card := a.Run("id")
-	wantText(t, a.Run("key", "rotate"), "generation 2")
-	wantText(t, a.Run("id"), card)
-	wantText(t, a.Run("audit"), "key rotate")
-	rate(a, "after.example")
+	e2e.Contains(t, a.Run("key", "rotate"), "generation 2")
+	e2e.Contains(t, a.Run("id"), card)
+	e2e.Contains(t, a.Run("audit"), "key rotate")
+	a.Block("after.example")
 	b.Start()
 	b.AwaitScore("after.example", -100)
 	if buddy := b.Status().Buddies[0]; buddy.Generation != 2 || b.Score("before.example").Score != -100 {
@@ -37,7 +38,7 @@ func TestABuddyThatWasOfflineFollowsARotationAndRefusesTheOldKey(t *testing.T) {
 	b.Stop()
 	b.Start()
 	old.Start()
-	rate(old, "innocent.example")
+	old.Block("innocent.example")
 	old.Accept(b, 100)
 	nodetest.Eventually(t, "the old key is refused", func() bool {
 		link := old.Status().Buddies[0].Link
@@ -58,7 +59,7 @@ func TestLinkedBuddiesFollowRotationsRunningAndStopped(t *testing.T) {
 	nodetest.Pair(a, b, 100)
 	follows := func(subject string, generation uint32) {
 		t.Helper()
-		rate(a, subject)
+		a.Block(subject)
 		b.AwaitScore(subject, -100)
 		if got := b.Status().Buddies[0].Generation; got != generation {
 			t.Errorf("b knows generation %d, want %d", got, generation)
@@ -73,8 +74,8 @@ func TestLinkedBuddiesFollowRotationsRunningAndStopped(t *testing.T) {
 	a.Run("key", "rotate")
 	a.Start()
 	follows("third.example", 4)
-	wantFailure(t, a, "not above the current 4", "key", "rotate", "--generation", "4")
-	wantFailure(t, a, "too far above", "key", "rotate", "--generation", "4294967295")
+	e2e.Fails(t, a, "not above the current 4", "key", "rotate", "--generation", "4")
+	e2e.Fails(t, a, "too far above", "key", "rotate", "--generation", "4294967295")
 	follows("fourth.example", 4)
 	b.AwaitScore("first.example", -100)
 }
@@ -84,23 +85,23 @@ func TestTheRootKeyGoesOfflineAndComesBack(t *testing.T) {
 	a, other := start(t, "a.example"), nodetest.New(t, "o.example")
 	other.Env = withPassphrase
 	exported, before := filepath.Join(t.TempDir(), "root.pem"), read(t, a.Dir, "root.key")
-	wantFailure(t, a, "a folder that exists", "key", "offline", filepath.Join(exported, "nowhere"))
+	e2e.Fails(t, a, "a folder that exists", "key", "offline", filepath.Join(exported, "nowhere"))
 	a.Run("key", "offline", exported)
 	if _, err := os.Stat(filepath.Join(a.Dir, "root.key")); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("the root key is still there: %v", err)
 	}
-	wantFailure(t, other, "exists", "key", "offline", exported)
-	wantFailure(t, other, "the root key is that of node", "key", "online", exported)
-	wantFailure(t, a, "--root FILE", "key", "rotate")
+	e2e.Fails(t, other, "exists", "key", "offline", exported)
+	e2e.Fails(t, other, "the root key is that of node", "key", "online", exported)
+	e2e.Fails(t, a, "--root FILE", "key", "rotate")
 
 	a.Stop()
 	a.Start()
-	if keys := decode[admin.Keys](t, a.Run("key", "rotate", "--root", exported, "--json")); keys.Generation != 2 || !keys.RootOffline {
+	if keys := e2e.Decode[admin.Keys](t, a.Run("key", "rotate", "--root", exported, "--json")); keys.Generation != 2 || !keys.RootOffline {
 		t.Errorf("after the rotation: %+v", keys)
 	}
 	a.Env = []string{"HEARSAY_PASSPHRASE=wrong horse"}
-	wantFailure(t, a, "the passphrase is wrong", "key", "online", exported)
-	wantText(t, a.Run("key", "show"), "offline")
+	e2e.Fails(t, a, "the passphrase is wrong", "key", "online", exported)
+	e2e.Contains(t, a.Run("key", "show"), "offline")
 	a.Env = withPassphrase
 	a.Run("key", "online", exported)
 	if !bytes.Equal(read(t, a.Dir, "root.key"), before) {

@@ -3,8 +3,6 @@ package operating_test
 import (
 	"encoding/json"
 	"fmt"
-	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -13,40 +11,31 @@ import (
 	"syscall"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/demo"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/node/admin"
 )
 
-func get(t *testing.T, url string) string {
-	t.Helper()
-	response, err := http.Get(url)
-	must(t, err)
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	must(t, err)
-	return string(body)
-}
-
 func TestMetricsFollowTheNode(t *testing.T) {
 	t.Parallel()
 	a, b := start(t, "a.example"), start(t, "b.example")
 	nodetest.Pair(a, b, 50)
-	rate(a, "blocked.example")
-	rate(b, "limited.example")
+	a.Block("blocked.example")
+	b.Block("limited.example")
 	url := a.URL()
 	for i := range 3 {
-		get(t, fmt.Sprintf("%s/v1/score/asked%d.example", url, i))
-		get(t, fmt.Sprintf("%s/asked%d", url, i))
+		e2e.Get(t, fmt.Sprintf("%s/v1/score/asked%d.example", url, i))
+		e2e.Get(t, fmt.Sprintf("%s/asked%d", url, i))
 	}
 	for _, line := range []string{
 		`hearsay_verdicts{verdict="block"} 1`, `hearsay_verdicts{verdict="limit"} 1`, `hearsay_ratings{origin="others"} 1`, `hearsay_store_failing 0`,
 		fmt.Sprintf(`hearsay_buddy_linked{buddy="b.example",id="%s"} 1`, b.Status().ID.Short()),
 		`hearsay_http_request_duration_seconds_count{route="GET /v1/score/{subject...}"} 3`,
 	} {
-		nodetest.Eventually(t, "the metrics have "+line, func() bool { return strings.Contains(get(t, url+"/metrics"), "\n"+line+"\n") })
+		nodetest.Eventually(t, "the metrics have "+line, func() bool { return strings.Contains(e2e.Get(t, url+"/metrics"), "\n"+line+"\n") })
 	}
-	page, manual := get(t, url+"/metrics"), string(read(t, "..", "..", "..", "docs", "operations.md"))
+	page, manual := e2e.Get(t, url+"/metrics"), string(read(t, "..", "..", "..", "docs", "operations.md"))
 	if strings.Contains(page, "asked") || strings.Contains(page, "blocked.example") {
 		t.Errorf("a client's or a subject's text became a label:\n%s", page)
 	}
@@ -56,10 +45,10 @@ func TestMetricsFollowTheNode(t *testing.T) {
 		}
 	}
 
-	must(t, os.WriteFile(filepath.Join(a.Dir, "token"), []byte("sesame"), 0o600))
+	nodetest.Must(t, os.WriteFile(filepath.Join(a.Dir, "token"), []byte("sesame"), 0o600))
 	a.Configure("http", `token_file = "token"`)
 	a.Reload()
-	wantText(t, get(t, url+"/metrics"), "Authorization: Bearer")
+	e2e.Contains(t, e2e.Get(t, url+"/metrics"), "Authorization: Bearer")
 }
 
 func TestTheDemoTellsWhatTheNodesAnswerAndStaysUp(t *testing.T) {
@@ -68,14 +57,14 @@ func TestTheDemoTellsWhatTheNodesAnswerAndStaysUp(t *testing.T) {
 	cmd := nodetest.Command("demo", "--json")
 	cmd.Env, cmd.Stderr = append(cmd.Env, "TMPDIR="+temporary), os.Stderr
 	output, err := cmd.StdoutPipe()
-	must(t, err)
-	must(t, cmd.Start())
+	nodetest.Must(t, err)
+	nodetest.Must(t, cmd.Start())
 	t.Cleanup(func() { _ = cmd.Process.Kill() })
 
 	lines := json.NewDecoder(output)
 	for _, want := range []string{"accept 0, accept 0", "limit -56, limit -56", "block -88, block -88", "block -88, limit -32", "block -88, accept 0"} {
 		var scene demo.Scene
-		must(t, lines.Decode(&scene))
+		nodetest.Must(t, lines.Decode(&scene))
 		bot, hijacked := scene.Answers[0], scene.Answers[1]
 		if got := fmt.Sprintf("%s %d, %s %d", bot.Verdict, bot.Score, hijacked.Verdict, hijacked.Score); got != want {
 			t.Errorf("after %q: %s, want %s", scene.Text, got, want)
@@ -85,12 +74,12 @@ func TestTheDemoTellsWhatTheNodesAnswerAndStaysUp(t *testing.T) {
 		Nodes   []demo.Server
 		Console admin.LoginLink
 	}
-	must(t, lines.Decode(&tour))
-	wantText(t, get(t, tour.Nodes[2].URL+"/v1/score/"+demo.Bot), `"verdict":"block"`)
-	wantText(t, tour.Console.URL, tour.Nodes[2].URL)
+	nodetest.Must(t, lines.Decode(&tour))
+	e2e.Contains(t, e2e.Get(t, tour.Nodes[2].URL+"/v1/score/"+demo.Bot), `"verdict":"block"`)
+	e2e.Contains(t, tour.Console.URL, tour.Nodes[2].URL)
 
-	must(t, cmd.Process.Signal(syscall.SIGTERM))
-	must(t, cmd.Wait())
+	nodetest.Must(t, cmd.Process.Signal(syscall.SIGTERM))
+	nodetest.Must(t, cmd.Wait())
 	if left, err := os.ReadDir(temporary); err != nil || len(left) > 0 {
 		t.Errorf("the demo left %v, %v", left, err)
 	}
@@ -98,10 +87,10 @@ func TestTheDemoTellsWhatTheNodesAnswerAndStaysUp(t *testing.T) {
 
 func TestTheDemoEndsByItselfWithOnce(t *testing.T) {
 	t.Parallel()
-	wantText(t, vacant(t, "unused.example").Run("demo", "--once"), "limited, not blocked: only a.example says so")
+	e2e.Contains(t, vacant(t, "unused.example").Run("demo", "--once"), "limited, not blocked: only a.example says so")
 }
 
 func TestVersionSaysWhatWasBuilt(t *testing.T) {
 	t.Parallel()
-	wantText(t, vacant(t, "unused.example").Run("--version"), runtime.Version()+", "+runtime.GOOS+"/"+runtime.GOARCH)
+	e2e.Contains(t, vacant(t, "unused.example").Run("--version"), runtime.Version()+", "+runtime.GOOS+"/"+runtime.GOARCH)
 }

@@ -1,9 +1,9 @@
 package stock
 
 import (
-	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -23,21 +23,17 @@ func TestPairingByDomain(t *testing.T) {
 	b := startSite(t, servertest.Prosody(t, configFor("b.example")))
 	servertest.Federate(a.server, b.server, servertest.Prosody(t, servertest.Config{Hosts: []string{"plain.example"}}))
 	adminA, adminB := a.server.User("admin@a.example"), b.server.User("admin@b.example")
-	if _, err := a.Try("buddy", "add", "plain.example"); err == nil || !strings.Contains(err.Error(), "no running Hearsay node") {
-		t.Errorf("asking a server with no node gives %v", err)
-	}
+	e2e.Fails(t, a.Node, "no running Hearsay node", "buddy", "add", "plain.example")
 
-	wantIn(t, a.Run("buddy", "add", "b.example"), "Asked b.example")
+	e2e.Contains(t, a.Run("buddy", "add", "b.example"), "Asked b.example")
 	adminB.Wait("the request", servertest.Body("asks to be a buddy"))
-	wantIn(t, b.command(adminB, "answer-buddy", "domain", "a.example", "answer", "decline").String(), "declined")
+	e2e.Contains(t, b.command(adminB, "answer-buddy", "domain", "a.example", "answer", "decline").String(), "declined")
 	adminA.Wait("the refusal", servertest.Body("has declined"))
 
 	a.command(adminA, "http://jabber.org/protocol/admin#server-buddy", "peerjid", "b.example", "trust", "70")
 	adminB.Wait("the second request", servertest.Body("asks to be a buddy"))
-	wantIn(t, b.Run("buddy", "requests"), "a.example", a.Status().ID.Short())
-	if _, err := a.Try("buddy", "approve", "b.example"); err == nil || !strings.Contains(err.Error(), "no buddy request is waiting") {
-		t.Errorf("approving one's own request gives %v", err)
-	}
+	e2e.Contains(t, b.Run("buddy", "requests"), "a.example", a.Status().ID.Short())
+	e2e.Fails(t, a.Node, "no buddy request is waiting", "buddy", "approve", "b.example")
 	if len(a.Status().Buddies)+len(b.Status().Buddies) > 0 {
 		t.Fatal("a node became a buddy before the admin approved")
 	}
@@ -48,7 +44,7 @@ func TestPairingByDomain(t *testing.T) {
 	b.awaitLink(40)
 	a.Run("rate", "spam.example", "--score", "-100")
 	b.AwaitScore("spam.example", -40)
-	want(t, "the score for a buddy's user", scoreAt(a.server.User("ann@a.example"), b.component, "spam.example"), "-40")
+	e2e.Equal(t, "the score for a buddy's user", scoreAt(a.server.User("ann@a.example"), b.component, "spam.example"), "-40")
 	if notices := nodetest.Call(b.Node, admin.ListNotices, admin.None{}); len(notices) > 0 {
 		t.Errorf("the answered request left %+v", notices)
 	}
@@ -73,22 +69,22 @@ func TestAnAdminWorksFromAClient(t *testing.T) {
 	note := func(node string, fields ...string) string {
 		return a.command(boss, node, fields...).Find("note").Text()
 	}
-	want(t, "a user's attempt", a.command(user, "rate").Condition(), "forbidden")
+	e2e.Equal(t, "a user's attempt", a.command(user, "rate").Condition(), "forbidden")
 
-	want(t, "rating", note("rate", "subject", "Spam.example", "score", "-90", "reason", "<b>&"), "spam.example now scores -90: block.")
+	e2e.Equal(t, "rating", note("rate", "subject", "Spam.example", "score", "-90", "reason", "<b>&"), "spam.example now scores -90: block.")
 	boss.Wait("the news of the block", servertest.Body("Newly blocked: 1.\nspam.example"))
-	want(t, "a user's look-up", a.command(user, "score", "subject", "spam.example").Find("note").Text(), "spam.example scores -90: block.")
-	wantIn(t, note("allow", "subject", "spam.example", "expires", "30d"), "accept")
-	wantIn(t, note("unallow", "subject", "spam.example"), "block")
-	wantIn(t, note("retract", "subject", "spam.example"), "0: accept")
-	wantIn(t, a.command(boss, "rate", "subject", "x.example", "score", "5", "expires", "soon").Find("text").Text(), "soon")
+	e2e.Equal(t, "a user's look-up", a.command(user, "score", "subject", "spam.example").Find("note").Text(), "spam.example scores -90: block.")
+	e2e.Contains(t, note("allow", "subject", "spam.example", "expires", "30d"), "accept")
+	e2e.Contains(t, note("unallow", "subject", "spam.example"), "block")
+	e2e.Contains(t, note("retract", "subject", "spam.example"), "0: accept")
+	e2e.Contains(t, a.command(boss, "rate", "subject", "x.example", "score", "5", "expires", "soon").Find("text").Text(), "soon")
 
 	b.Run("rate", "spam.example", "--score", "-100", "--reason", "floods rooms")
 	a.AwaitScore("spam.example", -50)
-	wantIn(t, a.command(boss, "explain", "subject", "spam.example").String(), "limited, not blocked", "b.example", "floods rooms")
+	e2e.Contains(t, a.command(boss, "explain", "subject", "spam.example").String(), "limited, not blocked", "b.example", "floods rooms")
 	note("set-buddy", "buddy", "b.example", "trust", "80")
-	wantIn(t, note("buddies"), "b.example: trust 80")
+	e2e.Contains(t, note("buddies"), "b.example: trust 80")
 	note("remove-buddy", "buddy", "b.example")
 	a.AwaitScore("spam.example", 0)
-	wantIn(t, a.Run("audit", "remove"), "admin@a.example")
+	e2e.Contains(t, a.Run("audit", "remove"), "admin@a.example")
 }

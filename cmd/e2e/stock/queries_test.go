@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/xmppbridge/xmppdata"
@@ -42,9 +43,9 @@ func TestAUserGetsAScoreThatCameFromABuddy(t *testing.T) {
 	a.AwaitScore("😀@spam.example", -50)
 
 	user := a.server.User("ann@a.example")
-	want(t, "the score", scoreAt(user, a.component, "😀@Spam.example/x"), "-50")
-	want(t, "an unknown subject's score", scoreAt(user, a.component, "x.example"), "item-not-found")
-	want(t, "a stranger's answer", scoreAt(a.server.Component("stranger.example"), a.component, "😀@spam.example"), "forbidden")
+	e2e.Equal(t, "the score", scoreAt(user, a.component, "😀@Spam.example/x"), "-50")
+	e2e.Equal(t, "an unknown subject's score", scoreAt(user, a.component, "x.example"), "item-not-found")
+	e2e.Equal(t, "a stranger's answer", scoreAt(a.server.Component("stranger.example"), a.component, "😀@spam.example"), "forbidden")
 	if features := user.Features(a.component); !slices.Contains(features, "urn:xmpp:reputation:0") {
 		t.Errorf("the features are %q", features)
 	}
@@ -59,33 +60,31 @@ func TestAUserGetsAScoreThatCameFromABuddy(t *testing.T) {
 		}
 	}
 	if now := a.Status().XMPP; !now.Connected || !now.Since.Equal(since) {
-		t.Errorf("odd stanzas dropped the link: %+v", now)
+		t.Errorf("odd stanzas dropped the connection: %+v", now)
 	}
 
 	a.server.Restart()
-	a.await("a new link", func(x *xmppdata.Status) bool { return x.Connected && x.Since.After(since) })
-	want(t, "the score after a restart", scoreAt(a.server.Login("ann@a.example"), a.component, "😀@spam.example"), "-50")
+	a.await("a new connection", func(x *xmppdata.Status) bool { return x.Connected && x.Since.After(since) })
+	e2e.Equal(t, "the score after a restart", scoreAt(a.server.Login("ann@a.example"), a.component, "😀@spam.example"), "-50")
 }
 
-func TestAWrongSecretIsExplainedAndMendedByReload(t *testing.T) {
+func TestAWrongSecretIsExplainedAndFixedByReload(t *testing.T) {
 	a := newSite(t, servertest.Prosody(t, configFor("a.example")))
 	secretFile := a.server.SecretFile()
 	write := func(secret string) {
-		if err := os.WriteFile(secretFile, []byte(secret), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		nodetest.Must(t, os.WriteFile(secretFile, []byte(secret), 0o600))
 	}
 	write("wrong")
 	a.Start()
 	a.await("a refusal", func(x *xmppdata.Status) bool { return x.LastError != "" })
-	wantIn(t, a.Run("status"), "not connected", "the secret")
+	e2e.Contains(t, a.Run("status"), "not connected", "the secret")
 
 	write("\ufeff" + servertest.Secret + "\r\n")
 	a.Configure("xmpp", `score_askers = ["bob@a.example"]`)
 	a.Reload()
-	a.await("the link", func(x *xmppdata.Status) bool { return x.Connected })
-	want(t, "Ann's answer", scoreAt(a.server.User("ann@a.example"), a.component, "x.example"), "forbidden")
-	want(t, "Bob's answer", scoreAt(a.server.User("bob@a.example"), a.component, "x.example"), "item-not-found")
+	a.await("the connection", func(x *xmppdata.Status) bool { return x.Connected })
+	e2e.Equal(t, "Ann's answer", scoreAt(a.server.User("ann@a.example"), a.component, "x.example"), "forbidden")
+	e2e.Equal(t, "Bob's answer", scoreAt(a.server.User("bob@a.example"), a.component, "x.example"), "item-not-found")
 }
 
 func TestDelegation(t *testing.T) {
@@ -105,19 +104,19 @@ func testDelegation(t *testing.T, server *servertest.Server) {
 			admin.IQ("get", "ann@a.example", affiliation).Condition() == "" && bob.IQ("get", "", rating).Condition() == ""
 	})
 
-	want(t, "the score at the server's address", scoreAt(ann, "a.example", "spam.example"), "-80")
+	e2e.Equal(t, "the score at the server's address", scoreAt(ann, "a.example", "spam.example"), "-80")
 	info := admin.Get("ann@a.example", affiliation).Find("info")
-	want(t, "the affiliation", info.Attr("affiliation")+" "+info.Attr("since")+" "+info.Attr("trust"), "registered 2020-01-02T00:00:00Z 47")
-	want(t, "another user's answer", bob.IQ("get", "ann@a.example", affiliation).Condition(), "forbidden")
+	e2e.Equal(t, "the affiliation", info.Attr("affiliation")+" "+info.Attr("since")+" "+info.Attr("trust"), "registered 2020-01-02T00:00:00Z 47")
+	e2e.Equal(t, "another user's answer", bob.IQ("get", "ann@a.example", affiliation).Condition(), "forbidden")
 
 	report := `<rating xmlns='urn:xmpp:abuse:1'><reported-jid>%s</reported-jid></rating>`
 	for _, reporter := range []*servertest.Client{ann, admin} { // Bob is told nothing that rests on one.
 		reporter.Set("a.example", fmt.Sprintf(report, "bob@a.example"))
 	}
 	bob.Wait("the notice", servertest.Body("has been reported"))
-	want(t, "Bob's own rating", bob.Get("", rating).Find("rating").Text(), "0.2")
-	want(t, "the admin's own rating", admin.Get("", rating).Find("rating").Text(), "-100")
-	want(t, "reporting the admin", ann.IQ("set", "a.example", fmt.Sprintf(report, "admin@a.example")).Condition(), "not-allowed")
+	e2e.Equal(t, "Bob's own rating", bob.Get("", rating).Find("rating").Text(), "0.2")
+	e2e.Equal(t, "the admin's own rating", admin.Get("", rating).Find("rating").Text(), "-100")
+	e2e.Equal(t, "reporting the admin", ann.IQ("set", "a.example", fmt.Sprintf(report, "admin@a.example")).Condition(), "not-allowed")
 }
 
 func TestAskingAnAccountsServerForItsAffiliation(t *testing.T) {
@@ -132,5 +131,5 @@ func TestAskingAnAccountsServerForItsAffiliation(t *testing.T) {
 	b.Run("affiliate", "bob@b.example", "registered", "--since", "2020-01-02")
 
 	nodetest.Eventually(t, "the affiliation", func() bool { return a.Score("bob@b.example").Affiliation != nil })
-	wantIn(t, a.Run("explain", "bob@b.example"), "registered", "asking b.example by XEP-0489")
+	e2e.Contains(t, a.Run("explain", "bob@b.example"), "registered", "asking b.example by XEP-0489")
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
@@ -69,13 +70,13 @@ func TestAFirewallRuleForwardsReports(t *testing.T) {
 	ann.Report("spammer@x.example")
 	a.server.User("bob@a.example").Set("",
 		`<block xmlns='urn:xmpp:blocking'><item jid='spammer@x.example'><report xmlns='urn:xmpp:reporting:0'><spam/></report></item></block>`)
-	wantIn(t, a.command(a.server.User("cy@a.example"), "report", "subject", "spammer@x.example").String(), "has been recorded")
+	e2e.Contains(t, a.command(a.server.User("cy@a.example"), "report", "subject", "spammer@x.example").String(), "has been recorded")
 
 	a.AwaitScore("spammer@x.example", -30)
 	if answer := a.Score("innocent@x.example"); answer.Known {
 		t.Errorf("an imitation or a plain block counted: %+v", answer)
 	}
-	wantIn(t, ann.Get("", `<blocklist xmlns='urn:xmpp:blocking'/>`).String(), "spammer@x.example", "innocent@x.example")
+	e2e.Contains(t, ann.Get("", `<blocklist xmlns='urn:xmpp:blocking'/>`).String(), "spammer@x.example", "innocent@x.example")
 }
 
 func TestAFirewallRuleForwardsUnblocks(t *testing.T) {
@@ -87,10 +88,10 @@ func TestAFirewallRuleForwardsUnblocks(t *testing.T) {
 	}
 	ann.Set("", `<unblock xmlns='urn:xmpp:blocking'><item jid='first@x.example'/></unblock>`)
 	a.AwaitScore("first@x.example", 0)
-	want(t, "the score of one who stays blocked", fmt.Sprint(a.Score("second@x.example").Score), "-10")
+	e2e.Equal(t, "the score of one who stays blocked", fmt.Sprint(a.Score("second@x.example").Score), "-10")
 	ann.Set("", `<unblock xmlns='urn:xmpp:blocking'/>`)
 	a.AwaitScore("second@x.example", 0)
-	want(t, "the block list's length", fmt.Sprint(len(ann.Get("", `<blocklist xmlns='urn:xmpp:blocking'/>`).All("item"))), "0")
+	e2e.Equal(t, "the block list's length", fmt.Sprint(len(ann.Get("", `<blocklist xmlns='urn:xmpp:blocking'/>`).All("item"))), "0")
 }
 
 func TestReportsThatNameNobodyCountAsOne(t *testing.T) {
@@ -101,7 +102,7 @@ func TestReportsThatNameNobodyCountAsOne(t *testing.T) {
 	}
 	a.awaitReports(3)
 	a.AwaitScore("spammer@x.example", -10)
-	wantIn(t, a.Run("status"), "name no reporter", "companion")
+	e2e.Contains(t, a.Run("status"), "name no reporter", "companion")
 }
 
 func TestModReportForward(t *testing.T) {
@@ -168,7 +169,7 @@ func TestAUserRatingOfOneBansUntilTheAdminAllows(t *testing.T) {
 	}
 	pest.WaitClosed()
 	nodetest.Eventually(t, "the ban", func() bool { return a.server.TryLogin("pest@a.example") != "" })
-	wantIn(t, a.Run("notices"), "pest@a.example", "banned")
+	e2e.Contains(t, a.Run("notices"), "pest@a.example", "banned")
 
 	a.Run("allow", "pest@a.example")
 	nodetest.Eventually(t, "the ban to end", func() bool { return a.server.TryLogin("pest@a.example") == "" })

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 	"hearsay/xmppbridge/xmppdata"
@@ -27,11 +28,7 @@ func (s *site) importList(n int, last ...string) {
 	for i := range n {
 		fmt.Fprintf(&list, "u%d@spam.example\n", i)
 	}
-	path := filepath.Join(s.t.TempDir(), "list.txt")
-	if err := os.WriteFile(path, []byte(list.String()+strings.Join(last, "\n")), 0o600); err != nil {
-		s.t.Fatal(err)
-	}
-	s.Run("import", path, "--name", "spam")
+	s.Run("import", e2e.Write(s.t, "list.txt", list.String()+strings.Join(last, "\n")), "--name", "spam")
 }
 
 // tryJoin gives the condition with which the room refuses a client, or "" if it was let in. It then leaves again.
@@ -106,18 +103,14 @@ func TestABlockThatEndedWhileTheLinkWasDownIsLifted(t *testing.T) {
 	a.Stop()
 
 	secretFile := a.server.SecretFile()
-	if err := os.WriteFile(secretFile, []byte("wrong"), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, os.WriteFile(secretFile, []byte("wrong"), 0o600))
 	a.Start()
 	a.Run("rate", "lifted.example", "--score", "-100", "--expires", "1s")
 	a.AwaitScore("lifted.example", 0)
 	a.Kill()
 	a.awaitBans(2)
 
-	if err := os.WriteFile(secretFile, []byte(servertest.Secret), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	nodetest.Must(t, os.WriteFile(secretFile, []byte(servertest.Secret), 0o600))
 	a.start()
 	a.awaitBans(1)
 }
@@ -128,7 +121,7 @@ func TestAConsumerThatWasNotNamedIsRefusedAndShown(t *testing.T) {
 	a := startSite(t, servertest.Prosody(t, c))
 	a.server.Eval(`assert(require "core.modulemanager".load("rooms.a.example", "muc_rtbl"))`)
 	a.await("the refusal", func(x *xmppdata.Status) bool { return len(x.RefusedConsumers) > 0 })
-	wantIn(t, a.Run("status"), "rooms.a.example asked for the block lists", "rtbl_consumers")
+	e2e.Contains(t, a.Run("status"), "rooms.a.example asked for the block lists", "rtbl_consumers")
 }
 
 func TestModAntiSpam(t *testing.T) {
@@ -169,7 +162,7 @@ func TestProsodysModMUCRTBLBarsRemoteSenders(t *testing.T) {
 	for _, subject := range []string{"spammer@x.example", "x.example"} {
 		a.Run("rate", subject, "--score", "-100")
 		awaitJoin(t, spammer, "forbidden")
-		want(t, "an innocent's join", tryJoin(innocent), "")
+		e2e.Equal(t, "an innocent's join", tryJoin(innocent), "")
 		a.Run("retract", subject)
 		awaitJoin(t, spammer, "")
 	}
@@ -178,7 +171,7 @@ func TestProsodysModMUCRTBLBarsRemoteSenders(t *testing.T) {
 	}
 }
 
-// If a remote sender is ever refused here, ejabberd has mended its module, and the doctor and the manual must follow.
+// If a remote sender is ever refused here, ejabberd has fixed its module, and the doctor and the manual must follow.
 func TestEjabberdsModMUCRTBLBarsOnlyItsOwnAccounts(t *testing.T) {
 	if found, _ := filepath.Glob(os.Getenv("HEARSAY_TEST_EJABBERD_ROOT") + "/usr/lib/*/ejabberd-*/ebin/mod_muc_rtbl.beam"); len(found) == 0 {
 		t.Skip("mod_muc_rtbl came with ejabberd 23.04; set HEARSAY_TEST_EJABBERD_ROOT to one that has it")
@@ -192,23 +185,23 @@ func TestEjabberdsModMUCRTBLBarsOnlyItsOwnAccounts(t *testing.T) {
 	remote, onListedDomain := a.visitors()
 	local := a.server.User("local@a.example")
 	a.server.User("owner@a.example").Join(lobby, "owner")
-	want(t, "a join before the listing", remote.Join(lobby, "early").Condition(), "")
+	e2e.Equal(t, "a join before the listing", remote.Join(lobby, "early").Condition(), "")
 
 	a.importList(2000, local.Bare, remote.Bare, "y.example")
 	awaitSize("2003")
 	remote.Wait("being put out", func(e *servertest.Element) bool { return e.Attr("type") == "unavailable" })
-	want(t, "a listed local account's join", tryJoin(local), "forbidden")
-	want(t, "a listed remote account's join", tryJoin(remote), "")
-	want(t, "a join from a listed domain", tryJoin(onListedDomain), "")
-	want(t, "an innocent's join", tryJoin(a.server.User("ann@a.example")), "")
+	e2e.Equal(t, "a listed local account's join", tryJoin(local), "forbidden")
+	e2e.Equal(t, "a listed remote account's join", tryJoin(remote), "")
+	e2e.Equal(t, "a join from a listed domain", tryJoin(onListedDomain), "")
+	e2e.Equal(t, "an innocent's join", tryJoin(a.server.User("ann@a.example")), "")
 
 	a.importList(2000)
 	awaitSize("2000")
-	want(t, "the local account's join once it is off the list", tryJoin(local), "")
+	e2e.Equal(t, "the local account's join once it is off the list", tryJoin(local), "")
 }
 
 func TestTheDoctorSaysThatStockEjabberdLetsRemoteSendersIn(t *testing.T) {
 	a := startSite(t, servertest.Ejabberd(t, configFor("a.example")), "--rtbl-consumer", "a.example")
 	a.await("the server to say what it is", func(x *xmppdata.Status) bool { return x.Consumers[0].Ejabberd })
-	wantIn(t, a.Run("doctor"), "blocked senders from other servers can join", "hearsay setup ejabberd")
+	e2e.Contains(t, a.Run("doctor"), "blocked senders from other servers can join", "hearsay setup ejabberd")
 }

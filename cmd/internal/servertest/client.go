@@ -224,16 +224,17 @@ func (c *Client) IQ(typ, to, payload string) *Element {
 // Get is [Client.IQ] for a "get" that must succeed.
 func (c *Client) Get(to, payload string) *Element {
 	c.t.Helper()
-	return c.succeeded(c.IQ("get", to, payload))
+	return c.Succeeded(c.IQ("get", to, payload))
 }
 
 // Set is [Client.IQ] for a "set" that must succeed.
 func (c *Client) Set(to, payload string) *Element {
 	c.t.Helper()
-	return c.succeeded(c.IQ("set", to, payload))
+	return c.Succeeded(c.IQ("set", to, payload))
 }
 
-func (c *Client) succeeded(answer *Element) *Element {
+// Succeeded ends the test unless an answer is a result.
+func (c *Client) Succeeded(answer *Element) *Element {
 	c.t.Helper()
 	if answer.Attr("type") != "result" {
 		c.t.Fatalf("%s: got %s, want a result", c.JID, answer)

@@ -1,2 +1,0 @@
-// Package stock holds the tests that run real nodes beside real XMPP servers with stock modules.
-package stock
