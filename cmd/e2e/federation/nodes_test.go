@@ -41,9 +41,23 @@ func (s *site) reportedBy(count int, jid string) {
 	for range count {
 		s.witnesses++
 		user := s.User(fmt.Sprintf("witness%d@%s", s.witnesses, s.domain))
+		s.acquaint(user, jid)
 		user.Report(jid)
 		user.Close()
 	}
+}
+
+// acquaint gives a user a subscription to someone, which is the encounter that a report needs.
+func (s *site) acquaint(user *servertest.Client, jid string) {
+	name, host, _ := strings.Cut(user.Bare, "@")
+	if s.Name() == "prosody" {
+		s.Eval(fmt.Sprintf(`local rosters = require "core.rostermanager"; local roster = rosters.load_roster(%q, %q);
+			roster[%q] = { subscription = "to", groups = {} }; rosters.save_roster(%[1]q, %[2]q, roster)`, name, host, jid))
+		return
+	}
+	contact, domain, _ := strings.Cut(jid, "@")
+	s.Eval(fmt.Sprintf(`ok = mod_admin_extra:add_rosteritem(<<%q>>, <<%q>>, <<%q>>, <<%q>>, <<>>, <<>>, <<"to">>)`,
+		name, host, contact, domain))
 }
 
 func (s *site) awaitAffiliation(t *testing.T, jid string, want signing.AffiliationType) {
@@ -143,6 +157,7 @@ func (s *site) ratesUsers(t *testing.T) {
 	e2e.Equal(t, "a new account's rating", rating(), "0.0")
 	for i, ns := range []string{"urn:xmpp:abuse:1", "urnm:xmpp:abuse:1", "urn:xmpp:abuse"} {
 		reporter := s.User(fmt.Sprintf("rater%d@%s", i, s.domain))
+		s.acquaint(reporter, pest.Bare)
 		s.awaitAffiliation(t, reporter.Bare, signing.Member)
 		report := func(jid string) string {
 			return reporter.IQ("set", "", fmt.Sprintf("<rating xmlns='%s'><reported-jid>%s</reported-jid></rating>", ns, jid)).Condition()
@@ -165,6 +180,7 @@ func TestFreshAccountsCannotHarmAnyone(t *testing.T) {
 	const victim = "victim@far.example"
 	for i := range 10 {
 		fresh := s.SignUp(fmt.Sprintf("fresh%d@open.example", i))
+		s.acquaint(fresh, victim)
 		fresh.Report(victim)
 		fresh.Report(victim)
 	}
