@@ -12,6 +12,11 @@ import (
 	"hearsay/trust"
 )
 
+var askingGroup = group{"Asking:", []maker{
+	scoreCommand, explainCommand, verdictsCommand, ratingsCommand, allowedCommand, reportsCommand,
+	simulateCommand,
+}}
+
 // subjectCommand completes a command that takes one subject and no flags.
 func subjectCommand[Out any](
 	a *app, cmd *cobra.Command, op admin.Op[admin.SubjectRequest, Out], text func(Out),

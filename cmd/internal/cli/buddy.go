@@ -13,6 +13,10 @@ import (
 	"hearsay/signing"
 )
 
+var otherNodesGroup = group{"Other nodes:", []maker{
+	idCommand, buddyCommand, nodesCommand, distrustCommand, undistrustCommand,
+}}
+
 func buddyCommand(a *app) *cobra.Command {
 	return parent("buddy", "Manage the nodes that this one links to and trusts",
 		buddyAddCommand(a),

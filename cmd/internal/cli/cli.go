@@ -67,72 +67,25 @@ shares that with the servers that its admin trusts, and says how far to trust an
 		"the node's `folder` (default: $HEARSAY_DIR, or ~/.local/share/hearsay, or "+systemDir+" if that exists)")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
 	root.SetFlagErrorFunc(usageError)
-	group := func(title string, commands ...*cobra.Command) {
-		root.AddGroup(&cobra.Group{ID: title, Title: title})
-		for _, command := range commands {
-			command.GroupID = title
+	groups := []group{runningGroup, upkeepGroup, otherNodesGroup, askingGroup, decidingGroup, peopleGroup, listsGroup}
+	for _, g := range groups {
+		root.AddGroup(&cobra.Group{ID: g.title, Title: g.title})
+		for _, makeCommand := range g.commands {
+			command := makeCommand(a)
+			command.GroupID = g.title
 			root.AddCommand(command)
 		}
 	}
-	group("Running a node:",
-		demoCommand(a),
-		initCommand(a),
-		setupCommand(a),
-		runCommand(a),
-		statusCommand(a),
-		consoleCommand(a),
-		noticesCommand(a),
-		auditCommand(a),
-	)
-	group("Looking after it:",
-		doctorCommand(a),
-		backupCommand(a),
-		restoreCommand(a),
-		keyCommand(a),
-	)
-	group("Other nodes:",
-		idCommand(a),
-		buddyCommand(a),
-		nodesCommand(a),
-		distrustCommand(a),
-		undistrustCommand(a),
-	)
-	group("Asking:",
-		scoreCommand(a),
-		explainCommand(a),
-		verdictsCommand(a),
-		ratingsCommand(a),
-		allowedCommand(a),
-		reportsCommand(a),
-		simulateCommand(a),
-	)
-	group("Deciding:",
-		rateCommand(a),
-		unrateCommand(a),
-		retractCommand(a),
-		allowCommand(a),
-		unallowCommand(a),
-		reportCommand(a),
-		affiliateCommand(a),
-	)
-	group("Facts, and the people who are rated:",
-		assessCommand(a),
-		factsCommand(a),
-		standingCommand(a),
-		appealCommand(a),
-		linkCommand(a),
-		preferencesCommand(a),
-		eraseCommand(a),
-	)
-	group("Lists:",
-		importCommand(a),
-		unimportCommand(a),
-		importsCommand(a),
-		subscriptionCommand(a),
-		exportCommand(a),
-	)
 	return root
 }
+
+// A group is a heading in the help, with its commands. Each is listed in the file that has most of them.
+type group struct {
+	title    string
+	commands []maker
+}
+
+type maker func(*app) *cobra.Command
 
 // systemDir is where the packaged service keeps its node.
 const systemDir = "/var/lib/hearsay"

@@ -10,6 +10,10 @@ import (
 	"hearsay/trust"
 )
 
+var decidingGroup = group{"Deciding:", []maker{
+	rateCommand, unrateCommand, retractCommand, allowCommand, unallowCommand, reportCommand, affiliateCommand,
+}}
+
 func rateCommand(a *app) *cobra.Command {
 	var request admin.RateRequest
 	cmd := &cobra.Command{

@@ -11,6 +11,10 @@ import (
 	"hearsay/node/admin"
 )
 
+var listsGroup = group{"Lists:", []maker{
+	importCommand, unimportCommand, importsCommand, subscriptionCommand, exportCommand,
+}}
+
 // maxFile bounds a file that is read whole: two million lines of 250 bytes.
 const maxFile = 500 << 20
 

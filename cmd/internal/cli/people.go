@@ -8,6 +8,10 @@ import (
 	"hearsay/node/admin"
 )
 
+var peopleGroup = group{"Facts, and the people who are rated:", []maker{
+	assessCommand, factsCommand, standingCommand, appealCommand, linkCommand, preferencesCommand, eraseCommand,
+}}
+
 func linkCommand(a *app) *cobra.Command {
 	offer, expires := linkChange(a, &cobra.Command{
 		Use: "offer JID URL", Short: "Sign a link about an account, and have its home ask the user",

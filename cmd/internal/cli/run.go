@@ -21,6 +21,11 @@ import (
 	"hearsay/trust"
 )
 
+var runningGroup = group{"Running a node:", []maker{
+	demoCommand, initCommand, setupCommand, runCommand, statusCommand, consoleCommand, noticesCommand,
+	auditCommand,
+}}
+
 // setupFlags are the flags that shape a new node, for init and for run.
 type setupFlags struct {
 	domains, admins []string
