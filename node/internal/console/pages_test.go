@@ -71,6 +71,15 @@ func TestOddAddressesHaveTheirPages(t *testing.T) {
 	r.get("subject?s=a.example").has(http.StatusOK, "own domain").lacks("Stop allowing")
 }
 
+func TestRemovingARatingKeepsTheReports(t *testing.T) {
+	r := loggedIn(t)
+	call(r, admin.Report, trust.Report{Subject: r.subject("u@x.example"), Reporter: r.subject("user@a.example")})
+	call(r, admin.Rate, admin.RateRequest{Subject: "*.x.example", Score: 10})
+	r.get("subject?s=x.example").lacks("Remove rating")
+	r.post("subject/rate", "s", "u@x.example", "score", "-80").has(http.StatusOK, "Remove rating")
+	r.post("subject/unrate", "s", "u@x.example").has(http.StatusOK, "now accept", "a local reporter").lacks("Remove rating")
+}
+
 func TestVerdictsArePagedAndSearched(t *testing.T) {
 	r := loggedIn(t)
 	var file strings.Builder

@@ -34,6 +34,11 @@ var subjectActions = []subjectAction{{
 		})
 	},
 }, {
+	Name: "unrate", Title: "Your rating", Button: "Remove rating", done: "Your rating is removed",
+	About:   "Undo your rating. Users' reports and lists' entries stay.",
+	Offered: func(s subject) bool { return slices.ContainsFunc(s.Contributions, isAdminsRating) },
+	perform: func(v *visit) trust.Answer { return ask(v, admin.Unrate, v.subject()) },
+}, {
 	Name: "retract", Title: "Retract", Button: "Retract", Style: "danger", done: "Retracted",
 	About: "Take back all that this node says about it: your rating, its assessment, and its place on imported lists.",
 	Confirm: func(s subject) string {
@@ -75,6 +80,8 @@ var (
 func isOwnWord(c trust.Contribution) bool {
 	return c.Kind != trust.RaterNode && c.Kind != trust.RaterSubscription && c.About.IsZero()
 }
+
+func isAdminsRating(c trust.Contribution) bool { return c.Kind == trust.RaterAdmin && c.About.IsZero() }
 
 // Actions gives the template every action, for it to show those that are offered.
 func (subject) Actions() []subjectAction { return subjectActions }

@@ -34,6 +34,9 @@ func (n *node) AdminCommands() []forms.Command {
 		Fields: []forms.Field{subjectField, scoreField, reasonField, expiresField},
 		Run:    perform(n, admin.Rate, ratingIn, nowScores),
 	}, {
+		Node: "unrate", Name: "Undo your rating", Instructions: "Users' reports and lists' entries stay.",
+		Fields: []forms.Field{subjectField}, Run: perform(n, admin.Unrate, subjectIn, nowScores),
+	}, {
 		Node: "retract", Name: "Retract a rating", Fields: []forms.Field{subjectField},
 		Run: perform(n, admin.Retract, subjectIn, func(v forms.Values, r admin.Retraction) forms.Result {
 			return nowScores(v, r.Answer)

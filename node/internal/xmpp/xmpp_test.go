@@ -23,9 +23,12 @@ func TestCommandsPerformOperationsInTheAdminsName(t *testing.T) {
 	r.says(spammer+" scores -100", "explain", forms.Values{"subject": spammer})
 	r.says(": accept.", "allow", forms.Values{"subject": spammer, "expires": "30d"})
 	r.says(": block.", "unallow", forms.Values{"subject": spammer})
+	r.says(spammer+" now scores 0: accept.", "unrate", forms.Values{"subject": spammer})
+	r.says("has not rated", "unrate", forms.Values{"subject": spammer})
+	r.says(": block.", "rate", forms.Values{"subject": spammer, "score": "-50"})
 	r.says(spammer+" now scores 0: accept.", "retract", forms.Values{"subject": spammer})
 	audit := must(admin.ListAudit.Call(t.Context(), r.client, admin.Query{})).Items
-	if len(audit) != 4 || slices.ContainsFunc(audit, func(a admin.AuditedAction) bool { return a.Actor != boss }) {
+	if len(audit) != 6 || slices.ContainsFunc(audit, func(a admin.AuditedAction) bool { return a.Actor != boss }) {
 		t.Errorf("the audit log has %+v", audit)
 	}
 }
