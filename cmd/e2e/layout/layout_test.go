@@ -32,6 +32,17 @@ func eachFile(t *testing.T, extension string, visit func(name, content string)) 
 	}
 }
 
+func importsOf(t *testing.T, name, content string) (paths []string) {
+	file, err := parser.ParseFile(token.NewFileSet(), name, content, parser.ImportsOnly)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, spec := range file.Imports {
+		paths = append(paths, strings.Trim(spec.Path.Value, `"`))
+	}
+	return paths
+}
+
 func TestImportsPointOneWay(t *testing.T) {
 	mayImport := map[string][]string{
 		"internal": {}, "signing": {}, "trust": {"signing"}, "gossip": {"internal", "signing"},
@@ -42,16 +53,16 @@ func TestImportsPointOneWay(t *testing.T) {
 	seen := map[string]bool{}
 	eachFile(t, ".go", func(name, content string) {
 		folder, _, _ := strings.Cut(name, "/")
-		file, err := parser.ParseFile(token.NewFileSet(), name, content, parser.ImportsOnly)
-		if seen[folder] = true; err != nil || mayImport[folder] == nil {
-			t.Fatalf("%s is outside the known folders, or does not parse: %v", name, err)
+		seen[folder] = true
+		if mayImport[folder] == nil {
+			t.Fatalf("%s is outside the known folders", name)
 		}
-		for _, spec := range file.Imports {
-			imported := strings.Split(strings.Trim(spec.Path.Value, `"`), "/")
+		for _, spec := range importsOf(t, name, content) {
+			imported := strings.Split(spec, "/")
 			ours := imported[0] == "hearsay" && imported[1] != folder && !slices.Contains(mayImport[folder], imported[1])
 			impure := folder == "trust" && !strings.HasSuffix(name, "_test.go") && slices.Contains([]string{"os", "io", "sync", "log"}, imported[0])
 			if ours || impure || imported[0] == "C" {
-				t.Errorf("%s imports %s", name, spec.Path.Value)
+				t.Errorf("%s imports %s", name, spec)
 			}
 		}
 	})
