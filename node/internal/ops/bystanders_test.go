@@ -133,10 +133,10 @@ func TestAListingSaysWhenItsVerdictEnds(t *testing.T) {
 	do(me, admin.Rate, admin.RateRequest{Subject: "own.example", Score: -30, Expires: "1d"})
 	w.gossip()
 	listings := me.serversCopy()
-	for text, days := range map[string][2]time.Duration{"reported@x.example": {30, 33}, "rated.example": {15, 25}, "own.example": {0, 6}} {
-		want := trust.Listing{LimitEnds: start.Add(days[1] * aDay)}
+	for text, days := range map[string][2]int{"reported@x.example": {30, 33}, "rated.example": {15, 25}, "own.example": {0, 6}} {
+		want := trust.Listing{LimitEnds: start.Add(time.Duration(days[1]) * aDay)}
 		if days[0] > 0 {
-			want.BlockEnds = start.Add(days[0] * aDay)
+			want.BlockEnds = start.Add(time.Duration(days[0]) * aDay)
 		}
 		if got := listings[subject(text).Key()]; got.BlockEnds != want.BlockEnds || got.LimitEnds != want.LimitEnds {
 			t.Errorf("%s ends at %d and %d, want %d and %d", text, got.BlockEnds, got.LimitEnds, want.BlockEnds, want.LimitEnds)

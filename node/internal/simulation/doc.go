@@ -1,5 +1,5 @@
-// Package simulation tests whole federations in one process. Each node is the
-// real engine, store and gossip mesh; only the network and the clock are made
+// Package simulation tests whole federations in one process. Each node has the
+// real parts, store and gossip mesh; only the network and the clock are made
 // up. It has nothing but tests.
 //
 // A seed fixes what happens to a federation, but not how goroutines interleave,
