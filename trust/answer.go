@@ -43,7 +43,7 @@ type Link struct {
 //     domain's, as far as its listing's Shield lets the domain's through.
 //
 // A verdict falls to [Limit] at BlockEnds, and to [Accept] at LimitEnds. A domain's
-// listing that has ended still stands in the place of any wildcard's.
+// listing that has ended still stands in the place of any wildcard's. An account's loses its shield too.
 //
 // A listing with [Accept] and [ShieldNone] says nothing, and stands for a removal.
 type Listing struct {

@@ -147,7 +147,7 @@ func (tx *Tx) doubt(r trust.Report) trust.Doubt {
 }
 
 // IsPersonal reports whether all that is held against a subject is one person's
-// report of abuse, of which nothing may leave the node.
+// report of abuse or of a nick, of which nothing may leave the node.
 func (tx *Tx) IsPersonal(key signing.Key) bool {
 	set, _ := tx.s.reports.In(tx).Get(key)
 	_, tally := set.tally(tx.Settings())

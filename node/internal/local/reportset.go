@@ -40,10 +40,6 @@ func (r filedReport) author() trust.Reporter { return cmp.Or(r.Author, r.Reporte
 
 func (r filedReport) counts() bool { return r.Doubt == "" }
 
-// isPersonal reports whether the subject could guess the author from the report alone,
-// and the author has not agreed to share it. Spam goes to many, and abuse to one.
-func (r filedReport) isPersonal() bool { return r.Category != trust.Spam && !r.ThirdParty }
-
 // worth orders reports for when one must go: a doubted one first, then a group's.
 func (r filedReport) worth() int {
 	switch {
@@ -72,12 +68,19 @@ func (set reportSet) byReporter() map[trust.Reporter][]filedReport {
 	return reports
 }
 
+// isPersonal reports whether a report would give someone away if it showed. The subject could guess the author
+// of a report of abuse, which goes to one where spam goes to many. The author of a report about a nick
+// could find the address behind it, by watching whose score falls.
+func (set reportSet) isPersonal(r filedReport) bool {
+	return r.Category != trust.Spam && !r.ThirdParty || set.alias(r) != ""
+}
+
 // discreet leaves out the personal reports, unless there are two reporters to hide each other.
 func (set reportSet) discreet() reportSet {
 	if len(set.byReporter()) > 1 {
 		return set
 	}
-	return set.only(func(r filedReport) bool { return !r.isPersonal() })
+	return set.only(func(r filedReport) bool { return !set.isPersonal(r) })
 }
 
 // shared keeps the reports that count in the published tally.
@@ -139,7 +142,7 @@ func (set *reportSet) add(filed filedReport, few int) (excess int) {
 
 // alias is the nick under which a report named the subject, if it did. Repeats are counted
 // for each apart, or the warning about them would show a reporter that two names are one person.
-func (set *reportSet) alias(r filedReport) string {
+func (set reportSet) alias(r filedReport) string {
 	if r.counts() && strings.HasPrefix(r.Named, set.Subject.String()+"/") {
 		return ""
 	}

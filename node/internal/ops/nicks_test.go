@@ -2,10 +2,12 @@ package ops_test
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
 
@@ -32,6 +34,24 @@ func TestRepeatsAndLimitsTellNothingAboutAnOccupant(t *testing.T) {
 		}
 		if _, err := admin.Report.Call(asAdmin, me.client, byNick); !errors.Is(err, trust.ErrTooManyReports) {
 			t.Errorf("with %q behind the nick, one report too many gives %v", person, err)
+		}
+	}
+}
+
+func TestAReporterCannotFindAnOccupantByWatchingScores(t *testing.T) {
+	w, me, a, _ := star(t)
+	occupant := subject("occupant@x.example")
+	for i, want := range []int{0, -20} {
+		report := met(w.now())
+		report.Reporter, report.ThirdParty = subject(fmt.Sprintf("user%d@me.example", i)), true
+		report.Subject, report.Resource, report.Person = subject("room@rooms.me.example"), "nick", occupant
+		if got := do(me, admin.Report, report).Answer.Score; got != -10*(i+1) {
+			t.Errorf("with %d reporters the admin sees %d", i+1, got)
+		}
+		w.gossip()
+		shown := me.Verdicts.Answer(verdicts.ForAnyone, occupant.Ref())
+		if shown.Score != want || shown.Known != (want != 0) || a.ask(occupant).Known != (want != 0) {
+			t.Errorf("with %d reporters anyone sees %+v, and a buddy %+v", i+1, shown, a.ask(occupant))
 		}
 	}
 }

@@ -11,7 +11,7 @@ type Audience uint8
 const (
 	// ForAdmin hides nothing.
 	ForAdmin Audience = iota
-	// ForAnyone hides that an account wrote to someone here, and a lone report of abuse.
+	// ForAnyone hides that an account wrote to someone here, and a lone report of abuse or of a nick.
 	ForAnyone
 	// ForSubject also hides whatever rests on one reporter, here or at another node.
 	// The subject knows whom it wrote to, and could tell who that is.

@@ -93,7 +93,7 @@ type Tally struct {
 	trust.Tally
 	// Ends has the time at which each reporter's last report expires.
 	Ends []signing.Time
-	// Personal is set when it rests on one person's report of abuse, which nobody but the admin may see.
+	// Personal is set when it rests on one person's report of abuse or of a nick, which only the admin may see.
 	Personal bool
 }
 

@@ -51,7 +51,7 @@ func (j *judge) notes(ref trust.Ref) (notes []string) {
 	note(slices.ContainsFunc(j.Voices, func(v trust.Voice) bool { return v.SetAside }),
 		"an assessment does not count where it would offset an accusation")
 	note(j.vs.tallies[ref.Key].Personal,
-		"one person's report of abuse is neither published nor shown to others until a second person reports")
+		"one person's report of abuse, or of a nick, is neither published nor shown to others until a second reports")
 	note(j.BlockedWriters > 0, fmt.Sprintf("blocked accounts on this domain: %d of the %d that wrote to this server",
 		j.BlockedWriters, j.Writers))
 	note(j.Spared, "this server has known it for a week with no complaint, so it is spared its domain's limit")
