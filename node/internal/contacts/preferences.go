@@ -49,11 +49,7 @@ func (c *Contacts) Prefer(tx *local.Tx, p admin.Preferred) error {
 }
 
 func (c *Contacts) putPreferences(tx *local.Tx, key signing.Key, p admin.Preferred) {
-	if p == (admin.Preferred{Account: p.Account}) {
-		c.preferences.In(tx).Delete(key)
-	} else {
-		c.preferences.In(tx).Put(key, p)
-	}
+	c.preferences.In(tx).PutIf(p != admin.Preferred{Account: p.Account}, key, p)
 	tx.After(c.screensDue.Raise)
 }
 

@@ -166,7 +166,7 @@ func (ls *Links) Remove(tx *local.Tx, subject trust.Subject, match func(admin.Li
 	if len(kept) == len(offers) {
 		return errNoSuchLink
 	}
-	store.PutList(ls.offers.In(tx), subject, kept)
+	ls.offers.In(tx).PutIf(len(kept) > 0, subject, kept)
 	return tx.EditAccount(subject, func(a *local.Account) {
 		a.Links = store.Without(a.Links, func(l signing.Link) bool { return !holds(kept, l) })
 	})

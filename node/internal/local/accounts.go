@@ -126,16 +126,12 @@ func (tx *Tx) EditAccount(subject trust.Subject, edit func(*Account)) error {
 
 func (tx *Tx) putAccount(a Account) {
 	s, key := tx.s, a.Subject.Key()
-	if a.isEmpty() {
-		s.accounts.In(tx).Delete(key)
-	} else {
-		s.accounts.In(tx).Put(key, a)
-	}
+	s.accounts.In(tx).PutIf(!a.isEmpty(), key, a)
 	s.recovered.In(tx).Delete(signing.Topic{Kind: signing.KindAffiliation, Key: key})
 	s.recovered.In(tx).Delete(signing.Topic{Kind: signing.KindLinks, Key: key})
 	tx.edit(a.edit(tx.Settings()))
 	tx.unsigned.Accounts = append(tx.unsigned.Accounts, key)
-	tx.After(func() { s.accountWatches.note(a.Subject) })
+	tx.After(func() { s.AccountChanges.Note(key, a.Subject) })
 }
 
 func (tx *Tx) dropExpiredLinks() {

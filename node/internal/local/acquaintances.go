@@ -48,11 +48,7 @@ func roundUp(t time.Time, unit time.Duration) signing.Time {
 // setAcquaintance deletes a zero one.
 func (tx *Tx) setAcquaintance(key signing.Key, a acquaintance) {
 	tx.edit(a.edit(key))
-	if a == (acquaintance{}) {
-		tx.s.acquaintances.In(tx).Delete(key)
-	} else {
-		tx.s.acquaintances.In(tx).Put(key, a)
-	}
+	tx.s.acquaintances.In(tx).PutIf(a != acquaintance{}, key, a)
 }
 
 func (tx *Tx) dropExpiredAcquaintances() {

@@ -43,6 +43,8 @@ type State struct {
 	// OwnRatings and Allowed are the admin's word. Assessments holds this node's opinions from
 	// facts, and Contacts its counts of first contacts and complaints.
 	OwnRatings, Allowed, Assessments, Contacts Ratings
+	// AccountChanges has the own accounts that have changed or gone. Any may have after a change of settings.
+	AccountChanges wake.Changes[signing.Key, trust.Subject]
 
 	buddies       store.Table[signing.NodeID, verdicts.Buddy]
 	distrusted    store.Table[signing.NodeID, string]
@@ -58,10 +60,9 @@ type State struct {
 	audit         store.Table[uint64, admin.AuditedAction]
 	history       store.Table[periodKey, admin.Period]
 
-	damagedLists   []string
-	newNotices     chan admin.Notice
-	accountWatches accountWatches
-	changed        wake.Signal
+	damagedLists []string
+	newNotices   chan admin.Notice
+	changed      wake.Signal
 
 	// mu is held for the whole of a transaction, disk and all.
 	mu                     sync.Mutex

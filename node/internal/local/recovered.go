@@ -127,11 +127,8 @@ func (tx *Tx) takeInAccount(s signing.Statement) {
 }
 
 func (tx *Tx) keepRecovered(s signing.Statement) {
-	if encoded, err := s.Encode(index.Never); err == nil && s.Body != nil {
-		tx.s.recovered.In(tx).Put(s.Topic(), recoveredStatement{encoded})
-	} else {
-		tx.s.recovered.In(tx).Delete(s.Topic())
-	}
+	encoded, err := s.Encode(index.Never)
+	tx.s.recovered.In(tx).PutIf(err == nil && s.Body != nil, s.Topic(), recoveredStatement{encoded})
 	tx.unsigned.All = true
 }
 

@@ -166,10 +166,6 @@ func (set *reportSet) trim() {
 // setReports stores a set, or deletes an empty one.
 func (tx *Tx) setReports(set reportSet) {
 	key := set.Subject.Key()
-	if len(set.Reports) == 0 {
-		tx.s.reports.In(tx).Delete(key)
-	} else {
-		tx.s.reports.In(tx).Put(key, set)
-	}
+	tx.s.reports.In(tx).PutIf(len(set.Reports) > 0, key, set)
 	tx.rerate(key, verdicts.SetTally(set.tally(tx.Settings())))
 }

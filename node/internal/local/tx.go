@@ -97,7 +97,7 @@ func (tx *Tx) Reconfigure(settings *config.Settings) {
 		tx.edit(account.edit(settings))
 	}
 	tx.unsigned.All = true
-	tx.After(tx.s.accountWatches.noteAll)
+	tx.After(tx.s.AccountChanges.NoteAll)
 }
 
 func (tx *Tx) editPolicy() *verdicts.Policy {

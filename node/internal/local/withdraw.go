@@ -81,10 +81,8 @@ func (tx *Tx) forgetDropped(match func(trust.Reporter, signing.Time) bool) {
 	for key, dropped := range notes.Rows() {
 		left := maps.Clone(dropped)
 		maps.DeleteFunc(left, match)
-		if len(left) == 0 {
-			notes.Delete(key)
-		} else if len(left) < len(dropped) {
-			notes.Put(key, left)
+		if len(left) < len(dropped) {
+			notes.PutIf(len(left) > 0, key, left)
 		}
 	}
 }

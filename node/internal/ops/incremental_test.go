@@ -3,6 +3,7 @@ package ops_test
 import (
 	"context"
 	"flag"
+	"iter"
 	"maps"
 	"testing"
 	"time"
@@ -57,10 +58,11 @@ func TestTheIncrementalIndexEqualsAFullRecomputation(t *testing.T) {
 		pair(b, far, 50)
 		me.hearsFrom(someAccounts[1:]...)
 		w.pass(8 * aDay)
-		watch, copied := me.Verdicts.Watch(), map[signing.Key]trust.Listing{}
+		copied := map[signing.Key]trust.Listing{}
+		next, stop := iter.Pull(me.Verdicts.Follow(context.Background()))
+		defer stop()
 		follow := func() {
-			update, err := watch.Next(context.Background())
-			me.ok(err)
+			update, _ := next()
 			if update.Whole {
 				clear(copied)
 			}

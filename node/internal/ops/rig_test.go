@@ -234,13 +234,12 @@ func (r *rig) pull(from *rig) (moved bool) {
 
 // serversCopy is the list of verdicts as a server gets it.
 func (r *rig) serversCopy() map[signing.Key]trust.Listing {
-	watch := r.Verdicts.Watch()
-	defer watch.Close()
-	update, err := watch.Next(asAdmin)
-	r.ok(err)
 	listings := map[signing.Key]trust.Listing{}
-	for _, l := range update.Listings {
-		listings[l.Key] = l
+	for update := range r.Verdicts.Follow(asAdmin) {
+		for _, l := range update.Listings {
+			listings[l.Key] = l
+		}
+		break
 	}
 	return listings
 }

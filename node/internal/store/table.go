@@ -148,6 +148,15 @@ func (d *Draft[K, V]) Put(key K, value V) {
 	d.record(key, d.encode(value))
 }
 
+// PutIf sets a row that is worth keeping, and otherwise deletes it.
+func (d *Draft[K, V]) PutIf(keep bool, key K, value V) {
+	if keep {
+		d.Put(key, value)
+	} else {
+		d.Delete(key)
+	}
+}
+
 // Delete removes a row, and reports whether there was one. Deleting none writes
 // nothing, since a deletion has the store rewrite its files.
 func (d *Draft[K, V]) Delete(key K) bool {
@@ -179,20 +188,12 @@ func (d *Draft[K, V]) encode(keyOrValue any) []byte {
 	return encoded
 }
 
-// PutList sets a row that is a list, or deletes it if that is empty.
-func PutList[K comparable, V any](d *Draft[K, []V], key K, list []V) {
-	if len(list) == 0 {
-		d.Delete(key)
-	} else {
-		d.Put(key, list)
-	}
-}
-
 // PruneLists takes the items that match out of every row.
 func PruneLists[K comparable, V any](d *Draft[K, []V], match func(V) bool) {
 	for key, list := range d.Rows() {
 		if slices.ContainsFunc(list, match) {
-			PutList(d, key, Without(list, match))
+			left := Without(list, match)
+			d.PutIf(len(left) > 0, key, left)
 		}
 	}
 }

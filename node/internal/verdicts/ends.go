@@ -12,7 +12,7 @@ import (
 
 // A server's copy of the listings must end a verdict on time while the node is down.
 // Finding that time takes several judgements, so the listings only note when it may
-// have moved, and a watch works it out.
+// have moved, and a follower works it out.
 
 var timingSeed = maphash.MakeSeed()
 

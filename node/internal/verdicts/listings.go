@@ -4,6 +4,7 @@ import (
 	"context"
 	"runtime"
 
+	"hearsay/internal/wake"
 	"hearsay/node/internal/index"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -21,7 +22,7 @@ type listings struct {
 	pending int
 	// settled are closed when the listings are next up to date.
 	settled []chan struct{}
-	watches map[*Watch]struct{}
+	changes *wake.Changes[signing.Key, trust.Listing]
 
 	// An acquaintance's mark has the number of its domain's group.
 	groups     []group
@@ -40,7 +41,8 @@ type group struct {
 
 func newListings() listings {
 	return listings{
-		watches: map[*Watch]struct{}{}, groups: make([]group, 1), groupOf: map[trust.Subject]uint32{},
+		changes: new(wake.Changes[signing.Key, trust.Listing]),
+		groups:  make([]group, 1), groupOf: map[trust.Subject]uint32{},
 		sparing: map[signing.Key]trust.Subject{}, sparingMoved: map[trust.Subject]bool{},
 	}
 }
@@ -170,7 +172,7 @@ func (j *judge) place(ref trust.Ref, outcome trust.Outcome) place {
 	return p
 }
 
-// announce tells the watches of a listing that has changed.
+// announce tells the followers of a listing that has changed.
 func (l *listings) announce(ref trust.Ref, was, is place) {
 	changed := was.verdict != is.verdict || was.shield != is.shield || was.named != is.named
 	if changed {
@@ -179,9 +181,7 @@ func (l *listings) announce(ref trust.Ref, was, is place) {
 		l.count(is.verdict, +1)
 	}
 	if changed || was.timing != is.timing {
-		for w := range l.watches {
-			w.note(trust.Listing{Ref: ref, Verdict: is.verdict, Shield: is.shield})
-		}
+		l.changes.Note(ref.Key, trust.Listing{Ref: ref, Verdict: is.verdict, Shield: is.shield})
 	}
 }
 

@@ -33,7 +33,7 @@ func (vs *Verdicts) Rows(ctx context.Context, wanted ...trust.Verdict) ([]blockl
 }
 
 // judgeEach gives each item a judge, a stride at a time under the lock.
-func judgeEach[Item any](vs *Verdicts, items []Item, use func(*judge, *Item)) []Item {
+func judgeEach[Item any](vs *Verdicts, items []Item, use func(*judge, *Item)) {
 	for some := range slices.Chunk(items, stride) {
 		vs.read(func() {
 			j := vs.reader().newJudge(vs.now())
@@ -43,7 +43,6 @@ func judgeEach[Item any](vs *Verdicts, items []Item, use func(*judge, *Item)) []
 			}
 		})
 	}
-	return items
 }
 
 // ContactScores visits each subject that has one.

@@ -2,76 +2,32 @@ package verdicts
 
 import (
 	"context"
+	"iter"
 	"maps"
 	"slices"
 	"time"
 
-	"hearsay/internal/wake"
 	"hearsay/node/internal/index"
 	"hearsay/signing"
 	"hearsay/trust"
 )
 
-const (
-	// maxBacklog is how many changes a watch keeps before it falls back on the whole list.
-	maxBacklog = 200_000
-	// settleTime bounds the wait for listings that never rest, because changes keep arriving.
-	settleTime = 5 * time.Second
-)
+// settleTime bounds the wait for listings that never rest, because changes keep arriving.
+const settleTime = 5 * time.Second
 
-// A Watch follows the listings, for one goroutine. A slow one holds nobody up.
-type Watch struct {
-	vs    *Verdicts
-	woken wake.Signal
-	// backlog is nil while the whole list is due. It is under the lock.
-	backlog map[signing.Key]trust.Listing
-	begun   bool
-}
-
-// Watch starts following the listings. The caller must close the watch.
-func (vs *Verdicts) Watch() *Watch {
-	w := &Watch{vs: vs, woken: wake.NewSignal()}
-	w.woken.Raise()
-	vs.update(func() { vs.listings.watches[w] = struct{}{} })
-	return w
-}
-
-// Close ends the watch.
-func (w *Watch) Close() { w.vs.update(func() { delete(w.vs.listings.watches, w) }) }
-
-func (w *Watch) note(listing trust.Listing) {
-	if len(w.backlog) >= maxBacklog {
-		w.backlog = nil
-	}
-	if w.backlog != nil {
-		w.backlog[listing.Key] = listing
-	}
-	w.woken.Raise()
-}
-
-// Next waits for the next update. The first is the whole list, and any later one may be.
-func (w *Watch) Next(ctx context.Context) (trust.ListUpdate, error) {
-	if !w.begun {
-		// A list that was cut short at start-up would lift every block for a moment.
-		if err := w.vs.Settle(ctx); err != nil {
-			return trust.ListUpdate{}, err
-		}
-		w.begun = true
-	}
-	for {
-		if !w.woken.Wait(ctx) {
-			return trust.ListUpdate{}, ctx.Err()
-		}
-		var backlog map[signing.Key]trust.Listing
-		w.vs.update(func() { backlog, w.backlog = w.backlog, map[signing.Key]trust.Listing{} })
-		if backlog == nil {
-			var all []trust.Listing
-			w.vs.eachListing(func(l trust.Listing) { all = append(all, l) })
-			return trust.ListUpdate{Whole: true, Listings: judgeEach(w.vs, all, (*judge).dateEnds)}, nil
-		}
-		if len(backlog) > 0 {
-			changed := slices.Collect(maps.Values(backlog))
-			return trust.ListUpdate{Listings: judgeEach(w.vs, changed, (*judge).dateEnds)}, nil
+// Follow yields each update of the listings until ctx ends. The first is the whole list, and any later one may be.
+func (vs *Verdicts) Follow(ctx context.Context) iter.Seq[trust.ListUpdate] {
+	return func(yield func(trust.ListUpdate) bool) {
+		_ = vs.Settle(ctx) // A list that was cut short at start-up would lift every block for a moment.
+		for changed := range vs.listings.changes.Follow(ctx) {
+			update := trust.ListUpdate{Whole: changed == nil, Listings: slices.Collect(maps.Values(changed))}
+			if update.Whole {
+				vs.eachListing(func(l trust.Listing) { update.Listings = append(update.Listings, l) })
+			}
+			judgeEach(vs, update.Listings, (*judge).dateEnds)
+			if !yield(update) {
+				return
+			}
 		}
 	}
 }

@@ -28,23 +28,19 @@ func (n *node) Accounts(ctx context.Context, census xmppdata.Census) error {
 	if err == nil && census.Whole {
 		n.anonymous.Store(census.Host, census.Anonymous)
 		if census.Anonymous {
-			n.embedAll.Raise()
+			n.parts.Local.AccountChanges.NoteAll()
 		}
 	}
 	return err
 }
 
 func (n *node) AwaitAccount(ctx context.Context, account trust.Subject) bool {
-	watch := n.parts.Local.WatchAccounts()
-	defer watch.Close()
-	for {
+	for range n.parts.Local.AccountChanges.Follow(ctx) {
 		if _, known := n.parts.Local.Account(account); known {
 			return true
 		}
-		if _, err := watch.Next(ctx); err != nil {
-			return false
-		}
 	}
+	return false
 }
 
 func (n *node) FirstContacts(ctx context.Context, contacts []xmppdata.FirstContact) error {

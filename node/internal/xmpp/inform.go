@@ -32,23 +32,14 @@ func (n *node) Inform(ctx context.Context, s *xmppbridge.Session) {
 	}
 }
 
+// followVerdicts starts over, with the whole list, after an error.
 func (n *node) followVerdicts(ctx context.Context, s *xmppbridge.Session) {
-	for err := n.watchVerdicts(ctx, s); ctx.Err() == nil; err = n.watchVerdicts(ctx, s) {
-		n.parts.Log.Error("passing verdicts to the XMPP server; retrying", "error", err)
-		wake.Sleep(ctx, retryAfterError)
-	}
-}
-
-func (n *node) watchVerdicts(ctx context.Context, s *xmppbridge.Session) error {
-	watch := n.parts.Verdicts.Watch()
-	defer watch.Close()
-	for {
-		update, err := watch.Next(ctx)
-		if err != nil {
-			return err
-		}
-		if err := s.UpdateVerdicts(update); err != nil {
-			return err
+	for live := true; live; live = wake.Sleep(ctx, retryAfterError) {
+		for update := range n.parts.Verdicts.Follow(ctx) {
+			if err := s.UpdateVerdicts(update); err != nil {
+				n.parts.Log.Error("passing verdicts to the XMPP server; retrying", "error", err)
+				break
+			}
 		}
 	}
 }
@@ -62,35 +53,23 @@ func (n *node) followScreens(ctx context.Context, s *xmppbridge.Session) {
 
 // followAccounts has the module embed what strangers may know about each of its accounts.
 func (n *node) followAccounts(ctx context.Context, s *xmppbridge.Session) {
-	watch := n.parts.Local.WatchAccounts()
-	defer watch.Close()
-	for {
-		changed, err := watch.Next(ctx)
-		if err != nil {
-			return
-		}
+	for changed := range n.parts.Local.AccountChanges.Follow(ctx) {
 		n.embed(s, changed)
 	}
 }
 
 // ageEmbeddings renews what is embedded at each midnight UTC, when accounts stop being young.
 // It does so each hour too, since the clock may be set while it waits.
-func (n *node) ageEmbeddings(ctx context.Context, s *xmppbridge.Session) {
+func (n *node) ageEmbeddings(ctx context.Context, _ *xmppbridge.Session) {
 	const day = 24 * time.Hour
-	for {
-		now := n.parts.Now()
-		midnight := now.Truncate(day).Add(day)
-		if !n.embedAll.WaitAtMost(ctx, min(midnight.Sub(now), time.Hour)) {
-			return
-		}
-		n.embed(s, nil)
+	untilMidnight := func(now time.Time) time.Duration { return now.Truncate(day).Add(day).Sub(now) }
+	for wake.Sleep(ctx, min(untilMidnight(n.parts.Now()), time.Hour)) {
+		n.parts.Local.AccountChanges.NoteAll()
 	}
 }
 
 // embed brings some accounts up to date, or with nil all of them.
 func (n *node) embed(s *xmppbridge.Session, changed map[signing.Key]trust.Subject) {
-	n.embedding.Lock()
-	defer n.embedding.Unlock()
 	settings, now := n.parts.Local.Settings(), n.parts.Now()
 	var embeddings []xmppdata.Embedding
 	add := func(key signing.Key, account local.Account) {

@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/ops"
@@ -75,16 +74,9 @@ type node struct {
 
 	// anonymous says, of each host that has had a whole census, whether it lets anyone in.
 	anonymous sync.Map
-	// embedAll has everything that is embedded renewed.
-	embedAll wake.Signal
-	// embedding is held from reading accounts to handing them to the companion.
-	embedding sync.Mutex
 }
 
 // New gives the node that the parts make up. The client performs its operations, and card gives its card as it is now.
 func New(p *parts.Parts, client *admin.Client, card func() signing.Card) xmppbridge.Node {
-	return &node{
-		parts: p, evidence: ops.Evidence{Parts: p}, people: ops.People{Parts: p}, client: client, card: card,
-		embedAll: wake.NewSignal(),
-	}
+	return &node{parts: p, evidence: ops.Evidence{Parts: p}, people: ops.People{Parts: p}, client: client, card: card}
 }
