@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -26,6 +25,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/multiformats/go-multiaddr"
 
+	"hearsay/gossip/internet"
 	"hearsay/signing"
 )
 
@@ -79,33 +79,11 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 
 // listen takes one address at a time, because libp2p is content if any of several works.
 func (h *Host) listen(address string) error {
-	parsed, err := parseAddress(address)
+	parsed, err := internet.ParseAddress(address)
 	if err != nil {
 		return err
 	}
 	return h.host.Network().Listen(parsed)
-}
-
-// CheckAddress reports why an address can be neither listened on nor dialled.
-func CheckAddress(address string) error {
-	_, err := parseAddress(address)
-	return err
-}
-
-func parseAddress(address string) (multiaddr.Multiaddr, error) {
-	if parsed, err := multiaddr.NewMultiaddr(address); err == nil && len(parsed) >= 2 {
-		var names []string
-		for _, protocol := range parsed.Protocols() {
-			names = append(names, protocol.Name)
-		}
-		transport := strings.Join(names[1:], "/")
-		hasHost := slices.Contains([]string{"ip4", "ip6", "dns", "dns4", "dns6"}, names[0])
-		if hasHost && (transport == "tcp" || transport == "udp/quic-v1") {
-			return parsed, nil
-		}
-	}
-	return nil, fmt.Errorf("%.80q is not an address like /ip4/192.0.2.1/tcp/5275 or /dns/a.example/udp/5275/quic-v1",
-		address)
 }
 
 // Certificate is for the key that the host authenticates with.

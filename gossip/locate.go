@@ -62,7 +62,7 @@ func (l locator) locate(ctx context.Context, buddy Buddy) (addresses []multiaddr
 }
 
 func (l locator) resolve(ctx context.Context, text string) (targets []target, err error) {
-	address, err := parseAddress(text)
+	address, err := internet.ParseAddress(text)
 	if err != nil {
 		return nil, err
 	}

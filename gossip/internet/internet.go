@@ -1,4 +1,4 @@
-// Package internet tells the addresses of the public internet from those of
+// Package internet reads addresses, and tells those of the public internet from those of
 // private networks, to which nobody but the admin may send the node.
 package internet
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"hearsay/gossip"
+	"hearsay/gossip/internet"
 	"hearsay/signing"
 )
 
@@ -25,7 +25,7 @@ func listenEverywhere(host string) []string {
 
 func (g *Gossip) check() (err error) {
 	for _, address := range slices.Concat(g.Listen, g.Announce) {
-		if bad := gossip.CheckAddress(address); bad != nil {
+		if _, bad := internet.ParseAddress(address); bad != nil {
 			err = errors.Join(err, fmt.Errorf("gossip: %w", bad))
 		}
 	}

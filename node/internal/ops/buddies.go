@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"hearsay/gossip"
+	"hearsay/gossip/internet"
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/parts"
@@ -84,7 +85,7 @@ func (o nodes) pin(b *verdicts.Buddy, card signing.Card) error {
 		b.Domains = append(b.Domains, domain)
 	}
 	for _, address := range card.Addresses {
-		if err := gossip.CheckAddress(address); err != nil {
+		if _, err := internet.ParseAddress(address); err != nil {
 			return fmt.Errorf("in the card: %w", err)
 		}
 	}

@@ -69,7 +69,7 @@ func (n *node) AdminCommands() []forms.Command {
 		Node: "set-buddy", Name: "Change a buddy's trust",
 		Fields: []forms.Field{buddyField, {Var: trustField.Var, Label: trustField.Label, Required: true}},
 		Run: perform(n, admin.SetBuddy, trustIn, func(v forms.Values, c admin.BuddyChange) forms.Result {
-			return note("%s now has trust %d.", v.Text("buddy"), c.Buddy.Trust)
+			return note("%s now has trust %d.", v.Text("buddy"), c.Trust)
 		}),
 	}, {
 		Node: "remove-buddy", Name: "Remove a buddy", Fields: []forms.Field{buddyField},
