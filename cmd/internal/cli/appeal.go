@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -36,18 +35,16 @@ func ratersOf(s admin.Standing) string {
 
 func (a *app) printStandings(list []admin.Standing) {
 	const none = "No other node says anything against this node's domains or accounts."
-	table(a, list, none, "SUBJECT|VERDICT|SCORE|COMPLAINTS|RATED BY|FOR", func(s admin.Standing) []string {
-		return []string{
-			s.Subject, s.Verdict.String(), strconv.Itoa(s.Score), strconv.Itoa(s.Complaints),
-			cmp.Or(ratersOf(s), "-"), strings.Join(s.Categories, ", "),
-		}
+	table(a, list, none, "SUBJECT|VERDICT|SCORE|COMPLAINTS|RATED BY|FOR", func(s admin.Standing) []any {
+		against := strings.Join(s.Categories, ", ")
+		return []any{s.Subject, s.Verdict, s.Score, s.Complaints, cmp.Or(ratersOf(s), "-"), against}
 	})
 }
 
 func (a *app) printStanding(s admin.Standing) {
 	a.printAnswer(s.Answer)
 	a.say("against it: %s", cmp.Or(strings.Join(s.Categories, ", "), "nothing"))
-	if raters := words(word{s.RatedHere, "this node"}, word{len(s.Raters) > 0, ratersOf(s)}); raters != "" {
+	if raters := words(when(s.RatedHere, "this node"), ratersOf(s)); raters != "" {
 		a.say("can appeal to: %s", raters)
 	}
 	if s.Complaints > 0 {
@@ -72,16 +69,11 @@ func appealListCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "list", Short: "List the open appeals, oldest first", Example: "  hearsay appeal list --all",
 		Args: takes(),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return call(a, cmd, admin.ListAppeals, query, func(list []admin.Appeal) {
-				table(a, list, "None.", "ID|FILED|STATE|SUBJECT|FROM|TEXT", func(p admin.Appeal) []string {
-					return []string{
-						p.ID, day(p.Filed, ""), cmp.Or(string(p.Outcome), "open"), p.Subject.String(),
-						p.Appellant.String(), p.Text,
-					}
-				})
+		RunE: calls(a, admin.ListAppeals, &query, func(list []admin.Appeal) {
+			table(a, list, "None.", "ID|FILED|STATE|SUBJECT|FROM|TEXT", func(p admin.Appeal) []any {
+				return []any{p.ID, day(p.Filed, ""), cmp.Or(p.Outcome, "open"), p.Subject, p.Appellant, p.Text}
 			})
-		},
+		}),
 	}
 	cmd.Flags().BoolVar(&query.All, "all", false, "list those that were decided too")
 	return cmd
@@ -92,12 +84,9 @@ func decideCommand(a *app, name, short string, retract bool) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: name + " ID|SUBJECT", Short: short, Args: takes("the appeal's ID or subject"),
 		Example: "  hearsay appeal " + name + ` user@x.example --answer "Thank you for explaining."`,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request.Appeal = args[0]
-			return call(a, cmd, admin.DecideAppeal, request, func(p admin.Appeal) {
-				a.say("This node's rating of %s is %s, and %s will be told.", p.Subject, p.Outcome, p.Appellant)
-			})
-		},
+		RunE: calls(a, admin.DecideAppeal, &request, func(p admin.Appeal) {
+			a.say("This node's rating of %s is %s, and %s will be told.", p.Subject, p.Outcome, p.Appellant)
+		}, &request.Appeal),
 	}
 	cmd.Flags().StringVar(&request.Answer, "answer", "", "a few words for the appellant")
 	return cmd
@@ -110,12 +99,9 @@ func appealSendCommand(a *app) *cobra.Command {
 		Short:   "Appeal to another node, for one of this node's accounts or domains",
 		Example: `  hearsay appeal send a.example --to b.example --text "Registration is closed now."`,
 		Args:    takes("SUBJECT"), PreRunE: needs("to", "text"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request.Subject = args[0]
-			return call(a, cmd, admin.SendAppeal, request, func(admin.None) {
-				a.say("The admin of %s has the appeal. Their decision will show in `hearsay notices`.", request.To)
-			})
-		},
+		RunE: calls(a, admin.SendAppeal, &request, func(admin.None) {
+			a.say("The admin of %s has the appeal. Their decision will show in `hearsay notices`.", request.To)
+		}, &request.Subject),
 	}
 	cmd.Flags().StringVar(&request.To, "to", "", "the `domain` whose node rates the subject")
 	cmd.Flags().StringVar(&request.Text, "text", "", "why the rating is wrong")

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,19 +11,12 @@ import (
 	"hearsay/trust"
 )
 
-var askingGroup = group{"Asking:", []maker{
-	scoreCommand, explainCommand, verdictsCommand, ratingsCommand, allowedCommand, reportsCommand,
-	simulateCommand,
-}}
-
 // subjectCommand completes a command that takes one subject and no flags.
 func subjectCommand[Out any](
 	a *app, cmd *cobra.Command, op admin.Op[admin.SubjectRequest, Out], text func(Out),
 ) *cobra.Command {
-	cmd.Args = takes("SUBJECT")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return call(a, cmd, op, admin.SubjectRequest{Subject: args[0]}, text)
-	}
+	var request admin.SubjectRequest
+	cmd.Args, cmd.RunE = takes("SUBJECT"), calls(a, op, &request, text, &request.Subject)
 	return cmd
 }
 
@@ -37,10 +29,10 @@ func scoreCommand(a *app) *cobra.Command {
 
 func (a *app) printAnswer(answer trust.Answer) {
 	verdict := fmt.Sprintf("%s, score %d", answer.Verdict, answer.Score)
-	a.say("%s: %s", answer.Subject, words(word{true, verdict}, word{!answer.Known, "nothing is known"}))
+	a.say("%s: %s", answer.Subject, words(verdict, when(!answer.Known, "nothing is known")))
 	if f := answer.Affiliation; f != nil {
-		a.say("affiliation: %s", words(word{true, string(f.Type)},
-			word{!f.Since.IsZero(), "since " + day(f.Since, "")}, word{f.Trust != nil, "trust " + number(f.Trust)}))
+		a.say("affiliation: %s", words(string(f.Type),
+			when(!f.Since.IsZero(), "since "+day(f.Since, "")), when(f.Trust != nil, "trust "+number(f.Trust))))
 	}
 	if c := answer.Contact; c != nil {
 		a.say("contact score: %g, on %.4g first contacts", c.Score, c.Requests)
@@ -64,10 +56,10 @@ func (a *app) printExplanation(x trust.Explanation) {
 		a.say("")
 	}
 	const header = "RATER|THROUGH|WEIGHT|SAYS|SHARE|EFFECT|UNTIL|REASON"
-	table(a, x.Contributions, "", header, func(c trust.Contribution) []string {
-		share := words(word{c.Opinion != nil, c.OpinionShare.String()}, word{c.Points > 0, c.ReportShare.String()})
-		return []string{
-			c.Rater, cmp.Or(strings.Join(c.Path, " > "), "-"), c.Weight.String(), saying(c), cmp.Or(share, "-"),
+	table(a, x.Contributions, "", header, func(c trust.Contribution) []any {
+		share := words(when(c.Opinion != nil, c.OpinionShare.String()), when(c.Points > 0, c.ReportShare.String()))
+		return []any{
+			c.Rater, cmp.Or(strings.Join(c.Path, " > "), "-"), c.Weight, saying(c), cmp.Or(share, "-"),
 			fmt.Sprintf("%+.4g", c.Effect), day(c.Expires, "-"), c.Reason,
 		}
 	})
@@ -83,17 +75,17 @@ func (a *app) printExplanation(x trust.Explanation) {
 // saying puts a rating into a few words.
 func saying(c trust.Contribution) string {
 	return words(
-		word{c.Opinion != nil, number(c.Opinion)},
-		word{c.Opinion != nil && c.Assessed, "assessed"},
-		word{c.Points > 0, fmt.Sprintf("%d report points", c.Points)},
-		word{c.Contacts > 0, fmt.Sprintf("%d of %d contacts complained", c.Complaints, c.Contacts)},
-		word{!c.About.IsZero(), "for " + c.About.String()})
+		when(c.Opinion != nil, number(c.Opinion)),
+		when(c.Opinion != nil && c.Assessed, "assessed"),
+		when(c.Points > 0, fmt.Sprintf("%d report points", c.Points)),
+		when(c.Contacts > 0, fmt.Sprintf("%d of %d contacts complained", c.Complaints, c.Contacts)),
+		when(!c.About.IsZero(), "for "+c.About.String()))
 }
 
 // listing completes a command that prints a page of a long list.
 func listing[Item any](
 	a *app, cmd *cobra.Command, op admin.Op[admin.Query, admin.Page[Item]], q *admin.Query, none, header string,
-	row func(Item) []string,
+	row func(Item) []any,
 ) *cobra.Command {
 	cmd.Args = cobra.MaximumNArgs(1)
 	cmd.Flags().IntVar(&q.Limit, "limit", 1000, "the most to list, or 0 for all")
@@ -120,8 +112,8 @@ func verdictsCommand(a *app) *cobra.Command {
 		q.Verdict = new(trust.Verdict)
 		return q.Verdict.UnmarshalText([]byte(text))
 	})
-	return listing(a, cmd, admin.ListVerdicts, &q, "None.", "VERDICT|SCORE|SUBJECT", func(v trust.Answer) []string {
-		return []string{v.Verdict.String(), strconv.Itoa(v.Score), v.Subject}
+	return listing(a, cmd, admin.ListVerdicts, &q, "None.", "VERDICT|SCORE|SUBJECT", func(v trust.Answer) []any {
+		return []any{v.Verdict, v.Score, v.Subject}
 	})
 }
 
@@ -133,8 +125,8 @@ func ratingsCommand(a *app) *cobra.Command {
 	}
 	cmd.Flags().StringVar(&q.Rater, "by", "", "list the ratings of this `node`")
 	const header = "SUBJECT|SAYS|UNTIL|REASON"
-	return listing(a, cmd, admin.ListRatings, &q, "None.", header, func(r admin.Rating) []string {
-		return []string{r.Subject, saying(r.Contribution), day(r.Expires, "-"), r.Reason}
+	return listing(a, cmd, admin.ListRatings, &q, "None.", header, func(r admin.Rating) []any {
+		return []any{r.Subject, saying(r.Contribution), day(r.Expires, "-"), r.Reason}
 	})
 }
 
@@ -143,8 +135,8 @@ func allowedCommand(a *app) *cobra.Command {
 		Use: "allowed [SEARCH]", Short: "List what the admin has allowed", Example: "  hearsay allowed",
 	}
 	const header = "SUBJECT|UNTIL|REASON"
-	return listing(a, cmd, admin.ListAllowed, new(admin.Query), "None.", header, func(r admin.Rating) []string {
-		return []string{r.Subject, day(r.Expires, "-"), r.Reason}
+	return listing(a, cmd, admin.ListAllowed, new(admin.Query), "None.", header, func(r admin.Rating) []any {
+		return []any{r.Subject, day(r.Expires, "-"), r.Reason}
 	})
 }
 
@@ -154,14 +146,9 @@ func reportsCommand(a *app) *cobra.Command {
 		Example: "  hearsay reports\n  hearsay reports user@x.example",
 	}
 	const header = "WHEN|SUBJECT|CATEGORY|REPORTER|COUNTS|TEXT"
-	return listing(a, cmd, admin.ListReports, new(admin.Query), "None.", header, func(r admin.FiledReport) []string {
-		subject, counts := r.Subject.String(), "yes"
-		if r.Named != "" {
-			subject += " as " + r.Named
-		}
-		if r.Doubt != "" {
-			counts = "no: " + string(r.Doubt)
-		}
-		return []string{moment(r.At), subject, string(r.Category), fmt.Sprintf("%.11s", r.Reporter), counts, r.Text}
+	return listing(a, cmd, admin.ListReports, new(admin.Query), "None.", header, func(r admin.FiledReport) []any {
+		subject := r.Subject.String() + when(r.Named != "", " as "+r.Named)
+		counts := cmp.Or(when(r.Doubt != "", "no: "+string(r.Doubt)), "yes")
+		return []any{moment(r.At), subject, r.Category, fmt.Sprintf("%.11s", r.Reporter), counts, r.Text}
 	})
 }

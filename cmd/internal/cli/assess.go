@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -91,16 +92,13 @@ Nothing is probed.`,
 
 func (a *app) printAssessment(assessment trust.Assessment) {
 	sum := 0
-	table(a, assessment.Findings, "", "CRITERION|FACT|POINTS|NOTE", func(f trust.Finding) []string {
-		points, note := "0", f.Meaning
+	table(a, assessment.Findings, "", "CRITERION|FACT|POINTS|NOTE", func(f trust.Finding) []any {
+		points := "0"
 		sum += f.Points
 		if f.Points != 0 {
 			points = fmt.Sprintf("%+d", f.Points)
 		}
-		if f.Note != "" {
-			note = f.Note
-		}
-		return []string{string(f.Criterion), shorten(f.Value), points, note}
+		return []any{f.Criterion, shorten(f.Value), points, cmp.Or(f.Note, f.Meaning)}
 	})
 	if sum == assessment.Score {
 		a.say("score: %d", assessment.Score)

@@ -14,10 +14,6 @@ import (
 	"hearsay/node/admin"
 )
 
-var upkeepGroup = group{"Looking after it:", []maker{
-	doctorCommand, backupCommand, restoreCommand, keyCommand,
-}}
-
 func backupCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "backup FILE", Short: "Write an encrypted copy of the node, running or not",

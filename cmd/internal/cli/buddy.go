@@ -13,10 +13,6 @@ import (
 	"hearsay/signing"
 )
 
-var otherNodesGroup = group{"Other nodes:", []maker{
-	idCommand, buddyCommand, nodesCommand, distrustCommand, undistrustCommand,
-}}
-
 func buddyCommand(a *app) *cobra.Command {
 	return parent("buddy", "Manage the nodes that this one links to and trusts",
 		buddyAddCommand(a),
@@ -29,32 +25,22 @@ func buddyCommand(a *app) *cobra.Command {
 	)
 }
 
-type termFlags struct {
-	trust                           int
-	decisive, private, affiliations bool
-}
-
-func (f *termFlags) register(cmd *cobra.Command) {
+// buddyFlags registers the terms' flags, and returns what reads them.
+func buddyFlags(cmd *cobra.Command) func() admin.BuddyTerms {
 	flags := cmd.Flags()
-	flags.IntVar(&f.trust, "trust", admin.DefaultTrust, "how far to trust it, from 0 to 100")
-	flags.BoolVar(&f.decisive, "decisive", false, "let it block with no second source")
-	flags.BoolVar(&f.private, "private", false, "do not tell other nodes that this one trusts it")
-	flags.BoolVar(&f.affiliations, "affiliations", true, "let it see this server's account affiliations")
-}
-
-func (f *termFlags) terms(cmd *cobra.Command) admin.BuddyTerms {
-	return admin.BuddyTerms{
-		Trust: given(cmd, "trust", f.trust), Decisive: given(cmd, "decisive", f.decisive),
-		Private: given(cmd, "private", f.private), Affiliations: given(cmd, "affiliations", f.affiliations),
+	level := flags.Int("trust", admin.DefaultTrust, "how far to trust it, from 0 to 100")
+	decisive := flags.Bool("decisive", false, "let it block with no second source")
+	private := flags.Bool("private", false, "do not tell other nodes that this one trusts it")
+	affiliations := flags.Bool("affiliations", true, "let it see this server's account affiliations")
+	return func() admin.BuddyTerms {
+		return admin.BuddyTerms{
+			Trust: given(cmd, "trust", *level), Decisive: given(cmd, "decisive", *decisive),
+			Private: given(cmd, "private", *private), Affiliations: given(cmd, "affiliations", *affiliations),
+		}
 	}
 }
 
-func dryRunFlag(cmd *cobra.Command, dryRun *bool) {
-	cmd.Flags().BoolVar(dryRun, "dry-run", false, "show what would change, and change nothing")
-}
-
 func buddyAddCommand(a *app) *cobra.Command {
-	var flags termFlags
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use:   "add CARD|DOMAIN",
@@ -65,67 +51,56 @@ func buddyAddCommand(a *app) *cobra.Command {
   hearsay buddy add hearsay:…,end
   hearsay buddy add hearsay:…,end --trust 80 --dry-run`,
 		Args: takes("CARD"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if domain, ok := asDomain(args[0]); ok {
-				return a.askBuddy(cmd, admin.PairRequest{Domain: domain, BuddyTerms: flags.terms(cmd)}, dryRun)
-			}
-			card, err := signing.ParseCard(args[0])
-			if err != nil {
-				return admin.Hint(err, "paste the whole line that `hearsay id` prints on the other server")
-			}
-			request := admin.AddBuddyRequest{Card: card, BuddyTerms: flags.terms(cmd), DryRun: dryRun}
-			return call(a, cmd, admin.AddBuddy, request, a.previewOr(func(b admin.Buddy) {
-				a.say("Added %s with trust %d. The nodes link once its admin has added this node's card too.",
-					b.Name(), b.Trust)
-			}))
-		},
 	}
-	flags.register(cmd)
-	dryRunFlag(cmd, &dryRun)
-	return cmd
+	chosen := buddyFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if domain, ok := asDomain(args[0]); ok {
+			return a.askBuddy(cmd, admin.PairRequest{Domain: domain, BuddyTerms: chosen()}, dryRun)
+		}
+		card, err := signing.ParseCard(args[0])
+		if err != nil {
+			return admin.Hint(err, "paste the whole line that `hearsay id` prints on the other server")
+		}
+		request := admin.AddBuddyRequest{Card: card, BuddyTerms: chosen(), DryRun: dryRun}
+		return call(a, cmd, admin.AddBuddy, request, a.previewOr(func(b admin.Buddy) {
+			a.say("Added %s with trust %d. The nodes link once its admin has added this node's card too.",
+				b.Name(), b.Trust)
+		}))
+	}
+	return withDryRun(&dryRun, cmd)
 }
 
 func buddySetCommand(a *app) *cobra.Command {
-	var flags termFlags
-	var dryRun bool
+	var request admin.SetBuddyRequest
 	cmd := &cobra.Command{
 		Use: "set DOMAIN", Short: "Change how far a buddy is trusted, for what it has already said too",
 		Example: "  hearsay buddy set b.example --trust 80\n  hearsay buddy set b.example --decisive=false",
 		Args:    takes("DOMAIN"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request := admin.SetBuddyRequest{BuddyTerms: flags.terms(cmd)}
-			request.Node, request.DryRun = args[0], dryRun
-			if request.BuddyTerms == (admin.BuddyTerms{}) {
-				const nothing = "nothing to change: give --trust, --decisive, --private or --affiliations"
-				return usageError(cmd, errors.New(nothing))
-			}
-			return call(a, cmd, admin.SetBuddy, request, a.previewOr(func(b admin.Buddy) {
-				level := word{true, "trust " + strconv.Itoa(b.Trust)}
-				a.say("%s now has %s.", b.Name(), words(level, word{terms(b) != "", terms(b)}))
-			}))
-		},
 	}
-	flags.register(cmd)
-	dryRunFlag(cmd, &dryRun)
-	return cmd
+	chosen := buddyFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		request.Node, request.BuddyTerms = args[0], chosen()
+		if request.BuddyTerms == (admin.BuddyTerms{}) {
+			const nothing = "nothing to change: give --trust, --decisive, --private or --affiliations"
+			return usageError(cmd, errors.New(nothing))
+		}
+		return call(a, cmd, admin.SetBuddy, request, a.previewOr(func(b admin.Buddy) {
+			a.say("%s now has %s.", b.Name(), words("trust "+strconv.Itoa(b.Trust), terms(b)))
+		}))
+	}
+	return withDryRun(&request.DryRun, cmd)
 }
 
 func buddyRemoveCommand(a *app) *cobra.Command {
-	var dryRun bool
-	cmd := &cobra.Command{
+	var request admin.NodeRequest
+	removed := a.previewOr(func(b admin.Buddy) { a.say("Removed %s.", b.Name()) })
+	return withDryRun(&request.DryRun, &cobra.Command{
 		Use: "remove DOMAIN", Short: "End the link to a buddy, and the weight that it was given",
 		Long: "Remove a buddy. If another buddy endorses it, it keeps the weight of that path; " +
 			"`hearsay distrust` ends that too.",
 		Example: "  hearsay buddy remove b.example", Args: takes("DOMAIN"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request := admin.NodeRequest{Node: args[0], DryRun: dryRun}
-			return call(a, cmd, admin.RemoveBuddy, request, a.previewOr(func(b admin.Buddy) {
-				a.say("Removed %s.", b.Name())
-			}))
-		},
-	}
-	dryRunFlag(cmd, &dryRun)
-	return cmd
+		RunE: calls(a, admin.RemoveBuddy, &request, removed, &request.Node),
+	})
 }
 
 func (a *app) previewOr(done func(admin.Buddy)) func(admin.BuddyChange) {
@@ -146,16 +121,13 @@ func buddyListCommand(a *app) *cobra.Command {
 
 func (a *app) printBuddies(buddies []admin.Buddy) {
 	const none = "No buddies yet. Add one with `hearsay buddy add CARD`."
-	table(a, buddies, none, "BUDDY|ID|TRUST|RATINGS|TERMS|LINK", func(b admin.Buddy) []string {
-		return []string{
-			b.Name(), b.ID.Short(), strconv.Itoa(b.Trust), strconv.Itoa(b.Ratings), cmp.Or(terms(b), "-"),
-			linkState(b.Link),
-		}
+	table(a, buddies, none, "BUDDY|ID|TRUST|RATINGS|TERMS|LINK", func(b admin.Buddy) []any {
+		return []any{b.Name(), b.ID.Short(), b.Trust, b.Ratings, cmp.Or(terms(b), "-"), linkState(b.Link)}
 	})
 }
 
 func terms(b admin.Buddy) string {
-	return words(word{b.Decisive, "decisive"}, word{b.Private, "private"}, word{!b.Affiliations, "no affiliations"})
+	return words(when(b.Decisive, "decisive"), when(b.Private, "private"), when(!b.Affiliations, "no affiliations"))
 }
 
 func linkState(l admin.Link) string {
@@ -166,10 +138,7 @@ func linkState(l admin.Link) string {
 	case l.Connected:
 		state = "connected"
 	}
-	if l.Trouble != "" {
-		state += ": " + l.Trouble
-	}
-	return state
+	return state + when(l.Trouble != "", ": "+l.Trouble)
 }
 
 func nodesCommand(a *app) *cobra.Command {
@@ -183,14 +152,14 @@ func (a *app) printNodes(nodes []admin.Node) {
 	for _, n := range nodes {
 		names[n.ID] = n.Name
 	}
-	table(a, nodes, "No other nodes yet.", "NODE|ID|WEIGHT|RATINGS|THROUGH", func(n admin.Node) []string {
+	table(a, nodes, "No other nodes yet.", "NODE|ID|WEIGHT|RATINGS|THROUGH", func(n admin.Node) []any {
 		var path []string
 		for _, id := range n.Path {
 			path = append(path, names[id])
 		}
-		through := words(word{n.Buddy, "buddy"}, word{len(path) > 0, strings.Join(path, " > ")},
-			word{n.Distrusted, "distrusted"}, word{n.Forked, "forked"})
-		return []string{n.Name, n.ID.Short(), n.Weight.String(), strconv.Itoa(n.Ratings), through}
+		through := words(when(n.Buddy, "buddy"), strings.Join(path, " > "),
+			when(n.Distrusted, "distrusted"), when(n.Forked, "forked"))
+		return []any{n.Name, n.ID.Short(), n.Weight, n.Ratings, through}
 	})
 }
 
@@ -206,22 +175,18 @@ func undistrustCommand(a *app) *cobra.Command {
 func nodeCommand(
 	a *app, name, short string, op admin.Op[admin.NodeRequest, admin.NodeChange], done string,
 ) *cobra.Command {
-	var dryRun bool
-	cmd := &cobra.Command{
+	var request admin.NodeRequest
+	return withDryRun(&request.DryRun, &cobra.Command{
 		Use: name + " NODE", Short: short, Long: short + ". NODE is a domain or an ID from `hearsay nodes`.",
 		Example: fmt.Sprintf("  hearsay %s c.example", name), Args: takes("NODE"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return call(a, cmd, op, admin.NodeRequest{Node: args[0], DryRun: dryRun}, func(change admin.NodeChange) {
-				if change.Preview != nil {
-					a.printPreview(change.Preview)
-				} else {
-					a.say(done, change.Name)
-				}
-			})
-		},
-	}
-	dryRunFlag(cmd, &dryRun)
-	return cmd
+		RunE: calls(a, op, &request, func(change admin.NodeChange) {
+			if change.Preview != nil {
+				a.printPreview(change.Preview)
+			} else {
+				a.say(done, change.Name)
+			}
+		}, &request.Node),
+	})
 }
 
 // mostPreviewed keeps a preview to a screen or two. JSON has more.
@@ -233,8 +198,8 @@ func (a *app) printPreview(p *admin.Preview) {
 		a.say("warning: %s", p.Incomplete)
 	}
 	const header = "SUBJECT|NOW|THEN"
-	row := func(c admin.VerdictChange) []string {
-		return []string{c.Subject, fmt.Sprintf("%s (%d)", c.From, c.FromScore), fmt.Sprintf("%s (%d)", c.To, c.ToScore)}
+	row := func(c admin.VerdictChange) []any {
+		return []any{c.Subject, fmt.Sprintf("%s (%d)", c.From, c.FromScore), fmt.Sprintf("%s (%d)", c.To, c.ToScore)}
 	}
 	shown := p.Changes[:min(len(p.Changes), mostPreviewed)]
 	table(a, shown, "", header, row)

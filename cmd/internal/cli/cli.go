@@ -10,11 +10,14 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"hearsay/node"
 	"hearsay/node/admin"
 )
 
@@ -67,25 +70,27 @@ shares that with the servers that its admin trusts, and says how far to trust an
 		"the node's `folder` (default: $HEARSAY_DIR, or ~/.local/share/hearsay, or "+systemDir+" if that exists)")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
 	root.SetFlagErrorFunc(usageError)
-	groups := []group{runningGroup, upkeepGroup, otherNodesGroup, askingGroup, decidingGroup, peopleGroup, listsGroup}
-	for _, g := range groups {
-		root.AddGroup(&cobra.Group{ID: g.title, Title: g.title})
-		for _, makeCommand := range g.commands {
+	group := func(title string, makers ...func(*app) *cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title})
+		for _, makeCommand := range makers {
 			command := makeCommand(a)
-			command.GroupID = g.title
+			command.GroupID = title
 			root.AddCommand(command)
 		}
 	}
+	group("Running a node:",
+		demoCommand, initCommand, setupCommand, runCommand, statusCommand, consoleCommand, noticesCommand, auditCommand)
+	group("Looking after it:", doctorCommand, backupCommand, restoreCommand, keyCommand)
+	group("Other nodes:", idCommand, buddyCommand, nodesCommand, distrustCommand, undistrustCommand)
+	group("Asking:",
+		scoreCommand, explainCommand, verdictsCommand, ratingsCommand, allowedCommand, reportsCommand, simulateCommand)
+	group("Deciding:",
+		rateCommand, unrateCommand, retractCommand, allowCommand, unallowCommand, reportCommand, affiliateCommand)
+	group("Facts, and the people who are rated:",
+		assessCommand, factsCommand, standingCommand, appealCommand, linkCommand, preferencesCommand, eraseCommand)
+	group("Lists:", importCommand, unimportCommand, importsCommand, subscriptionCommand, exportCommand)
 	return root
 }
-
-// A group is a heading in the help, with its commands. Each is listed in the file that has most of them.
-type group struct {
-	title    string
-	commands []maker
-}
-
-type maker func(*app) *cobra.Command
 
 // systemDir is where the packaged service keeps its node.
 const systemDir = "/var/lib/hearsay"
@@ -119,10 +124,27 @@ func call[In, Out any](a *app, cmd *cobra.Command, op admin.Op[In, Out], request
 	return show(a, result, text)
 }
 
+// calls gives the RunE of a command that only performs an operation. The command's flags
+// point into the request, and its arguments go into the given fields of that.
+func calls[In, Out any](
+	a *app, op admin.Op[In, Out], request *In, text func(Out), fields ...*string,
+) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		for i, field := range fields {
+			*field = args[i]
+		}
+		return call(a, cmd, op, *request, text)
+	}
+}
+
 // bareCommand completes a command that takes no arguments and no flags.
 func bareCommand[Out any](a *app, cmd *cobra.Command, op admin.Op[admin.None, Out], text func(Out)) *cobra.Command {
-	cmd.Args = takes()
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return call(a, cmd, op, admin.None{}, text) }
+	cmd.Args, cmd.RunE = takes(), calls(a, op, new(admin.None), text)
+	return cmd
+}
+
+func withDryRun(dryRun *bool, cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().BoolVar(dryRun, "dry-run", false, "show what would change, and change nothing")
 	return cmd
 }
 
@@ -174,4 +196,20 @@ func parent(name, short string, children ...*cobra.Command) *cobra.Command {
 	}}
 	cmd.AddCommand(children...)
 	return cmd
+}
+
+// describeBuild is what --version prints.
+func describeBuild() string {
+	settings := map[string]string{}
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range info.Settings {
+			settings[setting.Key] = setting.Value
+		}
+	}
+	commit := settings["vcs.revision"]
+	return fmt.Sprintf("%s (%s)", node.Version(), words(
+		when(commit != "", fmt.Sprintf("commit %.12s of %.10s", commit, settings["vcs.time"])),
+		when(settings["vcs.modified"] == "true", "with local changes"),
+		runtime.Version(), runtime.GOOS+"/"+runtime.GOARCH,
+	))
 }

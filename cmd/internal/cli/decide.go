@@ -10,10 +10,6 @@ import (
 	"hearsay/trust"
 )
 
-var decidingGroup = group{"Deciding:", []maker{
-	rateCommand, unrateCommand, retractCommand, allowCommand, unallowCommand, reportCommand, affiliateCommand,
-}}
-
 func rateCommand(a *app) *cobra.Command {
 	var request admin.RateRequest
 	cmd := &cobra.Command{
@@ -21,10 +17,7 @@ func rateCommand(a *app) *cobra.Command {
 		Example: `  hearsay rate spam.example --score -100 --reason "sends only spam"
   hearsay rate '*.spam.example' --score -30 --expires 30d`,
 		Args: takes("SUBJECT"), PreRunE: needs("score"), SuggestFor: []string{"block", "ban", "limit"},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request.Subject = args[0]
-			return call(a, cmd, admin.Rate, request, a.printAnswer)
-		},
+		RunE: calls(a, admin.Rate, &request, a.printAnswer, &request.Subject),
 	}
 	cmd.Flags().IntVar(&request.Score, "score", 0, "from -100 to 100")
 	cmd.Flags().StringVar(&request.Reason, "reason", "", "a few words, which are published too")
@@ -48,10 +41,10 @@ on imported lists. What other nodes say stays: ` + "`hearsay allow`" + ` overrul
 	}, admin.Retract, func(r admin.Retraction) {
 		lists := strings.Join(r.Lists, " and ")
 		gone := words(
-			word{r.Rating, "the admin's rating"},
-			word{r.Reports > 0, count(r.Reports, "report", "reports")},
-			word{r.Assessment, "the assessment"},
-			word{lists != "", "its entry in " + lists + " (until that is imported again)"})
+			when(r.Rating, "the admin's rating"),
+			when(r.Reports > 0, count(r.Reports, "report", "reports")),
+			when(r.Assessment, "the assessment"),
+			when(lists != "", "its entry in "+lists+" (until that is imported again)"))
 		a.say("Retracted %s.", cmp.Or(gone, "the contact counts"))
 		a.printAnswer(r.Answer)
 	})
@@ -64,10 +57,7 @@ func allowCommand(a *app) *cobra.Command {
 		Example: `  hearsay allow user@x.example
   hearsay allow x.example --expires 2w --reason "they are cleaning up"`,
 		Args: takes("SUBJECT"), SuggestFor: []string{"unblock", "unban"},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request.Subject = args[0]
-			return call(a, cmd, admin.Allow, request, a.printAnswer)
-		},
+		RunE: calls(a, admin.Allow, &request, a.printAnswer, &request.Subject),
 	}
 	cmd.Flags().StringVar(&request.Reason, "reason", "", "a few words, which stay on this node")
 	cmd.Flags().StringVar(&request.Expires, "expires", "", "a duration or a date (default: never)")
@@ -123,7 +113,7 @@ func reportCommand(a *app) *cobra.Command {
 }
 
 func affiliateCommand(a *app) *cobra.Command {
-	var since string
+	var request admin.AffiliateRequest
 	var level int
 	cmd := &cobra.Command{
 		Use: "affiliate JID AFFILIATION", Short: "Say what one of this server's accounts is",
@@ -133,13 +123,11 @@ This wins over what the server reports; "none" takes it back.`,
   hearsay affiliate new@a.example registered --since 2026-01-02 --trust 47`,
 		Args: takes("JID", "AFFILIATION"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			request := admin.AffiliateRequest{
-				Account: args[0], Affiliation: args[1], Since: since, Trust: given(cmd, "trust", level),
-			}
+			request.Account, request.Affiliation, request.Trust = args[0], args[1], given(cmd, "trust", level)
 			return call(a, cmd, admin.Affiliate, request, a.printAnswer)
 		},
 	}
-	cmd.Flags().StringVar(&since, "since", "", "the `date` on which the account was made")
+	cmd.Flags().StringVar(&request.Since, "since", "", "the `date` on which the account was made")
 	cmd.Flags().IntVar(&level, "trust", 0, "how far this server trusts it, from 0 to 100")
 	return cmd
 }

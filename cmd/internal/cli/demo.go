@@ -68,25 +68,23 @@ func (a *app) hostDemo(ctx context.Context, f demo.Federation) error {
 	if err != nil {
 		return err
 	}
-	if err := show(a, demoTour{f.Servers(), link}, func(demoTour) { a.printTour(f, link) }); err != nil {
-		return err
-	}
-	<-ctx.Done()
-	return nil
-}
-
-func (a *app) printTour(f demo.Federation, link admin.LoginLink) {
 	hearsay := func(s *demo.Server) string { return invocation() + " --dir " + shellWord(s.Dir) }
-	a.say("")
-	a.say("The nodes stay up until you press Ctrl-C. Open the console of %s (the link works once):", f.C.Domain)
-	a.say("  %s", link.URL)
-	a.say("")
-	a.say("Or, in another terminal:")
-	a.say("  curl %s/v1/score/%s", f.C.URL, demo.Bot)
-	a.say("  %s explain %s", hearsay(f.C), demo.Bot)
-	a.say("  %s rate spam.example --score -100", hearsay(f.A))
-	a.say("  %s verdicts", hearsay(f.C))
-	a.say("  %s console", hearsay(f.B))
+	err = show(a, demoTour{[]*demo.Server{f.A, f.B, f.C}, link}, func(demoTour) {
+		a.say("")
+		a.say("The nodes stay up until you press Ctrl-C. Open the console of %s (the link works once):", f.C.Domain)
+		a.say("  %s", link.URL)
+		a.say("")
+		a.say("Or, in another terminal:")
+		a.say("  curl %s/v1/score/%s", f.C.URL, demo.Bot)
+		a.say("  %s explain %s", hearsay(f.C), demo.Bot)
+		a.say("  %s rate spam.example --score -100", hearsay(f.A))
+		a.say("  %s verdicts", hearsay(f.C))
+		a.say("  %s console", hearsay(f.B))
+	})
+	if err == nil {
+		<-ctx.Done()
+	}
+	return err
 }
 
 // invocation is how the user can run this program again.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -22,7 +23,8 @@ Lines, which --json gives too, also has the accounts that are known by their has
 	format := cmd.Flags().String("format", string(admin.ExportText), "text, mastodon or jsonl")
 	verdict := cmd.Flags().String("verdict", "", "only limit, or only block")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		request := admin.ExportRequest{Format: exportFormat(*format)}
+		name := strings.ToLower(*format)
+		request := admin.ExportRequest{Format: cmp.Or(formatAliases[name], admin.ExportFormat(name))}
 		if a.json {
 			if cmd.Flags().Changed("format") && request.Format != admin.ExportJSONLines {
 				return usageError(cmd, fmt.Errorf("--json contradicts --format %.40s", *format))
@@ -35,33 +37,21 @@ Lines, which --json gives too, also has the accounts that are known by their has
 				return usageError(cmd, err)
 			}
 		}
-		return a.export(cmd, request)
+		result, err := admin.Export.Call(cmd.Context(), a.client(), request)
+		if err != nil {
+			return err
+		}
+		if result.Omitted > 0 {
+			a.note("Left out %s that this format cannot hold; --format jsonl holds all.",
+				count(result.Omitted, "subject", "subjects"))
+		}
+		_, err = a.stdout.Write(result.File) // Canonical addresses hold no control characters.
+		return err
 	}
 	return cmd
 }
 
-func exportFormat(flag string) admin.ExportFormat {
-	switch name := strings.ToLower(flag); name {
-	case "txt", "plain":
-		return admin.ExportText
-	case "csv":
-		return admin.ExportMastodon
-	case "json", "ndjson":
-		return admin.ExportJSONLines
-	default:
-		return admin.ExportFormat(name)
-	}
-}
-
-func (a *app) export(cmd *cobra.Command, request admin.ExportRequest) error {
-	result, err := admin.Export.Call(cmd.Context(), a.client(), request)
-	if err != nil {
-		return err
-	}
-	if result.Omitted > 0 {
-		a.note("Left out %s that this format cannot hold; --format jsonl holds all.",
-			count(result.Omitted, "subject", "subjects"))
-	}
-	_, err = a.stdout.Write(result.File) // Canonical addresses hold no control characters.
-	return err
+var formatAliases = map[string]admin.ExportFormat{
+	"txt": admin.ExportText, "plain": admin.ExportText, "csv": admin.ExportMastodon,
+	"json": admin.ExportJSONLines, "ndjson": admin.ExportJSONLines,
 }

@@ -4,16 +4,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"hearsay/node/admin"
 )
-
-var listsGroup = group{"Lists:", []maker{
-	importCommand, unimportCommand, importsCommand, subscriptionCommand, exportCommand,
-}}
 
 // maxFile bounds a file that is read whole: two million lines of 250 bytes.
 const maxFile = 500 << 20
@@ -64,8 +59,7 @@ list, and retracts what has left it. FILE may be - for standard input.`,
 	flags.BoolVar(&request.Share, "share", false, "publish the entries as this node's ratings")
 	flags.StringVar(&request.Expires, "expires", "", "a duration or a date (default: opinion_lifetime, 180d)")
 	flags.BoolVar(&request.SkipInvalid, "skip-invalid", false, "import the good lines of a file that has bad ones")
-	dryRunFlag(cmd, &request.DryRun)
-	return cmd
+	return withDryRun(&request.DryRun, cmd)
 }
 
 func (a *app) printImport(r admin.ImportResult) {
@@ -73,9 +67,9 @@ func (a *app) printImport(r admin.ImportResult) {
 		a.say("skipped %s", line)
 	}
 	left := words(
-		word{r.Masked > 0, count(r.Masked, "masked name", "masked names")},
-		word{r.Noop > 0, count(r.Noop, "noop entry", "noop entries")},
-		word{r.Duplicates > 0, count(r.Duplicates, "duplicate", "duplicates")})
+		when(r.Masked > 0, count(r.Masked, "masked name", "masked names")),
+		when(r.Noop > 0, count(r.Noop, "noop entry", "noop entries")),
+		when(r.Duplicates > 0, count(r.Duplicates, "duplicate", "duplicates")))
 	if left != "" {
 		a.say("Skipped %s.", left)
 	}
@@ -86,10 +80,10 @@ func (a *app) printImport(r admin.ImportResult) {
 }
 
 func (a *app) printListChange(c admin.ListChange) {
-	size := words(word{true, count(c.Entries, "entry", "entries")}, word{c.Shared, "shared"}, word{c.DryRun, "dry run"})
+	size := words(count(c.Entries, "entry", "entries"), when(c.Shared, "shared"), when(c.DryRun, "dry run"))
 	a.say("%s: %s; %d added, %d changed, %d retracted.", c.Name, size, c.Added, c.Changed, c.Retracted)
-	table(a, c.Edits, "", "SUBJECT|LISTED|WOULD BE", func(e admin.ListEdit) []string {
-		return []string{e.Subject, number(e.From), number(e.To)}
+	table(a, c.Edits, "", "SUBJECT|LISTED|WOULD BE", func(e admin.ListEdit) []any {
+		return []any{e.Subject, number(e.From), number(e.To)}
 	})
 	if c.Preview != nil {
 		a.say("")
@@ -98,31 +92,26 @@ func (a *app) printListChange(c admin.ListChange) {
 }
 
 func unimportCommand(a *app) *cobra.Command {
-	var dryRun bool
-	cmd := &cobra.Command{
+	var request admin.NameRequest
+	return withDryRun(&request.DryRun, &cobra.Command{
 		Use: "unimport NAME", Short: "Remove an imported list, and retract what it shared",
 		Example: "  hearsay unimport jabberspam", Args: takes("NAME"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request := admin.NameRequest{Name: args[0], DryRun: dryRun}
-			return call(a, cmd, admin.RemoveImport, request, func(c admin.ListChange) {
-				if c.DryRun {
-					a.printListChange(c)
-				} else {
-					a.say("Removed the list %s; %d retracted.", c.Name, c.Retracted)
-				}
-			})
-		},
-	}
-	dryRunFlag(cmd, &dryRun)
-	return cmd
+		RunE: calls(a, admin.RemoveImport, &request, func(c admin.ListChange) {
+			if c.DryRun {
+				a.printListChange(c)
+			} else {
+				a.say("Removed the list %s; %d retracted.", c.Name, c.Retracted)
+			}
+		}, &request.Name),
+	})
 }
 
 func importsCommand(a *app) *cobra.Command {
 	return bareCommand(a, &cobra.Command{
 		Use: "imports", Short: "List the imported lists", Example: "  hearsay imports",
 	}, admin.ListImports, func(lists []admin.List) {
-		table(a, lists, "No imported lists.", "NAME|ENTRIES|SHARED|IMPORTED", func(l admin.List) []string {
-			return []string{l.Name, strconv.Itoa(l.Entries), strconv.FormatBool(l.Shared), moment(l.Updated)}
+		table(a, lists, "No imported lists.", "NAME|ENTRIES|SHARED|IMPORTED", func(l admin.List) []any {
+			return []any{l.Name, l.Entries, l.Shared, moment(l.Updated)}
 		})
 	})
 }

@@ -39,7 +39,7 @@ func keyShowCommand(a *app) *cobra.Command {
 			return show(a, state, func(k admin.Keys) {
 				a.say("id           %s", k.ID)
 				a.say("working key  generation %d", k.Generation)
-				a.say("root key     %s", words(word{k.RootOffline, "offline"}, word{!k.RootOffline, "in " + a.dir()}))
+				a.say("root key     %s", words(when(k.RootOffline, "offline"), when(!k.RootOffline, "in "+a.dir())))
 			})
 		},
 	}

@@ -19,10 +19,7 @@ func (a *app) otherOwner() (uid, gid int, found bool) {
 	if err != nil || os.Geteuid() != 0 {
 		return 0, 0, false
 	}
-	stat, ok := info.Sys().(*syscall.Stat_t)
-	if !ok {
-		return 0, 0, false
-	}
+	stat := info.Sys().(*syscall.Stat_t)
 	return int(stat.Uid), int(stat.Gid), stat.Uid != 0
 }
 

@@ -8,42 +8,33 @@ import (
 	"hearsay/node/admin"
 )
 
-var peopleGroup = group{"Facts, and the people who are rated:", []maker{
-	assessCommand, factsCommand, standingCommand, appealCommand, linkCommand, preferencesCommand, eraseCommand,
-}}
-
 func linkCommand(a *app) *cobra.Command {
-	offer, expires := linkChange(a, &cobra.Command{
+	var request admin.LinkRequest
+	offer := &cobra.Command{
 		Use: "offer JID URL", Short: "Sign a link about an account, and have its home ask the user",
 		Example: "  hearsay link offer user@b.example https://a.example/members/user --expires 90d",
-	}, admin.OfferLink, "The user has been asked. The link is published if they accept it.")
-	offer.Flags().StringVar(expires, "expires", "", "a duration or a date (default: 365d)")
-	withdraw, _ := linkChange(a, &cobra.Command{
+		Args:    takes("JID", "URL"),
+		RunE: calls(a, admin.OfferLink, &request, func(admin.None) {
+			a.say("The user has been asked. The link is published if they accept it.")
+		}, &request.Account, &request.URL),
+	}
+	offer.Flags().StringVar(&request.Expires, "expires", "", "a duration or a date (default: 365d)")
+	withdrawn := func(admin.None) { a.say("The link is withdrawn.") }
+	withdraw := &cobra.Command{
 		Use: "withdraw JID URL", Short: "Take back a link that this node offered, or remove one from its own account",
-		Example: "  hearsay link withdraw user@b.example https://a.example/members/user",
-	}, admin.WithdrawLink, "The link is withdrawn.")
+		Example: "  hearsay link withdraw user@b.example https://a.example/members/user", Args: takes("JID", "URL"),
+		RunE: calls(a, admin.WithdrawLink, &request, withdrawn, &request.Account, &request.URL),
+	}
 	list := subjectCommand(a, &cobra.Command{
 		Use: "list JID", Short: "List the links of one of this node's accounts, and those on offer",
 		Example: "  hearsay link list user@a.example",
 	}, admin.ListLinks, func(links []admin.LinkOffer) {
-		table(a, links, "None.", "STATE|FROM|PROVIDER|UNTIL|URL", func(l admin.LinkOffer) []string {
-			state := words(word{l.Accepted, "shown"}, word{!l.Accepted, "on offer"})
-			return []string{state, l.From.String(), l.Signer.Short(), day(l.Expires, ""), l.URL}
+		table(a, links, "None.", "STATE|FROM|PROVIDER|UNTIL|URL", func(l admin.LinkOffer) []any {
+			state := words(when(l.Accepted, "shown"), when(!l.Accepted, "on offer"))
+			return []any{state, l.From, l.Signer.Short(), day(l.Expires, ""), l.URL}
 		})
 	})
 	return parent("link", "Offer and withdraw links that show with an account's score", offer, withdraw, list)
-}
-
-func linkChange(
-	a *app, cmd *cobra.Command, op admin.Op[admin.LinkRequest, admin.None], done string,
-) (_ *cobra.Command, expires *string) {
-	var request admin.LinkRequest
-	cmd.Args = takes("JID", "URL")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		request.Account, request.URL = args[0], args[1]
-		return call(a, cmd, op, request, func(admin.None) { a.say("%s", done) })
-	}
-	return cmd, &request.Expires
 }
 
 func preferencesCommand(a *app) *cobra.Command {

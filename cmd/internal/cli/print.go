@@ -3,6 +3,7 @@ package cli
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -34,15 +35,10 @@ func clean(text string) string {
 }
 
 func escape(text string, spell func(rune) string) string {
-	steers := func(r rune) bool {
-		return r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
-	}
-	if !strings.ContainsFunc(text, steers) {
-		return text
-	}
 	var safe strings.Builder
+	safe.Grow(len(text))
 	for _, r := range text {
-		if steers(r) {
+		if r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
 			safe.WriteString(spell(r))
 		} else {
 			safe.WriteRune(r)
@@ -62,22 +58,19 @@ func (a *app) note(format string, args ...any) {
 }
 
 // table prints a row for each item under a header such as "NAME|LAST SEEN", or else the line for none.
-func table[Item any](a *app, items []Item, none, header string, rowOf func(Item) []string) {
+func table[Item any](a *app, items []Item, none, header string, rowOf func(Item) []any) {
 	if len(items) == 0 {
 		if none != "" {
 			a.say("%s", none)
 		}
 		return
 	}
-	rows := [][]string{strings.Split(header, "|")}
-	for _, item := range items {
-		rows = append(rows, rowOf(item))
-	}
 	var aligned strings.Builder
 	w := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		for _, cell := range row {
-			_, _ = fmt.Fprint(w, clean(cell), "\t")
+	_, _ = fmt.Fprintln(w, strings.ReplaceAll(header+"|", "|", "\t"))
+	for _, item := range items {
+		for _, cell := range rowOf(item) {
+			_, _ = fmt.Fprint(w, clean(fmt.Sprint(cell)), "\t")
 		}
 		_, _ = fmt.Fprintln(w)
 	}
@@ -121,18 +114,15 @@ func number(n *int) string {
 	return strconv.Itoa(*n)
 }
 
-// words joins the words whose condition holds.
-func words(pairs ...word) string {
-	var kept []string
-	for _, w := range pairs {
-		if w.holds {
-			kept = append(kept, w.text)
-		}
-	}
-	return strings.Join(kept, ", ")
+// words joins those that are not empty.
+func words(all ...string) string {
+	return strings.Join(slices.DeleteFunc(all, func(word string) bool { return word == "" }), ", ")
 }
 
-type word struct {
-	holds bool
-	text  string
+// when gives a word if its condition holds, and otherwise none.
+func when(holds bool, word string) string {
+	if !holds {
+		return ""
+	}
+	return word
 }

@@ -21,16 +21,10 @@ import (
 	"hearsay/trust"
 )
 
-var runningGroup = group{"Running a node:", []maker{
-	demoCommand, initCommand, setupCommand, runCommand, statusCommand, consoleCommand, noticesCommand,
-	auditCommand,
-}}
-
 // setupFlags are the flags that shape a new node, for init and for run.
 type setupFlags struct {
-	domains, admins []string
-	setup           node.Setup
-	xmpp            xmppFlags
+	domains, admins, consumers []string
+	setup                      node.Setup
 }
 
 func (f *setupFlags) register(cmd *cobra.Command) {
@@ -40,30 +34,32 @@ func (f *setupFlags) register(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.setup.Listen, "listen", nil,
 		"a `multiaddr` on which buddies connect (default: port 5275, TCP and QUIC)")
 	flags.StringVar(&f.setup.HTTP, "http", "", "the `host:port` for queries (default: 127.0.0.1:5276)")
-	f.xmpp.register(cmd)
+	flags.StringVar(&f.setup.XMPP.Server, "xmpp-server", "",
+		"the `host:port` at which the XMPP server takes components, such as 127.0.0.1:5347")
+	flags.StringVar(&f.setup.XMPP.JID, "xmpp-jid", "", "the component's `address`, such as hearsay.a.example")
+	flags.StringVar(&f.setup.XMPP.SecretFile, "xmpp-secret-file", "", "a `file` that holds the component's secret")
+	flags.StringArrayVar(&f.consumers, "rtbl-consumer", nil,
+		"the `JID` of a host that gets the block lists; repeat it for several")
 }
 
-func (f *setupFlags) parse() (setup node.Setup, err error) {
-	setup = f.setup
-	if setup.Domains, err = parseAll(f.domains, trust.ParseDomain); err != nil {
-		return setup, fmt.Errorf("--domain: %w", err)
-	}
-	if setup.Admins, err = parseAll(f.admins, trust.ParseAccount); err != nil {
-		return setup, fmt.Errorf("--admin: %w", err)
-	}
-	setup.XMPP, err = f.xmpp.parse()
+func (f *setupFlags) parse() (node.Setup, error) {
+	setup := f.setup
+	err := cmp.Or(
+		parseAll(&setup.Domains, "--domain", f.domains, trust.ParseDomain),
+		parseAll(&setup.Admins, "--admin", f.admins, trust.ParseAccount),
+		parseAll(&setup.XMPP.Consumers, "--rtbl-consumer", f.consumers, trust.ParseSubject))
 	return setup, err
 }
 
-func parseAll(texts []string, parse func(string) (trust.Subject, error)) (subjects []trust.Subject, err error) {
+func parseAll(into *[]trust.Subject, flag string, texts []string, parse func(string) (trust.Subject, error)) error {
 	for _, text := range texts {
 		subject, err := parse(text)
 		if err != nil {
-			return nil, err
+			return fmt.Errorf("%s: %w", flag, err)
 		}
-		subjects = append(subjects, subject)
+		*into = append(*into, subject)
 	}
-	return subjects, nil
+	return nil
 }
 
 func initCommand(a *app) *cobra.Command {
@@ -166,7 +162,8 @@ func (a *app) initIfNeeded(flags *setupFlags) error {
 
 // shapesMore reports whether any flag but --domain was given.
 func (f *setupFlags) shapesMore() bool {
-	return len(f.admins)+len(f.setup.Listen)+len(f.setup.HTTP) > 0 || f.xmpp.given()
+	x := f.setup.XMPP
+	return len(f.admins)+len(f.setup.Listen)+len(f.consumers) > 0 || f.setup.HTTP+x.Server+x.JID+x.SecretFile != ""
 }
 
 // supervise runs a node, reloads it on each hangup, and keeps systemd informed if that started it.

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -41,8 +40,8 @@ FILE, or - for standard input, has an endorsement or a rating on each line:
 
 func (a *app) printSimulated(answers []node.Simulated) error {
 	if !a.json {
-		table(a, answers, "The scenario rates nobody.", "AS|SUBJECT|SCORE|WHY", func(s node.Simulated) []string {
-			return []string{s.As, s.Subject, strconv.Itoa(s.Score), s.Why}
+		table(a, answers, "The scenario rates nobody.", "AS|SUBJECT|SCORE|WHY", func(s node.Simulated) []any {
+			return []any{s.As, s.Subject, s.Score, s.Why}
 		})
 		return nil
 	}

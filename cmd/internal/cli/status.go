@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hearsay/node/admin"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 func statusCommand(a *app) *cobra.Command {
@@ -43,13 +44,35 @@ func (a *app) printStatus(s admin.Status) {
 	}
 }
 
+func (a *app) printXMPP(s *xmppdata.Status) {
+	if s == nil {
+		a.say("xmpp      off")
+		return
+	}
+	state := "not connected"
+	if s.Connected {
+		state = "connected"
+	}
+	a.say("xmpp      %s, %s since %s", s.Address, state, moment(s.Since))
+	if s.Companion != "" {
+		a.say("companion %s", s.Companion)
+	}
+	for _, c := range s.Consumers {
+		if c.Confirmed.IsZero() {
+			a.say("rtbl      %s, not reached yet", c.Address)
+		} else {
+			a.say("rtbl      %s, last reached %s", c.Address, moment(c.Confirmed))
+		}
+	}
+}
+
 func noticesCommand(a *app) *cobra.Command {
 	cmd := bareCommand(a, &cobra.Command{
 		Use: "notices", Short: "List what the node wants its admin to know",
 		Example: "  hearsay notices\n  hearsay notices dismiss 3",
 	}, admin.ListNotices, func(notices []admin.Notice) {
-		table(a, notices, "No notices.", "ID|WHEN|KIND|NOTICE", func(n admin.Notice) []string {
-			return []string{strconv.FormatUint(n.ID, 10), moment(n.At), string(n.Kind), n.Text}
+		table(a, notices, "No notices.", "ID|WHEN|KIND|NOTICE", func(n admin.Notice) []any {
+			return []any{n.ID, moment(n.At), n.Kind, n.Text}
 		})
 	})
 	cmd.AddCommand(&cobra.Command{
@@ -72,7 +95,21 @@ func auditCommand(a *app) *cobra.Command {
 		Example: "  hearsay audit\n  hearsay audit buddy",
 	}
 	return listing(a, cmd, admin.ListAudit, new(admin.Query), "No changes.", "WHEN|WHO|ACTION|TARGET|DETAIL",
-		func(e admin.AuditedAction) []string {
-			return []string{moment(e.At), e.Actor, e.Action, e.Target, e.Detail}
+		func(e admin.AuditedAction) []any {
+			return []any{moment(e.At), e.Actor, e.Action, e.Target, e.Detail}
 		})
+}
+
+func consoleCommand(a *app) *cobra.Command {
+	return bareCommand(a, &cobra.Command{
+		Use: "console", Short: "Print a one-time login link for the web console",
+		Long: `Print a link that logs one browser in to the web console.
+
+The console is on the node's HTTP port, which by default only its own machine can reach.
+From another machine, forward that port first: ssh -L 5276:127.0.0.1:5276 SERVER`,
+		Example: "  hearsay console\n  xdg-open \"$(hearsay console)\"",
+	}, admin.OpenConsole, func(link admin.LoginLink) {
+		a.say("%s", link.URL)
+		a.note("The link works once, until %s. Whoever opens it is this node's admin.", moment(link.Expires))
+	})
 }

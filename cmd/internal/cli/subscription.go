@@ -47,12 +47,11 @@ itself it only limits, unless it is --decisive. It is not passed on to buddies.`
 	}
 	terms := subscriptionFlags(cmd)
 	cmd.Flags().StringVar(&request.Name, "name", "", "the list's name on this node (default: its host)")
-	dryRunFlag(cmd, &request.DryRun)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		request.Source, request.SubscriptionTerms = args[0], terms()
 		return call(a, cmd, admin.AddSubscription, request, a.printSubscription)
 	}
-	return cmd
+	return withDryRun(&request.DryRun, cmd)
 }
 
 func subscriptionSetCommand(a *app) *cobra.Command {
@@ -64,7 +63,6 @@ func subscriptionSetCommand(a *app) *cobra.Command {
 		Args: takes("NAME"),
 	}
 	terms := subscriptionFlags(cmd)
-	dryRunFlag(cmd, &request.DryRun)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		request.Name, request.SubscriptionTerms = args[0], terms()
 		if request.SubscriptionTerms == (admin.SubscriptionTerms{}) {
@@ -72,7 +70,7 @@ func subscriptionSetCommand(a *app) *cobra.Command {
 		}
 		return call(a, cmd, admin.SetSubscription, request, a.printSubscription)
 	}
-	return cmd
+	return withDryRun(&request.DryRun, cmd)
 }
 
 func subscriptionRefreshCommand(a *app) *cobra.Command {
@@ -81,34 +79,25 @@ func subscriptionRefreshCommand(a *app) *cobra.Command {
 		Use: "refresh NAME", Short: "Fetch a list now",
 		Example: "  hearsay subscription refresh rtbl\n  hearsay subscription refresh rtbl --force --dry-run",
 		Args:    takes("NAME"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request.Name = args[0]
-			return call(a, cmd, admin.RefreshSubscription, request, a.printSubscription)
-		},
+		RunE:    calls(a, admin.RefreshSubscription, &request, a.printSubscription, &request.Name),
 	}
 	cmd.Flags().BoolVar(&request.Force, "force", false, "take the list even if it is empty or has shrunk drastically")
-	dryRunFlag(cmd, &request.DryRun)
-	return cmd
+	return withDryRun(&request.DryRun, cmd)
 }
 
 func subscriptionRemoveCommand(a *app) *cobra.Command {
 	var request admin.NameRequest
-	cmd := &cobra.Command{
+	return withDryRun(&request.DryRun, &cobra.Command{
 		Use: "remove NAME", Short: "Unsubscribe, which undoes the list's effect at once",
 		Example: "  hearsay subscription remove rtbl", Args: takes("NAME"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request.Name = args[0]
-			return call(a, cmd, admin.RemoveSubscription, request, func(c admin.SubscriptionChange) {
-				if c.DryRun {
-					a.printListChange(c.ListChange)
-				} else {
-					a.say("Unsubscribed from %s: %s retracted.", c.Name, count(c.Retracted, "entry", "entries"))
-				}
-			})
-		},
-	}
-	dryRunFlag(cmd, &request.DryRun)
-	return cmd
+		RunE: calls(a, admin.RemoveSubscription, &request, func(c admin.SubscriptionChange) {
+			if c.DryRun {
+				a.printListChange(c.ListChange)
+			} else {
+				a.say("Unsubscribed from %s: %s retracted.", c.Name, count(c.Retracted, "entry", "entries"))
+			}
+		}, &request.Name),
+	})
 }
 
 func subscriptionListCommand(a *app) *cobra.Command {
@@ -119,11 +108,11 @@ func subscriptionListCommand(a *app) *cobra.Command {
 	})
 }
 
-func subscriptionRow(s admin.Subscription) []string {
-	state := words(word{!s.Stale, "current"}, word{s.Stale, "stale: " + s.Trouble},
-		word{s.Skipped > 0, strconv.Itoa(s.Skipped) + " skipped"})
-	level := words(word{true, strconv.Itoa(s.Trust)}, word{s.Decisive, "decisive"})
-	return []string{s.Name, s.Source, level, strconv.Itoa(s.Entries), interval(s), moment(s.Fetched), state}
+func subscriptionRow(s admin.Subscription) []any {
+	state := words(when(!s.Stale, "current"), when(s.Stale, "stale: "+s.Trouble),
+		when(s.Skipped > 0, strconv.Itoa(s.Skipped)+" skipped"))
+	level := words(strconv.Itoa(s.Trust), when(s.Decisive, "decisive"))
+	return []any{s.Name, s.Source, level, s.Entries, interval(s), moment(s.Fetched), state}
 }
 
 // interval spells the time between fetches as --every takes it.

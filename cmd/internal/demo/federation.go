@@ -30,9 +30,6 @@ type Server struct {
 // A Federation is three running nodes. Users report at A and B, and C only listens.
 type Federation struct{ A, B, C *Server }
 
-// Servers lists the three.
-func (f Federation) Servers() []*Server { return []*Server{f.A, f.B, f.C} }
-
 // With runs three nodes on free loopback ports, in a temporary folder, for as
 // long as use takes. Nothing of them is left when it returns.
 func With(ctx context.Context, use func(context.Context, Federation) error) (err error) {

@@ -2,66 +2,13 @@ package cli
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"hearsay/node"
 	"hearsay/node/admin"
 	"hearsay/trust"
-	"hearsay/xmppbridge/xmppdata"
 )
-
-// xmppFlags give a new node its connection to the XMPP server.
-type xmppFlags struct {
-	setup     node.XMPPSetup
-	consumers []string
-}
-
-func (f *xmppFlags) register(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	flags.StringVar(&f.setup.Server, "xmpp-server", "",
-		"the `host:port` at which the XMPP server takes components, such as 127.0.0.1:5347")
-	flags.StringVar(&f.setup.JID, "xmpp-jid", "", "the component's `address`, such as hearsay.a.example")
-	flags.StringVar(&f.setup.SecretFile, "xmpp-secret-file", "", "a `file` that holds the component's secret")
-	flags.StringArrayVar(&f.consumers, "rtbl-consumer", nil,
-		"the `JID` of a host that gets the block lists; repeat it for several")
-}
-
-func (f *xmppFlags) given() bool {
-	return f.setup.Server+f.setup.JID+f.setup.SecretFile != "" || len(f.consumers) > 0
-}
-
-func (f *xmppFlags) parse() (setup node.XMPPSetup, err error) {
-	setup = f.setup
-	if setup.Consumers, err = parseAll(f.consumers, trust.ParseSubject); err != nil {
-		return setup, fmt.Errorf("--rtbl-consumer: %w", err)
-	}
-	return setup, nil
-}
-
-func (a *app) printXMPP(s *xmppdata.Status) {
-	if s == nil {
-		a.say("xmpp      off")
-		return
-	}
-	state := "not connected"
-	if s.Connected {
-		state = "connected"
-	}
-	a.say("xmpp      %s, %s since %s", s.Address, state, moment(s.Since))
-	if s.Companion != "" {
-		a.say("companion %s", s.Companion)
-	}
-	for _, c := range s.Consumers {
-		if c.Confirmed.IsZero() {
-			a.say("rtbl      %s, not reached yet", c.Address)
-		} else {
-			a.say("rtbl      %s, last reached %s", c.Address, moment(c.Confirmed))
-		}
-	}
-}
 
 // asDomain tells a domain from a card, even from one that was mangled.
 func asDomain(text string) (trust.Subject, bool) {
@@ -88,28 +35,26 @@ func (a *app) printPairing(p admin.Pairing) {
 }
 
 func buddyApproveCommand(a *app) *cobra.Command {
-	var flags termFlags
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use: "approve DOMAIN", Short: "Make a buddy of a server that has asked",
 		Example: `  hearsay buddy approve a.example --trust 60
   hearsay buddy approve a.example --dry-run`,
 		Args: takes("DOMAIN"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			domain, err := trust.ParseDomain(args[0])
-			if err != nil {
-				return err
-			}
-			request := admin.PairRequest{Domain: domain, BuddyTerms: flags.terms(cmd)}
-			if dryRun {
-				return call(a, cmd, admin.PreviewBuddy, request, a.previewOr(nil))
-			}
-			return call(a, cmd, admin.ApproveBuddy, request, a.printPairing)
-		},
 	}
-	flags.register(cmd)
-	dryRunFlag(cmd, &dryRun)
-	return cmd
+	chosen := buddyFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		domain, err := trust.ParseDomain(args[0])
+		if err != nil {
+			return err
+		}
+		request := admin.PairRequest{Domain: domain, BuddyTerms: chosen()}
+		if dryRun {
+			return call(a, cmd, admin.PreviewBuddy, request, a.previewOr(nil))
+		}
+		return call(a, cmd, admin.ApproveBuddy, request, a.printPairing)
+	}
+	return withDryRun(&dryRun, cmd)
 }
 
 func buddyDeclineCommand(a *app) *cobra.Command {
@@ -137,14 +82,14 @@ func buddyRequestsCommand(a *app) *cobra.Command {
 }
 
 // requestRow spells domains in punycode, since a stranger's may be made to look like a friend's.
-func requestRow(r admin.BuddyRequest) []string {
+func requestRow(r admin.BuddyRequest) []any {
 	if r.Card == nil {
-		return []string{r.Domain.ASCII(), "-", moment(r.Made), "its admin"}
+		return []any{r.Domain.ASCII(), "-", moment(r.Made), "its admin"}
 	}
 	var names []string
 	for _, name := range r.Card.Domains {
 		domain, _ := trust.ParseDomain(name) // The node has checked it.
 		names = append(names, domain.ASCII())
 	}
-	return []string{strings.Join(names, ", "), r.Card.ID.Short(), moment(r.Made), "you"}
+	return []any{strings.Join(names, ", "), r.Card.ID.Short(), moment(r.Made), "you"}
 }
