@@ -18,7 +18,7 @@ import (
 )
 
 // A Passphrase is called when one is needed, and at most once, so it may prompt.
-type Passphrase func() (string, error)
+type Passphrase = vault.Passphrase
 
 // Backup writes an encrypted copy of a node, whether it is running or not.
 // After an error, what was written is of no use.
@@ -26,7 +26,7 @@ func Backup(ctx context.Context, dir string, to io.Writer, ask Passphrase) (admi
 	if err := requireNode(dir); err != nil {
 		return admin.Backup{}, err
 	}
-	sealer, err := vault.NewWriter(to, vault.Backup, vault.DefaultCost(), vault.Passphrase(ask))
+	sealer, err := vault.NewWriter(to, vault.Backup, vault.DefaultCost(), ask)
 	if err != nil {
 		return admin.Backup{}, err
 	}
@@ -101,7 +101,7 @@ func IsBackup(file io.Reader) (bool, error) { return vault.Backup.Begins(file) }
 
 // CheckBackup reads a whole backup, and says what it holds.
 func CheckBackup(ctx context.Context, from io.Reader, ask Passphrase) (admin.Backup, error) {
-	archive, err := vault.NewReader(from, vault.Backup, vault.Passphrase(ask))
+	archive, err := vault.NewReader(from, vault.Backup, ask)
 	if err != nil {
 		return admin.Backup{}, withVaultRemedy(err)
 	}
@@ -114,7 +114,7 @@ func Restore(ctx context.Context, dir string, from io.Reader, ask Passphrase) (a
 	if err := backup.CheckVacant(dir); err != nil {
 		return admin.Backup{}, err
 	}
-	archive, err := vault.NewReader(from, vault.Backup, vault.Passphrase(ask))
+	archive, err := vault.NewReader(from, vault.Backup, ask)
 	if err != nil {
 		return admin.Backup{}, withVaultRemedy(err)
 	}

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 
@@ -26,6 +27,14 @@ type Setup struct {
 	XMPP   XMPPSetup
 }
 
+// XMPPSetup is a new node's connection to its XMPP server. The zero value is none.
+type XMPPSetup struct {
+	// Server is HOST:PORT, and JID is the component's address.
+	Server, JID, SecretFile string
+	// Consumers get the block lists.
+	Consumers []trust.Subject
+}
+
 // ErrExists means that a folder has a node already.
 var ErrExists = errors.New("there is a node already")
 
@@ -33,7 +42,7 @@ var ErrExists = errors.New("there is a node already")
 const tokenFile = "http.token"
 
 // Init makes a node's keys and its commented configuration.
-func Init(dir string, setup Setup) error {
+func Init(dir string, setup Setup) (err error) {
 	path := filepath.Join(dir, config.File)
 	if _, err := os.Stat(path); err == nil {
 		return admin.Hint(fmt.Errorf("%w in %s", ErrExists, dir),
@@ -44,8 +53,12 @@ func Init(dir string, setup Setup) error {
 	if setup.Listen != nil {
 		c.Gossip.Listen = setup.Listen
 	}
-	if err := setup.XMPP.apply(&c.XMPP); err != nil {
-		return err
+	c.XMPP.Server, c.XMPP.JID, c.XMPP.Consumers = setup.XMPP.Server, setup.XMPP.JID, setup.XMPP.Consumers
+	if setup.XMPP.SecretFile != "" {
+		// It was named from the working directory, and the configuration's paths start at the node's.
+		if c.XMPP.SecretFile, err = filepath.Abs(setup.XMPP.SecretFile); err != nil {
+			return err
+		}
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -77,4 +90,32 @@ func ReadCard(dir string) (signing.Card, error) {
 	}
 	key, err := keys.Working(dir)
 	return c.Card(key.ID(), c.Gossip.Listen), err
+}
+
+// A Component is what an XMPP server must know to take a node.
+type Component struct {
+	Domain string `json:"domain"`
+	JID    string `json:"jid"`
+	// Host and Port are where the node expects the server to listen.
+	Host string `json:"host"`
+	Port string `json:"port"`
+	// SecretFile is empty if the node has no component yet. The other fields are then suggestions.
+	SecretFile string `json:"secret_file,omitempty"`
+}
+
+// ReadComponent describes the component of a node that need not be running, or even exist.
+func ReadComponent(dir string) (Component, error) {
+	component := Component{Domain: "a.example", Host: "127.0.0.1", Port: "5347"}
+	c, err := config.Load(dir)
+	switch {
+	case errors.Is(err, os.ErrPermission), errors.Is(err, os.ErrNotExist):
+		err = nil
+	case err == nil:
+		component.Domain, component.JID, component.SecretFile = c.Domains[0].String(), c.XMPP.JID, c.XMPP.SecretFile
+		if c.XMPP.Server != "" {
+			component.Host, component.Port, err = net.SplitHostPort(c.XMPP.Server)
+		}
+	}
+	component.JID = cmp.Or(component.JID, "hearsay."+component.Domain)
+	return component, err
 }

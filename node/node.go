@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -117,7 +118,10 @@ func (n *Node) open(c *config.Config, now func() time.Time) error {
 		return err
 	}
 	n.serveOperations()
-	n.console = n.newConsole()
+	n.console = console.New(console.Options{
+		Node: n.operations.Client(), State: n.parts.Local, Log: n.log,
+		Proxy: func() url.URL { return n.config.Load().HTTP.ConsoleURL.URL },
+	})
 	n.metrics = metrics.New(Version(), n.snapshot)
 	if c.HTTP.Listen != "" {
 		if n.port, err = net.Listen("tcp", c.HTTP.Listen); err != nil {

@@ -56,12 +56,12 @@ func checkRoot(state admin.Keys, root signing.RootKey) error {
 
 // ExportRoot encrypts a root key, as text.
 func ExportRoot(root signing.RootKey, ask Passphrase) ([]byte, error) {
-	return keys.Export(root, vault.DefaultCost(), vault.Passphrase(ask))
+	return keys.Export(root, vault.DefaultCost(), ask)
 }
 
 // ImportRoot decrypts what [ExportRoot] gave.
 func ImportRoot(exported io.Reader, ask Passphrase) (signing.RootKey, error) {
-	root, err := keys.Import(exported, vault.Passphrase(ask))
+	root, err := keys.Import(exported, ask)
 	return root, withVaultRemedy(err)
 }
 

@@ -12,10 +12,10 @@ import (
 	"golang.org/x/net/netutil"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/config"
 	"hearsay/node/internal/console"
 	"hearsay/node/internal/httpapi"
 	"hearsay/node/internal/ops"
-	"hearsay/node/internal/xmpp"
 )
 
 const (
@@ -38,21 +38,13 @@ func (n *Node) serveOperations() {
 
 // routes is what the HTTP port serves.
 func (n *Node) routes() *httpapi.API {
-	token := func() string { return n.config.Load().HTTP.Token }
-	api := httpapi.New(httpapi.Options{Verdicts: n.parts.Verdicts, Now: n.parts.Now, Health: n.store.Err, Token: token})
-	api.ServeStanding(n.operations.Client())
+	api := httpapi.New(httpapi.Options{
+		Verdicts: n.parts.Verdicts, Node: n.operations.Client(), Now: n.parts.Now, Health: n.store.Err,
+		Token: func() string { return n.config.Load().HTTP.Token },
+	})
 	api.Handle("GET /metrics", n.metrics.ServeHTTP)
 	api.Mount(console.Prefix, n.console)
 	return api
-}
-
-func (n *Node) status(ctx context.Context, _ admin.None) (admin.Status, error) {
-	status := ops.Status(n.parts)
-	status.Listen, status.HTTP = append([]string{}, n.listening...), n.httpAddress()
-	status.Warn(n.parts.Subscriptions.Warnings()...)
-	status.XMPP = n.bridge.Status(ctx)
-	status.Warnings = append(status.Warnings, xmpp.Warnings(status.XMPP)...)
-	return status, nil
 }
 
 func (n *Node) httpAddress() string {
@@ -100,4 +92,25 @@ func (n *Node) serve(ctx context.Context, listener net.Listener, handler http.Ha
 		return err
 	}
 	return nil
+}
+
+// openConsole makes a login link.
+func (n *Node) openConsole(context.Context, admin.None) (admin.LoginLink, error) {
+	if n.port == nil {
+		return admin.LoginLink{}, admin.Hint(errors.New("this node has no HTTP port, so it has no console"),
+			`set listen = "127.0.0.1:5276" under [http] in `+config.File+", and restart the node")
+	}
+	return n.console.Invite(n.consoleOrigin()), nil
+}
+
+// consoleOrigin is where a browser finds the HTTP port.
+func (n *Node) consoleOrigin() string {
+	if proxy := n.config.Load().HTTP.ConsoleURL; proxy.Host != "" {
+		return proxy.String()
+	}
+	address := *n.port.Addr().(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		address.IP = net.IPv4(127, 0, 0, 1)
+	}
+	return "http://" + address.String()
 }

@@ -23,14 +23,6 @@ const (
 	Erase  Op[SubjectRequest, Erasure]  = "erase"
 )
 
-// The kinds of notice about appeals.
-const (
-	// NoticeAppeal is about an open appeal, by its ID.
-	NoticeAppeal NoticeKind = "appeal"
-	// NoticeDecision is about a subject for which this node appealed to another.
-	NoticeDecision NoticeKind = "decision"
-)
-
 // What the admin sees in the same form as the people concerned.
 type (
 	// A Standing is what a subject may know about itself.

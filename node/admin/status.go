@@ -67,17 +67,23 @@ type Counts struct {
 // A NoticeKind sorts notices. More may be added.
 type NoticeKind string
 
-// The kinds of notice about feeds and the store.
+// The kinds of notice. The first four are about feeds and the store.
 const (
 	NoticeFork      NoticeKind = "fork"
 	NoticeRecovered NoticeKind = "recovered"
 	NoticeTwin      NoticeKind = "twin"
 	NoticeDamage    NoticeKind = "damage"
+	// NoticeReported is about a buddy's domain, or this server's own room or service, that reports alone would
+	// have limited.
+	NoticeReported NoticeKind = "reported"
+	// NoticeAppeal is about an open appeal, by its ID.
+	NoticeAppeal NoticeKind = "appeal"
+	// NoticeDecision is about a subject for which this node appealed to another.
+	NoticeDecision NoticeKind = "decision"
+	// NoticeBuddyRequest is about a domain, and NoticeSanction about an account. Both come from the XMPP side.
+	NoticeBuddyRequest NoticeKind = "buddy-request"
+	NoticeSanction     NoticeKind = "sanction"
 )
-
-// NoticeReported is about a buddy's domain, or this server's own room or service, that reports alone would
-// have limited.
-const NoticeReported NoticeKind = "reported"
 
 // A Notice is something that the admin should know. It stays until it is dismissed.
 type Notice struct {

@@ -12,12 +12,8 @@ import (
 	"hearsay/signing"
 )
 
-type buddies struct {
-	Records admin.TrackRecords
-}
-
-var buddiesPage = pageOf("buddies", "buddies", func(v *visit) buddies {
-	return buddies{ask(v, admin.GetTrackRecords, admin.None{})}
+var buddiesPage = pageOf("buddies", "buddies", func(v *visit) admin.TrackRecords {
+	return ask(v, admin.GetTrackRecords, admin.None{})
 })
 
 // node finds the node that the request names.

@@ -21,7 +21,7 @@ const Prefix = "/console/"
 
 // Options are what a [Console] is made from.
 type Options struct {
-	// Node performs the operations. Engine is only read from.
+	// Node performs the operations.
 	Node *admin.Client
 	// State has the clock and the settings.
 	State *local.State

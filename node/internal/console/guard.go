@@ -47,7 +47,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header.Set("Cache-Control", "no-store")
 	switch {
 	case !c.answersTo(r):
-		http.Error(w, errWrongHost.Error()+"; "+admin.AsError(errWrongHost).Hint, http.StatusMisdirectedRequest)
+		http.Error(w, admin.AsError(errWrongHost).WithRemedy(), http.StatusMisdirectedRequest)
 	case new(http.CrossOriginProtection).Check(r) != nil:
 		c.turnAway(w, http.StatusForbidden, errForged)
 	default:

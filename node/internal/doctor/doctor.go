@@ -7,9 +7,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"hearsay/node/admin"
@@ -21,11 +21,16 @@ const patience = time.Minute
 
 // Examine checks the node in a folder.
 func Examine(ctx context.Context, dir string) []admin.Check {
-	configuration, found := checkConfig(dir)
-	if !found {
-		return []admin.Check{configuration}
+	path := filepath.Join(dir, config.File)
+	checks := []admin.Check{passed("config", path+" is valid")}
+	if _, err := config.Load(dir); err != nil {
+		const remedy = "run the command as root, or make the folder and all in it belong to the node's user"
+		checks[0] = failedBy("config", err, remedy)
+		if _, err := os.Stat(path); err != nil {
+			return checks // There is no node to look further at.
+		}
 	}
-	checks := append([]admin.Check{configuration}, checkFolder(dir)...)
+	checks = slices.Concat(checks, checkKeys(dir), checkPermissions(dir), []admin.Check{checkDisk(dir)})
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	running, err := admin.Examine.Call(ctx, admin.NewClient(dir), admin.None{})
@@ -38,16 +43,6 @@ func Examine(ctx context.Context, dir string) []admin.Check {
 	}
 	unchecked := "the clock, the buddies and the XMPP server can be checked only while the node runs"
 	return append(checks, down, skipped("links", unchecked))
-}
-
-// checkConfig also reports whether there is a node to look further at.
-func checkConfig(dir string) (_ admin.Check, found bool) {
-	if _, err := config.Load(dir); err != nil {
-		_, unseen := os.Stat(filepath.Join(dir, config.File))
-		const remedy = "run the command as root, or make the folder and all in it belong to the node's user"
-		return failedBy("config", err, remedy), unseen == nil
-	}
-	return passed("config", filepath.Join(dir, config.File)+" is valid"), true
 }
 
 func passed(name, finding string) admin.Check {
@@ -71,5 +66,3 @@ func failedBy(name string, err error, remedy string) admin.Check {
 	failure := admin.AsError(err)
 	return failed(name, failure.Message, cmp.Or(failure.Hint, remedy))
 }
-
-func megabytes(bytes float64) string { return fmt.Sprintf("%.0f MB", bytes/1e6) }

@@ -6,17 +6,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"syscall"
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/backup"
 	"hearsay/node/internal/keys"
 )
-
-func checkFolder(dir string) []admin.Check {
-	return slices.Concat(checkKeys(dir), checkPermissions(dir), []admin.Check{checkDisk(dir)})
-}
 
 func checkKeys(dir string) (checks []admin.Check) {
 	key, keyErr := keys.Working(dir)
@@ -69,12 +64,7 @@ func checkPermissions(dir string) (checks []admin.Check) {
 	return checks
 }
 
-func ownerOf(info fs.FileInfo) uint32 {
-	if stat, ok := info.Sys().(*syscall.Stat_t); ok {
-		return stat.Uid
-	}
-	return 0
-}
+func ownerOf(info fs.FileInfo) uint32 { return info.Sys().(*syscall.Stat_t).Uid }
 
 // foreignFile names a file of the store that is not its owner's. The node's other files are tried by reading them.
 func foreignFile(dir string, owner uint32) (stray string) {
@@ -100,9 +90,10 @@ func checkDisk(dir string) admin.Check {
 		return skipped("disk", err.Error())
 	}
 	free := float64(disk.Bavail) * float64(disk.Bsize)
+	finding := fmt.Sprintf("%.0f MB are free", free/1e6)
 	if free < minFree {
-		return warned("disk", "only "+megabytes(free)+" are free",
+		return warned("disk", "only "+finding,
 			"make room: on a full disk the node answers queries, but takes no changes")
 	}
-	return passed("disk", megabytes(free)+" are free")
+	return passed("disk", finding)
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"hearsay/node/admin"
 	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
@@ -14,6 +15,7 @@ import (
 // Options are what an [API] is made from.
 type Options struct {
 	Verdicts *verdicts.Verdicts
+	Node     *admin.Client
 	Now      func() time.Time
 	// Token returns the bearer token that queries must carry, or "" for none.
 	Token func() string
@@ -33,8 +35,9 @@ func New(o Options) *API {
 	a := &API{Options: o}
 	a.Handle("GET /v1/score/{subject...}", a.score)
 	a.Handle("POST /v1/scores", a.scores)
-	a.Handle("GET /v1/blocked.txt", newTextList(o.Verdicts, trust.Block).ServeHTTP)
-	a.Handle("GET /v1/limited.txt", newTextList(o.Verdicts, trust.Limit).ServeHTTP)
+	a.Handle("GET /v1/standing/{subject...}", a.standing)
+	a.Handle("GET /v1/blocked.txt", (&textList{verdicts: o.Verdicts, verdict: trust.Block}).ServeHTTP)
+	a.Handle("GET /v1/limited.txt", (&textList{verdicts: o.Verdicts, verdict: trust.Limit}).ServeHTTP)
 	a.Handle("GET /v1/repute/{application}/{subject}/{assertion...}", a.reputons)
 	a.route("GET /.well-known/repute-template", a.checkOrigin, a.reputeTemplate)
 	a.route("GET /healthz", a.checkOrigin, a.health)
@@ -82,7 +85,7 @@ type failure struct {
 
 func fail(w http.ResponseWriter, status int, err error) { send(w, status, failure{Error: err.Error()}) }
 
-func send[Body any](w http.ResponseWriter, status int, body Body) {
+func send(w http.ResponseWriter, status int, body any) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // A client that has gone needs no answer.

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 
+	"hearsay/node/admin"
 	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
@@ -29,6 +30,21 @@ func (a *API) score(w http.ResponseWriter, r *http.Request) {
 	sendAppended(w, func(body []byte) []byte {
 		return appendAnswer(body, a.Verdicts.Answer(verdicts.ForAnyone, subject.Ref()))
 	})
+}
+
+// standing gives what the subject itself may see.
+func (a *API) standing(w http.ResponseWriter, r *http.Request) {
+	subject, err := trust.ParseSubject(r.PathValue("subject"))
+	if err != nil {
+		fail(w, http.StatusBadRequest, err)
+		return
+	}
+	result, err := admin.GetStanding.Call(r.Context(), a.Node, admin.SubjectRequest{Subject: subject.String()})
+	if err != nil {
+		fail(w, http.StatusInternalServerError, err)
+		return
+	}
+	send(w, http.StatusOK, result)
 }
 
 type scoresRequest struct {

@@ -31,10 +31,6 @@ type rendering struct {
 	etag string
 }
 
-func newTextList(vs *verdicts.Verdicts, verdict trust.Verdict) *textList {
-	return &textList{verdicts: vs, verdict: verdict}
-}
-
 func (l *textList) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	current, err := l.current(r.Context())
 	if err != nil {

@@ -7,11 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"strings"
 
-	"hearsay/node/internal/safefile"
 	"hearsay/node/internal/textfile"
 	"hearsay/node/internal/vault"
 	"hearsay/signing"
@@ -31,10 +28,8 @@ func Export(root signing.RootKey, cost vault.Cost, ask vault.Passphrase) ([]byte
 		return nil, err
 	}
 	seed := root.Seed()
-	if _, err := w.Write(seed[:]); err != nil {
-		return nil, err
-	}
-	if err := w.Close(); err != nil {
+	_, err = w.Write(seed[:])
+	if err := errors.Join(err, w.Close()); err != nil {
 		return nil, err
 	}
 	title := fmt.Appendf(nil, "The root key of the Hearsay node %s\n", root.ID())
@@ -75,9 +70,4 @@ func unarmour(exported io.Reader) ([]byte, error) {
 		return nil, vault.ErrDamaged
 	}
 	return sealed, nil
-}
-
-// RemoveRoot deletes the root key from a node's folder.
-func RemoveRoot(dir string) error {
-	return errors.Join(os.Remove(filepath.Join(dir, RootFile)), safefile.SyncDir(dir))
 }

@@ -57,6 +57,11 @@ func Root(dir string) (signing.RootKey, error) {
 // SaveRoot writes the root key.
 func SaveRoot(dir string, root signing.RootKey) error { return write(dir, RootFile, root.Seed()) }
 
+// RemoveRoot deletes the root key from a node's folder.
+func RemoveRoot(dir string) error {
+	return errors.Join(os.Remove(filepath.Join(dir, RootFile)), safefile.SyncDir(dir))
+}
+
 // Secret reads the key of pseudonyms.
 func Secret(dir string) (signing.Seed, error) { return read(dir, SecretFile) }
 

@@ -21,9 +21,9 @@ type Snapshot struct {
 	StoreFailing  bool
 }
 
-// Metrics are those of one node.
+// Metrics are those of one node. As a handler, they answer a scrape.
 type Metrics struct {
-	scrape   http.Handler
+	http.Handler
 	requests *prometheus.HistogramVec
 }
 
@@ -42,9 +42,6 @@ func New(version string, snapshot func() Snapshot) *Metrics {
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), requests}
 }
-
-// ServeHTTP answers a scrape.
-func (m *Metrics) ServeHTTP(w http.ResponseWriter, r *http.Request) { m.scrape.ServeHTTP(w, r) }
 
 // Timing counts and times the requests to a handler, by the pattern that its [http.ServeMux] matched.
 func (m *Metrics) Timing(mux http.Handler) http.Handler {
