@@ -5,31 +5,35 @@ import (
 	"fmt"
 )
 
-// Rules are the numbers in the scoring rule. Start from [DefaultRules].
+// Rules are the numbers in the scoring rule, tagged with their keys in the configuration. Start from [DefaultRules].
 type Rules struct {
 	// MaxHops is the most endorsements on a path, the admin's own included.
-	MaxHops int
+	MaxHops int `toml:"max_hops"`
 	// MaxRelayedTrust caps each endorsement after the first.
-	MaxRelayedTrust int
+	MaxRelayedTrust int `toml:"max_relayed_trust"`
 	// MaxRatersPerSource bounds the nodes that are reached through one buddy.
-	MaxRatersPerSource int
+	MaxRatersPerSource int `toml:"max_raters_per_source"`
 	// BlockAt and LimitAt are the highest scores that earn those verdicts.
-	BlockAt, LimitAt int
+	BlockAt int `toml:"block_at"`
+	LimitAt int `toml:"limit_at"`
 
 	// RepeatPoints are what one reporter's first, second and later reports add to
 	// a User Rating. The first is also what a reporter is worth in a score.
-	RepeatPoints []int
+	RepeatPoints []int `toml:"repeat_points"`
 	// LoneReporterPoints caps the points of a subject that only one reporter accuses.
-	LoneReporterPoints int
+	LoneReporterPoints int `toml:"lone_reporter_points"`
 	// NewAccountDays is how long a registered account counts as new.
-	NewAccountDays int
+	NewAccountDays int `toml:"new_account_days"`
 	// LimitAnonymous and LimitNew limit accounts with those affiliations.
-	LimitAnonymous, LimitNew bool
+	LimitAnonymous bool `toml:"limit_anonymous"`
+	LimitNew       bool `toml:"limit_new"`
 
 	// A domain is limited when its contact score is below PoorContactScore on at
 	// least MinContacts first contacts, or when ManyBlockedAccounts of its
 	// accounts that wrote here, and half of those, are blocked. Zero turns either off.
-	PoorContactScore, MinContacts, ManyBlockedAccounts int
+	PoorContactScore    int `toml:"poor_contact_score"`
+	MinContacts         int `toml:"min_contacts"`
+	ManyBlockedAccounts int `toml:"many_blocked_accounts"`
 }
 
 // DefaultRules returns the rule as docs/scoring.md states it.

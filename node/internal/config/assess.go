@@ -45,12 +45,6 @@ type Contacts struct {
 	AppealEvery    Duration `toml:"appeal_every"`
 }
 
-func defaultAssess() Assess { return Assess{Timeout: Duration{30 * time.Second}} }
-
-func defaultContacts() Contacts {
-	return Contacts{CountEvery: Duration{time.Minute}, PostComplaints: true, AppealEvery: Duration{7 * day}}
-}
-
 func (a *Assess) check(dir string) error {
 	var problems []error
 	note := func(key string, err error) {

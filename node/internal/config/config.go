@@ -18,6 +18,7 @@ import (
 	"hearsay/node/internal/when"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // File is the name of the configuration in a node's folder.
@@ -39,30 +40,13 @@ type Config struct {
 	ReportsPerDay      int      `toml:"reports_per_day"`
 	RegistrationClosed bool     `toml:"registration_closed"`
 
-	Gossip  Gossip  `toml:"gossip"`
-	HTTP    HTTP    `toml:"http"`
-	XMPP    XMPP    `toml:"xmpp"`
-	Scoring Scoring `toml:"scoring"`
+	Gossip  Gossip      `toml:"gossip"`
+	HTTP    HTTP        `toml:"http"`
+	XMPP    XMPP        `toml:"xmpp"`
+	Scoring trust.Rules `toml:"scoring"`
 
 	Assess   Assess   `toml:"assess"`
 	Contacts Contacts `toml:"contacts"`
-}
-
-// Scoring is [trust.Rules] with the file's spellings.
-type Scoring struct {
-	MaxHops             int   `toml:"max_hops"`
-	MaxRelayedTrust     int   `toml:"max_relayed_trust"`
-	MaxRatersPerSource  int   `toml:"max_raters_per_source"`
-	BlockAt             int   `toml:"block_at"`
-	LimitAt             int   `toml:"limit_at"`
-	RepeatPoints        []int `toml:"repeat_points"`
-	LoneReporterPoints  int   `toml:"lone_reporter_points"`
-	NewAccountDays      int   `toml:"new_account_days"`
-	LimitAnonymous      bool  `toml:"limit_anonymous"`
-	LimitNew            bool  `toml:"limit_new"`
-	PoorContactScore    int   `toml:"poor_contact_score"`
-	MinContacts         int   `toml:"min_contacts"`
-	ManyBlockedAccounts int   `toml:"many_blocked_accounts"`
 }
 
 // A Duration is written as on the command line: "30d", "2 weeks".
@@ -81,11 +65,16 @@ func Default() Config {
 	return Config{
 		ShareReports: ShareAll, ShareAffiliations: true, ReportsPerDay: 100,
 		OpinionLifetime: Duration{180 * day}, ReportLifetime: Duration{30 * day},
-		Gossip:  Gossip{Listen: listenEverywhere("/ip4/0.0.0.0")},
-		HTTP:    HTTP{Listen: "127.0.0.1:5276"},
-		XMPP:    defaultXMPP(),
-		Scoring: Scoring(trust.DefaultRules()),
-		Assess:  defaultAssess(), Contacts: defaultContacts(),
+		Gossip: Gossip{Listen: listenEverywhere("/ip4/0.0.0.0")},
+		HTTP:   HTTP{Listen: "127.0.0.1:5276"},
+		XMPP: XMPP{
+			ScoreAskers: []Party{{group: users}, {group: buddies}}, AffiliationAskers: []Party{{group: buddies}},
+			AskAffiliations: []Party{{group: buddies}},
+			BlockAlerts:     Pause{10 * time.Minute}, UserRatingAction: xmppdata.SanctionKick,
+		},
+		Scoring:  trust.DefaultRules(),
+		Assess:   Assess{Timeout: Duration{30 * time.Second}},
+		Contacts: Contacts{CountEvery: Duration{time.Minute}, PostComplaints: true, AppealEvery: Duration{7 * day}},
 	}
 }
 
@@ -118,9 +107,8 @@ func Parse(data []byte, dir string) (*Config, error) {
 	if err := toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(&c); err != nil {
 		return nil, locate(err)
 	}
-	rules := trust.Rules(c.Scoring)
 	return &c, errors.Join(c.check(), c.Gossip.check(), c.HTTP.check(dir), c.XMPP.check(dir, c.Domains),
-		c.Assess.check(dir), c.Contacts.check(), rules.Check())
+		c.Assess.check(dir), c.Contacts.check(), c.Scoring.Check())
 }
 
 // locate puts the line into a decoder's error.

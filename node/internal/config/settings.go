@@ -66,7 +66,7 @@ func (s *Settings) IsUnderOwn(subject trust.Subject) bool {
 func (c *Config) Settings(listening []string) *Settings {
 	return &Settings{
 		Domains: c.Domains, Services: c.services(), Admins: c.Admins,
-		Addresses: c.addresses(listening), Contact: c.Contact, Rules: trust.Rules(c.Scoring),
+		Addresses: c.addresses(listening), Contact: c.Contact, Rules: c.Scoring,
 		OpinionLifetime: c.OpinionLifetime.Duration, ReportLifetime: c.ReportLifetime.Duration,
 		ShareReports: c.ShareReports, ReportsPerDay: c.ReportsPerDay, RegistrationClosed: c.RegistrationClosed,
 		ShareAffiliations: c.ShareAffiliations, ShowAdmins: c.ShowAdmins, AllowFollowers: c.Gossip.AllowFollowers,

@@ -2,8 +2,7 @@ package config
 
 import (
 	"bytes"
-	"embed"
-	"io/fs"
+	_ "embed"
 	"net"
 	"strings"
 	"text/template"
@@ -11,10 +10,8 @@ import (
 	"github.com/pelletier/go-toml/v2"
 )
 
-// The commented file is these templates in the order of their names, each given the Config.
-//
-//go:embed template/*.toml
-var templates embed.FS
+//go:embed template.toml
+var fileTemplate string
 
 // ForThisMachine is [Default], listening on IPv6 too if the machine has it.
 func ForThisMachine() Config {
@@ -27,24 +24,13 @@ func ForThisMachine() Config {
 
 // Commented writes a new node's file: what `init` can set, and the other keys as comments with their defaults.
 func (c *Config) Commented() ([]byte, error) {
-	set, err := template.New("").Funcs(template.FuncMap{"toml": tomlValue}).ParseFS(templates, "template/*.toml")
-	if err != nil {
-		return nil, err
-	}
-	parts, err := fs.ReadDir(templates, "template")
+	parsed, err := template.New(File).Funcs(template.FuncMap{"toml": tomlValue}).Parse(fileTemplate)
 	if err != nil {
 		return nil, err
 	}
 	var file bytes.Buffer
-	for i, part := range parts {
-		if i > 0 {
-			file.WriteByte('\n')
-		}
-		if err := set.ExecuteTemplate(&file, part.Name(), c); err != nil {
-			return nil, err
-		}
-	}
-	return file.Bytes(), nil
+	err = parsed.Execute(&file, c)
+	return file.Bytes(), err
 }
 
 // tomlValue spells a value so that it stays one, whatever text it holds.

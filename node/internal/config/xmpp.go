@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"hearsay/trust"
 	"hearsay/xmppbridge/xmppdata"
@@ -28,14 +27,6 @@ type XMPP struct {
 	AskAffiliations   []Party           `toml:"ask_affiliations"`
 	BlockAlerts       Pause             `toml:"block_alerts"`
 	UserRatingAction  xmppdata.Sanction `toml:"user_rating_action"`
-}
-
-func defaultXMPP() XMPP {
-	return XMPP{
-		ScoreAskers: []Party{{group: users}, {group: buddies}}, AffiliationAskers: []Party{{group: buddies}},
-		AskAffiliations: []Party{{group: buddies}},
-		BlockAlerts:     Pause{10 * time.Minute}, UserRatingAction: xmppdata.SanctionKick,
-	}
 }
 
 // The groups that a [Party] can be.
