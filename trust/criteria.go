@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 )
@@ -198,9 +199,9 @@ func (a Assessment) Known() bool {
 func (a Assessment) Trust() int { return max(0, a.Score) }
 
 func (r row) earn(fact Fact) int {
-	sum := 0
+	weighted := 0.0 // A whole number, and far too small to be rounded.
 	for _, score := range fact.Scores {
-		sum += score
+		weighted += float64(r.points * score)
 	}
 	switch {
 	case r.measure == whenMet && fact.Met:
@@ -210,26 +211,10 @@ func (r row) earn(fact Fact) int {
 	case r.measure == whenMet || len(fact.Scores) == 0:
 		return 0
 	case r.measure == sumOfScores:
-		return divideRounded(r.points*sum, 100)
+		return int(math.Round(weighted / 100))
 	case r.measure == meanOfScores:
-		return divideRounded(r.points*sum, 100*len(fact.Scores))
+		return int(math.Round(weighted / float64(100*len(fact.Scores))))
 	default:
-		return divideUp(r.points*sum, 100*len(fact.Scores))
+		return int(math.Ceil(weighted / float64(100*len(fact.Scores))))
 	}
-}
-
-// divideRounded rounds half away from zero. The divisor is positive.
-func divideRounded(n, divisor int) int {
-	if n < 0 {
-		return -divideRounded(-n, divisor)
-	}
-	return (2*n + divisor) / (2 * divisor)
-}
-
-// divideUp rounds toward the greater number. The divisor is positive.
-func divideUp(n, divisor int) int {
-	if n%divisor > 0 {
-		return n/divisor + 1
-	}
-	return n / divisor
 }
