@@ -77,16 +77,8 @@ func (x *Index) HasWildcards() bool { return x.wildcards > 0 }
 // About yields the entries about a subject, in no particular order.
 func (x *Index) About(key signing.Key) iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
-		s := x.find(key)
-		if s == 0 {
-			return
-		}
-		for at := x.subjects.at(s).first; at != 0; {
-			e := x.entries.at(at)
-			at = e.next
-			if !yield(Entry{x, e}) {
-				return
-			}
+		if s := x.find(key); s != 0 {
+			Chain{x, x.subjects.at(s)}.Entries(yield)
 		}
 	}
 }
@@ -164,18 +156,41 @@ type Cursor uint32
 // ScanEntries looks at the next n places for entries, and reports whether there
 // are more. The visitor may remove the entry that it is given.
 func (x *Index) ScanEntries(cursor *Cursor, n int, visit func(Entry)) (more bool) {
-	return x.entries.scan(cursor, n, func(_ uint32, e *entry) {
+	return x.entries.scan(cursor, n, func(e *entry) {
 		if e.layer != 0 {
 			visit(Entry{x, e})
 		}
 	})
 }
 
-// ScanSubjects is [Index.ScanEntries] for subjects.
-func (x *Index) ScanSubjects(cursor *Cursor, n int, visit func(signing.Key, Mark)) (more bool) {
-	return x.subjects.scan(cursor, n, func(_ uint32, s *subject) {
+// A Chain is one subject with its entries. It is good until the index next changes.
+type Chain struct {
+	x *Index
+	s *subject
+}
+
+// ScanChains is [Index.ScanEntries] for subjects. Their entries cost the visitor no probe of the hash table.
+func (x *Index) ScanChains(cursor *Cursor, n int, visit func(Chain)) (more bool) {
+	return x.subjects.scan(cursor, n, func(s *subject) {
 		if s.first != 0 || s.mark != 0 {
-			visit(s.key, s.mark&^staleBit)
+			visit(Chain{x, s})
 		}
 	})
+}
+
+// Key is the subject's key.
+func (c Chain) Key() signing.Key { return c.s.key }
+
+// Mark is the subject's mark.
+func (c Chain) Mark() Mark { return c.s.mark &^ staleBit }
+
+// Entries yields the entries, as [Index.About] does.
+func (c Chain) Entries(yield func(Entry) bool) {
+	for at := c.s.first; at != 0; {
+		e := c.x.entries.at(at)
+		at = e.next
+		if !yield(Entry{c.x, e}) {
+			return
+		}
+	}
 }

@@ -47,10 +47,10 @@ func (s *slab[T]) free(n uint32) {
 }
 
 // scan visits the next n values, freed ones included.
-func (s *slab[T]) scan(cursor *Cursor, n int, visit func(uint32, *T)) (more bool) {
+func (s *slab[T]) scan(cursor *Cursor, n int, visit func(*T)) (more bool) {
 	for ; n > 0 && uint32(*cursor) < s.last; n-- {
 		*cursor++
-		visit(uint32(*cursor), s.at(uint32(*cursor)))
+		visit(s.at(uint32(*cursor)))
 	}
 	return uint32(*cursor) < s.last
 }

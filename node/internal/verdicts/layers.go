@@ -87,9 +87,9 @@ func (vs *Verdicts) scanEntries(hold func(func()), visit func(index.Entry)) {
 }
 
 // scanSubjects is [Verdicts.scanEntries] for subjects.
-func (vs *Verdicts) scanSubjects(hold func(func()), visit func(signing.Key, index.Mark)) {
+func (vs *Verdicts) scanSubjects(hold func(func()), visit func(index.Chain)) {
 	var cursor index.Cursor
 	for more := true; more; {
-		hold(func() { more = vs.index.ScanSubjects(&cursor, stride, visit) })
+		hold(func() { more = vs.index.ScanChains(&cursor, stride, visit) })
 	}
 }

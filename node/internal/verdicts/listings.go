@@ -239,7 +239,7 @@ func (vs *Verdicts) touchAll() {
 		}
 	})
 	defer vs.update(vs.listingsCaughtUp)
-	vs.scanSubjects(vs.update, func(key signing.Key, _ index.Mark) { vs.index.Touch(key) })
+	vs.scanSubjects(vs.update, func(c index.Chain) { vs.index.Touch(c.Key()) })
 }
 
 // touchAcquaintances has those on some domains listed again.

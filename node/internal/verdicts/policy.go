@@ -165,16 +165,16 @@ func (vs *Verdicts) Preview(p Policy, visit func(Shift)) {
 	was, would := Reader{vs, before}.newJudge(now), Reader{vs, after}.newJudge(now)
 	defer was.release()
 	defer would.release()
-	vs.scanSubjects(vs.read, func(key signing.Key, mark index.Mark) {
-		affected := homesMoved && mark != 0 // A mark may rest on an affiliation, which is in no layer.
-		for entry := range vs.index.About(key) {
+	vs.scanSubjects(vs.read, func(c index.Chain) {
+		affected := homesMoved && c.Mark() != 0 // A mark may rest on an affiliation, which is in no layer.
+		for entry := range c.Entries {
 			affected = affected || changed[entry.Layer()]
 		}
 		if !affected {
 			return
 		}
-		ref := would.Identify(key)
-		if known := was.Identify(key); ref.Subject.IsZero() && !known.Domain().IsZero() {
+		ref := would.Identify(c.Key())
+		if known := was.Identify(c.Key()); ref.Subject.IsZero() && !known.Domain().IsZero() {
 			ref = known
 		}
 		from, to := was.decideWhole(ForAdmin, ref), would.decideWhole(ForAdmin, ref)

@@ -25,7 +25,7 @@ func (vs *Verdicts) Read(look func(Reader)) {
 
 // EachSubject visits every subject, in no order.
 func (vs *Verdicts) EachSubject(visit func(Reader, signing.Key)) {
-	vs.scanSubjects(vs.read, func(key signing.Key, _ index.Mark) { visit(vs.reader(), key) })
+	vs.scanSubjects(vs.read, func(c index.Chain) { visit(vs.reader(), c.Key()) })
 }
 
 // EachEntry visits every rating in every layer, in no order.

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"hearsay/node/internal/index"
-	"hearsay/signing"
 	"hearsay/trust"
 )
 
@@ -50,9 +49,9 @@ func (vs *Verdicts) SettleBriefly(ctx context.Context) error {
 }
 
 func (vs *Verdicts) eachListing(visit func(trust.Listing)) {
-	vs.scanSubjects(vs.read, func(key signing.Key, mark index.Mark) {
-		if p := placeOf(mark); p.listed() {
-			visit(trust.Listing{Ref: vs.reader().Identify(key), Verdict: p.verdict, Shield: p.shield})
+	vs.scanSubjects(vs.read, func(c index.Chain) {
+		if p := placeOf(c.Mark()); p.listed() {
+			visit(trust.Listing{Ref: vs.reader().Identify(c.Key()), Verdict: p.verdict, Shield: p.shield})
 		}
 	})
 }
