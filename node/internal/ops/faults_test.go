@@ -35,12 +35,12 @@ func newFaulty(t *testing.T, w *world, step store.Step) *faulty {
 func (f *faulty) open() {
 	_ = f.options.Store.Close() // It may repeat the disk's error.
 	var err error
-	f.options.Store, err = store.Open(f.dir, store.WithFaults(func(step store.Step) error {
+	f.options.Store, err = store.OpenWithFaults(f.dir, func(step store.Step) error {
 		if step == f.step && f.failing.Load() {
 			return errDisk
 		}
 		return nil
-	}))
+	})
 	f.ok(err)
 	if damage := f.options.Store.Damage(); damage != nil {
 		f.w.t.Fatalf("the store has damage: %+v", damage)

@@ -76,8 +76,7 @@ func (c *checksums) adopt(next checksums) (replaced bool) {
 
 // differences names the tables that do not add up to another summary.
 func (s summary) differences(other summary) []string {
-	names := slices.Sorted(maps.Keys(s.Tables))
-	names = slices.AppendSeq(names, maps.Keys(other.Tables))
+	names := slices.AppendSeq(slices.Collect(maps.Keys(s.Tables)), maps.Keys(other.Tables))
 	slices.Sort(names)
 	agree := func(name string) bool { return s.Tables[name] == other.Tables[name] }
 	return slices.DeleteFunc(slices.Compact(names), agree)

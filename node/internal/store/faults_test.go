@@ -61,7 +61,7 @@ type faulty struct {
 
 func newFaulty(t *testing.T) *faulty {
 	f := &faulty{t: t, want: map[int]string{}}
-	f.Store, f.notes = openNotes(t, t.TempDir(), WithFaults(f.fault))
+	f.Store, f.notes = openFaultyNotes(t, t.TempDir(), f.fault)
 	t.Cleanup(func() { f.Close() })
 	check(t, errors.Join(f.put(1), f.put(2)))
 	return f

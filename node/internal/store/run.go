@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/syndtr/goleveldb/leveldb"
+	"github.com/syndtr/goleveldb/leveldb/iterator"
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
@@ -21,24 +22,6 @@ var ErrMissing = errors.New("a part is missing from the store")
 var Stop = errors.New("stop") //nolint:staticcheck // A signal, like fs.SkipAll.
 
 func (r Run) key(index uint64) []byte { return fmt.Appendf(nil, "%s%016x/%016x", runPrefix, r, index) }
-
-func parseBlobKey(key []byte) (run Run, index uint64, err error) {
-	if _, err = fmt.Sscanf(string(key), runPrefix+"%16x/%16x", &run, &index); err != nil {
-		err = fmt.Errorf("the store's key %q: %w", key, err)
-	}
-	return run, index, err
-}
-
-func (s *Store) findLastRun() error {
-	it := s.db.NewIterator(util.BytesPrefix([]byte(runPrefix)), nil)
-	defer it.Release()
-	if !it.Last() {
-		return it.Error()
-	}
-	run, _, err := parseBlobKey(it.Key())
-	s.lastRun.Store(uint64(run))
-	return err
-}
 
 // NewRun names a run that is not in use.
 func (s *Store) NewRun() Run { return Run(s.lastRun.Add(1)) }
@@ -81,7 +64,7 @@ func (s *Store) KeepRuns(lengths map[Run]uint64) error {
 	}
 	all := util.BytesPrefix([]byte(runPrefix))
 	for start := all.Start; ; {
-		run, found, err := s.firstRun(&util.Range{Start: start, Limit: all.Limit})
+		run, found, err := s.seekRun(&util.Range{Start: start, Limit: all.Limit}, iterator.Iterator.First)
 		if err != nil || !found {
 			return err
 		}
@@ -92,15 +75,18 @@ func (s *Store) KeepRuns(lengths map[Run]uint64) error {
 	}
 }
 
-func (s *Store) firstRun(keys *util.Range) (run Run, found bool, err error) {
+// seekRun gives the run of the blob that seek finds among the keys.
+func (s *Store) seekRun(keys *util.Range, seek func(iterator.Iterator) bool) (run Run, found bool, err error) {
 	s.using.RLock()
 	defer s.using.RUnlock()
 	it := s.db.NewIterator(keys, nil)
 	defer it.Release()
-	if !it.First() {
+	if !seek(it) {
 		return 0, false, it.Error()
 	}
-	run, _, err = parseBlobKey(it.Key())
+	if _, err = fmt.Sscanf(string(it.Key()), runPrefix+"%16x/%16x", &run, new(uint64)); err != nil {
+		err = fmt.Errorf("the store's key %q: %w", it.Key(), err)
+	}
 	return run, true, err
 }
 

@@ -142,14 +142,11 @@ func (f *finds) save(path string) error {
 	if err != nil {
 		return err
 	}
-	for keys := range slices.Chunk(slices.Sorted(maps.Keys(f.versions)), 64) {
-		var batch leveldb.Batch
-		for _, key := range keys {
-			if value := f.versions[key].value; value != nil {
-				batch.Put([]byte(key), value)
-			}
+	loader := Loader{db: db}
+	for _, key := range slices.Sorted(maps.Keys(f.versions)) {
+		if value := f.versions[key].value; value != nil {
+			err = errors.Join(err, loader.Put([]byte(key), value))
 		}
-		err = errors.Join(err, db.Write(&batch, synced))
 	}
-	return errors.Join(err, db.Close())
+	return errors.Join(err, loader.Close())
 }

@@ -25,6 +25,7 @@ import (
 
 	"github.com/syndtr/goleveldb/leveldb"
 	leveldberrors "github.com/syndtr/goleveldb/leveldb/errors"
+	"github.com/syndtr/goleveldb/leveldb/iterator"
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
@@ -63,19 +64,13 @@ type Store struct {
 	damage     *Damage
 }
 
-// An Option changes how a store is opened.
-type Option func(*Store)
-
-// WithFaults lets a test make the writes and syncs of a store on disk fail.
-func WithFaults(faults Faults) Option { return func(s *Store) { s.faults = faults } }
-
 // Open opens the store in dir, or makes one. With no dir it is kept in memory.
 // A damaged store opens with whatever can be read of it; see [Store.Damage].
-func Open(dir string, options ...Option) (*Store, error) {
-	s := &Store{dir: dir, sums: newChecksums()}
-	for _, apply := range options {
-		apply(s)
-	}
+func Open(dir string) (*Store, error) { return OpenWithFaults(dir, nil) }
+
+// OpenWithFaults lets a test make the writes and syncs of a store on disk fail.
+func OpenWithFaults(dir string, faults Faults) (*Store, error) {
+	s := &Store{dir: dir, faults: faults, sums: newChecksums()}
 	s.oldRuns.Store(true)
 	if err := s.open(); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -103,7 +98,9 @@ func (s *Store) open() (err error) {
 	if err != nil {
 		return fmt.Errorf("opening the store: %w", err)
 	}
-	return errors.Join(s.begin(), s.findLastRun())
+	last, _, err := s.seekRun(util.BytesPrefix([]byte(runPrefix)), iterator.Iterator.Last)
+	s.lastRun.Store(uint64(last))
+	return errors.Join(s.begin(), err)
 }
 
 // begin writes the version, and any damage with the summary that it left.

@@ -19,9 +19,14 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func openNotes(t *testing.T, dir string, options ...Option) (*Store, *Table[int, string]) {
+func openNotes(t *testing.T, dir string) (*Store, *Table[int, string]) {
 	t.Helper()
-	s, err := Open(dir, options...)
+	return openFaultyNotes(t, dir, nil)
+}
+
+func openFaultyNotes(t *testing.T, dir string, faults Faults) (*Store, *Table[int, string]) {
+	t.Helper()
+	s, err := OpenWithFaults(dir, faults)
 	check(t, err)
 	notes := new(Table[int, string])
 	err = notes.Open(s, "notes")

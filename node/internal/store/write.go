@@ -79,18 +79,14 @@ func (s *Store) write(w *Write, next summary) error {
 		batch.Put(blob.key, blob.value)
 	}
 	for _, record := range w.records {
-		record.addTo(&batch)
+		if record.value == nil {
+			batch.Delete(record.key)
+		} else {
+			batch.Put(record.key, record.value)
+		}
 	}
 	putJSON(&batch, summaryKey, next)
 	return s.db.Write(&batch, synced)
-}
-
-func (p pair) addTo(batch *leveldb.Batch) {
-	if p.value == nil {
-		batch.Delete(p.key)
-	} else {
-		batch.Put(p.key, p.value)
-	}
 }
 
 // recover opens LevelDB again after a failure, since the file that failed takes no more.
