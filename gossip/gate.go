@@ -22,8 +22,6 @@ type route struct {
 	address string
 }
 
-func newGate() *gate { return &gate{dials: map[route]int{}} }
-
 // open lets a peer be dialled at some addresses, until shut is called.
 func (g *gate) open(id peer.ID, addresses []multiaddr.Multiaddr) (shut func()) {
 	g.count(id, addresses, +1)

@@ -13,11 +13,11 @@ package gossip
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/binary"
 	"io"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -142,7 +142,8 @@ type Mesh struct {
 	// workers are the diallers and the accepted connections.
 	workers sync.WaitGroup
 	// unsettled wakes the review of intakes.
-	unsettled wake.Signal
+	unsettled      wake.Signal
+	sent, received atomic.Uint64
 
 	mu         sync.Mutex
 	links      map[signing.NodeID]*link
@@ -154,7 +155,6 @@ type Mesh struct {
 	behind map[*intake]struct{}
 	// greeting counts the strangers that have yet to say hello.
 	greeting int
-	traffic  traffic
 }
 
 // New makes a mesh, which does nothing until it is run.
@@ -162,10 +162,8 @@ func New(config Config) *Mesh {
 	if config.Open == nil {
 		config.Open = signing.Open
 	}
-	var session [8]byte
-	_, _ = rand.Read(session[:]) // Documented never to fail.
 	return &Mesh{
-		config: config, session: binary.BigEndian.Uint64(session[:]), unsettled: wake.NewSignal(),
+		config: config, session: rand.Uint64(), unsettled: wake.NewSignal(),
 		links: map[signing.NodeID]*link{}, diallers: map[signing.NodeID]*dialler{},
 		intakes: map[signing.FeedID]*intake{}, byHandle: map[handle]*intake{}, behind: map[*intake]struct{}{},
 	}

@@ -157,11 +157,11 @@ func (l *link) noteHead(in *intake, head signing.Head) {
 
 func (l *link) hearPush(p *push) error {
 	m := l.mesh
-	in := l.startAdmitting(p.Handle)
+	in, id, cursor := l.startAdmitting(p.Handle)
 	if in == nil {
 		return nil // It was on its way when the node stopped pulling.
 	}
-	batches, err := m.openPush(in.id, p)
+	batches, err := m.openPush(id, p)
 	var refusal error
 	if err == nil {
 		refusal = m.config.Feeds.Admit(l.peer.Root, batches, p.Last)
@@ -169,31 +169,25 @@ func (l *link) hearPush(p *push) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	in.admitting--
-	if err == nil && m.byHandle[p.Handle] == in.intake && in.sources[l] != nil {
-		l.notePush(in, batches[len(batches)-1].Head(), p.Last, refusal)
-		m.steer(in.intake)
+	if err == nil && m.byHandle[p.Handle] == in && in.sources[l] != nil {
+		l.notePush(in, cursor, batches[len(batches)-1].Head(), p.Last, refusal)
+		m.steer(in)
 	}
 	return err
 }
 
-// An admission is an intake as it was when a push arrived.
-type admission struct {
-	*intake
-	id     signing.FeedID
-	cursor signing.Head
-}
-
-func (l *link) startAdmitting(h handle) *admission {
+// startAdmitting finds the intake that a push is for, with its feed and its cursor as they are now.
+func (l *link) startAdmitting(h handle) (in *intake, id signing.FeedID, cursor signing.Head) {
 	m := l.mesh
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	in := m.byHandle[h]
+	in = m.byHandle[h]
 	if in == nil || in.pulled != l {
-		return nil
+		return nil, id, cursor
 	}
 	in.admitting++
-	cursor, _ := m.lacks(in, l)
-	return &admission{in, in.want.ID, cursor}
+	cursor, _ = m.lacks(in, l)
+	return in, in.want.ID, cursor
 }
 
 func (m *Mesh) openPush(id signing.FeedID, p *push) ([]*signing.Batch, error) {
@@ -212,14 +206,14 @@ func (m *Mesh) openPush(id signing.FeedID, p *push) ([]*signing.Batch, error) {
 	return batches, nil
 }
 
-func (l *link) notePush(in *admission, reached signing.Head, last bool, refusal error) {
+func (l *link) notePush(in *intake, before, reached signing.Head, last bool, refusal error) {
 	m, s, now := l.mesh, in.sources[l], time.Now()
 	if last || reached.Compare(s.head.Position) > 0 {
-		l.noteHead(in.intake, reached)
+		l.noteHead(in, reached)
 	}
 	if refusal != nil {
 		if s.trouble == nil || s.trouble.Error() != refusal.Error() {
-			m.config.Log.Warn("refused batches", "feed", in.id, "peer", l.peer.Root.Short(), "cause", refusal)
+			m.config.Log.Warn("refused batches", "feed", in.want.ID, "peer", l.peer.Root.Short(), "cause", refusal)
 		}
 		s.letDown(now, refusal)
 		if in.pulled == l {
@@ -228,7 +222,7 @@ func (l *link) notePush(in *admission, reached signing.Head, last bool, refusal 
 		return
 	}
 	// Replaying what the node has is no progress.
-	if cursor, _ := m.lacks(in.intake, l); cursor != in.cursor {
+	if cursor, _ := m.lacks(in, l); cursor != before {
 		in.progress, l.gained, s.doubt, s.doubted, s.trouble = now, now, 0, time.Time{}, nil
 	}
 }

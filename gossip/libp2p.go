@@ -49,7 +49,7 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	gate := newGate()
+	gate := &gate{dials: map[route]int{}}
 	inner, err := libp2p.New(
 		libp2p.Identity(identity), libp2p.NoListenAddrs, libp2p.UserAgent("hearsay"), libp2p.ConnectionGater(gate),
 		// With port reuse, a second node could listen on a taken port and get half its peers.
@@ -68,22 +68,18 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 		accepted: make(chan Conn), closed: make(chan struct{}),
 	}
 	inner.SetStreamHandler(protocolID, h.handOver)
+	// One at a time, because libp2p is content if any of several addresses works.
 	for _, address := range addresses {
-		if err := h.listen(address); err != nil {
+		parsed, err := internet.ParseAddress(address)
+		if err == nil {
+			err = inner.Network().Listen(parsed)
+		}
+		if err != nil {
 			return nil, errors.Join(fmt.Errorf("listening on %s: %w", address, err), inner.Close())
 		}
 	}
 	h.sweeper.Go(h.sweep)
 	return h, nil
-}
-
-// listen takes one address at a time, because libp2p is content if any of several works.
-func (h *Host) listen(address string) error {
-	parsed, err := internet.ParseAddress(address)
-	if err != nil {
-		return err
-	}
-	return h.host.Network().Listen(parsed)
 }
 
 // Certificate is for the key that the host authenticates with.
@@ -180,13 +176,12 @@ func (h *Host) dial(ctx context.Context, id peer.ID, targets []multiaddr.Multiad
 
 // sweep closes the connections that have had their time and carry no link.
 func (h *Host) sweep() {
-	tick := time.NewTicker(helloTimeout / 2)
-	defer tick.Stop()
+	tick := time.Tick(helloTimeout / 2)
 	for {
 		select {
 		case <-h.closed:
 			return
-		case <-tick.C:
+		case <-tick:
 		}
 		for _, conn := range h.host.Network().Conns() {
 			if time.Since(conn.Stat().Opened) > helloTimeout {

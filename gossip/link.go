@@ -102,7 +102,7 @@ func (l *link) read(timeout time.Duration, limit int) (*frame, error) {
 	}
 	l.busy.Store(true)
 	f, size, err := readFrame(l.in, limit)
-	l.mesh.traffic.received.Add(uint64(size))
+	l.mesh.received.Add(uint64(size))
 	return f, err
 }
 
@@ -112,7 +112,7 @@ func (l *link) write(timeout time.Duration, f *frame) error {
 		return err
 	}
 	n, err := l.conn.Write(data)
-	l.mesh.traffic.sent.Add(uint64(n))
+	l.mesh.sent.Add(uint64(n))
 	return err
 }
 

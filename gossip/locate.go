@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
@@ -37,21 +38,15 @@ type target struct {
 // counts: a card with one port of a private machine does not open the others. If anything
 // was left out, leftOut says why.
 func (l locator) locate(ctx context.Context, buddy Buddy) (addresses []multiaddr.Multiaddr, leftOut error) {
-	for _, text := range buddy.Addresses {
-		targets, err := l.resolve(ctx, text)
-		leftOut = cmp.Or(leftOut, err)
-		for _, t := range targets {
-			addresses = append(addresses, t.address)
-		}
-	}
-	for _, text := range buddy.Announced {
-		if slices.Contains(buddy.Addresses, text) {
+	for i, text := range slices.Concat(buddy.Addresses, buddy.Announced) {
+		onCard := i < len(buddy.Addresses)
+		if !onCard && slices.Contains(buddy.Addresses, text) {
 			continue
 		}
 		targets, err := l.resolve(ctx, text)
 		leftOut = cmp.Or(leftOut, err)
 		for _, t := range targets {
-			if l.isPublic(t.ip) {
+			if onCard || l.isPublic(t.ip) {
 				addresses = append(addresses, t.address)
 			} else if !multiaddr.Contains(addresses, t.address) {
 				leftOut = fmt.Errorf("its profile leads to %s, which is %w", t.address, ErrNotOnCard)
@@ -83,15 +78,9 @@ func (l locator) resolve(ctx context.Context, text string) (targets []target, er
 }
 
 func (l locator) ipsOf(ctx context.Context, host *multiaddr.Component) ([]netip.Addr, error) {
-	switch host.Code() {
-	case multiaddr.P_DNS:
-		return l.lookUp(ctx, "ip", host.Value())
-	case multiaddr.P_DNS4:
-		return l.lookUp(ctx, "ip4", host.Value())
-	case multiaddr.P_DNS6:
-		return l.lookUp(ctx, "ip6", host.Value())
-	default:
-		ip, err := netip.ParseAddr(host.Value())
-		return []netip.Addr{ip}, err
+	if version, isName := strings.CutPrefix(host.Protocol().Name, "dns"); isName {
+		return l.lookUp(ctx, "ip"+version, host.Value())
 	}
+	ip, err := netip.ParseAddr(host.Value())
+	return []netip.Addr{ip}, err
 }

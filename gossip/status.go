@@ -1,13 +1,10 @@
 package gossip
 
 import (
-	"sync/atomic"
 	"time"
 
 	"hearsay/signing"
 )
-
-type traffic struct{ sent, received atomic.Uint64 }
 
 // Status is a mesh at one moment.
 type Status struct {
@@ -38,7 +35,7 @@ func (m *Mesh) Status() Status {
 	defer m.mu.Unlock()
 	status := Status{
 		Links: map[signing.NodeID]LinkStatus{}, Followers: m.followers(),
-		Sent: m.traffic.sent.Load(), Received: m.traffic.received.Load(),
+		Sent: m.sent.Load(), Received: m.received.Load(),
 	}
 	for id, d := range m.diallers {
 		if l := m.links[id]; l != nil {

@@ -48,8 +48,7 @@ func (id *NodeID) UnmarshalText(text []byte) (err error) {
 type Seed [ed25519.SeedSize]byte
 
 // NewSeed returns a random seed.
-func NewSeed() Seed {
-	var seed Seed
+func NewSeed() (seed Seed) {
 	_, _ = rand.Read(seed[:]) // Documented never to fail.
 	return seed
 }

@@ -198,27 +198,18 @@ func decodeWire(data []byte) (s Statement, err error) {
 	case wire.Kind != KindProfile:
 		return Statement{}, errors.New("the statement has neither a name nor a key")
 	}
-	if !wire.Retracted {
-		s.Body, err = decodeBody(wire.Kind, wire.Body)
+	if decode, known := bodyDecoders[wire.Kind]; known && !wire.Retracted {
+		s.Body, err = decode(wire.Body)
 	}
 	return s, err
 }
 
-func decodeBody(kind Kind, data []byte) (Body, error) {
-	switch kind {
-	case KindProfile:
-		return decodeAs[Profile](data)
-	case KindEndorsement:
-		return decodeAs[Endorsement](data)
-	case KindRating:
-		return decodeAs[Rating](data)
-	case KindAffiliation:
-		return decodeAs[Affiliation](data)
-	case KindLinks:
-		return decodeAs[Links](data)
-	default:
-		return nil, fmt.Errorf("unknown kind %d", kind)
-	}
+var bodyDecoders = map[Kind]func([]byte) (Body, error){
+	KindProfile:     decodeAs[Profile],
+	KindEndorsement: decodeAs[Endorsement],
+	KindRating:      decodeAs[Rating],
+	KindAffiliation: decodeAs[Affiliation],
+	KindLinks:       decodeAs[Links],
 }
 
 func decodeAs[B Body](data []byte) (Body, error) {
