@@ -71,7 +71,8 @@ func Parse(data []byte) (List, error) {
 	if err != nil {
 		return List{}, fmt.Errorf("%w: %w", ErrNotAList, err)
 	}
-	b := newBuilder(strings.Count(text, "\n") + 1)
+	room := min(strings.Count(text, "\n")+1, MaxEntries)
+	b := &builder{List: List{Entries: make([]Entry, 0, room)}, places: make(map[trust.Subject]int32, room)}
 	switch start := afterComments(text); {
 	case strings.TrimSpace(text) == "":
 		err = fmt.Errorf("%w: it is empty", ErrNotAList)
@@ -112,11 +113,6 @@ type builder struct {
 	headed bool
 	// Rows mostly repeat the comment before, and can then share its memory.
 	lastComment, lastReason string
-}
-
-func newBuilder(lines int) *builder {
-	room := min(lines, MaxEntries)
-	return &builder{List: List{Entries: make([]Entry, 0, room)}, places: make(map[trust.Subject]int32, room)}
 }
 
 // add takes in one record, or says why it is bad.

@@ -65,10 +65,15 @@ func readObject(text string) ([]member, error) {
 		if err == nil {
 			m.value, err = readValue(decoder)
 		}
-		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		_, broken := errors.AsType[*json.SyntaxError](err)
+		switch {
+		case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 			return nil, errors.New("it ends before its JSON object does")
-		} else if err != nil {
-			return nil, fmt.Errorf("line %d: %w", line(), explain(err))
+		case broken: // The decoder's words say what it met, and not what to do.
+			return nil, fmt.Errorf("line %d: %w (JSON has no comments, no comma before a closing bracket, "+
+				"and text only in straight quotes)", line(), err)
+		case err != nil:
+			return nil, fmt.Errorf("line %d: %w", line(), err)
 		}
 		members = append(members, m)
 		if len(members) > maxMembers {
@@ -79,15 +84,6 @@ func readObject(text string) ([]member, error) {
 		return nil, fmt.Errorf("line %d: something follows the JSON object, and a file is about one subject", line())
 	}
 	return members, nil
-}
-
-// explain adds to the decoder's words, which say what it met and not what to do.
-func explain(err error) error {
-	if _, broken := errors.AsType[*json.SyntaxError](err); broken {
-		return fmt.Errorf(
-			"%w (JSON has no comments, no comma before a closing bracket, and text only in straight quotes)", err)
-	}
-	return err
 }
 
 // maxMembers bounds the errors that a file of some other sort earns.

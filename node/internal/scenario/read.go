@@ -12,12 +12,10 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"hearsay/node/admin"
 	"hearsay/node/internal/textfile"
 	"hearsay/trust"
 )
-
-// defaultTrust is that of `buddy add`.
-const defaultTrust = 50
 
 // A Scenario is who endorses whom, and who says what about which subject.
 type Scenario struct {
@@ -117,7 +115,7 @@ func (s *Scenario) add(l line) error {
 }
 
 func (s *Scenario) endorse(l line) error {
-	from, to, e := string(l.From), string(l.Endorse), endorsement{defaultTrust, l.Decisive}
+	from, to, e := string(l.From), string(l.Endorse), endorsement{admin.DefaultTrust, l.Decisive}
 	if err := setNumber(&e.trust, "trust", l.Trust, 0); err != nil {
 		return err
 	}

@@ -98,5 +98,3 @@ func (s *Subscriptions) deliver(ctx context.Context, sub subscription, d deliver
 	}
 	return err == nil
 }
-
-// pause reports whether ctx outlasted the wait.

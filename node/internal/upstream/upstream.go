@@ -168,13 +168,13 @@ func (s *Subscriptions) conclude(
 	if trouble == nil && !o.force {
 		trouble = sub.checkSize(d)
 	}
-	if trouble == nil {
-		if !d.unchanged {
-			return s.replace(ctx, sub.took(d, s.state.Now()), d.entries, o)
-		}
-		sub = sub.took(d, s.state.Now())
-	} else {
+	switch {
+	case trouble != nil:
 		sub.Checked, sub.Trouble = s.state.Now().UTC(), trouble.Error()
+	case d.unchanged:
+		sub = sub.took(d, s.state.Now())
+	default:
+		return s.replace(ctx, sub.took(d, s.state.Now()), d.entries, o)
 	}
 	result := admin.SubscriptionChange{
 		ListChange:   admin.ListChange{Name: sub.Name, Entries: sub.Entries, DryRun: o.dryRun},

@@ -63,9 +63,20 @@ func checkRedirect(next *http.Request, via []*http.Request) error {
 
 // download fetches a list, unless it is still the version that is held.
 func download(ctx context.Context, client *http.Client, address string, held version) (delivery, error) {
-	response, err := get(ctx, client, address, held)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
-		return delivery{}, err
+		return delivery{}, withoutURL(err)
+	}
+	for name, value := range map[string]string{
+		"User-Agent": "hearsay", "If-None-Match": held.ETag, "If-Modified-Since": held.LastModified,
+	} {
+		if value != "" {
+			request.Header.Set(name, value)
+		}
+	}
+	response, err := client.Do(request)
+	if err != nil {
+		return delivery{}, withoutURL(err)
 	}
 	defer response.Body.Close()
 	switch code := response.StatusCode; {
@@ -91,22 +102,6 @@ func download(ctx context.Context, client *http.Client, address string, held ver
 		d.entries[i] = local.ListEntry{Ref: entry.Subject.Ref(), Score: entry.Score, Reason: entry.Reason}
 	}
 	return d, err
-}
-
-func get(ctx context.Context, client *http.Client, address string, held version) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
-	if err != nil {
-		return nil, withoutURL(err)
-	}
-	for name, value := range map[string]string{
-		"User-Agent": "hearsay", "If-None-Match": held.ETag, "If-Modified-Since": held.LastModified,
-	} {
-		if value != "" {
-			request.Header.Set(name, value)
-		}
-	}
-	response, err := client.Do(request)
-	return response, withoutURL(err)
 }
 
 // withoutURL keeps a token in the address out of logs.

@@ -19,15 +19,6 @@ type Writer struct {
 	chunk []byte
 }
 
-// NewWriter writes a file's header.
-func NewWriter(to io.Writer, kind Kind, cost Cost, ask Passphrase) (*Writer, error) {
-	key, err := writeHeader(to, kind, cost, ask)
-	if err != nil {
-		return nil, err
-	}
-	return &Writer{to, key, make([]byte, 0, sealedSize)}, nil
-}
-
 func (w *Writer) Write(data []byte) (written int, err error) {
 	for written < len(data) && err == nil {
 		part := data[written:min(len(data), written+chunkSize-len(w.chunk))]
@@ -55,19 +46,6 @@ type Reader struct {
 	key           *keyring
 	chunk, unread []byte
 	err           error
-}
-
-// NewReader reads a file's header, and checks the passphrase.
-func NewReader(from io.Reader, kind Kind, ask Passphrase) (*Reader, error) {
-	return newReader(from, kind, maxCost(), ask)
-}
-
-func newReader(from io.Reader, kind Kind, limit Cost, ask Passphrase) (*Reader, error) {
-	key, err := readHeader(from, kind, limit, ask)
-	if err != nil {
-		return nil, err
-	}
-	return &Reader{from: from, key: key, chunk: make([]byte, sealedSize)}, nil
 }
 
 func (r *Reader) Read(into []byte) (int, error) {

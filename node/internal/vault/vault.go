@@ -121,7 +121,8 @@ func (k *keyring) nextNonce(last bool) []byte {
 	return binary.BigEndian.AppendUint64(k.prefix[:], tail)
 }
 
-func writeHeader(w io.Writer, kind Kind, cost Cost, ask Passphrase) (*keyring, error) {
+// NewWriter writes a file's header.
+func NewWriter(to io.Writer, kind Kind, cost Cost, ask Passphrase) (*Writer, error) {
 	p := parameters{Cost: cost}
 	_, _ = rand.Read(p.Salt[:]) // Documented never to fail.
 	_, _ = rand.Read(p.Prefix[:])
@@ -131,11 +132,18 @@ func writeHeader(w io.Writer, kind Kind, cost Cost, ask Passphrase) (*keyring, e
 	}
 	header := p.encode(kind)
 	header = append(header, key.Seal(nil, key.nextNonce(false), nil, header)...)
-	_, err = w.Write(binary.BigEndian.AppendUint32(header, crc32.ChecksumIEEE(header)))
-	return key, err
+	if _, err := to.Write(binary.BigEndian.AppendUint32(header, crc32.ChecksumIEEE(header))); err != nil {
+		return nil, err
+	}
+	return &Writer{to, key, make([]byte, 0, sealedSize)}, nil
 }
 
-func readHeader(r io.Reader, kind Kind, limit Cost, ask Passphrase) (*keyring, error) {
+// NewReader reads a file's header, and checks the passphrase.
+func NewReader(r io.Reader, kind Kind, ask Passphrase) (*Reader, error) {
+	return newReader(r, kind, maxCost(), ask)
+}
+
+func newReader(r io.Reader, kind Kind, limit Cost, ask Passphrase) (*Reader, error) {
 	if ours, err := kind.Begins(r); err != nil {
 		return nil, err
 	} else if !ours {
@@ -170,5 +178,5 @@ func readHeader(r io.Reader, kind Kind, limit Cost, ask Passphrase) (*keyring, e
 	if _, err := key.Open(nil, key.nextNonce(false), h.Proof[:], header); err != nil {
 		return nil, ErrPassphrase
 	}
-	return key, nil
+	return &Reader{from: r, key: key, chunk: make([]byte, sealedSize)}, nil
 }

@@ -23,31 +23,21 @@ var (
 // result is in UTC, and so is text that names no zone. A day stands for its start.
 func Date(text string, now time.Time) (time.Time, error) {
 	t, err := date(tidy(text), now.UTC())
-	if errors.Is(err, errUnknown) {
-		return time.Time{}, fmt.Errorf("%.80q is not a date, such as 2026-01-31 or \"3 days ago\"", text)
-	}
-	return t, about(text, err)
+	return t, about(text, err, `is not a date, such as 2026-01-31 or "3 days ago"`)
 }
 
 // Expiry reads a [Duration] from now, or a [Date]. The result is after now.
 func Expiry(text string, now time.Time) (time.Time, error) {
-	t, err := expiry(tidy(text), now.UTC())
-	switch {
-	case errors.Is(err, errUnknown):
-		return time.Time{}, fmt.Errorf("%.80q is neither a duration, such as 30d, nor a date, such as 2026-01-31", text)
-	case err != nil:
-		return time.Time{}, about(text, err)
-	case !t.After(now):
-		return time.Time{}, fmt.Errorf("%.80q is not in the future", text)
+	tidied := tidy(text)
+	d, err := duration(tidied)
+	t := now.UTC().Add(d)
+	if errors.Is(err, errUnknown) || compact.MatchString(tidied) {
+		t, err = date(tidied, now.UTC())
 	}
-	return t, nil
-}
-
-func expiry(text string, now time.Time) (time.Time, error) {
-	if d, err := duration(text); !errors.Is(err, errUnknown) && !compact.MatchString(text) {
-		return now.Add(d), err
+	if err == nil && !t.After(now) {
+		err = errors.New("is not in the future")
 	}
-	return date(text, now)
+	return t, about(text, err, "is neither a duration, such as 30d, nor a date, such as 2026-01-31")
 }
 
 func date(text string, now time.Time) (time.Time, error) {

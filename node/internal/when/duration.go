@@ -35,17 +35,18 @@ var (
 // month is 30 days and a year 365. The result is never negative.
 func Duration(text string) (time.Duration, error) {
 	d, err := duration(tidy(text))
-	if errors.Is(err, errUnknown) {
-		return 0, fmt.Errorf("%.80q is not a duration, such as 30d, 12h or \"2 weeks\"", text)
-	}
-	return d, about(text, err)
+	return d, about(text, err, `is not a duration, such as 30d, 12h or "2 weeks"`)
 }
 
 func tidy(text string) string { return strings.ToLower(strings.Join(strings.Fields(text), " ")) }
 
-func about(text string, err error) error {
-	if err == nil {
+// about puts the text before its fault, or before what to say of an unknown spelling.
+func about(text string, err error, unknown string) error {
+	switch {
+	case err == nil:
 		return nil
+	case errors.Is(err, errUnknown):
+		err = errors.New(unknown)
 	}
 	return fmt.Errorf("%.80q %w", text, err)
 }
