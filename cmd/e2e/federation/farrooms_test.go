@@ -111,6 +111,19 @@ func (s *street) letsJoinedRoomsThrough(t *testing.T) {
 	e2e.Equal(t, "first contacts of the room", s.firstContacts(t, room), 0)
 	e2e.Equal(t, "an encounter with the room", s.lastMet(t, user, room), time.Time{})
 	s.endsStays(t)
+	s.sendsJoinedRoomsNoError(t)
+}
+
+// ejabberd's rooms expel an occupant who sends them one, so the blocked could throw anyone out by inviting them.
+func (s *street) sendsJoinedRoomsNoError(t *testing.T) {
+	user, room, pest := s.resident(), s.stranger(), s.stranger()
+	s.list(t, blocked(pest))
+	invitation := throughRoom("invite", "from='"+pest+"'")
+	invitation.toSession = true
+	checkBounce(t, "an invitation from outside", s.in(room, user, invitation), "blocked")
+	s.out(user, room, toSession("presence", "", "<x xmlns='http://jabber.org/protocol/muc'/>"))
+	s.in(room, user, toSession("presence", "", "<x xmlns='"+nsOccupant+"'><status code='110'/></x>"))
+	e2e.Equal(t, "an invitation into a joined room", s.in(room, user, invitation), fate{})
 }
 
 // endsStays has the crowd play a room, which goes on sending whatever happens.

@@ -1,5 +1,5 @@
 // Package companion is the node's side of the protocol that mod_hearsay speaks,
-// and holds that module's sources. docs/companion.md specifies the protocol.
+// and holds that module's sources. docs/companion-protocol.md specifies the protocol.
 //
 // Evidence comes up as batches of events, which the module keeps until they are
 // acknowledged, and as a census that the node takes. Decisions go down as

@@ -5,7 +5,7 @@
 %%% It includes none of ejabberd's headers, whose paths and records differ
 %%% between packages and versions, so `erlc mod_hearsay.erl' builds it anywhere.
 %%%
-%%% The options and the protocol are in Hearsay's docs/companion.md.
+%%% The options are in Hearsay's docs/companion.md, and the protocol in docs/companion-protocol.md.
 
 -module(mod_hearsay).
 

@@ -74,9 +74,14 @@ refuse(Host, Stanza, Step, Error) -> refuse(Host, Stanza, sender(Stanza), Step, 
 refuse(Host, Stanza, Sender, Step, Error) ->
     Refused = enforce(Host, Step, Sender),
     %% The bounce comes in the recipient's name, and must not be judged as theirs.
-    Refused andalso xmpp:get_type(Stanza) /= headline
+    Refused andalso xmpp:get_type(Stanza) /= headline andalso not would_expel(Host, Stanza)
         andalso ejabberd_router:route_error(xmpp:put_meta(Stanza, hearsay_bounce, true), Error),
     Refused.
+
+%% A room expels an occupant who sends it an error.
+would_expel(Host, Stanza) ->
+    {_, Server, _} = User = recipient(Stanza),
+    Server == Host andalso has_joined(User, jid:tolower(xmpp:get_from(Stanza))).
 
 %% Like all that judges, this returns drop or the stanza that goes on.
 bounce(Host, Stanza, Sender, Cause) ->

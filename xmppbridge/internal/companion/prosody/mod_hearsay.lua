@@ -2,7 +2,7 @@
 -- passes on reports, accounts and first contacts, and enforces the node's
 -- verdicts from a local copy. Load it on each VirtualHost and room service.
 --
--- The options and the protocol are in Hearsay's docs/companion.md.
+-- The options are in Hearsay's docs/companion.md, and the protocol in docs/companion-protocol.md.
 
 local jid = require "util.jid";
 local st = require "util.stanza";

@@ -73,8 +73,10 @@ return function (hearsay)
 	-- Bounces a stanza. Like an event handler, it returns true if that is the end of it.
 	function hearsay.refuse(event, step, sender, error_type, condition, text)
 		if not hearsay.enforce(step, sender) then return; end
-		local stanza_type = event.stanza.attr.type;
-		if stanza_type ~= "headline" and stanza_type ~= "error" then
+		local attr = event.stanza.attr;
+		-- A room expels an occupant who sends it an error.
+		local would_expel = hearsay.has_joined and hearsay.has_joined(jid.bare(attr.to), attr.from);
+		if attr.type ~= "headline" and attr.type ~= "error" and not would_expel then
 			event.origin.send(st.error_reply(event.stanza, error_type, condition, text, module.host));
 		end
 		return true;
