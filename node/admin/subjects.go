@@ -219,7 +219,7 @@ type VerdictChange struct {
 	To        trust.Verdict `json:"to"`
 	FromScore int           `json:"from_score"`
 	ToScore   int           `json:"to_score"`
-	// Own is set for the node's own accounts, and Buddy for a buddy's domain or account.
+	// Own is set for the node's own accounts, rooms and services, and Buddy for a buddy's domain or account.
 	Own   bool           `json:"own,omitempty"`
 	Buddy signing.NodeID `json:"buddy,omitzero"`
 }

@@ -35,8 +35,9 @@ func unrateCommand(a *app) *cobra.Command {
 func retractCommand(a *app) *cobra.Command {
 	return subjectCommand(a, &cobra.Command{
 		Use: "retract SUBJECT", Short: "Take back everything that this node says about a subject",
-		Long: `Take back the admin's rating, this server's users' reports, and the subject's entries
-on imported lists. What other nodes say stays: ` + "`hearsay allow`" + ` overrules that.`,
+		Long: `Take back the admin's rating, this server's users' reports, the assessment, the counts of first
+contacts, and the subject's entries on imported lists.
+What other nodes say stays: ` + "`hearsay allow`" + ` overrules that.`,
 		Example: "  hearsay retract user@x.example",
 	}, admin.Retract, func(r admin.Retraction) {
 		lists := strings.Join(r.Lists, " and ")

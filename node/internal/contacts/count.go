@@ -19,13 +19,14 @@ type count struct {
 	contacts uint32
 	// first and last are the times of the oldest and the newest.
 	first, last signing.Time
-	// complaints has each complainant's.
-	complaints map[trust.Reporter]uint32
+	// by has each complainant's complaints, and about those about each sender.
+	by    map[trust.Reporter]uint32
+	about map[signing.Key]uint32
 }
 
 type counts map[signing.Key]*count
 
-func (all counts) add(ref trust.Ref, p pair) {
+func (all counts) add(ref trust.Ref, p keptPair) {
 	n := all[ref.Key]
 	if n == nil {
 		n = &count{ref: ref, first: p.At}
@@ -33,24 +34,30 @@ func (all counts) add(ref trust.Ref, p pair) {
 	}
 	n.contacts++
 	n.first, n.last = min(n.first, p.At), max(n.last, p.At)
-	if p.Complainant != "" {
-		if n.complaints == nil {
-			n.complaints = map[trust.Reporter]uint32{}
-		}
-		n.complaints[p.Complainant]++
+	if p.Complainant == "" {
+		return
 	}
+	if n.by == nil {
+		n.by, n.about = map[trust.Reporter]uint32{}, map[signing.Key]uint32{}
+	}
+	n.by[p.Complainant]++
+	n.about[p.key.Sender]++
 }
 
 // rating counts a complainant once against an account, even one who stands for a group.
+// Neither a few complainants nor a few of its accounts can spoil a domain's score.
 func (n *count) rating() signing.Rating {
-	r, most := signing.Rating{Contacts: n.contacts}, uint32(verdicts.MaxComplaintsPerDomain)
 	if n.ref.IsAccount() {
-		most = 1
+		return signing.Rating{Contacts: n.contacts, Complaints: uint32(len(n.by))}
 	}
-	for _, complaints := range n.complaints {
-		r.Complaints += min(complaints, most)
+	return signing.Rating{Contacts: n.contacts, Complaints: min(cappedSum(n.by), cappedSum(n.about))}
+}
+
+func cappedSum[Party comparable](complaints map[Party]uint32) (sum uint32) {
+	for _, n := range complaints {
+		sum += min(n, verdicts.MaxComplaintsPerDomain)
 	}
-	return r
+	return sum
 }
 
 // A keptPair is a row of the first contacts.
@@ -96,10 +103,13 @@ func (c *Contacts) Count(tx *local.Tx) (err error) {
 			if p.Complainant != "" && tx.IsPersonal(p.key.Sender) {
 				p.Complainant = "" // The counts are published, and would give the report away.
 			}
-			all.add(ref, p.pair)
 			if p.key.Sender != ref.Key {
-				all.add(trust.Ref{Key: p.key.Sender, Hint: domain}, p.pair)
+				all.add(trust.Ref{Key: p.key.Sender, Hint: domain}, p)
 			}
+			if _, allowed := c.state.Allowed.Get(tx, p.key.Sender); allowed {
+				p.Complainant = "" // The domain does not answer for what the admin has pardoned.
+			}
+			all.add(ref, p)
 		}
 	}
 	for key := range c.state.Contacts.Rows() {

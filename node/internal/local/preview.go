@@ -24,7 +24,7 @@ func (tx *Tx) Preview() *admin.Preview {
 		}
 		change := admin.VerdictChange{
 			Subject: shift.Ref.String(), From: from.Verdict, To: to.Verdict, FromScore: from.Score, ToScore: to.Score,
-			Own: tx.Settings().IsOwn(shift.Ref.Domain()),
+			Own: tx.Settings().IsOwn(shift.Ref.Domain()) || tx.s.o.Verdicts.View().IsService(shift.Ref.Domain()),
 		}
 		if !change.Own {
 			change.Buddy = shift.Home

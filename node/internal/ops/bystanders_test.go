@@ -2,6 +2,7 @@ package ops_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -48,6 +49,30 @@ func TestADomainAnswersForItsShareOfBlockedAccounts(t *testing.T) {
 	me.enforces("user@big.example", trust.Limit)
 	me.hearsFrom("one-more@big.example")
 	me.enforces("user@big.example", trust.Accept)
+}
+
+func TestADryRunShowsWhoElseWouldBeHit(t *testing.T) {
+	_, me, _, _ := star(t)
+	bots := numbered("bot%d@big.example", 20)
+	me.hearsFrom(bots...)
+	me.ok(me.Verdicts.Settle(asAdmin))
+	preview := func(lines ...string) *admin.Preview {
+		return do(me, admin.Import, admin.ImportRequest{Name: "spam", DryRun: true, File: []byte(strings.Join(lines, "\n"))}).Preview
+	}
+	if p := preview(bots[1:]...); p.Blocked != 19 || p.Limited != 0 {
+		t.Errorf("too few for the domain: %+v", p)
+	}
+	if p := preview(bots...); p.Blocked != 20 || p.Limited != 1 || p.Changes[20].Subject != "big.example" {
+		t.Errorf("enough for the domain: %+v", p)
+	}
+	if p := preview("rooms.me.example", "other.example"); len(p.Hits) != 1 || !p.Hits[0].Own {
+		t.Errorf("an own service: %+v", p)
+	}
+	me.load("spam", false, bots...)
+	me.enforces("big.example", trust.Limit)
+	if p := do(me, admin.RemoveImport, admin.NameRequest{Name: "spam", DryRun: true}).Preview; p.Accepted != 21 {
+		t.Errorf("removing the list: %+v", p)
+	}
 }
 
 func TestALimitThatNoAdminGaveSparesThoseKnownForAWeek(t *testing.T) {

@@ -89,6 +89,27 @@ func TestAFewPeopleCannotLimitADomain(t *testing.T) {
 	}
 }
 
+func TestAFewAccountsCannotLimitTheirDomain(t *testing.T) {
+	r := newSite(t)
+	for spammers, want := range []trust.Verdict{trust.Accept, trust.Accept, trust.Accept, trust.Limit} {
+		victim := func(i int) string { return user(15*spammers + i) }
+		r.contact(15, one(bot(spammers)), victim)
+		for i := range 15 {
+			r.report(bot(spammers), victim(i))
+		}
+		r.contact(5, one("innocent@x.example"), user)
+		if r.pass(0); r.answer("newcomer@x.example").Verdict != want {
+			t.Errorf("with %d spammers: got %+v", spammers+1, r.answer("x.example"))
+		}
+	}
+	do(r.rig, admin.Allow, admin.AllowRequest{Subject: bot(0)})
+	r.pass(0)
+	r.wantContact("x.example", trust.Contact{Score: 76.9, Requests: 65, Complaints: 15})
+	if got := r.answer("newcomer@x.example"); got.Verdict != trust.Accept {
+		t.Errorf("a pardoned account still limits its domain: %+v", got)
+	}
+}
+
 func TestRetractionClearsTheCountsForGood(t *testing.T) {
 	r := newSite(t)
 	r.contact(2, one(spammer), user)

@@ -45,7 +45,7 @@ func TestAReporterCannotFindAnOccupantByWatchingScores(t *testing.T) {
 		report := met(w.now())
 		report.Reporter, report.ThirdParty = subject(fmt.Sprintf("user%d@me.example", i)), true
 		report.Subject, report.Resource, report.Person = subject("room@rooms.me.example"), "nick", occupant
-		if got := do(me, admin.Report, report).Answer.Score; got != -10*(i+1) {
+		if got := do(me, admin.Report, report).Score; got != -10*(i+1) {
 			t.Errorf("with %d reporters the admin sees %d", i+1, got)
 		}
 		w.gossip()

@@ -152,6 +152,7 @@ func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer
 			return err
 		}
 		tx.Audit("allow", ref.String(), r.Reason)
+		o.Contacts.CountSoon(tx)
 		rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
 		return o.Local.Allowed.Put(tx, local.Rating{Ref: ref, Rating: rating})
 	})
@@ -160,6 +161,7 @@ func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer
 func (o subjects) unallow(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
 		tx.Audit("unallow", ref.String(), "")
+		o.Contacts.CountSoon(tx)
 		switch {
 		case o.Local.Allowed.Remove(tx, ref.Key):
 			return nil

@@ -18,8 +18,8 @@ const (
 	ForSubject
 )
 
-// MaxComplaintsPerDomain is how many of one reporter's complaints count against
-// one domain. With the default rule it then takes four reporters to limit it.
+// MaxComplaintsPerDomain is how many complaints by one reporter, and about one of its accounts, count
+// against a domain. With the default rule it then takes four of each to limit it.
 const MaxComplaintsPerDomain = 5
 
 // decideFor judges a subject under its domain's outcome, and leaves the judge with the case that the audience may see.

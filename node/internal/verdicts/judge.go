@@ -37,6 +37,8 @@ type judge struct {
 	// audience is who the case is gathered for, and private is set if it has something that not anyone may see.
 	audience Audience
 	private  bool
+	// moreBlocked has, in a preview, how many more of each domain's writers would be blocked.
+	moreBlocked map[signing.Key]int
 }
 
 var judges = sync.Pool{New: func() any { return new(judge) }}
@@ -44,7 +46,7 @@ var judges = sync.Pool{New: func() any { return new(judge) }}
 // newJudge gives a judge, which the caller must release.
 func (r Reader) newJudge(now time.Time) *judge {
 	j := judges.Get().(*judge)
-	j.Reader, j.now = r, now
+	j.Reader, j.now, j.moreBlocked = r, now, nil
 	return j
 }
 
@@ -54,7 +56,8 @@ func (j *judge) release() { judges.Put(j) }
 func (j *judge) decide(ref trust.Ref) trust.Outcome {
 	*j = judge{
 		Case: trust.Case{Voices: j.Voices[:0], Sheltered: j.view.shelters(ref)}, entries: j.entries[:0],
-		Reader: j.Reader, now: j.now, audience: j.audience, isAccount: !ref.Subject.IsDomain(),
+		Reader: j.Reader, now: j.now, audience: j.audience, moreBlocked: j.moreBlocked,
+		isAccount: !ref.Subject.IsDomain(),
 	}
 	now := signing.At(j.now)
 	for entry := range j.About(ref.Key) {
@@ -90,6 +93,7 @@ func (j *judge) decideDomain(domain trust.Subject, now signing.Time) trust.Outco
 	// A domain answers for its accounts only while this node's count of their first contacts lasts.
 	if slices.ContainsFunc(j.entries, func(entry index.Entry) bool { return entry.Layer() == Contacts }) {
 		j.Writers, j.BlockedWriters = j.vs.listings.writersOn(domain)
+		j.BlockedWriters += j.moreBlocked[domain.Key()]
 	}
 	return j.view.Settings.Rules.JudgeDomain(&j.Case)
 }
