@@ -31,7 +31,7 @@ func ParseSubject(text string) (Subject, error) {
 // ParseDomain is [ParseSubject] for places where only one exact domain will do.
 func ParseDomain(text string) (Subject, error) {
 	s, err := ParseSubject(text)
-	if err == nil && (!s.IsDomain() || s.IsWildcard()) {
+	if err == nil && s.Kind() != KindDomain {
 		return Subject{}, fmt.Errorf("%.80q is not a domain", text)
 	}
 	return s, err
@@ -67,16 +67,39 @@ func (s Subject) Key() signing.Key { return signing.KeyOf(s.name) }
 // Compare orders subjects by their canonical form.
 func (s Subject) Compare(other Subject) int { return strings.Compare(s.name, other.name) }
 
-// IsAccount reports whether the subject is an account or a room, which has the same form.
-func (s Subject) IsAccount() bool { return strings.IndexByte(s.name, '@') >= 0 }
+// A Kind is what sort of thing a subject is.
+type Kind uint8
+
+// An account may also be a room, which has the same form. A wildcard is a domain with its subdomains.
+const (
+	KindNone Kind = iota
+	KindAccount
+	KindDomain
+	KindWildcard
+)
+
+// Kind says what the subject is.
+func (s Subject) Kind() Kind {
+	switch {
+	case strings.IndexByte(s.name, '@') >= 0:
+		return KindAccount
+	case strings.HasPrefix(s.name, wildcardPrefix):
+		return KindWildcard
+	case s.name != "":
+		return KindDomain
+	default:
+		return KindNone
+	}
+}
+
+// IsAccount reports whether the subject is an account or a room.
+func (s Subject) IsAccount() bool { return s.Kind() == KindAccount }
 
 // IsDomain reports whether the subject is a domain, alone or with its subdomains.
-func (s Subject) IsDomain() bool { return !s.IsZero() && !s.IsAccount() }
+func (s Subject) IsDomain() bool { return s.Kind() == KindDomain || s.IsWildcard() }
 
 // IsWildcard reports whether the subject covers a domain and its subdomains.
-func (s Subject) IsWildcard() bool {
-	return strings.HasPrefix(s.name, wildcardPrefix) && !s.IsAccount()
-}
+func (s Subject) IsWildcard() bool { return s.Kind() == KindWildcard }
 
 // Domain gives an account's domain, or the domain at the top of a wildcard. A domain gives itself.
 func (s Subject) Domain() Subject {

@@ -164,3 +164,14 @@ func FuzzParseSubject(f *testing.F) {
 		}
 	})
 }
+
+func TestEachSubjectHasOneKind(t *testing.T) {
+	for text, want := range map[string]Kind{
+		"": KindNone, "u@x.example": KindAccount, "*.u@x.example": KindAccount, "x.example": KindDomain, "*.x.example": KindWildcard,
+	} {
+		s, _ := ParseSubject(text)
+		if s.Kind() != want || s.IsDomain() != (want == KindDomain || want == KindWildcard) {
+			t.Errorf("%q is of the kind %d, want %d", text, s.Kind(), want)
+		}
+	}
+}
