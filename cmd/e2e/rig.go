@@ -5,6 +5,7 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"html"
 	"io"
 	"net/http"
 	"os"
@@ -184,7 +185,7 @@ func Complete(c *servertest.Client, to, node string, fields ...string) *serverte
 func Form(fields ...string) string {
 	form := "<x xmlns='jabber:x:data' type='submit'>"
 	for field := range slices.Chunk(fields, 2) {
-		form += "<field var='" + field[0] + "'><value>" + servertest.Escape(field[1]) + "</value></field>"
+		form += "<field var='" + field[0] + "'><value>" + html.EscapeString(field[1]) + "</value></field>"
 	}
 	return form + "</x>"
 }

@@ -2,6 +2,7 @@
 package stock
 
 import (
+	"html"
 	"os"
 	"testing"
 
@@ -55,7 +56,7 @@ func (s *site) command(c *servertest.Client, node string, fields ...string) *ser
 
 // scoreAt asks an address for a score, and gives the number or the error's condition.
 func scoreAt(c *servertest.Client, to, subject string) string {
-	reply := c.IQ("get", to, `<score xmlns='urn:xmpp:reputation:0' jid='`+servertest.Escape(subject)+`'/>`)
+	reply := c.IQ("get", to, `<score xmlns='urn:xmpp:reputation:0' jid='`+html.EscapeString(subject)+`'/>`)
 	if condition := reply.Condition(); condition != "" {
 		return condition
 	}

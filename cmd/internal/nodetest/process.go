@@ -31,8 +31,7 @@ func NewProcess(t testing.TB, name, logFile string) *Process {
 	p := &Process{t: t, name: name, logFile: logFile}
 	t.Cleanup(func() {
 		p.Kill()
-		if t.Failed() {
-			log := p.Log()
+		if log := p.Log(); t.Failed() && log != "" {
 			t.Logf("the log of %s:\n%s", name, log[max(0, len(log)-logTail):])
 		}
 	})

@@ -5,6 +5,7 @@ import (
 	"crypto/sha1"
 	"encoding/base64"
 	"fmt"
+	"html"
 	"net"
 	"slices"
 	"strings"
@@ -79,7 +80,7 @@ func (s *Server) login(host, resource, mechanism, credentials string) *Client {
 	s.t.Helper()
 	c := s.authenticate(host, mechanism, credentials)
 	if resource != "" {
-		resource = "<resource>" + Escape(resource) + "</resource>"
+		resource = "<resource>" + html.EscapeString(resource) + "</resource>"
 	}
 	c.JID = c.Set("", "<bind xmlns='urn:ietf:params:xml:ns:xmpp-bind'>"+resource+"</bind>").Find("jid").Text()
 	c.Bare, _, _ = strings.Cut(c.JID, "/")
@@ -95,7 +96,7 @@ func (s *Server) SignUp(jid string) *Client {
 	user, host, _ := strings.Cut(jid, "@")
 	c := s.dial(s.ClientAddr())
 	c.open(host)
-	account := "<username>" + Escape(user) + "</username><password>" + Password + "</password>"
+	account := "<username>" + html.EscapeString(user) + "</username><password>" + Password + "</password>"
 	c.Set("", "<query xmlns='jabber:iq:register'>"+account+"</query>")
 	c.Close()
 	return s.Login(jid)
@@ -191,7 +192,7 @@ func (c *Client) Send(raw string) {
 	}
 }
 
-// Sendf is Send with formatting. It escapes nothing; see [Escape].
+// Sendf is Send with formatting. It escapes nothing.
 func (c *Client) Sendf(format string, args ...any) {
 	c.t.Helper()
 	c.Send(fmt.Sprintf(format, args...))
@@ -212,7 +213,7 @@ func (c *Client) Stanza(kind, typ, to, payload string) (id string) {
 // Message sends a chat message, and returns its id.
 func (c *Client) Message(to, body string) (id string) {
 	c.t.Helper()
-	return c.Stanza("message", "chat", to, "<body>"+Escape(body)+"</body>")
+	return c.Stanza("message", "chat", to, "<body>"+html.EscapeString(body)+"</body>")
 }
 
 // IQ sends a request of type "get" or "set", and returns the result or the error.
@@ -271,7 +272,7 @@ func (c *Client) Join(room, nick string) *Element {
 // Report blocks an address and reports it as spam, as current clients do.
 func (c *Client) Report(jid string) {
 	c.t.Helper()
-	c.Set("", "<block xmlns='urn:xmpp:blocking'><item jid='"+Escape(jid)+"'>"+
+	c.Set("", "<block xmlns='urn:xmpp:blocking'><item jid='"+html.EscapeString(jid)+"'>"+
 		"<report xmlns='urn:xmpp:reporting:1' reason='urn:xmpp:reporting:spam'/></item></block>")
 }
 

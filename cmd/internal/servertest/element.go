@@ -1,7 +1,6 @@
 package servertest
 
 import (
-	"encoding/xml"
 	"strings"
 
 	"hearsay/internal/stanza"
@@ -62,13 +61,6 @@ func (e *Element) String() string {
 		return "(no element)"
 	}
 	return e.tree.String()
-}
-
-// Escape makes text safe inside an element or an attribute.
-func Escape(text string) string {
-	var b strings.Builder
-	_ = xml.EscapeText(&b, []byte(text)) // A Builder never fails.
-	return b.String()
 }
 
 // A Match picks stanzas.
