@@ -33,7 +33,14 @@ type API struct {
 // New returns the API with its own routes.
 func New(o Options) *API {
 	a := &API{Options: o}
-	a.Handle("GET /v1/score/{subject...}", a.score)
+	const lookup = "GET /v1/score/{subject...}"
+	a.Handle(lookup, a.score)
+	// The mux matches a path twice if its pattern ends in "...", so a subject with no resource has a shortcut.
+	score := guarded(a.checkQuery, a.score)
+	a.mux.HandleFunc("GET /v1/score/{subject}", func(w http.ResponseWriter, r *http.Request) {
+		r.Pattern = lookup // The metrics know one route.
+		score(w, r)
+	})
 	a.Handle("POST /v1/scores", a.scores)
 	a.Handle("GET /v1/standing/{subject...}", a.standing)
 	a.Handle("GET /v1/blocked.txt", (&textList{verdicts: o.Verdicts, verdict: trust.Block}).ServeHTTP)
@@ -52,14 +59,18 @@ func (a *API) Handle(pattern string, handler http.HandlerFunc) {
 // route adds a route for the requests that pass a check.
 func (a *API) route(pattern string, check func(*http.Request) error, handler http.HandlerFunc) {
 	a.patterns = append(a.patterns, pattern)
-	a.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+	a.mux.Handle(pattern, guarded(check, handler))
+}
+
+func guarded(check func(*http.Request) error, handler http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
 		if err := check(r); err != nil {
 			w.Header().Set("WWW-Authenticate", `Bearer realm="hearsay"`)
 			fail(w, http.StatusUnauthorized, err)
 			return
 		}
 		handler(w, r)
-	})
+	}
 }
 
 // Mount gives a path to a handler that is no part of the API, and guards itself.
