@@ -38,12 +38,9 @@ type Simulated struct {
 	Why string `json:"why"`
 }
 
-// Simulate scores every subject of a scenario as each observer would, with no
-// node running. docs/scoring.md describes the file.
-func Simulate(file []byte, rules trust.Rules, observers []string) (answers []Simulated, warnings []string, err error) {
-	if err := rules.Check(); err != nil {
-		return nil, nil, err
-	}
+// Simulate scores every subject of a scenario as each observer would, by the default rule
+// and with no node running. docs/scoring.md describes the file.
+func Simulate(file []byte, observers []string) (answers []Simulated, warnings []string, err error) {
 	s, err := scenario.Read(file)
 	if err != nil {
 		return nil, nil, err
@@ -52,7 +49,7 @@ func Simulate(file []byte, rules trust.Rules, observers []string) (answers []Sim
 		warnings = append(warnings, fmt.Sprintf("%q and %q count as two nodes", pair[0], pair[1]))
 	}
 	for _, observer := range observers {
-		results, err := s.Score(&rules, observer)
+		results, err := s.Score(new(trust.DefaultRules()), observer)
 		if err != nil {
 			return nil, nil, err
 		}

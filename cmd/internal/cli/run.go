@@ -113,7 +113,11 @@ SIGHUP reloads hearsay.toml, and SIGTERM stops the node.`,
 			if err := a.initIfNeeded(&flags); err != nil {
 				return err
 			}
-			collectSooner()
+			if os.Getenv("GOGC") == "" {
+				// The heap stays within 1.3 times what is live, and not twice.
+				// That costs little, since the index has no pointers to trace.
+				debug.SetGCPercent(30)
+			}
 			n, err := node.Open(node.Options{Dir: a.dir(), Log: a.stderr})
 			if err != nil {
 				return err
@@ -123,14 +127,6 @@ SIGHUP reloads hearsay.toml, and SIGTERM stops the node.`,
 	}
 	flags.register(cmd)
 	return cmd
-}
-
-// collectSooner keeps the heap within 1.3 times what is live, and not twice, unless
-// the admin has set GOGC. That costs little, since the index has no pointers to trace.
-func collectSooner() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(30)
-	}
 }
 
 func (a *app) initIfNeeded(flags *setupFlags) error {

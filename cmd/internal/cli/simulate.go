@@ -6,7 +6,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"hearsay/node"
-	"hearsay/trust"
 )
 
 func simulateCommand(a *app) *cobra.Command {
@@ -26,7 +25,7 @@ FILE, or - for standard input, has an endorsement or a rating on each line:
 		if err != nil {
 			return err
 		}
-		answers, warnings, err := node.Simulate(file, trust.DefaultRules(), *observers)
+		answers, warnings, err := node.Simulate(file, *observers)
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
