@@ -59,9 +59,9 @@ type sentAppeal struct {
 }
 
 // Open loads them.
-func Open(s *store.Store, state *local.State, out *outbox.Outbox, courier Courier) (*Appeals, error) {
+func Open(state *local.State, out *outbox.Outbox, courier Courier) (*Appeals, error) {
 	as := &Appeals{state: state, outbox: out, courier: courier}
-	return as, errors.Join(as.filed.Open(s, "appeals"), as.sent.Open(s, "appealed"))
+	return as, errors.Join(as.filed.Open(state.Store, "appeals"), as.sent.Open(state.Store, "appealed"))
 }
 
 func isOpen(a admin.Appeal) bool { return a.Outcome == "" }

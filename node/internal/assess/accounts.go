@@ -55,7 +55,7 @@ func (a *Assessor) Reassess(tx *local.Tx, subject trust.Subject) error {
 	if after.Affiliation(settings) != nil {
 		r, _ := a.records.In(tx).Get(subject)
 		assessment := assessAccount(settings, after, r, tx.Now)
-		after.Withheld = a.o.Contacts.Preferences(tx, subject.Key()).Withhold
+		after.Withheld = a.contacts.Preferences(tx, subject.Key()).Withhold
 		if !local.Releases(settings, after.Withheld) {
 			// Whoever may ask for a score would read the points from it. A refusal is no way out of a limit, though.
 			assessment.Score = min(0, assessment.Score)

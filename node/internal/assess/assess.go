@@ -3,10 +3,8 @@
 package assess
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"strings"
 	"time"
 
@@ -19,7 +17,6 @@ import (
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge/xmppdata"
 )
 
 // assessmentReason goes out with the opinion. The facts behind it stay here.
@@ -43,29 +40,20 @@ type record struct {
 	Limitings []time.Time `json:"limitings,omitempty"`
 }
 
-// Options are what an [Assessor] is made from.
-type Options struct {
-	Store    *store.Store
-	State    *local.State
-	Verdicts *verdicts.Verdicts
-	Contacts *contacts.Contacts
-	// Discover asks an entity what it is, through the XMPP server.
-	Discover func(context.Context, trust.Subject) (xmppdata.Info, error)
-	// Resolver, if set, replaces the configured one.
-	Resolver probe.Resolver
-	Log      *slog.Logger
-}
-
 // An Assessor is safe for concurrent use.
 type Assessor struct {
-	o       Options
+	state    *local.State
+	contacts *contacts.Contacts
+	// prober has what no setting changes.
+	prober  probe.Prober
 	records store.Table[trust.Subject, record]
 }
 
-// Open loads the facts.
-func Open(o Options) (*Assessor, error) {
-	a := &Assessor{o: o}
-	return a, a.records.Open(o.Store, "facts")
+// Open loads the facts. The prober needs only Discover. A Resolver there replaces the configured one.
+func Open(state *local.State, c *contacts.Contacts, prober probe.Prober) (*Assessor, error) {
+	prober.Dialer, prober.Now = new(net.Dialer), state.Now
+	a := &Assessor{state: state, contacts: c, prober: prober}
+	return a, a.records.Open(state.Store, "facts")
 }
 
 // Points gives what some facts earn under the settings.
@@ -78,12 +66,12 @@ func Points(settings *config.Settings, table trust.Table, known trust.Facts) tru
 
 // assessment gives the points that a subject earns with a record.
 func (a *Assessor) assessment(subject trust.Subject, r record) trust.Assessment {
-	settings := a.o.State.Settings()
+	settings := a.state.Settings()
 	if subject.IsDomain() {
 		return Points(settings, trust.ServerTable, r.Observed.Overlay(r.Stated))
 	}
-	account, _ := a.o.State.Account(subject)
-	return assessAccount(settings, account, r, a.o.State.Now())
+	account, _ := a.state.Account(subject)
+	return assessAccount(settings, account, r, a.state.Now())
 }
 
 // Current is nil for a subject of which this node has no facts.
@@ -160,7 +148,7 @@ func (a *Assessor) putRecord(tx *local.Tx, subject trust.Subject, r record) erro
 	}
 	if len(r.Stated)+len(r.Observed) == 0 {
 		a.Forget(tx, subject)
-		a.o.State.Assessments.Remove(tx, subject.Key())
+		a.state.Assessments.Remove(tx, subject.Key())
 		return nil
 	}
 	r.Expires = tx.Now.Add(tx.Settings().OpinionLifetime)
@@ -175,7 +163,7 @@ func (a *Assessor) putAssessment(tx *local.Tx, domain trust.Subject, r record) e
 	}
 	// A server's praise of itself would offset others' reports about it.
 	own := tx.Settings().IsOwn(domain)
-	return a.o.State.Assessments.Put(tx, local.Rating{Ref: domain.Ref(), Rating: opinion, Unpublished: own})
+	return a.state.Assessments.Put(tx, local.Rating{Ref: domain.Ref(), Rating: opinion, Unpublished: own})
 }
 
 // Forget deletes the facts about a subject.
@@ -198,7 +186,7 @@ func (a *Assessor) Refresh(tx *local.Tx) (err error) {
 			a.Forget(tx, subject)
 		}
 	}
-	for _, account := range a.o.State.Accounts() {
+	for _, account := range a.state.Accounts() {
 		err = errors.Join(err, a.Reassess(tx, account.Subject))
 	}
 	return err
@@ -207,7 +195,7 @@ func (a *Assessor) Refresh(tx *local.Tx) (err error) {
 // scoresOf gives the scores of those subjects that have one.
 func (a *Assessor) scoresOf(subjects []trust.Subject) (scores []int) {
 	for _, subject := range subjects {
-		if answer := a.o.Verdicts.Answer(verdicts.ForAnyone, subject.Ref()); answer.Known {
+		if answer := a.state.Verdicts.Answer(verdicts.ForAnyone, subject.Ref()); answer.Known {
 			scores = append(scores, answer.Score)
 		}
 	}

@@ -23,7 +23,7 @@ type Probed struct {
 // Probe looks at a domain. It fails only if ctx ends, since what it then did not see is no finding.
 func (a *Assessor) Probe(ctx context.Context, domain trust.Subject) (Probed, error) {
 	_, assessed := a.records.Get(domain)
-	seen := a.prober().Observe(ctx, domain)
+	seen := a.configuredProber().Observe(ctx, domain)
 	if scores := a.scoresOf(seen.Admins); len(scores) > 0 {
 		seen.Facts[trust.AdminScores] = trust.Fact{Scores: scores, Note: "of the admins whom it names"}
 	}
@@ -31,12 +31,9 @@ func (a *Assessor) Probe(ctx context.Context, domain trust.Subject) (Probed, err
 	return Probed{seen, assessed}, ctx.Err()
 }
 
-func (a *Assessor) prober() *probe.Prober {
-	settings := a.o.State.Settings().Assess
-	p := &probe.Prober{
-		Resolver: a.o.Resolver, Dialer: new(net.Dialer), Discover: a.o.Discover,
-		Allow: settings.AllowNetworks, Timeout: settings.Timeout.Duration, Now: a.o.State.Now,
-	}
+func (a *Assessor) configuredProber() *probe.Prober {
+	p, settings := new(a.prober), a.state.Settings().Assess
+	p.Allow, p.Timeout = settings.AllowNetworks, settings.Timeout.Duration
 	if settings.Roots != nil {
 		p.Roots = x509.NewCertPool()
 		p.Roots.AppendCertsFromPEM(settings.Roots)
@@ -64,20 +61,20 @@ func (a *Assessor) Run(ctx context.Context) {
 
 // ProbeDue is one round of Run. It uses tried to keep a domain that cannot be reached from being probed at each.
 func (a *Assessor) ProbeDue(ctx context.Context, tried map[trust.Subject]time.Time) {
-	every := a.o.State.Settings().Assess.Every.Duration
+	every := a.state.Settings().Assess.Every.Duration
 	if every == 0 {
 		return
 	}
-	due := a.o.State.Now().Add(-every)
+	due := a.state.Now().Add(-every)
 	maps.DeleteFunc(tried, func(_ trust.Subject, at time.Time) bool { return !at.After(due) })
 	for _, domain := range slices.SortedFunc(maps.Keys(a.records.Rows()), trust.Subject.Compare) {
 		r, _ := a.records.Get(domain)
 		if _, recent := tried[domain]; recent || r.Probed.IsZero() || r.Probed.After(due) || ctx.Err() != nil {
 			continue
 		}
-		tried[domain] = a.o.State.Now()
+		tried[domain] = a.state.Now()
 		if err := a.probeAgain(ctx, domain); err != nil && ctx.Err() == nil {
-			a.o.Log.Error("cannot assess a domain", "domain", domain, "cause", err)
+			a.state.Log.Error("cannot assess a domain", "domain", domain, "cause", err)
 		}
 	}
 }
@@ -87,7 +84,7 @@ func (a *Assessor) probeAgain(ctx context.Context, domain trust.Subject) error {
 	if err != nil {
 		return err
 	}
-	return a.o.State.Change(ctx, func(tx *local.Tx) error {
+	return a.state.Change(ctx, func(tx *local.Tx) error {
 		_, _, err := a.Learn(tx, domain, seen, nil)
 		return err
 	})

@@ -6,7 +6,6 @@ package contacts
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"time"
 
 	"hearsay/internal/wake"
@@ -15,7 +14,6 @@ import (
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/quota"
 	"hearsay/node/internal/store"
-	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/xmppdata"
@@ -30,10 +28,8 @@ const (
 
 // Contacts is safe for concurrent use.
 type Contacts struct {
-	state    *local.State
-	verdicts *verdicts.Verdicts
-	outbox   *outbox.Outbox
-	log      *slog.Logger
+	state  *local.State
+	outbox *outbox.Outbox
 
 	pairs       store.Table[pairKey, pair]
 	preferences store.Table[signing.Key, admin.Preferred]
@@ -45,12 +41,8 @@ type Contacts struct {
 }
 
 // Open loads the tables.
-func Open(
-	s *store.Store, state *local.State, vs *verdicts.Verdicts, out *outbox.Outbox, log *slog.Logger,
-) (*Contacts, error) {
-	c := &Contacts{
-		state: state, verdicts: vs, outbox: out, log: log, countDue: wake.NewSignal(), screensDue: wake.NewSignal(),
-	}
+func Open(state *local.State, out *outbox.Outbox) (*Contacts, error) {
+	c, s := &Contacts{state: state, outbox: out, countDue: wake.NewSignal(), screensDue: wake.NewSignal()}, state.Store
 	return c, errors.Join(
 		c.pairs.Open(s, "first-contacts"), c.preferences.Open(s, "preferences"), c.complaints.Open(s, "complaints"))
 }
@@ -59,7 +51,7 @@ func Open(
 func (c *Contacts) Run(ctx context.Context) {
 	c.countDue.Repeat(ctx, func() time.Duration {
 		if err := c.state.Change(ctx, c.Count); err != nil && ctx.Err() == nil {
-			c.log.Error("cannot bring the counts of first contacts up to date; will keep trying", "cause", err)
+			c.state.Log.Error("cannot bring the counts of first contacts up to date; will keep trying", "cause", err)
 		}
 		return c.state.Settings().Contacts.CountEvery.Duration
 	})

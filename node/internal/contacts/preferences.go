@@ -85,7 +85,7 @@ func (c *Contacts) screens() (screens []xmppdata.Screen) {
 func (c *Contacts) senders(screens []xmppdata.Screen) []xmppdata.Sender {
 	senders := map[signing.Key]xmppdata.Sender{}
 	if slices.ContainsFunc(screens, func(s xmppdata.Screen) bool { return s.LowestScore > 0 || s.ShowScore }) {
-		c.verdicts.ContactScores(func(ref trust.Ref, contact trust.Contact) {
+		c.state.Verdicts.ContactScores(func(ref trust.Ref, contact trust.Contact) {
 			if ref.Subject.IsDomain() || contact.Complaints > 0 || contact.Requests >= minCleanSample {
 				senders[ref.Key] = xmppdata.Sender{Key: ref.Key, Contact: contact}
 			}
@@ -101,7 +101,7 @@ func (c *Contacts) senders(screens []xmppdata.Screen) []xmppdata.Sender {
 
 // released lists the accounts whose home has given this node their affiliation, and its own that do not refuse.
 func (c *Contacts) released() []signing.Key {
-	keys := c.verdicts.Affiliated()
+	keys := c.state.Verdicts.Affiliated()
 	for key, account := range c.state.Accounts() {
 		if !account.Withheld && account.Affiliation(c.state.Settings()) != nil {
 			keys = append(keys, key)

@@ -23,17 +23,6 @@ import (
 	"hearsay/signing"
 )
 
-// Options are what [Feeds] are made from.
-type Options struct {
-	Store    *store.Store
-	Local    *local.State
-	Verdicts *verdicts.Verdicts
-	Key      signing.WorkingKey
-	Log      *slog.Logger
-	// Limits, if set, replace the usual ones, so that a test can reach them.
-	Limits *Limits
-}
-
 // Feeds is safe for concurrent use. It never calls gossip, which calls it under its own lock.
 type Feeds struct {
 	store    *store.Store
@@ -63,14 +52,15 @@ type Feeds struct {
 }
 
 // Open loads the feeds, gives them to the verdicts, and repairs a damaged store.
-func Open(o Options) (*Feeds, error) {
+// Limits, if set, replace the usual ones, so that a test can reach them.
+func Open(state *local.State, key signing.WorkingKey, limits *Limits) (*Feeds, error) {
 	fs := &Feeds{
-		store: o.Store, local: o.Local, verdicts: o.Verdicts, log: o.Log, id: o.Key.ID(), key: o.Key,
-		started: signing.At(o.Local.Now()), limits: *cmp.Or(o.Limits, new(UsualLimits())), behind: true,
+		store: state.Store, local: state, verdicts: state.Verdicts, log: state.Log, id: key.ID(), key: key,
+		started: signing.At(state.Now()), limits: *cmp.Or(limits, new(UsualLimits())), behind: true,
 		news: mailbox{full: wake.NewSignal()}, feeds: map[signing.FeedID]*feed{},
 	}
-	err := errors.Join(fs.records.Open(o.Store, "feeds"), fs.keys.Open(o.Store, "certificates"),
-		fs.lineages.Open(o.Store, "lineages"))
+	err := errors.Join(fs.records.Open(fs.store, "feeds"), fs.keys.Open(fs.store, "certificates"),
+		fs.lineages.Open(fs.store, "lineages"))
 	if err != nil {
 		return nil, err
 	}

@@ -50,9 +50,8 @@ func holds(offers []offer, link signing.Link) bool {
 
 // Links is safe for concurrent use.
 type Links struct {
-	state    *local.State
-	verdicts *verdicts.Verdicts
-	outbox   *outbox.Outbox
+	state  *local.State
+	outbox *outbox.Outbox
 	// shuns reports whether a key is a distrusted node's, or has been replaced.
 	shuns  func(signing.Certificate) bool
 	offers store.Table[trust.Subject, []offer]
@@ -61,11 +60,9 @@ type Links struct {
 }
 
 // Open loads the offers.
-func Open(
-	s *store.Store, state *local.State, vs *verdicts.Verdicts, out *outbox.Outbox, shuns func(signing.Certificate) bool,
-) (*Links, error) {
-	ls := &Links{state: state, verdicts: vs, outbox: out, shuns: shuns}
-	return ls, ls.offers.Open(s, "link-offers")
+func Open(state *local.State, out *outbox.Outbox, shuns func(signing.Certificate) bool) (*Links, error) {
+	ls := &Links{state: state, outbox: out, shuns: shuns}
+	return ls, ls.offers.Open(state.Store, "link-offers")
 }
 
 // List gives an account's links, those that await its yes included.
@@ -120,7 +117,7 @@ func (ls *Links) check(from trust.Subject, link signing.Link) error {
 	_, above, _ := strings.Cut(from.String(), ".")
 	parent, _ := trust.ParseDomain(above)
 	accused := func(s trust.Subject) bool {
-		return !s.IsZero() && ls.verdicts.Answer(verdicts.ForAnyone, s.Ref()).Verdict != trust.Accept
+		return !s.IsZero() && ls.state.Verdicts.Answer(verdicts.ForAnyone, s.Ref()).Verdict != trust.Accept
 	}
 	switch {
 	case link.Expires <= signing.At(ls.state.Now()):

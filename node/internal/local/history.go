@@ -37,7 +37,7 @@ func (s scale) period(at time.Time, get func(periodKey) (admin.Period, bool)) (p
 
 // upToDate gives a period the present counts of verdicts.
 func (s *State) upToDate(p admin.Period) admin.Period {
-	counts := s.o.Verdicts.Counts()
+	counts := s.Verdicts.Counts()
 	p.Recorded, p.Limited, p.Blocked = true, counts.Limited, counts.Blocked
 	return p
 }

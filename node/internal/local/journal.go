@@ -66,7 +66,7 @@ func (s *State) Notify(kind admin.NoticeKind, about, text string) {
 }
 
 func (s *State) announce(notice admin.Notice) {
-	s.o.Log.Warn("notice", "kind", notice.Kind, "text", notice.Text)
+	s.Log.Warn("notice", "kind", notice.Kind, "text", notice.Text)
 	select {
 	case s.newNotices <- notice:
 	default:
@@ -90,7 +90,7 @@ func (tx *Tx) raise(sheltered map[trust.Subject]trust.Ref) {
 		}
 		raised.Put(domain, tx.clock())
 		whose := "a buddy's domain"
-		if tx.s.o.Verdicts.View().IsService(domain) {
+		if tx.s.Verdicts.View().IsService(domain) {
 			whose = "one of this server's own rooms and services"
 		}
 		tx.Notify(admin.NoticeReported, domain.String(), fmt.Sprintf(

@@ -77,7 +77,7 @@ func (tx *Tx) RemoveList(kind admin.ListKind, name string, dryRun bool) (admin.L
 
 // ListEntries gives a list's, in no order. The caller must see to it that the list is not replaced meanwhile.
 func (s *State) ListEntries(name string) (entries []ListEntry) {
-	for statement := range s.o.Verdicts.Statements(s.o.Verdicts.View().Lists[name].Layer) {
+	for statement := range s.Verdicts.Statements(s.Verdicts.View().Lists[name].Layer) {
 		ref, _ := trust.RefOf(statement) // It was canonical when it came.
 		r := statement.Body.(signing.Rating)
 		entries = append(entries, ListEntry{ref, r.Opinion, r.Reason})
@@ -133,7 +133,7 @@ func (tx *Tx) dated(ctx context.Context, n NewList, old index.Layer) iter.Seq[si
 			s := entry.Ref.Statement(signing.KindRating)
 			s.Issued, s.Body = now, signing.Rating{Opinion: entry.Score, OpinionExpires: expires, Reason: entry.Reason}
 			if old != 0 {
-				if was := tx.s.o.Verdicts.Statement(old, s.Key); stands(was, entry) {
+				if was := tx.s.Verdicts.Statement(old, s.Key); stands(was, entry) {
 					s.Issued, s.Body = was.Issued, was.Body
 				}
 			}
@@ -150,7 +150,7 @@ func (tx *Tx) dated(ctx context.Context, n NewList, old index.Layer) iter.Seq[si
 
 // compareLists counts how the list of a name will differ from what it was. Either may be none.
 func (tx *Tx) compareLists(name string, before verdicts.List, dryRun bool) admin.ListChange {
-	vs, after := tx.s.o.Verdicts, tx.Policy().Lists[name]
+	vs, after := tx.s.Verdicts, tx.Policy().Lists[name]
 	result := admin.ListChange{
 		Name: name, Shared: after.Shared, WasShared: before.Shared, DryRun: dryRun, Entries: vs.Size(after.Layer),
 	}

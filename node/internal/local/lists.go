@@ -40,10 +40,10 @@ func (r listRecord) in(layer index.Layer) verdicts.List {
 func (s *State) loadLists() map[string]verdicts.List {
 	lists := map[string]verdicts.List{}
 	for name, record := range s.lists.Rows() {
-		layer := s.o.Verdicts.NewLayer()
+		layer := s.Verdicts.NewLayer()
 		lists[name] = record.in(layer)
 		load := func(chunk []byte) error { return s.loadChunk(layer, chunk) }
-		err := s.o.Store.Blobs(record.Run, 0, record.Chunks, load)
+		err := s.Store.Blobs(record.Run, 0, record.Chunks, load)
 		if err != nil {
 			s.damagedLists = append(s.damagedLists, name)
 		}
@@ -53,7 +53,7 @@ func (s *State) loadLists() map[string]verdicts.List {
 
 func (s *State) loadChunk(layer index.Layer, chunk []byte) error {
 	var statements []signing.Statement
-	defer func() { s.o.Verdicts.Fill(layer, statements) }()
+	defer func() { s.Verdicts.Fill(layer, statements) }()
 	for len(chunk) > 0 {
 		size, n := binary.Uvarint(chunk)
 		if n <= 0 || size > uint64(len(chunk)-n) {
@@ -83,9 +83,9 @@ func (s *State) Runs() map[store.Run]uint64 {
 // Lists describes those of a kind, by name.
 func (s *State) Lists(kind admin.ListKind) []admin.List {
 	lists := []admin.List{}
-	for name, l := range s.o.Verdicts.View().Lists {
+	for name, l := range s.Verdicts.View().Lists {
 		if record, _ := s.lists.Get(name); record.Kind == kind {
-			record.Entries = s.o.Verdicts.Size(l.Layer)
+			record.Entries = s.Verdicts.Size(l.Layer)
 			lists = append(lists, record.List)
 		}
 	}
@@ -95,8 +95,8 @@ func (s *State) Lists(kind admin.ListKind) []admin.List {
 
 // putList fills a new layer, which is to take the place of the list of that name.
 func (tx *Tx) putList(terms admin.List, statements iter.Seq[signing.Statement]) error {
-	vs := tx.s.o.Verdicts
-	record, layer := listRecord{List: terms, Run: tx.s.o.Store.NewRun(), Written: tx.Now.UTC()}, vs.NewLayer()
+	vs := tx.s.Verdicts
+	record, layer := listRecord{List: terms, Run: tx.s.Store.NewRun(), Written: tx.Now.UTC()}, vs.NewLayer()
 	tx.discarded = append(tx.discarded, func() { tx.s.freeList(layer, record.Run) })
 	var chunk []byte
 	var pending []signing.Statement
@@ -140,15 +140,15 @@ func (tx *Tx) deleteList(name string) {
 }
 
 func (s *State) freeList(layer index.Layer, run store.Run) {
-	s.o.Verdicts.DropLayer(layer)
-	if err := s.o.Store.DropRun(run); err != nil {
-		s.o.Log.Warn("cannot delete old data now; the next start will", "cause", err)
+	s.Verdicts.DropLayer(layer)
+	if err := s.Store.DropRun(run); err != nil {
+		s.Log.Warn("cannot delete old data now; the next start will", "cause", err)
 	}
 }
 
 // statementsIn gives a list's statements, but for those about some subjects.
 func (tx *Tx) statementsIn(name string, drop func(signing.Key) bool) (kept []signing.Statement) {
-	for s := range tx.s.o.Verdicts.Statements(tx.Policy().Lists[name].Layer) {
+	for s := range tx.s.Verdicts.Statements(tx.Policy().Lists[name].Layer) {
 		if drop == nil || !drop(s.Key) {
 			kept = append(kept, s)
 		}
@@ -164,7 +164,7 @@ func (tx *Tx) RewriteList(name string, drop func(signing.Key) bool) error {
 
 func (tx *Tx) compactLists() error {
 	for name, record := range tx.s.lists.In(tx).Rows() {
-		live := tx.s.o.Verdicts.Size(tx.Policy().Lists[name].Layer)
+		live := tx.s.Verdicts.Size(tx.Policy().Lists[name].Layer)
 		worthIt := live <= record.Entries/2 || tx.Now.Sub(record.Written) > compactAfter
 		if live == record.Entries || !worthIt {
 			continue

@@ -26,19 +26,19 @@ import (
 	"hearsay/trust"
 )
 
-// Options are what a [State] is made from.
-type Options struct {
+// A Base is what a [State] stands on, and with it every part that is made from one.
+type Base struct {
 	Store    *store.Store
 	Verdicts *verdicts.Verdicts
-	// Secret keys the pseudonyms of reporters.
-	Secret signing.Seed
-	Log    *slog.Logger
-	Now    func() time.Time
+	Log      *slog.Logger
+	Now      func() time.Time
 }
 
 // A State is safe for concurrent use.
 type State struct {
-	o Options
+	Base
+	// secret keys the pseudonyms of reporters.
+	secret signing.Seed
 
 	// OwnRatings and Allowed are the admin's word. Assessments holds this node's opinions from
 	// facts, and Contacts its counts of first contacts and complaints.
@@ -72,9 +72,10 @@ type State struct {
 }
 
 // Open loads the state, and gives it to the verdicts.
-func Open(o Options, settings *config.Settings) (*State, error) {
-	s := &State{o: o, changed: wake.NewSignal(), newNotices: make(chan admin.Notice, noticeBacklog)}
-	if err := s.openTables(o.Store); err != nil {
+func Open(base Base, secret signing.Seed, settings *config.Settings) (*State, error) {
+	s := &State{Base: base, secret: secret, changed: wake.NewSignal()}
+	s.newNotices = make(chan admin.Notice, noticeBacklog)
+	if err := s.openTables(base.Store); err != nil {
 		return nil, err
 	}
 	s.lastNotice, s.lastAction = lastKey(&s.notices), lastKey(&s.audit)
@@ -103,18 +104,15 @@ func (s *State) openTables(st *store.Store) error {
 }
 
 // Settings gives those in force.
-func (s *State) Settings() *config.Settings { return s.o.Verdicts.View().Settings }
+func (s *State) Settings() *config.Settings { return s.Verdicts.View().Settings }
 
 // Counts gives the numbers of own accounts and of notices.
 func (s *State) Counts() (accounts, notices int) { return s.accounts.Len(), s.notices.Len() }
 
-// Now reads the node's clock.
-func (s *State) Now() time.Time { return s.o.Now() }
-
 // Pseudonym stands for a text, such as a reporter's address, in what the node
 // stores. Only the node's secret links the two.
 func (s *State) Pseudonym(text string) string {
-	h, _ := blake2b.New(16, s.o.Secret[:]) // It fails only for sizes out of range.
+	h, _ := blake2b.New(16, s.secret[:]) // It fails only for sizes out of range.
 	h.Write([]byte(text))
 	return hex.EncodeToString(h.Sum(nil))
 }
@@ -126,14 +124,14 @@ func (s *State) Run(ctx context.Context) {
 	tasks.Go(func() { s.followEvents(ctx) })
 	for wake.Sleep(ctx, time.Minute) {
 		if err := s.Tidy(ctx); err != nil {
-			s.o.Log.Error("cannot tidy up; will keep trying", "cause", err)
+			s.Log.Error("cannot tidy up; will keep trying", "cause", err)
 		}
 	}
 }
 
 func (s *State) followEvents(ctx context.Context) {
 	for {
-		events, live := s.o.Verdicts.NextEvents(ctx)
+		events, live := s.Verdicts.NextEvents(ctx)
 		if !live {
 			return
 		}
@@ -143,7 +141,7 @@ func (s *State) followEvents(ctx context.Context) {
 			return nil
 		})
 		if err != nil {
-			s.o.Log.Error("cannot follow what has expired or been reported", "cause", err)
+			s.Log.Error("cannot follow what has expired or been reported", "cause", err)
 		}
 	}
 }

@@ -15,7 +15,7 @@ import (
 func (tx *Tx) Preview() *admin.Preview {
 	p := &admin.Preview{Changes: []admin.VerdictChange{}, Hits: []admin.VerdictChange{}}
 	counts := [...]*int{trust.Accept: &p.Accepted, trust.Limit: &p.Limited, trust.Block: &p.Blocked}
-	tx.s.o.Verdicts.Preview(tx.Policy(), func(shift verdicts.Shift) {
+	tx.s.Verdicts.Preview(tx.Policy(), func(shift verdicts.Shift) {
 		from, to := shift.From, shift.To
 		*counts[to.Verdict]++
 		hit := shift.Home != signing.NodeID{} && to.Verdict > from.Verdict && len(p.Hits) < admin.MaxShown
@@ -24,7 +24,7 @@ func (tx *Tx) Preview() *admin.Preview {
 		}
 		change := admin.VerdictChange{
 			Subject: shift.Ref.String(), From: from.Verdict, To: to.Verdict, FromScore: from.Score, ToScore: to.Score,
-			Own: tx.Settings().IsOwn(shift.Ref.Domain()) || tx.s.o.Verdicts.View().IsService(shift.Ref.Domain()),
+			Own: tx.Settings().IsOwn(shift.Ref.Domain()) || tx.s.Verdicts.View().IsService(shift.Ref.Domain()),
 		}
 		if !change.Own {
 			change.Buddy = shift.Home

@@ -103,7 +103,7 @@ func (tx *Tx) Retract(key signing.Key) (result admin.Retraction, found bool, err
 	counted := s.Contacts.Remove(tx, key)
 	result.Reports = tx.dropAllReports(key)
 	for name, l := range tx.Policy().Clone().Lists {
-		if !l.Imported || s.o.Verdicts.Statement(l.Layer, key).Body == nil {
+		if !l.Imported || s.Verdicts.Statement(l.Layer, key).Body == nil {
 			continue
 		}
 		result.Lists = append(result.Lists, name)

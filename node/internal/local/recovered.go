@@ -59,7 +59,7 @@ func (tx *Tx) takeInRatings(ratings map[signing.Key]signing.Statement, published
 		return is
 	}
 	for name, l := range tx.Policy().Clone().Lists {
-		if name == RecoveredList || !l.Shared || len(tx.statementsIn(name, replaced)) == tx.s.o.Verdicts.Size(l.Layer) {
+		if name == RecoveredList || !l.Shared || len(tx.statementsIn(name, replaced)) == tx.s.Verdicts.Size(l.Layer) {
 			continue
 		}
 		if err := tx.RewriteList(name, replaced); err != nil {
@@ -75,7 +75,7 @@ func (tx *Tx) takeInRatings(ratings map[signing.Key]signing.Statement, published
 // dropOutdatedReports deletes those behind a published tally that a later statement has changed.
 func (tx *Tx) dropOutdatedReports(later signing.Statement, published index.Layer) {
 	set, reported := tx.s.reports.In(tx).Get(later.Key)
-	was, _ := tx.s.o.Verdicts.Statement(published, later.Key).Body.(signing.Rating)
+	was, _ := tx.s.Verdicts.Statement(published, later.Key).Body.(signing.Rating)
 	is, _ := later.Body.(signing.Rating)
 	_, shared := set.shared(tx.Settings(), tx.clock()).tally(tx.Settings())
 	if reported && was.Points > 0 && is.Points != shared.Points {

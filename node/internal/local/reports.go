@@ -111,7 +111,7 @@ func (tx *Tx) attribute(r trust.Report) filedReport {
 	if r.Reporter.IsZero() {
 		return filed
 	}
-	author, affiliation := tx.s.Author(r.Reporter), tx.s.o.Verdicts.Affiliation(r.Reporter)
+	author, affiliation := tx.s.Author(r.Reporter), tx.s.Verdicts.Affiliation(r.Reporter)
 	switch {
 	case affiliation == nil && r.Witness == trust.ByStockServer && !tx.Settings().RegistrationClosed:
 		filed.Reporter, filed.Author = trust.UnknownAge, author

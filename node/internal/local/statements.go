@@ -47,7 +47,7 @@ type Statements struct {
 func (s *State) Read(now signing.Time, look func(Statements)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	look(Statements{s, s.o.Verdicts.View(), now})
+	look(Statements{s, s.Verdicts.View(), now})
 }
 
 // TakeUnsigned leaves it to the caller to sign them.

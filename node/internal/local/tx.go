@@ -51,13 +51,13 @@ func (s *State) transact(ctx context.Context, edit, end func(*Tx) error) error {
 
 func (tx *Tx) commit() error {
 	s := tx.s
-	if err := s.o.Store.Commit(&tx.Write); err != nil {
+	if err := s.Store.Commit(&tx.Write); err != nil {
 		return admin.Hint(err, "nothing was changed; see whether the disk is full")
 	}
 	tx.discarded = nil
-	s.o.Verdicts.Apply(tx.edits...)
+	s.Verdicts.Apply(tx.edits...)
 	if tx.policy != nil {
-		s.o.Verdicts.SetPolicy(*tx.policy)
+		s.Verdicts.SetPolicy(*tx.policy)
 		tx.unsigned.Buddies = true
 	}
 	if s.unsigned.add(tx.unsigned) {
@@ -81,7 +81,7 @@ func (tx *Tx) Policy() verdicts.Policy {
 	if tx.policy != nil {
 		return *tx.policy
 	}
-	return tx.s.o.Verdicts.View().Policy
+	return tx.s.Verdicts.View().Policy
 }
 
 // Settings gives those of [Tx.Policy].

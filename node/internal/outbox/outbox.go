@@ -3,7 +3,6 @@ package outbox
 
 import (
 	"context"
-	"log/slog"
 	"maps"
 	"slices"
 	"sync"
@@ -51,7 +50,6 @@ type Letter struct {
 type Outbox struct {
 	state   *local.State
 	courier Courier
-	log     *slog.Logger
 	// letters are by topic.
 	letters store.Table[string, Letter]
 	// Messages to people have a queue of their own, so that a slow server elsewhere does not hold them up.
@@ -65,11 +63,11 @@ type queue struct {
 }
 
 // Open loads the letters.
-func Open(s *store.Store, state *local.State, courier Courier, log *slog.Logger) (*Outbox, error) {
-	o := &Outbox{state: state, courier: courier, log: log}
+func Open(state *local.State, courier Courier) (*Outbox, error) {
+	o := &Outbox{state: state, courier: courier}
 	o.chats = queue{wake.NewSignal(), map[string]time.Time{}}
 	o.requests = queue{wake.NewSignal(), map[string]time.Time{}}
-	return o, o.letters.Open(s, "letters")
+	return o, o.letters.Open(state.Store, "letters")
 }
 
 func (o *Outbox) queueOf(l Letter) *queue {
@@ -82,7 +80,7 @@ func (o *Outbox) queueOf(l Letter) *queue {
 // Send adds a letter, in place of one with the same topic.
 func (o *Outbox) Send(tx *local.Tx, topic string, l Letter) {
 	if o.letters.In(tx).Len() >= maxLetters {
-		o.log.Warn("the outbox is full, so a message is not sent", "limit", maxLetters)
+		o.state.Log.Warn("the outbox is full, so a message is not sent", "limit", maxLetters)
 		return
 	}
 	l.Written = tx.Now
@@ -139,7 +137,7 @@ func (o *Outbox) deliverDue(ctx context.Context, q *queue) {
 	for _, topic := range slices.Sorted(maps.Keys(letters)) {
 		underWay.Go(func() error {
 			if err := o.deliver(ctx, topic, letters[topic]); err != nil {
-				o.log.Debug("could not deliver a letter", "cause", err)
+				o.state.Log.Debug("could not deliver a letter", "cause", err)
 				noting.Lock()
 				defer noting.Unlock()
 				q.retries[topic] = now.Add(min(max(now.Sub(letters[topic].Written), minRetry), maxRetry))

@@ -85,23 +85,19 @@ type Parts struct {
 func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 	p = &Parts{Options: o, Verdicts: verdicts.New(o.Key.ID(), o.Now), refreshDue: wake.NewSignal()}
 	p.Survey = survey.New(p.Verdicts, o.Now)
-	p.Local, err = local.Open(
-		local.Options{Store: o.Store, Verdicts: p.Verdicts, Secret: o.Secret, Log: o.Log, Now: o.Now}, settings)
-	if err != nil {
+	base := local.Base{Store: o.Store, Verdicts: p.Verdicts, Log: o.Log, Now: o.Now}
+	if p.Local, err = local.Open(base, o.Secret, settings); err != nil {
 		return nil, err
 	}
+	prober := probe.Prober{Discover: o.XMPP.Describe, Resolver: o.Resolver}
 	var errs [7]error
-	p.Feeds, errs[0] = feeds.Open(
-		feeds.Options{Store: o.Store, Local: p.Local, Verdicts: p.Verdicts, Key: o.Key, Log: o.Log, Limits: o.Limits})
-	p.Outbox, errs[1] = outbox.Open(o.Store, p.Local, o.XMPP, o.Log)
-	p.Contacts, errs[2] = contacts.Open(o.Store, p.Local, p.Verdicts, p.Outbox, o.Log)
-	p.Assessor, errs[3] = assess.Open(assess.Options{
-		Store: o.Store, State: p.Local, Verdicts: p.Verdicts, Contacts: p.Contacts,
-		Discover: o.XMPP.Describe, Resolver: o.Resolver, Log: o.Log,
-	})
-	p.Appeals, errs[4] = appeals.Open(o.Store, p.Local, p.Outbox, o.XMPP)
-	p.Links, errs[5] = links.Open(o.Store, p.Local, p.Verdicts, p.Outbox, p.Feeds.Shuns)
-	p.Subscriptions, errs[6] = upstream.Open(p.Local, o.Store, o.XMPP, o.Log)
+	p.Feeds, errs[0] = feeds.Open(p.Local, o.Key, o.Limits)
+	p.Outbox, errs[1] = outbox.Open(p.Local, o.XMPP)
+	p.Contacts, errs[2] = contacts.Open(p.Local, p.Outbox)
+	p.Assessor, errs[3] = assess.Open(p.Local, p.Contacts, prober)
+	p.Appeals, errs[4] = appeals.Open(p.Local, p.Outbox, o.XMPP)
+	p.Links, errs[5] = links.Open(p.Local, p.Outbox, p.Feeds.Shuns)
+	p.Subscriptions, errs[6] = upstream.Open(p.Local, o.XMPP)
 	return p, errors.Join(errs[:]...)
 }
 

@@ -91,10 +91,10 @@ func (s *Subscriptions) deliver(ctx context.Context, sub subscription, d deliver
 	switch {
 	case ctx.Err() != nil:
 	case err != nil && err.Error() != sub.Trouble:
-		s.log.Warn("keeping the old copy of a subscribed list", "name", sub.Name, "error", err)
+		s.state.Log.Warn("keeping the old copy of a subscribed list", "name", sub.Name, "error", err)
 	case err == nil && (sub.Trouble != "" || change.Added+change.Changed+change.Retracted > 0):
-		s.log.Info("fetched a subscribed list", "name", sub.Name, "added", change.Added, "changed", change.Changed,
-			"retracted", change.Retracted)
+		s.state.Log.Info("fetched a subscribed list", "name", sub.Name, "added", change.Added,
+			"changed", change.Changed, "retracted", change.Retracted)
 	}
 	return err == nil
 }

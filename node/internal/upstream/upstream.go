@@ -9,7 +9,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"slices"
 	"sync"
@@ -31,7 +30,6 @@ type Subscriptions struct {
 	records store.Table[string, record]
 	pubsub  Pubsub
 	web     *http.Client
-	log     *slog.Logger
 	// moved wakes Run when there may be followers to start or stop.
 	moved wake.Signal
 
@@ -71,9 +69,9 @@ type delivery struct {
 }
 
 // Open loads the subscriptions. It contacts nobody until [Subscriptions.Run].
-func Open(state *local.State, st *store.Store, pubsub Pubsub, log *slog.Logger) (*Subscriptions, error) {
-	s := &Subscriptions{state: state, pubsub: pubsub, web: newWebClient(), log: log, moved: wake.NewSignal()}
-	return s, s.records.Open(st, "subscriptions")
+func Open(state *local.State, pubsub Pubsub) (*Subscriptions, error) {
+	s := &Subscriptions{state: state, pubsub: pubsub, web: newWebClient(), moved: wake.NewSignal()}
+	return s, s.records.Open(state.Store, "subscriptions")
 }
 
 // change runs a transaction, or in a dry run discards it. A subscribed list is never published, so nothing is signed.

@@ -47,8 +47,8 @@ func open(t *testing.T) rig {
 	settings := &config.Settings{Domains: []trust.Subject{subject("own.example")}, Rules: trust.DefaultRules(), OpinionLifetime: time.Hour, ReportLifetime: time.Hour}
 	key := signing.NewRootKey(signing.Seed{1}).Certify(signing.Seed{2}, 1)
 	v := verdicts.New(key.ID(), time.Now)
-	state := must(local.Open(local.Options{Store: s, Verdicts: v, Log: quiet, Now: time.Now}, settings))
-	return rig{must(Open(state, s, make(script, 1), quiet)), v}
+	state := must(local.Open(local.Base{Store: s, Verdicts: v, Log: quiet, Now: time.Now}, signing.Seed{}, settings))
+	return rig{must(Open(state, make(script, 1))), v}
 }
 
 func (s rig) want(t *testing.T, name, want string) {
