@@ -5,6 +5,7 @@ package assess
 import (
 	"errors"
 	"fmt"
+	"net"
 	"strings"
 	"time"
 
