@@ -9,6 +9,7 @@ import (
 	"context"
 	"log/slog"
 	"reflect"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -84,9 +85,14 @@ func (b *Bridge) Run(ctx context.Context, node Node) error {
 			return err
 		}
 		b.begin(s)
-		stop := s.start(ctx)
+		serving, stop := context.WithCancel(ctx)
+		var running sync.WaitGroup
+		if s != nil {
+			running.Go(func() { s.router.Run(serving) })
+		}
 		live = b.reconfigured.Wait(ctx)
 		stop()
+		running.Wait()
 	}
 	return nil
 }
@@ -115,5 +121,8 @@ func (b *Bridge) Status(ctx context.Context) *xmppdata.Status {
 	if err != nil {
 		return nil
 	}
-	return p.session.status()
+	status := p.session.router.Status()
+	status.Companion, status.Reports = p.session.Version(), p.session.intake.Counts()
+	status.Consumers, status.RefusedConsumers = p.session.blockLists.Status()
+	return &status
 }

@@ -95,9 +95,9 @@ func (b *Bridge) Inquire(account trust.Subject, answer trust.Answer) <-chan stru
 	if s == nil || answer.Affiliation != nil || !account.IsAccount() {
 		return nil
 	}
-	asked := s.settings.Asked
+	asked := s.router.Asked
 	named := slices.Contains(asked.Named, account) || slices.Contains(asked.Named, account.Domain())
-	if asked.Anyone || named || asked.Buddies && s.isBuddy(account.Domain()) {
+	if asked.Anyone || named || asked.Buddies && s.router.IsBuddy(account.Domain()) {
 		return s.inquirer.Inquire(account)
 	}
 	return nil

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"hearsay/internal/wake"
@@ -32,8 +31,6 @@ type Session struct {
 	// Companion takes the tables that mod_hearsay keeps a copy of.
 	*companion.Companion
 
-	settings   *xmppdata.Settings
-	isBuddy    func(domain trust.Subject) bool
 	router     *router.Router
 	inquirer   *raa.Inquirer
 	intake     *reports.Intake
@@ -53,7 +50,7 @@ func newSession(o Options, settings *xmppdata.Settings, node Node) (*Session, er
 	if err != nil {
 		return nil, fmt.Errorf("the component's address: %w", err)
 	}
-	s := &Session{settings: settings, isBuddy: node.IsBuddy, router: r}
+	s := &Session{router: r}
 	s.Companion, s.listClient = companion.Serve(r, node), rtbl.NewClient(r)
 	commands := adhoc.Serve(r)
 
@@ -84,19 +81,6 @@ func newSession(o Options, settings *xmppdata.Settings, node Node) (*Session, er
 	return s, nil
 }
 
-// start runs the session, if there is one, until stop has returned.
-func (s *Session) start(ctx context.Context) (stop func()) {
-	ctx, cancel := context.WithCancel(ctx)
-	var running sync.WaitGroup
-	if s != nil {
-		running.Go(func() { s.router.Run(ctx) })
-	}
-	return func() {
-		cancel()
-		running.Wait()
-	}
-}
-
 // introductionTime is how long a user's report may wait for the module's word on their account, which it can overtake.
 const introductionTime = 5 * time.Second
 
@@ -122,7 +106,7 @@ func (in introducing) Report(ctx context.Context, r trust.Report) (trust.Receipt
 func (s *Session) UpdateVerdicts(update trust.ListUpdate) error {
 	s.Companion.UpdateVerdicts(update)
 	err := s.userRating.Review()
-	if len(s.settings.Consumers) > 0 { // Otherwise a large list would be stored twice for nobody.
+	if len(s.router.Consumers) > 0 { // Otherwise a large list would be stored twice for nobody.
 		err = errors.Join(err, s.blockLists.Update(update))
 	}
 	if s.alerts != nil {
@@ -133,18 +117,8 @@ func (s *Session) UpdateVerdicts(update trust.ListUpdate) error {
 
 // TellAdmins sends every admin a message, once the connection is up.
 func (s *Session) TellAdmins(ctx context.Context, text string) {
-	for ctx.Err() == nil && !s.router.State().Up {
+	for ctx.Err() == nil && !s.router.Status().Connected {
 		wake.Sleep(ctx, time.Second)
 	}
 	alerts.Tell(ctx, s.router, text)
-}
-
-func (s *Session) status() *xmppdata.Status {
-	state := s.router.State()
-	status := &xmppdata.Status{
-		Address: s.router.Address(), Connected: state.Up, Since: state.Since,
-		LastError: state.LastError, Cause: state.Cause, Companion: s.Version(), Reports: s.intake.Counts(),
-	}
-	status.Consumers, status.RefusedConsumers = s.blockLists.Status()
-	return status
 }

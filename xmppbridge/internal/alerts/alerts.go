@@ -124,9 +124,9 @@ func (a *Alerts) digest() string {
 
 // Tell sends every admin a message, if the connection is up.
 func Tell(ctx context.Context, r *router.Router, text string) {
-	for _, admin := range r.Admins() {
+	for _, admin := range r.Admins {
 		if err := r.Chat(ctx, admin.String(), text); err != nil {
-			r.Log().Debug("could not message an admin", "admin", admin, "error", err)
+			r.Log.Debug("could not message an admin", "admin", admin, "error", err)
 		}
 	}
 }

@@ -35,7 +35,7 @@ func (c *Companion) keepCensus(ctx context.Context) {
 		next = time.After(censusInterval)
 		for _, m := range c.present() {
 			if err := c.takeCensus(ctx, m); err != nil && ctx.Err() == nil {
-				c.router.Log().Warn("could not list the server's accounts", "host", m.host, "error", err)
+				c.router.Log.Warn("could not list the server's accounts", "host", m.host, "error", err)
 			}
 		}
 	}

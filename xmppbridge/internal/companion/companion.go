@@ -160,7 +160,7 @@ func (c *Companion) keepCopy(ctx context.Context) {
 			continue
 		}
 		if err := c.follow(ctx, modules[0]); err != nil && ctx.Err() == nil {
-			c.router.Log().Warn("could not update mod_hearsay's copy; retrying", "error", err)
+			c.router.Log.Warn("could not update mod_hearsay's copy; retrying", "error", err)
 			wake.Sleep(ctx, retryDelay)
 		}
 	}
@@ -168,7 +168,7 @@ func (c *Companion) keepCopy(ctx context.Context) {
 
 // greet finds the hosts that run the module. A greeting also makes each send its waiting events.
 func (c *Companion) greet(ctx context.Context, greeting *stanza.Element) (modules []module, unanswered bool) {
-	for _, host := range c.router.Hosts() {
+	for _, host := range c.router.Hosts {
 		hello, err := c.router.Ask(ctx, router.Get, host.String(), greeting)
 		address := host.String()
 		if err != nil && host.ASCII() != address {
@@ -176,8 +176,8 @@ func (c *Companion) greet(ctx context.Context, greeting *stanza.Element) (module
 			hello, err = c.router.Ask(ctx, router.Get, address, greeting)
 		}
 		if errors.Is(err, stanza.Forbidden) {
-			c.router.Log().Warn("mod_hearsay expects another component: set its hearsay_jid to this one",
-				"host", host, "jid", c.router.Address())
+			c.router.Log.Warn("mod_hearsay expects another component: set its hearsay_jid to this one",
+				"host", host, "jid", c.router.Address)
 		}
 		if err != nil || !hello.Is(ns, "hello") {
 			unanswered = unanswered || err != nil && stanza.AsError(err) == nil

@@ -140,9 +140,9 @@ func (c *Companion) showScore(ctx context.Context, contact xmppdata.FirstContact
 	}
 	text := fmt.Sprintf("%s has contacted you for the first time. %s "+
 		"To complain, block and report them in your app, or use the report command of %s.",
-		contact.Sender, standing, c.router.Address())
+		contact.Sender, standing, c.router.Address)
 	if err := c.router.Chat(ctx, contact.Recipient.String(), text); err != nil {
-		c.router.Log().Debug("could not show a sender's score", "error", err)
+		c.router.Log.Debug("could not show a sender's score", "error", err)
 	}
 }
 

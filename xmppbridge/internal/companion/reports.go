@@ -14,7 +14,7 @@ func (c *Companion) takeReport(ctx context.Context, host trust.Subject, e *stanz
 	reporter := accountOn(host, e.Attr("user"))
 	subject, resource, err := router.FullEntity(e.Attr("jid"))
 	if err != nil || reporter.IsZero() {
-		c.router.Log().Debug("skipped a report with a malformed address", "jid", e.Attr("jid"))
+		c.router.Log.Debug("skipped a report with a malformed address", "jid", e.Attr("jid"))
 		return nil
 	}
 	err = reports.Submit(ctx, c.node, c.witnessed(e, trust.Report{
@@ -34,7 +34,7 @@ func (c *Companion) takeUnblock(ctx context.Context, host trust.Subject, e *stan
 		withdrawal.Subject, withdrawal.Resource, err = router.FullEntity(address)
 	}
 	if err != nil || withdrawal.Reporter.IsZero() {
-		c.router.Log().Debug("skipped an unblock with a malformed address", "jid", e.Attr("jid"))
+		c.router.Log.Debug("skipped an unblock with a malformed address", "jid", e.Attr("jid"))
 		return nil
 	}
 	return c.node.Withdraw(ctx, withdrawal)

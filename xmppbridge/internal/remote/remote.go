@@ -151,16 +151,16 @@ func namesContact(ctx context.Context, r *router.Router, domain, contact trust.S
 
 // Own gives the host for which other servers will believe that this node speaks.
 func Own(r *router.Router) trust.Subject {
-	self := r.Identify(r.Address()).Bare
-	for _, host := range r.Hosts() {
+	self := r.Identify(r.Address).Bare
+	for _, host := range r.Hosts {
 		if IsUnder(self, host) {
 			return host
 		}
 	}
-	if len(r.Hosts()) == 0 {
+	if len(r.Hosts) == 0 {
 		return self
 	}
-	return r.Hosts()[0]
+	return r.Hosts[0]
 }
 
 // IsFinal reports whether asking again would get the same refusal.

@@ -75,7 +75,7 @@ func (in *Intake) unlessSuperseded(take router.Handler) router.Handler {
 func (in *Intake) takeForwardedReport(ctx context.Context, req *router.Request) error {
 	report, err := in.readForwardedReport(req)
 	if err != nil {
-		in.router.Log().Warn("ignored a report that names no valid subject", "from", req.From.Address, "error", err)
+		in.router.Log.Warn("ignored a report that names no valid subject", "from", req.From.Address, "error", err)
 		return nil
 	}
 	return in.take(ctx, report)

@@ -31,41 +31,36 @@ type Description struct {
 // For the node "", which is the component, only its items count.
 type Describer func(node string, from Sender) *Description
 
-type discovery struct {
-	own        Description
-	describers []Describer
-}
-
 // Feature adds to the features that the component advertises.
 func (r *Router) Feature(features ...string) {
-	all := append(r.discovery.own.Features, features...)
+	all := append(r.own.Features, features...)
 	slices.Sort(all)
-	r.discovery.own.Features = slices.Compact(all)
+	r.own.Features = slices.Compact(all)
 }
 
 // Identity adds to what the component says that it is.
 func (r *Router) Identity(id info.Identity) {
-	r.discovery.own.Identities = append(r.discovery.own.Identities, id)
+	r.own.Identities = append(r.own.Identities, id)
 }
 
 // Describe adds nodes to service discovery.
-func (r *Router) Describe(d Describer) { r.discovery.describers = append(r.discovery.describers, d) }
+func (r *Router) Describe(d Describer) { r.describers = append(r.describers, d) }
 
 // serveDisco answers service discovery (XEP-0030), with entity capabilities (XEP-0115), and ping (XEP-0199).
 func (r *Router) serveDisco() {
 	r.Identity(info.Identity{Category: "component", Type: "generic", Name: "Hearsay"})
 	r.Feature(disco.NSInfo, disco.NSItems, ping.NS, disco.NSCaps)
 	r.Get(ping.NS, "ping", Anyone, func(context.Context, *Request) (*stanza.Element, error) { return nil, nil })
-	r.Get(disco.NSInfo, "query", Anyone, r.discovery.handler(func(node string, d *Description) *stanza.Element {
+	r.Get(disco.NSInfo, "query", Anyone, r.discoHandler(func(node string, d *Description) *stanza.Element {
 		return stanza.Of(d.info(node))
 	}))
-	r.Get(disco.NSItems, "query", Anyone, r.discovery.handler(r.items))
+	r.Get(disco.NSItems, "query", Anyone, r.discoHandler(r.items))
 }
 
-func (d *discovery) handler(write func(node string, d *Description) *stanza.Element) IQHandler {
+func (r *Router) discoHandler(write func(node string, d *Description) *stanza.Element) IQHandler {
 	return func(_ context.Context, req *Request) (*stanza.Element, error) {
 		node := req.Payload.Attr("node")
-		description := d.describe(node, req.From)
+		description := r.describe(node, req.From)
 		if description == nil {
 			return nil, stanza.ItemNotFound
 		}
@@ -73,17 +68,17 @@ func (d *discovery) handler(write func(node string, d *Description) *stanza.Elem
 	}
 }
 
-func (d *discovery) describe(node string, from Sender) *Description {
-	if node == "" || node == capsNode+"#"+d.own.version() {
-		own := d.own
-		for _, describe := range d.describers {
+func (r *Router) describe(node string, from Sender) *Description {
+	if node == "" || node == capsNode+"#"+r.own.version() {
+		own := r.own
+		for _, describe := range r.describers {
 			if more := describe("", from); more != nil {
 				own.Items = append(own.Items, more.Items...)
 			}
 		}
 		return &own
 	}
-	for _, describe := range d.describers {
+	for _, describe := range r.describers {
 		if description := describe(node, from); description != nil {
 			return description
 		}
@@ -102,7 +97,7 @@ func (d *Description) info(node string) disco.Info {
 
 func (r *Router) items(node string, d *Description) *stanza.Element {
 	result := stanza.Of(disco.ItemsQuery{Node: node})
-	self := jid.NewUnsafe("", r.Address(), "").JID // Servers take names that jid.Parse refuses.
+	self := jid.NewUnsafe("", r.Address, "").JID // Servers take names that jid.Parse refuses.
 	for _, item := range d.Items {
 		result.Add(stanza.Of(items.Item{JID: self, Node: item.Node, Name: item.Name}))
 	}
@@ -114,5 +109,5 @@ func (d *Description) version() string { return d.info("").Hash(sha1.New()) }
 
 // Capabilities gives the element that advertises the component's features in a presence.
 func (r *Router) Capabilities() *stanza.Element {
-	return stanza.Of(disco.Caps{Hash: crypto.SHA1, Node: capsNode, Ver: r.discovery.own.version()})
+	return stanza.Of(disco.Caps{Hash: crypto.SHA1, Node: capsNode, Ver: r.own.version()})
 }

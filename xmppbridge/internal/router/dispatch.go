@@ -28,7 +28,7 @@ func (r *Router) dispatch(ctx context.Context, e *stanza.Element, size int) {
 	case e.Name == "presence":
 		r.deliver(ctx, r.routes[pattern{kind: "presence"}], req, size)
 	case e.Name == "message" && typ == "error":
-		r.Log().Debug("a message bounced", "from", req.From.Address, "error", stanza.ErrorIn(e))
+		r.Log.Debug("a message bounced", "from", req.From.Address, "error", stanza.ErrorIn(e))
 	case e.Name == "message":
 		r.routeMessage(ctx, req, size)
 	}
@@ -86,7 +86,7 @@ func (r *Router) call(ctx context.Context, route *route, req *Request) (payload 
 	if err != nil && stanza.AsError(err) == nil {
 		if ctx.Err() == nil && !errors.Is(err, xmppdata.ErrDown) {
 			// The sender may be reporting someone, so the log has their domain only.
-			r.Log().Error("handling a stanza", "from", req.From.Bare.Domain(), "payload", route.space, "error", err)
+			r.Log.Error("handling a stanza", "from", req.From.Bare.Domain(), "payload", route.space, "error", err)
 		}
 		return nil, stanza.InternalServerError
 	}
@@ -142,17 +142,17 @@ func (r *Router) deliver(ctx context.Context, route *route, req *Request, size i
 	}
 	queued := r.lanes.add(route, req.From, size, func() {
 		if _, err := r.call(ctx, route, req); err != nil {
-			r.Log().Debug("ignored a stanza", "from", req.From.Address, "payload", route.space, "error", err)
+			r.Log.Debug("ignored a stanza", "from", req.From.Address, "payload", route.space, "error", err)
 		}
 	})
 	if !queued && req.From.Is(Server) {
-		r.Log().Warn("dropped a stanza from the server: too many are waiting", "payload", route.space)
+		r.Log.Warn("dropped a stanza from the server: too many are waiting", "payload", route.space)
 	}
 }
 
 // refuseUnreadable answers a stanza of which only the outermost tag, or nothing, could be read.
 func (r *Router) refuseUnreadable(ctx context.Context, e *stanza.Element, err error) {
-	r.Log().Debug("skipped a stanza", "from", e.Attr("from"), "error", err)
+	r.Log.Debug("skipped a stanza", "from", e.Attr("from"), "error", err)
 	switch typ := e.Attr("type"); {
 	case e == nil || e.Name != "iq":
 	case typ == "result" || typ == "error":

@@ -66,9 +66,6 @@ func (ls *lanes) add(route *route, from Sender, size int, run func()) bool {
 		return false
 	}
 	if l == nil {
-		if ls.busy == nil {
-			ls.busy = map[laneKey]*lane{}
-		}
 		l = new(lane)
 		ls.busy[key] = l
 		ls.workers.Go(func() { ls.work(key, l) })

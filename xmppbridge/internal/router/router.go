@@ -88,20 +88,23 @@ type route struct {
 
 // A Router is the component's side of the connection. Its registering methods are for use before Run only.
 type Router struct {
-	config    Config
+	Config
+
 	self      trust.Subject
 	routes    map[pattern]*route
 	messages  []*route
 	onConnect []func(context.Context)
 	onUp      []func()
 	tasks     []func(context.Context)
-	discovery discovery
+
+	own        Description
+	describers []Describer
 
 	connection atomic.Pointer[connection.Connection]
 	lanes      lanes
 
 	mu      sync.Mutex
-	state   State
+	status  xmppdata.Status
 	pending map[string]*question
 }
 
@@ -112,30 +115,16 @@ func New(config Config) (*Router, error) {
 		return nil, err
 	}
 	r := &Router{
-		config:  config,
+		Config:  config,
 		self:    self,
 		routes:  map[pattern]*route{},
+		lanes:   lanes{busy: map[laneKey]*lane{}},
 		pending: map[string]*question{},
-		state:   State{Since: config.Now()},
+		status:  xmppdata.Status{Address: config.Address, Since: config.Now()},
 	}
 	r.serveDisco()
 	return r, nil
 }
-
-// Address is the component's, as it goes into stanzas.
-func (r *Router) Address() string { return r.config.Address }
-
-// Hosts are the domains on which the server has its users.
-func (r *Router) Hosts() []trust.Subject { return r.config.Hosts }
-
-// Admins are the accounts with the role [Admin].
-func (r *Router) Admins() []trust.Subject { return r.config.Admins }
-
-// Now reads the node's clock.
-func (r *Router) Now() time.Time { return r.config.Now() }
-
-// Log is the bridge's logger.
-func (r *Router) Log() *slog.Logger { return r.config.Log }
 
 // Get handles IQs of type get with this payload, from senders who have one of the roles.
 func (r *Router) Get(space, name string, who Role, h IQHandler) {

@@ -115,7 +115,7 @@ func TestReconnects(t *testing.T) {
 	}
 	s.Reconnect()
 	s.Next("iq")
-	if state := s.Router.State(); !state.Up || !strings.Contains(state.LastError, "secret") || state.Cause != xmppdata.CauseWrongSecret {
+	if state := s.Router.Status(); !state.Connected || !strings.Contains(state.LastError, "secret") || state.Cause != xmppdata.CauseWrongSecret {
 		t.Errorf("state is %+v, want up after a refused secret", state)
 	}
 }

@@ -20,21 +20,11 @@ const (
 	lastRetry  = 3 * time.Second
 )
 
-// State is the condition of the connection.
-type State struct {
-	Up bool
-	// Since is when the connection came up or went down.
-	Since time.Time
-	// LastError is why it last failed, even if it is up again.
-	LastError string
-	Cause     xmppdata.Cause
-}
-
-// State reports on the connection.
-func (r *Router) State() State {
+// Status has only what is about the connection filled in.
+func (r *Router) Status() xmppdata.Status {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.state
+	return r.status
 }
 
 // Run keeps the connection up until ctx ends. No goroutine outlives it.
@@ -63,7 +53,7 @@ func (r *Router) Run(ctx context.Context) {
 
 // session serves one connection, and returns why it ended.
 func (r *Router) session(ctx context.Context) error {
-	c, err := connection.Dial(ctx, r.config.Server, r.config.Address, r.config.Secret)
+	c, err := connection.Dial(ctx, r.Server, r.Address, r.Secret)
 	if err != nil {
 		return err
 	}
@@ -103,7 +93,7 @@ func (r *Router) read(ctx context.Context, c *connection.Connection) error {
 func (r *Router) guard(f func()) {
 	defer func() {
 		if fault := recover(); fault != nil {
-			r.Log().Error("an XMPP handler panicked", "panic", fault, "stack", string(debug.Stack()))
+			r.Log.Error("an XMPP handler panicked", "panic", fault, "stack", string(debug.Stack()))
 		}
 	}()
 	f()
@@ -113,21 +103,21 @@ func (r *Router) cameUp(c *connection.Connection) {
 	r.connection.Store(c)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.state.Up, r.state.Since = true, r.Now()
-	r.Log().Info("connected to the XMPP server", "server", r.config.Server, "jid", r.config.Address)
+	r.status.Connected, r.status.Since = true, r.Now()
+	r.Log.Info("connected to the XMPP server", "server", r.Server, "jid", r.Address)
 }
 
 func (r *Router) wentDown(err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if err != nil && (r.state.Up || r.state.LastError != err.Error()) {
-		r.state.LastError, r.state.Cause = err.Error(), ""
+	if err != nil && (r.status.Connected || r.status.LastError != err.Error()) {
+		r.status.LastError, r.status.Cause = err.Error(), ""
 		if failed, ok := errors.AsType[*connection.DialError](err); ok {
-			r.state.Cause = failed.Cause
+			r.status.Cause = failed.Cause
 		}
-		r.Log().Warn("no connection to the XMPP server; retrying", "error", err)
+		r.Log.Warn("no connection to the XMPP server; retrying", "error", err)
 	}
-	if r.state.Up {
-		r.state.Up, r.state.Since = false, r.Now()
+	if r.status.Connected {
+		r.status.Connected, r.status.Since = false, r.Now()
 	}
 }

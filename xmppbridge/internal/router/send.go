@@ -22,10 +22,10 @@ func (r *Router) Send(ctx context.Context, e *stanza.Element) error {
 	if c == nil {
 		return xmppdata.ErrDown
 	}
-	if from := e.Attr("from"); from != r.config.Address && bare(from).Domain() != r.self {
-		e.Set("from", r.config.Address)
+	if from := e.Attr("from"); from != r.Address && bare(from).Domain() != r.self {
+		e.Set("from", r.Address)
 	}
-	if strings.Contains(r.config.Address, "xn--") {
+	if strings.Contains(r.Address, "xn--") {
 		e.Set("to", r.respell(e.Attr("to")))
 	}
 	return c.Send(ctx, e)
@@ -35,7 +35,7 @@ func (r *Router) Send(ctx context.Context, e *stanza.Element) error {
 // A server that is configured so takes Unicode for another's name.
 func (r *Router) respell(address string) string {
 	to := bare(address)
-	for _, host := range r.config.Hosts {
+	for _, host := range r.Hosts {
 		if strings.HasSuffix("."+to.Domain().String(), "."+host.String()) {
 			return strings.Replace(address, to.String(), to.ASCII(), 1)
 		}

@@ -9,7 +9,7 @@ import (
 
 func TestOnlyTheOwnServerIsRespelled(t *testing.T) {
 	host, _ := trust.ParseDomain("bücher.example")
-	r := Router{config: Config{Settings: xmppdata.Settings{Hosts: []trust.Subject{host}}}}
+	r := Router{Config: Config{Settings: xmppdata.Settings{Hosts: []trust.Subject{host}}}}
 	for address, want := range map[string]string{
 		"jürgen@bücher.example/bücher.example": "jürgen@xn--bcher-kva.example/bücher.example",
 		"rooms.bücher.example":                 "rooms.xn--bcher-kva.example",

@@ -61,17 +61,17 @@ func (r *Router) Identify(address string) Sender {
 		s.Roles |= Server
 	case r.IsHost(domain):
 		s.Roles |= User
-	case r.config.IsBuddy(domain):
+	case r.IsBuddy(domain):
 		s.Roles |= Buddy
 	}
-	if slices.Contains(r.config.Admins, s.Bare) {
+	if slices.Contains(r.Admins, s.Bare) {
 		s.Roles |= Admin
 	}
 	return s
 }
 
 // IsHost reports whether the subject is one of the own server's hosts.
-func (r *Router) IsHost(s trust.Subject) bool { return slices.Contains(r.config.Hosts, s) }
+func (r *Router) IsHost(s trust.Subject) bool { return slices.Contains(r.Hosts, s) }
 
 // bare gives the canonical form of a routed address, or zero. The spellings that
 // only people use are refused: a server called "*.a.example" is not a.example.

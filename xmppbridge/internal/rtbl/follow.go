@@ -165,7 +165,7 @@ func idOf(item *stanza.Element) string {
 }
 
 func (c *Client) request(action string, f *follow) *stanza.Element {
-	return stanza.New(nsPubsub, "pubsub").Add(stanza.New("", action, "node", f.node, "jid", c.router.Address()))
+	return stanza.New(nsPubsub, "pubsub").Add(stanza.New("", action, "node", f.node, "jid", c.router.Address))
 }
 
 func (c *Client) leave(ctx context.Context, f *follow) {
@@ -183,7 +183,7 @@ func (c *Client) leave(ctx context.Context, f *follow) {
 	iq := stanza.New("", "iq", "type", "set", "id", "unsubscribe", "to", f.service.String())
 	iq.Add(c.request("unsubscribe", f))
 	if err := c.router.Send(ctx, iq); err != nil && !errors.Is(err, xmppdata.ErrDown) {
-		c.router.Log().Debug("could not unsubscribe", "service", f.service, "error", err)
+		c.router.Log.Debug("could not unsubscribe", "service", f.service, "error", err)
 	}
 }
 

@@ -154,7 +154,7 @@ func (s *Service) refuse(from router.Sender) {
 	isServer := !from.Bare.IsZero() && !from.Bare.IsAccount()
 	if isServer && len(s.refused) < maxRefused && !slices.Contains(s.refused, from.Bare) {
 		s.refused = append(s.refused, from.Bare)
-		s.router.Log().Warn("refused the block lists; to allow this, add it to rtbl_consumers", "to", from.Bare)
+		s.router.Log.Warn("refused the block lists; to allow this, add it to rtbl_consumers", "to", from.Bare)
 	}
 }
 

@@ -200,7 +200,7 @@ func (s *Service) deservesBan(account trust.Subject, record xmppdata.UserRatingR
 func (s *Service) keepReviewing(ctx context.Context) {
 	for live := true; live; live = wake.Sleep(ctx, reviewEvery) {
 		if err := s.Review(); err != nil {
-			s.router.Log().Error("reviewing user ratings", "error", err)
+			s.router.Log.Error("reviewing user ratings", "error", err)
 		}
 	}
 }
