@@ -58,6 +58,7 @@ func (o Evidence) listReports(_ context.Context, q admin.Query) (admin.Page[admi
 }
 
 // Withdraw takes back a user's reports about an address that they have unblocked.
+// A ban that rested on them is lifted with the verdict, or within the minute.
 func (o Evidence) Withdraw(ctx context.Context, w trust.Withdrawal) error {
 	return o.Feeds.Change(ctx, func(tx *local.Tx) error {
 		for _, subject := range tx.Withdraw(w) {

@@ -18,13 +18,8 @@ func (n *node) Report(ctx context.Context, r trust.Report) (trust.Receipt, error
 	return result.Receipt, err
 }
 
-// Withdraw takes a report back. A ban that rested on it is lifted with the verdict, or within the minute.
-func (n *node) Withdraw(ctx context.Context, w trust.Withdrawal) error {
-	return n.evidence.Withdraw(ctx, w)
-}
-
 func (n *node) Accounts(ctx context.Context, census xmppdata.Census) error {
-	err := n.evidence.Census(ctx, census)
+	err := n.Census(ctx, census)
 	if err == nil && census.Whole {
 		n.anonymous.Store(census.Host, census.Anonymous)
 		if census.Anonymous {
@@ -41,14 +36,6 @@ func (n *node) AwaitAccount(ctx context.Context, account trust.Subject) bool {
 		}
 	}
 	return false
-}
-
-func (n *node) FirstContacts(ctx context.Context, contacts []xmppdata.FirstContact) error {
-	return n.evidence.FirstContacts(ctx, contacts)
-}
-
-func (n *node) TakeComplaint(c xmppdata.Complaint) error {
-	return n.evidence.Complaint(context.Background(), c)
 }
 
 func (n *node) Learn(account trust.Subject, a signing.Affiliation) {

@@ -25,10 +25,17 @@ const (
 func (n *node) Inform(ctx context.Context, s *xmppbridge.Session) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	for _, task := range []func(context.Context, *xmppbridge.Session){
-		n.followVerdicts, n.followScreens, n.followAccounts, n.ageEmbeddings, n.relayNotices,
-	} {
-		tasks.Go(func() { task(ctx, s) })
+	tasks.Go(func() { n.followVerdicts(ctx, s) })
+	tasks.Go(func() { n.ageEmbeddings(ctx) })
+	tasks.Go(func() { n.relayNotices(ctx, s) })
+	tasks.Go(func() {
+		n.parts.Contacts.FollowScreens(ctx, func(screens []xmppdata.Screen, senders []xmppdata.Sender) {
+			s.UpdateSenders(true, senders)
+			s.UpdateScreens(true, screens)
+		})
+	})
+	for changed := range n.parts.Local.AccountChanges.Follow(ctx) {
+		n.embed(s, changed)
 	}
 }
 
@@ -44,23 +51,9 @@ func (n *node) followVerdicts(ctx context.Context, s *xmppbridge.Session) {
 	}
 }
 
-func (n *node) followScreens(ctx context.Context, s *xmppbridge.Session) {
-	n.parts.Contacts.FollowScreens(ctx, func(screens []xmppdata.Screen, senders []xmppdata.Sender) {
-		s.UpdateSenders(true, senders)
-		s.UpdateScreens(true, screens)
-	})
-}
-
-// followAccounts has the module embed what strangers may know about each of its accounts.
-func (n *node) followAccounts(ctx context.Context, s *xmppbridge.Session) {
-	for changed := range n.parts.Local.AccountChanges.Follow(ctx) {
-		n.embed(s, changed)
-	}
-}
-
 // ageEmbeddings renews what is embedded at each midnight UTC, when accounts stop being young.
 // It does so each hour too, since the clock may be set while it waits.
-func (n *node) ageEmbeddings(ctx context.Context, _ *xmppbridge.Session) {
+func (n *node) ageEmbeddings(ctx context.Context) {
 	const day = 24 * time.Hour
 	untilMidnight := func(now time.Time) time.Duration { return now.Truncate(day).Add(day).Sub(now) }
 	for wake.Sleep(ctx, min(untilMidnight(n.parts.Now()), time.Hour)) {
@@ -68,7 +61,7 @@ func (n *node) ageEmbeddings(ctx context.Context, _ *xmppbridge.Session) {
 	}
 }
 
-// embed brings some accounts up to date, or with nil all of them.
+// embed has the module embed what strangers may know about the changed accounts, or with nil about all of them.
 func (n *node) embed(s *xmppbridge.Session, changed map[signing.Key]trust.Subject) {
 	settings, now := n.parts.Local.Settings(), n.parts.Now()
 	var embeddings []xmppdata.Embedding

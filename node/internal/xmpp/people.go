@@ -17,11 +17,7 @@ func (n *node) change(edit func(*local.Tx) error) error {
 }
 
 func (n *node) Standing(subject trust.Subject) xmppdata.Standing {
-	return n.people.Standing(verdicts.ForSubject, subject.Ref())
-}
-
-func (n *node) FileAppeal(subject, appellant trust.Subject, text string) error {
-	return n.people.Appeal(context.Background(), subject, appellant, text)
+	return n.People.Standing(verdicts.ForSubject, subject.Ref())
 }
 
 func (n *node) SendAppeal(ctx context.Context, subject, to trust.Subject, text string) error {

@@ -66,11 +66,12 @@ func Settings(c *config.Config) *xmppdata.Settings {
 
 // A node implements [xmppbridge.Node].
 type node struct {
-	parts    *parts.Parts
-	evidence ops.Evidence
-	people   ops.People
-	client   *admin.Client
-	card     func() signing.Card
+	ops.Evidence
+	ops.People
+
+	parts  *parts.Parts
+	client *admin.Client
+	card   func() signing.Card
 
 	// anonymous says, of each host that has had a whole census, whether it lets anyone in.
 	anonymous sync.Map
@@ -78,5 +79,5 @@ type node struct {
 
 // New gives the node that the parts make up. The client performs its operations, and card gives its card as it is now.
 func New(p *parts.Parts, client *admin.Client, card func() signing.Card) xmppbridge.Node {
-	return &node{parts: p, evidence: ops.Evidence{Parts: p}, people: ops.People{Parts: p}, client: client, card: card}
+	return &node{Evidence: ops.Evidence{Parts: p}, People: ops.People{Parts: p}, parts: p, client: client, card: card}
 }

@@ -71,7 +71,7 @@ func TestACardCannotTakeOverABuddy(t *testing.T) {
 func TestAnAppealIsDecidedFromTheForm(t *testing.T) {
 	r := start(t)
 	r.says("block", "rate", forms.Values{"subject": spammer, "score": "-100"})
-	r.ok(r.FileAppeal(subject(spammer), subject(spammer), "It was stolen."))
+	r.ok(r.Appeal(t.Context(), subject(spammer), subject(spammer), "It was stolen."))
 	appeal := must(r.command("decide-appeal").Form(t.Context()))[0].Options[0]
 	r.says("is retracted", "decide-appeal", forms.Values{"appeal": appeal.Value, "outcome": "retracted"})
 	if standing := r.Standing(subject(spammer)); standing.RatedHere || !strings.Contains(appeal.Label, "stolen") {

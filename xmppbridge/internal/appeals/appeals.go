@@ -22,7 +22,8 @@ const ns = "urn:hearsay:appeals:1"
 // A Node keeps appeals, and limits their rate.
 type Node interface {
 	Standing(subject trust.Subject) xmppdata.Standing
-	FileAppeal(subject, appellant trust.Subject, text string) error
+	// Appeal files one with this node.
+	Appeal(ctx context.Context, subject, appellant trust.Subject, text string) error
 	// SendAppeal appeals to another domain's node, for one of the own accounts or domains.
 	SendAppeal(ctx context.Context, subject, to trust.Subject, text string) error
 	// TakeDecision must refuse an answer to no appeal that went to that address.
@@ -68,7 +69,7 @@ func (sv *service) takeAppeal(ctx context.Context, req *router.Request) (*stanza
 	if err := sv.authorize(ctx, req.From, subject); err != nil {
 		return nil, err
 	}
-	return nil, sv.node.FileAppeal(subject, req.From.Bare, req.Payload.Content())
+	return nil, sv.node.Appeal(ctx, subject, req.From.Bare, req.Payload.Content())
 }
 
 func (sv *service) takeDecision(_ context.Context, req *router.Request) (*stanza.Element, error) {

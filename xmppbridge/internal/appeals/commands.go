@@ -127,7 +127,7 @@ func (sv *service) appeal(ctx context.Context, call adhoc.Call) (forms.Result, e
 		}
 	}
 	if call.Text("server") == "" || sv.router.IsHost(server) {
-		err = sv.node.FileAppeal(subject, call.From.Bare, call.Text("text"))
+		err = sv.node.Appeal(ctx, subject, call.From.Bare, call.Text("text"))
 	} else {
 		err = sv.node.SendAppeal(ctx, subject, server, call.Text("text"))
 	}

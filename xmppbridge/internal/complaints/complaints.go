@@ -27,8 +27,8 @@ const (
 type Node interface {
 	// Trusts reports whether a domain belongs to a node that has weight here.
 	Trusts(domain trust.Subject) bool
-	// TakeComplaint returns once the complaint is stored.
-	TakeComplaint(xmppdata.Complaint) error
+	// Complaint returns once the complaint is stored.
+	Complaint(context.Context, xmppdata.Complaint) error
 }
 
 // Serve takes complaints that are about the server's own accounts and come from servers that the node trusts.
@@ -49,7 +49,7 @@ func Serve(r *router.Router, node Node) {
 		} else if !genuine {
 			return nil, stanza.Forbidden
 		}
-		return nil, node.TakeComplaint(c)
+		return nil, node.Complaint(ctx, c)
 	})
 }
 

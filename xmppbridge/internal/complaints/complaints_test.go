@@ -1,6 +1,7 @@
 package complaints_test
 
 import (
+	"context"
 	"fmt"
 	"testing"
 
@@ -15,7 +16,7 @@ type home chan xmppdata.Complaint
 
 func (home) Trusts(domain trust.Subject) bool { return domain.String() == "b.example" }
 
-func (h home) TakeComplaint(c xmppdata.Complaint) error {
+func (h home) Complaint(_ context.Context, c xmppdata.Complaint) error {
 	h <- c
 	return nil
 }
