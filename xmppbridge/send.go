@@ -14,7 +14,6 @@ import (
 	"hearsay/xmppbridge/xmppdata"
 )
 
-// do uses the current session.
 func (b *Bridge) do(ctx context.Context, use func(*Session) error) error {
 	p, err := b.current(ctx)
 	if err != nil {

@@ -88,7 +88,6 @@ func (e *Exchange) agreed(ctx context.Context, req *router.Request, request xmpp
 	return e.requests.Write(nil, request.Domain)
 }
 
-// requested takes another node's request.
 func (e *Exchange) requested(ctx context.Context, req *router.Request) error {
 	if !e.strangers.AllowN(e.router.Now(), 1) {
 		return stanza.ResourceConstraint

@@ -12,7 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"hearsay/internal/stanza"
@@ -44,8 +44,7 @@ type Companion struct {
 	advertisers                 advertisers
 	intake                      intake
 
-	mu      sync.Mutex
-	modules []module
+	modules atomic.Pointer[[]module]
 }
 
 // A module is mod_hearsay on one host, as it introduced itself.
@@ -68,6 +67,7 @@ func Serve(r *router.Router, node Node) *Companion {
 		claims: make(chan claim, maxWaitingClaims),
 		intake: intake{lastTaken: map[trust.Subject]string{}},
 	}
+	c.modules.Store(new([]module))
 	c.verdicts, c.senders, c.screens = c.newTable("verdicts"), c.newTable("senders"), c.newTable("screens")
 	c.affiliations, c.bans = c.newTable("affiliations"), c.newTable("bans")
 
@@ -128,21 +128,11 @@ func (c *Companion) Kick(ctx context.Context, account trust.Subject, reason stri
 	return err
 }
 
-func (c *Companion) present() []module {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.modules
-}
-
-func (c *Companion) setPresent(modules []module) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.modules = modules
-}
+func (c *Companion) present() []module { return *c.modules.Load() }
 
 // keepCopy keeps the server's copy of the tables current while the connection is up.
 func (c *Companion) keepCopy(ctx context.Context) {
-	defer c.setPresent(nil)
+	defer c.modules.Store(new([]module))
 	greeting := stanza.New(ns, "hello", "link", rand.Text())
 	for ctx.Err() == nil {
 		modules, unanswered := c.greet(ctx, greeting)
@@ -151,7 +141,7 @@ func (c *Companion) keepCopy(ctx context.Context) {
 				t.setHeld(modules[0].held(t.name))
 			}
 		}
-		c.setPresent(modules)
+		c.modules.Store(&modules)
 		c.greeted.Raise()
 		if len(modules) == 0 {
 			if !unanswered || !wake.Sleep(ctx, retryDelay) {

@@ -33,7 +33,7 @@ func Serve(r *router.Router, home Home, audience xmppdata.Audience) {
 		if !req.From.In(allowed) && req.From.Bare != req.To {
 			return nil, stanza.Forbidden // Before any look-up, so that it does not show which accounts exist.
 		}
-		if !req.To.IsAccount() || !r.IsHost(req.To.Domain()) {
+		if !r.IsUser(req.To) {
 			return nil, stanza.BadRequest.Because("send the query to the account's own address")
 		}
 		affiliation, ok := home.Affiliation(req.To)

@@ -25,8 +25,6 @@ type Scorer interface {
 	ScoreForStranger(subject, asker trust.Subject) trust.Answer
 }
 
-type lookUp func(subject, asker trust.Subject) trust.Answer
-
 // Serve answers the audience's queries, and offers its local members a command that does the same.
 func Serve(
 	r *router.Router, commands *adhoc.Commands, node Scorer,
@@ -37,32 +35,29 @@ func Serve(
 		if !req.From.In(audience) {
 			return nil, stanza.Forbidden
 		}
+		address := req.Payload.Attr("jid")
+		if address == "" {
+			return nil, stanza.BadRequest.Because("the attribute jid must say whose score is wanted")
+		}
+		subject, err := router.Entity(address)
+		if err != nil {
+			return nil, err
+		}
 		look := node.Score
 		if isStranger(req.From) {
 			look = node.ScoreForStranger
 		}
-		return score(look, req.Payload.Attr("jid"), req.From.Bare)
+		answer := look(subject, req.From.Bare)
+		if !answer.Known {
+			return nil, stanza.ItemNotFound
+		}
+		return stanza.New(NS, "score", "jid", address, "num", strconv.Itoa(answer.Score)), nil
 	})
 	who := router.Admin
 	if audience.Users || audience.Anyone {
 		who |= router.User
 	}
 	commands.Add(command(node, who))
-}
-
-func score(look lookUp, address string, asker trust.Subject) (*stanza.Element, error) {
-	if address == "" {
-		return nil, stanza.BadRequest.Because("the attribute jid must say whose score is wanted")
-	}
-	subject, err := router.Entity(address)
-	if err != nil {
-		return nil, err
-	}
-	answer := look(subject, asker)
-	if !answer.Known {
-		return nil, stanza.ItemNotFound
-	}
-	return stanza.New(NS, "score", "jid", address, "num", strconv.Itoa(answer.Score)), nil
 }
 
 func command(node Scorer, who router.Role) adhoc.Command {

@@ -73,6 +73,9 @@ func (r *Router) Identify(address string) Sender {
 // IsHost reports whether the subject is one of the own server's hosts.
 func (r *Router) IsHost(s trust.Subject) bool { return slices.Contains(r.Hosts, s) }
 
+// IsUser reports whether the subject is an account on one of those hosts.
+func (r *Router) IsUser(s trust.Subject) bool { return s.IsAccount() && r.IsHost(s.Domain()) }
+
 // bare gives the canonical form of a routed address, or zero. The spellings that
 // only people use are refused: a server called "*.a.example" is not a.example.
 func bare(address string) trust.Subject {

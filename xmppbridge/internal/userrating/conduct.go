@@ -55,13 +55,13 @@ func (s *Service) Reported(ctx context.Context, report trust.Report, receipt tru
 		return nil
 	}
 	var errs []error
-	if receipt.Excess > 0 && s.isLocal(report.Reporter) {
+	if receipt.Excess > 0 && s.router.IsUser(report.Reporter) {
 		errs = append(errs, s.restrain(ctx, report, receipt.Excess))
 	}
 	subject, tally := report.About(), receipt.Tally
 	full := receipt.Doubt == "" && receipt.Excess == 0 && tally.UserRating >= actAt // It cannot rise.
 	counted := tally.Reporters >= minReporters && (receipt.UserRating > 0 || full)
-	if counted && s.isLocal(subject) && !s.node.IsMissing(subject) {
+	if counted && s.router.IsUser(subject) && !s.node.IsMissing(subject) {
 		errs = append(errs, s.confront(ctx, subject, tally))
 	}
 	return errors.Join(errs...)

@@ -91,16 +91,12 @@ func (s *Service) report(ctx context.Context, req *router.Request) (*stanza.Elem
 	if err != nil {
 		return nil, err
 	}
-	if s.isLocal(subject) && s.node.IsAllowed(subject) {
+	if s.router.IsUser(subject) && s.node.IsAllowed(subject) {
 		return nil, stanza.NotAllowed.Because("%s cannot be reported here", subject)
 	}
-	if s.isLocal(subject) && s.node.IsMissing(subject) {
+	if s.router.IsUser(subject) && s.node.IsMissing(subject) {
 		return nil, stanza.ItemNotFound.Because("there is no such account")
 	}
 	report := trust.Report{Subject: subject, Resource: resource, Reporter: req.From.Bare, Category: trust.Abuse}
 	return nil, reports.SubmitDirect(ctx, s.node, s.enforcer, report)
-}
-
-func (s *Service) isLocal(subject trust.Subject) bool {
-	return subject.IsAccount() && s.router.IsHost(subject.Domain())
 }

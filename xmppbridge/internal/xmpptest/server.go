@@ -104,8 +104,7 @@ func (s *Server) Start() (stop func()) {
 		running.Wait()
 	}
 	s.t.Cleanup(stop)
-	s.Accept("<handshake/>")
-	s.Sync()
+	s.Reconnect()
 	return stop
 }
 
