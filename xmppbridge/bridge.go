@@ -16,6 +16,8 @@ import (
 	"hearsay/internal/wake"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge/internal/companion"
+	"hearsay/xmppbridge/internal/raa"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -125,4 +127,16 @@ func (b *Bridge) Status(ctx context.Context) *xmppdata.Status {
 	status.Companion, status.Reports = p.session.Version(), p.session.intake.Counts()
 	status.Consumers, status.RefusedConsumers = p.session.blockLists.Status()
 	return &status
+}
+
+// ProsodyModule returns the source of mod_hearsay for Prosody.
+func ProsodyModule() []byte { return companion.Prosody() }
+
+// EjabberdModule returns the source of mod_hearsay for ejabberd.
+func EjabberdModule() []byte { return companion.Ejabberd() }
+
+// AffiliationForStrangers reduces an affiliation to what XEP-0489 recommends, which is
+// all that the module may embed. The result changes only at midnight UTC.
+func AffiliationForStrangers(a signing.Affiliation, now time.Time) signing.Affiliation {
+	return raa.ForStrangers(a, now)
 }

@@ -3,6 +3,7 @@ package xmppbridge
 import (
 	"context"
 
+	"hearsay/internal/stanza"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/forms"
@@ -41,3 +42,19 @@ type Node interface {
 	links.Node
 	preferences.Node
 }
+
+// A Refusal is an error whose text is for whoever asked.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
+
+// Unwrap gives the stanza error that carries the text.
+func (r Refusal) Unwrap() error { return stanza.NotAcceptable.Because("%s", string(r)) }
+
+// A Deferral is a [Refusal] that time will lift.
+type Deferral string
+
+func (d Deferral) Error() string { return string(d) }
+
+// Unwrap gives the stanza error that carries the text.
+func (d Deferral) Unwrap() error { return stanza.ResourceConstraint.Because("%s", string(d)) }

@@ -17,8 +17,11 @@ import (
 
 	"hearsay/internal/stanza"
 	"hearsay/internal/wake"
+	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge/internal/reports"
 	"hearsay/xmppbridge/internal/router"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // ns changes only if the protocol must break. Both sides skip what they do not know.
@@ -29,6 +32,20 @@ const retryDelay = 5 * time.Second
 
 // ErrAbsent means that no companion module answers on the account's host.
 var ErrAbsent = errors.New("mod_hearsay is not running on that host")
+
+// A Node takes the evidence that the module gathers, in the order in which things
+// happened: an account comes before its report, a first contact before the complaint
+// about it, and a report before its withdrawal. A method returns once its evidence is stored.
+// After an error the module sends it again later, so an error must mean "not now", and not "never".
+// After a crash the last events can come twice, with the same IDs.
+type Node interface {
+	reports.Node
+	Accounts(ctx context.Context, census xmppdata.Census) error
+	FirstContacts(ctx context.Context, contacts []xmppdata.FirstContact) error
+	// Embedded takes the XEP-0489 affiliation that a remote account's server put into
+	// a stanza. That server advertises doing so. It can be called at the same time as the others.
+	Embedded(account trust.Subject, affiliation signing.Affiliation)
+}
 
 // A Companion is the node's side of the server's mod_hearsay. Its methods may be called at
 // any time, from any goroutine. Those that set a table never wait: the module's copy
