@@ -57,15 +57,15 @@ type Result struct {
 	Fields []Field
 }
 
-// A Command is one that the node offers its admins. They read the text of any error.
+// A Command is something that a person can run from their client.
 type Command struct {
 	Node, Name   string
 	Instructions string
 	// Fields make the form. With none, and no Form, the command runs at once.
 	Fields []Field
-	// Form, if set, makes the fields. It is called again to check what is submitted.
-	Form func(ctx context.Context) ([]Field, error)
-	Run  func(ctx context.Context, admin trust.Subject, values Values) (Result, error)
+	// Form, if set, makes the fields for one person. It is called again to check what they submit.
+	Form func(ctx context.Context, from trust.Subject) ([]Field, error)
+	Run  func(ctx context.Context, from trust.Subject, values Values) (Result, error)
 }
 
 // Write makes a form of the fields. Its head is a title, and instructions or [form.Result].

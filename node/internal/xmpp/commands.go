@@ -175,7 +175,7 @@ func (n *node) listBuddies(ctx context.Context, _ trust.Subject, _ forms.Values)
 	return forms.Result{Note: text}, cmp.Or(buddiesErr, requestsErr)
 }
 
-func (n *node) requestForm(ctx context.Context) ([]forms.Field, error) {
+func (n *node) requestForm(ctx context.Context, _ trust.Subject) ([]forms.Field, error) {
 	requests, err := admin.ListBuddyRequests.Call(ctx, n.client, admin.None{})
 	var waiting []forms.Option
 	for _, r := range requests {
@@ -205,7 +205,7 @@ func (n *node) answerRequest(ctx context.Context, by trust.Subject, v forms.Valu
 	return perform(n, op, pairIn("domain"), show)(ctx, by, v)
 }
 
-func (n *node) appealForm(ctx context.Context) ([]forms.Field, error) {
+func (n *node) appealForm(ctx context.Context, _ trust.Subject) ([]forms.Field, error) {
 	open, err := admin.ListAppeals.Call(ctx, n.client, admin.AppealQuery{})
 	if len(open) == 0 {
 		return nil, cmp.Or(err, forms.NoChoice("no appeal is open"))

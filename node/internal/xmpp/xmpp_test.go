@@ -41,7 +41,7 @@ func TestACommandsErrorNamesTheFieldOrTheRemedy(t *testing.T) {
 	r.says("peerjid: ", ask, forms.Values{"peerjid": spammer, "trust": "50"})
 	r.says("fill in [xmpp]", ask, forms.Values{"peerjid": "b.example", "trust": "50"})
 	for _, node := range []string{"answer-buddy", "decide-appeal"} {
-		if _, err := r.command(node).Form(t.Context()); stanza.AsError(err).Condition != stanza.ItemNotFound {
+		if _, err := r.command(node).Form(t.Context(), trust.Subject{}); stanza.AsError(err).Condition != stanza.ItemNotFound {
 			t.Errorf("with nothing to choose, %s gives %v", node, err)
 		}
 	}
@@ -72,7 +72,7 @@ func TestAnAppealIsDecidedFromTheForm(t *testing.T) {
 	r := start(t)
 	r.says("block", "rate", forms.Values{"subject": spammer, "score": "-100"})
 	r.ok(r.Appeal(t.Context(), subject(spammer), subject(spammer), "It was stolen."))
-	appeal := must(r.command("decide-appeal").Form(t.Context()))[0].Options[0]
+	appeal := must(r.command("decide-appeal").Form(t.Context(), trust.Subject{}))[0].Options[0]
 	r.says("is retracted", "decide-appeal", forms.Values{"appeal": appeal.Value, "outcome": "retracted"})
 	if standing := r.Standing(subject(spammer)); standing.RatedHere || !strings.Contains(appeal.Label, "stolen") {
 		t.Errorf("after %+v, the standing is %+v", appeal, standing)

@@ -2,11 +2,11 @@
 //
 // A command is at most one form and one result, so no session is kept:
 //
-//	commands.Add(adhoc.Command{
-//		Node: "score", Name: "Look up a score", Who: router.Local,
+//	commands.Add(router.Local, forms.Command{
+//		Node: "score", Name: "Look up a score",
 //		Fields: []forms.Field{{Var: "subject", Label: "Address", Required: true}},
-//		Run: func(ctx context.Context, call adhoc.Call) (forms.Result, error) {
-//			subject, err := call.Subject("subject")
+//		Run: func(ctx context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
+//			subject, err := v.Subject("subject")
 //			if err != nil {
 //				return forms.Result{}, err
 //			}
@@ -28,6 +28,7 @@ import (
 	"mellium.im/xmpp/form"
 
 	"hearsay/internal/stanza"
+	"hearsay/trust"
 	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/router"
 )
@@ -38,27 +39,15 @@ const NS = commands.NS
 // onlyComplete offers one action, which the high bits make the default too.
 const onlyComplete = commands.Complete | commands.Complete<<3
 
-// A Call is a form that has been submitted and checked.
-type Call struct {
-	From router.Sender
-	forms.Values
-}
-
-// A Command is something that a user can run from their client.
-type Command struct {
-	Node, Name string
-	// Who may see and run the command.
-	Who          router.Role
-	Instructions string
-	// Fields make the form. With none, and no Form, the command runs at once.
-	Fields []forms.Field
-	// Form, if set, makes the fields for one user. It is called again to check what they submit.
-	Form func(ctx context.Context, from router.Sender) ([]forms.Field, error)
-	Run  func(ctx context.Context, call Call) (forms.Result, error)
+type command struct {
+	forms.Command
+	who router.Role
+	// showErrors lets the user read the text of any error.
+	showErrors bool
 }
 
 // Commands are all that the component offers.
-type Commands struct{ list []Command }
+type Commands struct{ list []command }
 
 // Serve makes the router answer for the commands that are added before it runs.
 func Serve(r *router.Router) *Commands {
@@ -69,48 +58,36 @@ func Serve(r *router.Router) *Commands {
 	return c
 }
 
-// Add offers commands, which clients list in this order.
-func (c *Commands) Add(more ...Command) { c.list = append(c.list, more...) }
+// Add offers a command to those who have one of the roles. Clients list commands in the order of adding.
+func (c *Commands) Add(who router.Role, given forms.Command) {
+	c.list = append(c.list, command{Command: given, who: who})
+}
 
-// AddForAdmins offers the node's commands.
+// AddForAdmins offers the node's commands. The admins read the text of any error.
 func (c *Commands) AddForAdmins(more []forms.Command) {
 	for _, given := range more {
-		command := Command{
-			Node: given.Node, Name: given.Name, Who: router.Admin,
-			Instructions: given.Instructions, Fields: given.Fields,
-			Run: func(ctx context.Context, call Call) (forms.Result, error) {
-				result, err := given.Run(ctx, call.From.Bare, call.Values)
-				return result, shown(err)
-			},
-		}
-		if given.Form != nil {
-			command.Form = func(ctx context.Context, _ router.Sender) ([]forms.Field, error) {
-				fields, err := given.Form(ctx)
-				return fields, shown(err)
-			}
-		}
-		c.Add(command)
+		c.list = append(c.list, command{Command: given, who: router.Admin, showErrors: true})
 	}
 }
 
-// shown makes any error one whose text the user reads.
-func shown(err error) error {
+// shown gives an error as the user gets it.
+func (c *command) shown(err error) error {
 	_, direct := err.(*stanza.Error) //nolint:errorlint // A wrapped one is another server's.
-	if err == nil || direct {
+	if err == nil || direct || !c.showErrors {
 		return err
 	}
 	return stanza.NotAcceptable.Because("%v", err)
 }
 
-func (c *Commands) find(node string) *Command {
-	if i := slices.IndexFunc(c.list, func(command Command) bool { return command.Node == node }); i >= 0 {
+func (c *Commands) find(node string) *command {
+	if i := slices.IndexFunc(c.list, func(other command) bool { return other.Node == node }); i >= 0 {
 		return &c.list[i]
 	}
 	return nil
 }
 
 func (c *Commands) describe(node string, from router.Sender) *router.Description {
-	if command := c.find(node); command != nil && from.Is(command.Who) {
+	if command := c.find(node); command != nil && from.Is(command.who) {
 		return &router.Description{
 			Identities: []info.Identity{{Category: "automation", Type: "command-node", Name: command.Name}},
 			Features:   []string{NS, form.NS},
@@ -121,7 +98,7 @@ func (c *Commands) describe(node string, from router.Sender) *router.Description
 	}
 	list := &router.Description{Identities: []info.Identity{{Category: "automation", Type: "command-list"}}}
 	for _, command := range c.list {
-		if from.Is(command.Who) {
+		if from.Is(command.who) {
 			list.Items = append(list.Items, router.Item{Node: command.Node, Name: command.Name})
 		}
 	}
@@ -133,7 +110,7 @@ func (c *Commands) execute(ctx context.Context, req *router.Request) (*stanza.El
 	if command == nil {
 		return nil, stanza.ItemNotFound.Because("there is no such command")
 	}
-	if !req.From.Is(command.Who) {
+	if !req.From.Is(command.who) {
 		return nil, stanza.Forbidden
 	}
 	session := cmp.Or(req.Payload.Attr("sessionid"), rand.Text())
@@ -143,7 +120,8 @@ func (c *Commands) execute(ctx context.Context, req *router.Request) (*stanza.El
 	case action == "cancel", x.Attr("type") == "cancel":
 		return reply.Set("status", "canceled"), nil
 	case action == "", action == "execute", action == "complete", action == "next":
-		return command.step(ctx, req.From, x, reply)
+		reply, err := command.step(ctx, req.From.Bare, x, reply)
+		return reply, command.shown(err)
 	case action == "prev":
 		return nil, refusal("bad-action", "the command has no earlier step")
 	default:
@@ -152,7 +130,7 @@ func (c *Commands) execute(ctx context.Context, req *router.Request) (*stanza.El
 }
 
 // step shows the form, or runs the command if it has been filled in.
-func (c *Command) step(ctx context.Context, from router.Sender, x, reply *stanza.Element) (*stanza.Element, error) {
+func (c *command) step(ctx context.Context, from trust.Subject, x, reply *stanza.Element) (*stanza.Element, error) {
 	fields, err := c.fields(ctx, from)
 	if err != nil {
 		return nil, err
@@ -165,7 +143,7 @@ func (c *Command) step(ctx context.Context, from router.Sender, x, reply *stanza
 	if err != nil {
 		return nil, err
 	}
-	result, err := c.Run(ctx, Call{from, values})
+	result, err := c.Run(ctx, from, values)
 	if err != nil {
 		return nil, err
 	}
@@ -178,7 +156,7 @@ func (c *Command) step(ctx context.Context, from router.Sender, x, reply *stanza
 	return reply.Set("status", "completed"), nil
 }
 
-func (c *Command) fields(ctx context.Context, from router.Sender) ([]forms.Field, error) {
+func (c *command) fields(ctx context.Context, from trust.Subject) ([]forms.Field, error) {
 	if c.Form == nil {
 		return c.Fields, nil
 	}

@@ -10,6 +10,7 @@ import (
 	"mellium.im/xmpp/form"
 
 	"hearsay/internal/stanza"
+	"hearsay/trust"
 	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
@@ -18,16 +19,16 @@ import (
 
 func start(t *testing.T) *xmpptest.Server {
 	s := xmpptest.New(t)
-	adhoc.Serve(s.Router).Add(adhoc.Command{
-		Node: "order", Name: "Order", Who: router.Admin,
+	adhoc.Serve(s.Router).Add(router.Admin, forms.Command{
+		Node: "order", Name: "Order",
 		Fields: []forms.Field{
 			{Var: "count", Required: true},
 			{Var: "size", Type: forms.Choice, Value: "s", Options: []forms.Option{{Value: "s"}, {Value: "l"}}},
 			{Var: "hot", Type: forms.Boolean},
 		},
-		Run: func(_ context.Context, call adhoc.Call) (forms.Result, error) {
-			n, err := call.Int("count", -1, 9)
-			return forms.Result{Note: fmt.Sprintf("%d %s %t", n, call.Text("size"), call.Bool("hot"))}, err
+		Run: func(_ context.Context, _ trust.Subject, v forms.Values) (forms.Result, error) {
+			n, err := v.Int("count", -1, 9)
+			return forms.Result{Note: fmt.Sprintf("%d %s %t", n, v.Text("size"), v.Bool("hot"))}, err
 		},
 	})
 	s.Start()

@@ -4,7 +4,6 @@ package alerts
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -105,7 +104,7 @@ func (a *Alerts) digest() string {
 		return ""
 	}
 	lines := []string{fmt.Sprintf("Newly blocked: %d.", a.untold)}
-	for ref := range maps.Values(a.named) {
+	for _, ref := range a.named {
 		lines = append(lines, ref.String())
 		a.blocked[ref.Key] = false
 	}

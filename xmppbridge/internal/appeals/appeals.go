@@ -8,6 +8,7 @@ package appeals
 
 import (
 	"context"
+	"slices"
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
@@ -41,19 +42,20 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Node) {
 	r.Feature(ns)
 	r.Set(ns, "appeal", router.Anyone, sv.takeAppeal)
 	r.Set(ns, "decision", router.Anyone, sv.takeDecision)
-	commands.Add(sv.standingCommand(), sv.appealCommand())
+	commands.Add(router.Anyone, sv.standingCommand())
+	commands.Add(router.Anyone, sv.appealCommand())
 }
 
 // authorize lets through the subject itself, and whoever speaks for its domain.
-func (sv *service) authorize(ctx context.Context, from router.Sender, subject trust.Subject) error {
+func (sv *service) authorize(ctx context.Context, from, subject trust.Subject) error {
 	domain := subject.Domain()
 	switch {
-	case from.Bare.IsZero() || subject.IsWildcard():
-	case from.Bare == subject, from.Is(router.Admin) && sv.router.IsHost(domain):
+	case from.IsZero() || subject.IsWildcard():
+	case from == subject, slices.Contains(sv.router.Admins, from) && sv.router.IsHost(domain):
 		return nil
 	// A stranger cannot have the server connect to any name that they like.
-	case from.Bare.Domain() == domain, remote.IsUnder(from.Bare, domain), sv.node.Standing(domain).Known:
-		if speaks, _ := remote.SpeaksFor(ctx, sv.router, from.Bare, domain); speaks {
+	case from.Domain() == domain, remote.IsUnder(from, domain), sv.node.Standing(domain).Known:
+		if speaks, _ := remote.SpeaksFor(ctx, sv.router, from, domain); speaks {
 			return nil
 		}
 	}
@@ -66,7 +68,7 @@ func (sv *service) takeAppeal(ctx context.Context, req *router.Request) (*stanza
 	if err != nil {
 		return nil, stanza.JIDMalformed.Because("%v", err)
 	}
-	if err := sv.authorize(ctx, req.From, subject); err != nil {
+	if err := sv.authorize(ctx, req.From.Bare, subject); err != nil {
 		return nil, err
 	}
 	return nil, sv.node.Appeal(ctx, subject, req.From.Bare, req.Payload.Content())

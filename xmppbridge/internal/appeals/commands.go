@@ -8,35 +8,34 @@ import (
 
 	"hearsay/trust"
 	"hearsay/xmppbridge/forms"
-	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/remote"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/xmppdata"
 )
 
-func subjectField(from router.Sender) forms.Field {
+func subjectField(from trust.Subject) forms.Field {
 	return forms.Field{
-		Var: "subject", Label: "Your address, or a domain that you run", Required: true, Value: from.Bare.String(),
+		Var: "subject", Label: "Your address, or a domain that you run", Required: true, Value: from.String(),
 	}
 }
 
 // ownSubject reads the field that [subjectField] made.
-func (sv *service) ownSubject(ctx context.Context, call adhoc.Call) (trust.Subject, error) {
-	subject, err := call.Subject("subject")
+func (sv *service) ownSubject(ctx context.Context, from trust.Subject, v forms.Values) (trust.Subject, error) {
+	subject, err := v.Subject("subject")
 	if err != nil {
 		return subject, err
 	}
-	return subject, sv.authorize(ctx, call.From, subject)
+	return subject, sv.authorize(ctx, from, subject)
 }
 
-func (sv *service) standingCommand() adhoc.Command {
-	return adhoc.Command{
-		Node: "standing", Name: "See your standing", Who: router.Anyone,
-		Form: func(_ context.Context, from router.Sender) ([]forms.Field, error) {
+func (sv *service) standingCommand() forms.Command {
+	return forms.Command{
+		Node: "standing", Name: "See your standing",
+		Form: func(_ context.Context, from trust.Subject) ([]forms.Field, error) {
 			return []forms.Field{subjectField(from)}, nil
 		},
-		Run: func(ctx context.Context, call adhoc.Call) (forms.Result, error) {
-			subject, err := sv.ownSubject(ctx, call)
+		Run: func(ctx context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
+			subject, err := sv.ownSubject(ctx, from, v)
 			if err != nil {
 				return forms.Result{}, err
 			}
@@ -98,15 +97,15 @@ func linesOf[T any](items []T, line func(T) string) []string {
 	return lines
 }
 
-func (sv *service) appealCommand() adhoc.Command {
-	return adhoc.Command{
-		Node: "appeal", Name: "Appeal against a rating", Who: router.Anyone,
+func (sv *service) appealCommand() forms.Command {
+	return forms.Command{
+		Node: "appeal", Name: "Appeal against a rating",
 		Instructions: "An admin will read this, and you will get a message with their decision.",
-		Form: func(_ context.Context, from router.Sender) ([]forms.Field, error) {
+		Form: func(_ context.Context, from trust.Subject) ([]forms.Field, error) {
 			text := forms.Field{Var: "text", Label: "Why the rating is wrong", Type: forms.Lines, Required: true}
 			server := forms.Field{Var: "server", Label: "The server that rates you (empty for this one)"}
 			fields := []forms.Field{subjectField(from), text}
-			if from.Is(router.Local) {
+			if sv.router.Identify(from.String()).Is(router.Local) {
 				fields = append(fields, server)
 			}
 			return fields, nil
@@ -115,21 +114,21 @@ func (sv *service) appealCommand() adhoc.Command {
 	}
 }
 
-func (sv *service) appeal(ctx context.Context, call adhoc.Call) (forms.Result, error) {
-	subject, err := sv.ownSubject(ctx, call)
+func (sv *service) appeal(ctx context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
+	subject, err := sv.ownSubject(ctx, from, v)
 	if err != nil {
 		return forms.Result{}, err
 	}
 	server := remote.Own(sv.router)
-	if call.Text("server") != "" {
-		if server, err = trust.ParseDomain(call.Text("server")); err != nil {
+	if v.Text("server") != "" {
+		if server, err = trust.ParseDomain(v.Text("server")); err != nil {
 			return forms.Result{}, forms.Invalid("server: %v", err)
 		}
 	}
-	if call.Text("server") == "" || sv.router.IsHost(server) {
-		err = sv.node.Appeal(ctx, subject, call.From.Bare, call.Text("text"))
+	if v.Text("server") == "" || sv.router.IsHost(server) {
+		err = sv.node.Appeal(ctx, subject, from, v.Text("text"))
 	} else {
-		err = sv.node.SendAppeal(ctx, subject, server, call.Text("text"))
+		err = sv.node.SendAppeal(ctx, subject, server, v.Text("text"))
 	}
 	return forms.Result{Note: fmt.Sprintf("The admin of %s has your appeal.", server)}, err
 }

@@ -71,7 +71,7 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Node) {
 			return o.From == req.From.Bare && o.URL == req.Payload.Attr("url")
 		})
 	})
-	commands.Add(command(node))
+	commands.Add(router.User, command(node))
 }
 
 func decode(text string, account trust.Subject) (link signing.Link, err error) {
@@ -88,13 +88,13 @@ func decode(text string, account trust.Subject) (link signing.Link, err error) {
 	return link, link.Verify(account.Key())
 }
 
-func command(node Node) adhoc.Command {
-	return adhoc.Command{
-		Node: "links", Name: "Accept or remove links about you", Who: router.User,
+func command(node Node) forms.Command {
+	return forms.Command{
+		Node: "links", Name: "Accept or remove links about you",
 		Instructions: "A link that you accept is shown with your score, here and on this server's buddies.",
-		Form: func(_ context.Context, from router.Sender) ([]forms.Field, error) {
+		Form: func(_ context.Context, from trust.Subject) ([]forms.Field, error) {
 			var options []forms.Option
-			for _, offer := range node.Links(from.Bare) {
+			for _, offer := range node.Links(from) {
 				options = append(options, forms.Option{Value: offer.ID, Label: label(offer)})
 			}
 			if len(options) == 0 {
@@ -107,13 +107,13 @@ func command(node Node) adhoc.Command {
 				}},
 			}, nil
 		},
-		Run: func(_ context.Context, call adhoc.Call) (forms.Result, error) {
-			if call.Text("action") == "accept" {
-				err := node.AcceptLink(call.From.Bare, call.Text("link"))
+		Run: func(_ context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
+			if v.Text("action") == "accept" {
+				err := node.AcceptLink(from, v.Text("link"))
 				return forms.Result{Note: "The link is shown with your score."}, err
 			}
-			id := call.Text("link")
-			err := node.RemoveLinks(call.From.Bare, func(o xmppdata.LinkOffer) bool { return o.ID == id })
+			id := v.Text("link")
+			err := node.RemoveLinks(from, func(o xmppdata.LinkOffer) bool { return o.ID == id })
 			return forms.Result{Note: "The link is removed."}, err
 		},
 	}

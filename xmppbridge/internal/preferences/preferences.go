@@ -23,12 +23,12 @@ type Node interface {
 // Serve adds the users' command. canScreen reports whether the server
 // runs the companion module, without which nobody is stopped.
 func Serve(commands *adhoc.Commands, node Node, canScreen func() bool) {
-	commands.Add(adhoc.Command{
-		Node: "preferences", Name: "Choose who may contact you", Who: router.User,
+	commands.Add(router.User, forms.Command{
+		Node: "preferences", Name: "Choose who may contact you",
 		Instructions: "A contact score is the share of someone's first contacts that drew no complaint. " +
 			"Your existing contacts are never stopped.",
-		Form: func(_ context.Context, from router.Sender) ([]forms.Field, error) {
-			p, stopped := node.Preferences(from.Bare)
+		Form: func(_ context.Context, from trust.Subject) ([]forms.Field, error) {
+			p, stopped := node.Preferences(from)
 			return []forms.Field{
 				{
 					Var: "lowest_score", Label: "Lowest contact score that may contact you, from 0 to 100",
@@ -40,22 +40,22 @@ func Serve(commands *adhoc.Commands, node Node, canScreen func() bool) {
 				{Var: "stopped", Type: forms.Fixed, Value: stoppedSoFar(stopped)},
 			}, nil
 		},
-		Run: func(_ context.Context, call adhoc.Call) (_ forms.Result, err error) {
+		Run: func(_ context.Context, from trust.Subject, v forms.Values) (_ forms.Result, err error) {
 			p := xmppdata.Preferences{
-				DemandRelease: call.Bool("demand_release"), ShowScore: call.Bool("show_score"),
-				Withhold: !call.Bool("release"),
+				DemandRelease: v.Bool("demand_release"), ShowScore: v.Bool("show_score"),
+				Withhold: !v.Bool("release"),
 			}
-			if call.Text("lowest_score") != "" {
-				if p.LowestScore, err = call.Int("lowest_score", 0, 100); err != nil {
+			if v.Text("lowest_score") != "" {
+				if p.LowestScore, err = v.Int("lowest_score", 0, 100); err != nil {
 					return forms.Result{}, err
 				}
 			}
-			_, stopped := node.Preferences(call.From.Bare)
+			_, stopped := node.Preferences(from)
 			note := "Saved. " + stoppedSoFar(stopped)
 			if p != (xmppdata.Preferences{Withhold: p.Withhold}) && !canScreen() {
 				note = "Saved, but this server cannot screen first contacts until its admin installs mod_hearsay."
 			}
-			return forms.Result{Note: note}, node.SetPreferences(call.From.Bare, p)
+			return forms.Result{Note: note}, node.SetPreferences(from, p)
 		},
 	})
 }

@@ -54,7 +54,7 @@ func Serve(r *router.Router, commands *adhoc.Commands, node Node, companion Comp
 	r.Message(NS, "report", router.Server, in.unlessSuperseded(in.takeForwardedReport))
 	r.Message(nsLegacy, "report", router.Server, in.unlessSuperseded(in.takeForwardedReport))
 	r.Message(stanza.NSForward, "forwarded", router.Server, in.unlessSuperseded(in.takeForwardedCommand))
-	commands.Add(in.command())
+	commands.Add(router.User, in.command())
 	return in
 }
 
@@ -136,9 +136,9 @@ func SubmitDirect(ctx context.Context, node Node, witness Witness, report trust.
 	return Submit(ctx, node, report)
 }
 
-func (in *Intake) command() adhoc.Command {
-	return adhoc.Command{
-		Node: "report", Name: "Report spam or abuse", Who: router.User,
+func (in *Intake) command() forms.Command {
+	return forms.Command{
+		Node: "report", Name: "Report spam or abuse",
 		Instructions: "Only this server's admins can learn who reported, or what you write here.",
 		Fields: []forms.Field{
 			{Var: "subject", Label: "Account, room, room/nick or domain", Required: true},
@@ -154,14 +154,14 @@ func (in *Intake) command() adhoc.Command {
 	}
 }
 
-func (in *Intake) runCommand(ctx context.Context, call adhoc.Call) (forms.Result, error) {
-	subject, resource, err := router.FullEntity(call.Text("subject"))
+func (in *Intake) runCommand(ctx context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
+	subject, resource, err := router.FullEntity(v.Text("subject"))
 	if err != nil {
 		return forms.Result{}, err
 	}
 	err = SubmitDirect(ctx, in.node, in.companion, trust.Report{
-		Subject: subject, Resource: resource, Reporter: call.From.Bare, Category: trust.CategoryOf(call.Text("reason")),
-		Text: text.Clip(call.Text("text"), maxText), ThirdParty: call.Bool("third-party"),
+		Subject: subject, Resource: resource, Reporter: from, Category: trust.CategoryOf(v.Text("reason")),
+		Text: text.Clip(v.Text("text"), maxText), ThirdParty: v.Bool("third-party"),
 	})
 	address := strings.TrimSuffix(subject.String()+"/"+resource, "/")
 	return forms.Result{Note: fmt.Sprintf("Thank you. Your report about %s has been recorded.", address)}, err

@@ -57,19 +57,19 @@ func Serve(
 	if audience.Users || audience.Anyone {
 		who |= router.User
 	}
-	commands.Add(command(node, who))
+	commands.Add(who, command(node))
 }
 
-func command(node Scorer, who router.Role) adhoc.Command {
-	return adhoc.Command{
-		Node: "score", Name: "Look up a score", Who: who,
+func command(node Scorer) forms.Command {
+	return forms.Command{
+		Node: "score", Name: "Look up a score",
 		Fields: []forms.Field{{Var: "subject", Label: "Account, room or domain", Required: true}},
-		Run: func(_ context.Context, call adhoc.Call) (forms.Result, error) {
-			subject, err := call.Subject("subject")
+		Run: func(_ context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
+			subject, err := v.Subject("subject")
 			if err != nil {
 				return forms.Result{}, err
 			}
-			answer := node.Score(subject, call.From.Bare)
+			answer := node.Score(subject, from)
 			note := fmt.Sprintf("%s scores %d: %s.", subject, answer.Score, answer.Verdict)
 			if !answer.Known {
 				note = fmt.Sprintf("Nothing is known about %s.", subject)
