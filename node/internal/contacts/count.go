@@ -93,14 +93,17 @@ func (c *Contacts) livePairs(tx *local.Tx) map[trust.Subject][]keptPair {
 func (c *Contacts) Count(tx *local.Tx) (err error) {
 	oldest := tx.Now.Add(-tx.Settings().ReportLifetime)
 	store.PruneLists(c.complaints.In(tx), func(old complaint) bool { return old.At.Before(oldest) })
-	all := counts{}
+	all, personal := counts{}, map[signing.Key]bool{}
 	for domain, pairs := range c.livePairs(tx) {
 		ref := domain.Ref()
 		for _, p := range pairs {
 			if p.Stopped {
 				continue
 			}
-			if p.Complainant != "" && tx.IsPersonal(p.key.Sender) {
+			if _, known := personal[p.key.Sender]; p.Complainant != "" && !known {
+				personal[p.key.Sender] = tx.IsPersonal(p.key.Sender)
+			}
+			if personal[p.key.Sender] {
 				p.Complainant = "" // The counts are published, and would give the report away.
 			}
 			if p.key.Sender != ref.Key {

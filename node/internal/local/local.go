@@ -136,7 +136,7 @@ func (s *State) followEvents(ctx context.Context) {
 			return
 		}
 		err := s.Change(ctx, func(tx *Tx) error {
-			tx.unsigned.Ratings = events.Expired
+			s.noteUnsigned(Unsigned{Ratings: events.Expired}) // They have expired even if the commit fails.
 			tx.raise(events.Sheltered)
 			return nil
 		})

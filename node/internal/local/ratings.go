@@ -56,7 +56,7 @@ func (r *Ratings) Rows() map[signing.Key]Rating { return r.table.Rows() }
 // Put sets a subject's rating, dated now, unless it is that already.
 func (r *Ratings) Put(tx *Tx, row Rating) error {
 	old, _ := r.Get(tx, row.Ref.Key)
-	if old.Rating == row.Rating && old.Unpublished == row.Unpublished {
+	if old.Ref == row.Ref && old.Rating == row.Rating && old.Unpublished == row.Unpublished {
 		return nil
 	}
 	row.At = tx.clock()

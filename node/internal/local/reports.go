@@ -146,6 +146,12 @@ func (tx *Tx) doubt(r trust.Report) trust.Doubt {
 	}
 }
 
+// LacksEncounter reports whether a report would count with a later encounter than it has.
+func (tx *Tx) LacksEncounter(r trust.Report) bool {
+	doubt := tx.doubt(r)
+	return doubt == trust.DoubtNoEncounter || doubt == trust.DoubtDropped
+}
+
 // IsPersonal reports whether all that is held against a subject is one person's
 // report of abuse or of a nick, of which nothing may leave the node.
 func (tx *Tx) IsPersonal(key signing.Key) bool {

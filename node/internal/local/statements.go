@@ -23,14 +23,17 @@ type Unsigned struct {
 // maxUnsigned bounds the keys that are kept one by one while nothing is signed.
 const maxUnsigned = 1 << 20
 
-// add reports whether there was anything to add.
-func (u *Unsigned) add(more Unsigned) bool {
+// noteUnsigned is for a holder of the lock.
+func (s *State) noteUnsigned(more Unsigned) {
+	u := &s.unsigned
 	u.Buddies = u.Buddies || more.Buddies
 	u.Ratings, u.Accounts = append(u.Ratings, more.Ratings...), append(u.Accounts, more.Accounts...)
 	if u.All || more.All || len(u.Ratings)+len(u.Accounts) > maxUnsigned {
 		*u = Unsigned{All: true}
 	}
-	return more.All || more.Buddies || len(more.Ratings)+len(more.Accounts) > 0
+	if more.All || more.Buddies || len(more.Ratings)+len(more.Accounts) > 0 {
+		s.changed.Raise()
+	}
 }
 
 // Changed is raised, for one goroutine, when there is something [Unsigned].

@@ -60,9 +60,7 @@ func (tx *Tx) commit() error {
 		s.Verdicts.SetPolicy(*tx.policy)
 		tx.unsigned.Buddies = true
 	}
-	if s.unsigned.add(tx.unsigned) {
-		s.changed.Raise()
-	}
+	s.noteUnsigned(tx.unsigned)
 	runAll(tx.committed)
 	return nil
 }

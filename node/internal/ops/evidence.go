@@ -28,9 +28,9 @@ func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.Repo
 		r.Person = r.Subject
 	}
 	err = o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
-		// The node's own first contacts outlast whatever the server forgets.
-		if last := o.Contacts.Last(r.About(), r.Reporter); last.After(r.Encounter.Last) {
-			r.Encounter.Last = last
+		// The node's own first contacts outlast whatever the server forgets. For a domain they take a search.
+		if tx.LacksEncounter(r) {
+			r.Encounter.Last = o.Contacts.Last(r.About(), r.Reporter)
 		}
 		tx.Audit("report", r.About().String(), "")
 		var countsFor trust.Reporter

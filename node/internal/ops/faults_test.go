@@ -1,11 +1,14 @@
 package ops_test
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/ops"
@@ -156,5 +159,35 @@ func TestANodeWithAFailingDiskAnswersAndServesItsBuddies(t *testing.T) {
 	b.wants("new.example", 0, trust.Accept)
 	if failures := ops.Failures(a.Parts); failures != nil {
 		t.Errorf("the node's failures are still %v", failures)
+	}
+}
+
+func TestWhatExpiresOnAFailingDiskIsSignedLater(t *testing.T) {
+	w := newWorld(t)
+	f := newFaulty(t, w, store.StepWrite)
+	do(f.rig, admin.Import, admin.ImportRequest{Name: "a", Share: true, Expires: "10h", File: []byte("x.example")})
+	w.pass(time.Hour)
+	do(f.rig, admin.Import, admin.ImportRequest{Name: "a", Share: true, Expires: "12h", File: []byte("x.example\ny.example\nz.example")})
+	f.load("b", true, "x.example")
+	w.pass(10 * time.Hour)
+	f.failing.Store(true)
+	if attempt(admin.Rate, admin.RateRequest{Subject: "n.example", Score: -1})(f.rig) == nil {
+		t.Fatal("the disk did not fail")
+	}
+	select {
+	case <-f.Local.Changed():
+	default:
+	}
+	ctx, stop := context.WithTimeout(asAdmin, time.Minute)
+	var running sync.WaitGroup
+	running.Go(func() { f.Verdicts.Run(ctx) })
+	running.Go(func() { f.Local.Run(ctx) })
+	f.Local.Changed().Wait(ctx)
+	stop()
+	running.Wait()
+	f.failing.Store(false)
+	f.ok(f.tidy())
+	if published := f.Verdicts.Ratings(f.ID()); published != 3 {
+		t.Errorf("%d ratings are published, and the other list's entry is not among them", published)
 	}
 }

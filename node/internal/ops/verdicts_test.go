@@ -253,3 +253,11 @@ func TestListsArePaged(t *testing.T) {
 		t.Errorf("the page is %+v", page)
 	}
 }
+
+func TestANameReplacesTheHashThatWasAllowed(t *testing.T) {
+	me := newWorld(t).node("me.example")
+	me.load("spam", false, "m.x.example")
+	do(me, admin.Allow, admin.AllowRequest{Subject: trust.Ref{Key: subject("*.x.example").Key()}.String()})
+	do(me, admin.Allow, admin.AllowRequest{Subject: "*.x.example"})
+	me.wants("m.x.example", -100, trust.Accept)
+}
