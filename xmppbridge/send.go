@@ -112,7 +112,7 @@ func (b *Bridge) Reported(ctx context.Context, r trust.Report, receipt trust.Rec
 		b.Inquire(r.About(), answer)
 	}
 	if err := p.session.userRating.Reported(ctx, r, receipt); err != nil {
-		b.o.Log.Error("a report was counted, but its consequences were not recorded", "error", err)
+		b.o.Log.Error("a report was counted, but its consequences are not recorded yet", "error", err)
 	}
 }
 
@@ -120,7 +120,7 @@ func (b *Bridge) Reported(ctx context.Context, r trust.Report, receipt trust.Rec
 func (b *Bridge) Forget(account trust.Subject) error {
 	err := b.o.UserRatings.Write(nil, account)
 	if s := b.period.Load().session; err == nil && s != nil {
-		return s.userRating.Review()
+		return s.userRating.Forget(account)
 	}
 	return err
 }

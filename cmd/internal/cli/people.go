@@ -74,11 +74,16 @@ func eraseCommand(a *app) *cobra.Command {
 	return subjectCommand(a, &cobra.Command{
 		Use: "erase JID", Short: "Delete what this node holds about one person, for good",
 		Long: `Delete the person's account record, facts, preferences, links, appeals and first contacts, the
-reports by them and about them, and this node's ratings of them. It cannot be undone.
+reports by them and about them, and this node's ratings of them. Their address goes from
+other texts, and any store/db.damaged is deleted. It cannot be undone.
 Other nodes drop their copies of what this node said as soon as they hear; their own ratings stay.`,
 		Example: "  hearsay erase user@a.example",
 	}, admin.Erase, func(r admin.Erasure) {
 		a.say("Erased, with %s by them and %d about them.", count(r.ReportsBy, "report", "reports"), r.ReportsAbout)
+		if r.DamagedCopy != "" {
+			a.say("Deleted %s, since damaged files cannot be edited. What could be read of them is in the store.",
+				r.DamagedCopy)
+		}
 		if len(r.Remaining) > 0 {
 			a.say("Still rated by %s, which this node cannot change.", strings.Join(r.Remaining, ", "))
 		}

@@ -15,7 +15,6 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
-	"hearsay/node/internal/quota"
 	"hearsay/node/internal/store"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -48,8 +47,8 @@ type Appeals struct {
 	// filed has each subject's latest, and sent the time of each that awaits another node's decision.
 	filed store.Table[signing.Key, admin.Appeal]
 	sent  store.Table[sentAppeal, time.Time]
-	// sentToday is used in transactions only, which run one at a time.
-	sentToday quota.Daily[trust.Subject]
+
+	sentToday local.Quota
 }
 
 type sentAppeal struct {
@@ -61,7 +60,9 @@ type sentAppeal struct {
 // Open loads them.
 func Open(state *local.State, out *outbox.Outbox, courier Courier) (*Appeals, error) {
 	as := &Appeals{state: state, outbox: out, courier: courier}
-	return as, errors.Join(as.filed.Open(state.Store, "appeals"), as.sent.Open(state.Store, "appealed"))
+	return as, errors.Join(
+		as.filed.Open(state.Store, "appeals"), as.sent.Open(state.Store, "appealed"),
+		as.sentToday.Open(state, "appeals"))
 }
 
 func isOpen(a admin.Appeal) bool { return a.Outcome == "" }
@@ -174,7 +175,7 @@ func (as *Appeals) Send(ctx context.Context, subject, to trust.Subject, text str
 		return xmppbridge.Refusal(subject.String() + " is not one of this node's accounts or domains")
 	}
 	err := as.state.Change(ctx, func(tx *local.Tx) error {
-		if admin.Actor(ctx) == "" && !as.sentToday.Take(tx.Now, subject, sentPerDay) {
+		if admin.Actor(ctx) == "" && !as.sentToday.Take(tx, subject, sentPerDay) {
 			return xmppbridge.Deferral("too many appeals today")
 		}
 		return nil
@@ -231,8 +232,10 @@ func (as *Appeals) Notes(subject trust.Subject) []string {
 	}
 }
 
-// Erase deletes the appeals by and for a person.
-func (as *Appeals) Erase(tx *local.Tx, person trust.Subject) {
+// Erase deletes the appeals by and for a person, and their address in the others.
+func (as *Appeals) Erase(tx *local.Tx, r local.Redactor) {
+	person := r.Person
+	as.filed.In(tx).EditFunc(func(a *admin.Appeal) bool { return r.Redact(&a.Text, &a.Answer) })
 	as.drop(tx, func(a admin.Appeal) bool { return a.Subject == person || a.Appellant == person })
 	as.sent.In(tx).DeleteFunc(func(sent sentAppeal, _ time.Time) bool { return sent.Subject == person })
 }

@@ -5,7 +5,9 @@ package assess
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -169,6 +171,25 @@ func (a *Assessor) putAssessment(tx *local.Tx, domain trust.Subject, r record) e
 
 // Forget deletes the facts about a subject.
 func (a *Assessor) Forget(tx *local.Tx, subject trust.Subject) { a.records.In(tx).Delete(subject) }
+
+// Erase deletes the facts about a person, and their address in those about others.
+func (a *Assessor) Erase(tx *local.Tx, person local.Redactor) {
+	a.Forget(tx, person.Person)
+	a.records.In(tx).EditFunc(func(r *record) (found bool) {
+		found = slices.ContainsFunc(r.Contacts, person.Finds)
+		r.Contacts = store.Without(r.Contacts, person.Finds)
+		r.Observed, r.Rooms = maps.Clone(r.Observed), maps.Clone(r.Rooms)
+		for criterion, fact := range r.Observed {
+			found = person.Redact(&fact.Note) || found
+			r.Observed[criterion] = fact
+		}
+		for criterion, rooms := range r.Rooms {
+			r.Rooms[criterion] = store.Without(rooms, func(room trust.Subject) bool { return room == person.Person })
+			found = found || len(r.Rooms[criterion]) < len(rooms)
+		}
+		return found
+	})
+}
 
 // Refresh deletes what has expired, and follows changes of the settings, rooms' scores and accounts' ages.
 func (a *Assessor) Refresh(tx *local.Tx) (err error) {

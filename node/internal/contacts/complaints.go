@@ -78,13 +78,13 @@ func (c *Contacts) TakeComplaint(tx *local.Tx, posted xmppdata.Complaint) error 
 	if slices.ContainsFunc(list, same) {
 		return nil
 	}
-	if !known && complaints.Len() >= maxComplainedOf || !c.postedBy.Take(tx.Now, posted.Server, complaintsPerDay) {
+	if !known && complaints.Len() >= maxComplainedOf || !c.postedBy.Take(tx, posted.Server, complaintsPerDay) {
 		return xmppbridge.Deferral("too many complaints today")
 	}
 	list = append(slices.Clone(list), complaint{posted.ID, posted.Server, posted.Category, tx.Now})
 	complaints.Put(posted.Subject, list[max(0, len(list)-maxComplaints):])
 	// One notice a day, naming no server, so that a sender cannot match each complaint to a message.
-	if c.noticesTo.Take(tx.Now, posted.Subject, 1) {
+	if c.noticesTo.Take(tx, posted.Subject, 1) {
 		notice := fmt.Sprintf(complaintNotice, posted.Category)
 		c.outbox.Tell(tx, "complained "+posted.Subject.String(), posted.Subject, notice)
 	}

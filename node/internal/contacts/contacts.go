@@ -12,7 +12,6 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
-	"hearsay/node/internal/quota"
 	"hearsay/node/internal/store"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -36,15 +35,15 @@ type Contacts struct {
 	complaints  store.Table[trust.Subject, []complaint]
 
 	countDue, screensDue wake.Signal
-	// These are used in transactions only, which run one at a time.
-	postedBy, noticesTo quota.Daily[trust.Subject]
+	postedBy, noticesTo  local.Quota
 }
 
 // Open loads the tables.
 func Open(state *local.State, out *outbox.Outbox) (*Contacts, error) {
 	c, s := &Contacts{state: state, outbox: out, countDue: wake.NewSignal(), screensDue: wake.NewSignal()}, state.Store
 	return c, errors.Join(
-		c.pairs.Open(s, "first-contacts"), c.preferences.Open(s, "preferences"), c.complaints.Open(s, "complaints"))
+		c.pairs.Open(s, "first-contacts"), c.preferences.Open(s, "preferences"), c.complaints.Open(s, "complaints"),
+		c.postedBy.Open(state, "complaints"), c.noticesTo.Open(state, "complaint-notices"))
 }
 
 // Run keeps the counts up to date until ctx ends.

@@ -95,7 +95,7 @@ func describeDamage(damage *store.Damage, lists []string, feeds int) string {
 	}
 	tables := store.Without(damage.Tables, func(name string) bool { return name == "feeds" })
 	say(damage.Files != "", "its files were rebuilt from what could be read (%s), "+
-		"and the old ones are in %s until you delete them", damage.Files, damage.Kept)
+		"and the old ones are in %s until you delete them or erase someone", damage.Files, damage.Kept)
 	say(feeds > 0 || len(tables) < len(damage.Tables), "lost parts of feeds are being fetched again from buddies")
 	say(damage.Commits > 0, "its last %d writes are gone, so check the latest changes against `hearsay audit`",
 		damage.Commits)

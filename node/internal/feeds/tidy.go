@@ -45,7 +45,7 @@ func (fs *Feeds) Tidy(ctx context.Context) error {
 func (fs *Feeds) Purge() error {
 	fs.writing.Lock()
 	defer fs.writing.Unlock()
-	return errors.Join(fs.renew(signing.FeedWeb, 0), fs.renew(signing.FeedAffiliations, 0), fs.store.Scrub())
+	return errors.Join(fs.renew(signing.FeedWeb, 0), fs.renew(signing.FeedAffiliations, 0), fs.store.Purge())
 }
 
 func (fs *Feeds) dropUnwanted() (err error) {

@@ -5,6 +5,7 @@ package links
 import (
 	"bytes"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,7 +15,6 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
-	"hearsay/node/internal/quota"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -55,14 +55,15 @@ type Links struct {
 	// shuns reports whether a key is a distrusted node's, or has been replaced.
 	shuns  func(signing.Certificate) bool
 	offers store.Table[trust.Subject, []offer]
-	// These are used in transactions only, which run one at a time.
-	offeredBy, offeredTo quota.Daily[trust.Subject]
+
+	offeredBy, offeredTo local.Quota
 }
 
 // Open loads the offers.
 func Open(state *local.State, out *outbox.Outbox, shuns func(signing.Certificate) bool) (*Links, error) {
 	ls := &Links{state: state, outbox: out, shuns: shuns}
-	return ls, ls.offers.Open(state.Store, "link-offers")
+	return ls, errors.Join(ls.offers.Open(state.Store, "link-offers"),
+		ls.offeredBy.Open(state, "links-from"), ls.offeredTo.Open(state, "links-to"))
 }
 
 // List gives an account's links, those that await its yes included.
@@ -102,8 +103,8 @@ func (ls *Links) Take(tx *local.Tx, account, from trust.Subject, link signing.Li
 		return err
 	}
 	full := len(offers) >= 2*signing.MaxLinks || len(offers) == 0 && ls.offers.Len() >= maxOffered
-	if full || !ls.offeredBy.Take(tx.Now, from, offersPerProvider) ||
-		!ls.offeredTo.Take(tx.Now, account, offersPerAccount) {
+	if full || !ls.offeredBy.Take(tx, from, offersPerProvider) ||
+		!ls.offeredTo.Take(tx, account, offersPerAccount) {
 		return xmppbridge.Deferral("too many links are on offer; try again in a few days")
 	}
 	lapses := min(link.Expires, signing.At(tx.Now.Add(offerLifetime))).UTC()
@@ -171,6 +172,12 @@ func (ls *Links) Remove(tx *local.Tx, subject trust.Subject, match func(admin.Li
 
 // Forget drops an account's offers. Its published links go with the account.
 func (ls *Links) Forget(tx *local.Tx, account trust.Subject) { ls.offers.In(tx).Delete(account) }
+
+// Erase drops a person's offers, and the others' that name them. A link is signed, so it cannot be edited.
+func (ls *Links) Erase(tx *local.Tx, r local.Redactor) {
+	ls.Forget(tx, r.Person)
+	store.PruneLists(ls.offers.In(tx), func(o offer) bool { return o.From == r.Person || r.Finds(o.Link.URL) })
+}
 
 // Tidy drops the offers that have lapsed.
 func (ls *Links) Tidy(tx *local.Tx) {

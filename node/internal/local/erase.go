@@ -1,20 +1,22 @@
 package local
 
 import (
+	"errors"
+	"slices"
 	"strings"
-	"unicode"
 
+	"hearsay/internal/text"
 	"hearsay/node/admin"
+	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
 )
 
-// Erased stands in the audit log for an address that was.
-const Erased = "(erased)"
-
-// Erase deletes all that this package holds about a person, as a subject and as a reporter.
-func (tx *Tx) Erase(person trust.Subject) (result admin.Erasure, err error) {
+// Erase deletes all that this package holds about a person, as a subject and as a reporter,
+// and their address in what it holds about others.
+func (tx *Tx) Erase(redactor Redactor) (result admin.Erasure, err error) {
+	person := redactor.Person
 	s, key, author := tx.s, person.Key(), tx.s.Author(person)
 	result.ReportsBy = tx.dropReports(func(r filedReport) bool { return r.author() == author })
 	retraction, _, err := tx.Retract(key)
@@ -25,39 +27,78 @@ func (tx *Tx) Erase(person trust.Subject) (result admin.Erasure, err error) {
 	tx.putAccount(Account{Subject: person})
 	tx.setAcquaintance(key, acquaintance{})
 	tx.edit(verdicts.Unhear(person))
-	tx.eraseFromJournal(person)
-	return result, err
+	for _, q := range s.quotas {
+		q.erase(tx, person)
+	}
+	tx.eraseFromReports(redactor)
+	tx.eraseFromLinks(redactor)
+	tx.eraseFromJournal(redactor)
+	return result, errors.Join(err, tx.eraseFromReasons(redactor))
+}
+
+// eraseFromReports leaves other people's reports counting as they did.
+func (tx *Tx) eraseFromReports(r Redactor) {
+	tx.s.reports.In(tx).EditFunc(func(set *reportSet) (found bool) {
+		set.Reports = slices.Clone(set.Reports)
+		for i := range set.Reports {
+			found = r.Redact(&set.Reports[i].Text, &set.Reports[i].Named) || found
+		}
+		return found
+	})
+}
+
+// eraseFromReasons takes the address out of the reasons that ratings and lists give about others.
+func (tx *Tx) eraseFromReasons(r Redactor) (err error) {
+	redact := func(rating *signing.Rating) bool {
+		found := r.Redact(&rating.Reason)
+		rating.Reason = text.Clip(rating.Reason, signing.MaxReason) // The address may have been shorter than its mark.
+		return found
+	}
+	for _, ratings := range tx.s.allRatings() {
+		for _, row := range ratings.table.In(tx).Rows() {
+			if redact(&row.Rating) {
+				err = errors.Join(err, ratings.Put(tx, row))
+			}
+		}
+	}
+	for name, record := range tx.s.lists.In(tx).Rows() {
+		var redacted []signing.Statement
+		changed := map[signing.Key]bool{}
+		for s := range tx.s.Verdicts.Statements(tx.Policy().Lists[name].Layer) {
+			if rating, _ := s.Body.(signing.Rating); redact(&rating) {
+				s.Body, changed[s.Key] = rating, true
+				redacted = append(redacted, s)
+			}
+		}
+		if len(redacted) > 0 {
+			others := tx.statementsIn(name, func(key signing.Key) bool { return changed[key] })
+			err = errors.Join(err, tx.putList(record.List, slices.Values(append(others, redacted...))))
+		}
+	}
+	return err
+}
+
+// eraseFromLinks drops the links that name the person. They are signed, so they cannot be edited.
+func (tx *Tx) eraseFromLinks(r Redactor) {
+	names := func(link signing.Link) bool { return r.Finds(link.URL) }
+	for _, account := range tx.s.accounts.In(tx).Rows() {
+		if slices.ContainsFunc(account.Links, names) {
+			account.Links, account.Changed = store.Without(account.Links, names), tx.clock()
+			tx.putAccount(account)
+		}
+	}
 }
 
 // eraseFromJournal leaves each action in the log, so that erasing cannot hide what an admin did.
-func (tx *Tx) eraseFromJournal(person trust.Subject) {
-	address, audit := person.String(), tx.s.audit.In(tx)
-	tx.s.notices.In(tx).DeleteFunc(func(_ uint64, notice admin.Notice) bool {
-		return notice.About == address || mentions(notice.Text, address)
-	})
-	for id, a := range audit.Rows() {
-		before := a
-		if a.Target == address || strings.Contains(a.Target, person.Key().String()) {
+func (tx *Tx) eraseFromJournal(r Redactor) {
+	address, notices := r.Person.String(), tx.s.notices.In(tx)
+	notices.DeleteFunc(func(_ uint64, notice admin.Notice) bool { return notice.About == address })
+	notices.EditFunc(func(notice *admin.Notice) bool { return r.Redact(&notice.About, &notice.Text) })
+	tx.s.audit.In(tx).EditFunc(func(a *admin.AuditedAction) bool {
+		isTarget := a.Target == address || strings.Contains(a.Target, r.Person.Key().String())
+		if isTarget {
 			a.Target, a.Detail = Erased, ""
-		} else if mentions(a.Detail, address) {
-			a.Detail = Erased
 		}
-		if a.Actor == address {
-			a.Actor = Erased
-		}
-		if a != before {
-			audit.Put(id, a)
-		}
-	}
-}
-
-// mentions reports whether a text has an address as a word of its own: joann@x.example is not ann@x.example.
-func mentions(text, address string) bool {
-	parts := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("\"'`<>()/:;,", r) }
-	for word := range strings.FieldsFuncSeq(text, parts) {
-		if strings.TrimRight(word, ".!?") == address {
-			return true
-		}
-	}
-	return false
+		return r.Redact(&a.Actor, &a.Target, &a.Detail) || isTarget
+	})
 }

@@ -19,7 +19,6 @@ import (
 	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
-	"hearsay/node/internal/quota"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -59,6 +58,7 @@ type State struct {
 	raised        store.Table[trust.Subject, signing.Time]
 	audit         store.Table[uint64, admin.AuditedAction]
 	history       store.Table[periodKey, admin.Period]
+	reportsBy     Quota
 
 	damagedLists []string
 	newNotices   chan admin.Notice
@@ -67,7 +67,7 @@ type State struct {
 	// mu is held for the whole of a transaction, disk and all.
 	mu                     sync.Mutex
 	unsigned               Unsigned
-	reportsToday           quota.Daily[trust.Reporter]
+	quotas                 []*Quota
 	lastNotice, lastAction uint64
 }
 
@@ -100,7 +100,8 @@ func (s *State) openTables(st *store.Store) error {
 		s.lists.Open(st, "lists"), s.reports.Open(st, "reports"), s.delivered.Open(st, "delivered"),
 		s.dropped.Open(st, "dropped-reports"), s.accounts.Open(st, "accounts"),
 		s.acquaintances.Open(st, "acquaintances"), s.notices.Open(st, "notices"),
-		s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st, "history"))
+		s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st, "history"),
+		s.reportsBy.Open(s, "reports"))
 }
 
 // Settings gives those in force.
@@ -156,6 +157,9 @@ func (s *State) Tidy(ctx context.Context) error {
 		tx.dropExpiredReports()
 		tx.dropExpiredAcquaintances()
 		tx.dropExpiredLinks()
+		for _, q := range s.quotas {
+			q.dropExpired(tx)
+		}
 		tx.trimJournal()
 		return tx.compactLists()
 	})

@@ -43,7 +43,7 @@ func (tx *Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Repor
 	if filed.Reporter == trust.Unnamed {
 		limit *= unnamedAllowance
 	}
-	if !s.reportsToday.Take(tx.Now, filed.author(), limit) {
+	if !s.reportsBy.Take(tx, r.Reporter, limit) {
 		return receipt, "", trust.ErrTooManyReports
 	}
 	tx.recordHistory(1)

@@ -15,7 +15,9 @@ func (tx *Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 		return nil
 	}
 	author, named := tx.s.Author(w.Reporter), fullAddress(w.Subject, w.Resource)
-	withdrawn := func(r filedReport) bool { return r.author() == author && (w.Subject.IsZero() || r.Named == named) }
+	withdrawn := func(r filedReport) bool {
+		return r.author() == author && (w.Subject.IsZero() || matchesRedacted(r.Named, named))
+	}
 	stands := func(r filedReport) bool { return r.author() == author && r.counts() }
 	for _, set := range tx.reportsBehind(w) {
 		left, dropped := tx.dropFrom(set, withdrawn)

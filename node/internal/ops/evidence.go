@@ -1,6 +1,7 @@
 package ops
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -11,10 +12,12 @@ import (
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/xmppbridge"
 	"hearsay/xmppbridge/xmppdata"
 )
 
 // Evidence takes what users report and what their server sees. Each method returns once that is stored.
+// An error is for good if it is an [xmppbridge.Refusal], and otherwise may pass.
 type Evidence struct{ *parts.Parts }
 
 func (o Evidence) serve(to *admin.Operations) {
@@ -22,12 +25,39 @@ func (o Evidence) serve(to *admin.Operations) {
 	admin.ListReports.Handle(to, o.listReports)
 }
 
+// take stores evidence, and signs it now if it can. Otherwise package feeds keeps trying and tells the
+// admin, so whoever sent the evidence need not send it again.
+func (o Evidence) take(ctx context.Context, edit func(*local.Tx) error) error {
+	stored := false
+	err := o.Feeds.Change(ctx, func(tx *local.Tx) error {
+		tx.After(func() { stored = true })
+		return final(tx, edit(tx))
+	})
+	if stored && err != nil {
+		o.Log.Warn("evidence is stored, but not published yet", "cause", err)
+		return nil
+	}
+	return err
+}
+
+// final marks a transaction's own error as one that no retry would change: it has not touched the disk yet.
+func final(tx *local.Tx, err error) error {
+	if err := cmp.Or(err, tx.Err()); err != nil {
+		return refusal{err}
+	}
+	return nil
+}
+
+type refusal struct{ error }
+
+func (r refusal) Unwrap() []error { return []error{r.error, xmppbridge.Refusal("it cannot be taken")} }
+
 // report files a user's report. The answer is about whom it was filed against.
 func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.ReportResult, err error) {
 	if r.Resource != "" && r.Person.IsZero() && o.isNoRoom(r.Subject) {
 		r.Person = r.Subject
 	}
-	err = o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
+	err = o.take(ctx, func(tx *local.Tx) (err error) {
 		// The node's own first contacts outlast whatever the server forgets. For a domain they take a search.
 		if tx.LacksEncounter(r) {
 			r.Encounter.Last = o.Contacts.Last(r.About(), r.Reporter)
@@ -60,7 +90,7 @@ func (o Evidence) listReports(_ context.Context, q admin.Query) (admin.Page[admi
 // Withdraw takes back a user's reports about an address that they have unblocked.
 // A ban that rested on them is lifted with the verdict, or within the minute.
 func (o Evidence) Withdraw(ctx context.Context, w trust.Withdrawal) error {
-	return o.Feeds.Change(ctx, func(tx *local.Tx) error {
+	return o.take(ctx, func(tx *local.Tx) error {
 		for _, subject := range tx.Withdraw(w) {
 			o.Contacts.Withdraw(tx, subject, w.Reporter)
 		}
@@ -77,13 +107,13 @@ func (o Evidence) FirstContacts(ctx context.Context, contacts []xmppdata.FirstCo
 				o.Assessor.NoteLimiting(tx, contact.Sender, contact.At)
 			}
 		}
-		return nil
+		return final(tx, nil)
 	})
 }
 
 // Census takes the server's word on its accounts.
 func (o Evidence) Census(ctx context.Context, census xmppdata.Census) error {
-	return o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
+	return o.take(ctx, func(tx *local.Tx) (err error) {
 		o.Contacts.TakeCensus(tx, census)
 		for _, subject := range o.missingFrom(census) {
 			err = errors.Join(err, o.forget(tx, subject, true)) // It may be back in the next list.

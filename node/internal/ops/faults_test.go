@@ -26,6 +26,8 @@ type faulty struct {
 	dir     string
 	step    store.Step
 	failing atomic.Bool
+	// spared is how many steps still work once it is failing.
+	spared atomic.Int32
 }
 
 func newFaulty(t *testing.T, w *world, step store.Step) *faulty {
@@ -39,7 +41,7 @@ func (f *faulty) open() {
 	_ = f.options.Store.Close() // It may repeat the disk's error.
 	var err error
 	f.options.Store, err = store.OpenWithFaults(f.dir, func(step store.Step) error {
-		if step == f.step && f.failing.Load() {
+		if step == f.step && f.failing.Load() && f.spared.Add(-1) < 0 {
 			return errDisk
 		}
 		return nil

@@ -193,19 +193,21 @@ func (o People) erase(ctx context.Context, r admin.SubjectRequest) (result admin
 		return result, err
 	}
 	err = o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
-		o.Assessor.Forget(tx, person)
-		o.Links.Forget(tx, person)
+		redactor := local.NewRedactor(person)
+		o.Assessor.Erase(tx, redactor)
+		o.Links.Erase(tx, redactor)
 		o.Contacts.Erase(tx, person)
-		o.Appeals.Erase(tx, person)
-		o.Outbox.Erase(tx, person)
-		result, err = tx.Erase(person)
+		o.Appeals.Erase(tx, redactor)
+		o.Outbox.Erase(tx, redactor)
+		result, err = tx.Erase(redactor)
 		tx.Audit("erase", local.Erased, "")
 		return errors.Join(err, o.Contacts.Count(tx))
 	})
 	if err != nil {
 		return result, err
 	}
-	if err := o.Feeds.Purge(); err != nil {
+	result.DamagedCopy, err = o.Store.DropDamaged()
+	if err := errors.Join(err, o.Feeds.Purge()); err != nil {
 		return result, admin.Hint(err,
 			"the person is deleted, but may linger in the store's files; run the command again")
 	}

@@ -96,9 +96,16 @@ func (o *Outbox) Tell(tx *local.Tx, topic string, account trust.Subject, text st
 // Cancel drops a letter, if it is still here.
 func (o *Outbox) Cancel(tx *local.Tx, topic string) { o.letters.In(tx).Delete(topic) }
 
-// Erase drops the letters to and about a person.
-func (o *Outbox) Erase(tx *local.Tx, person trust.Subject) {
-	o.letters.In(tx).DeleteFunc(func(_ string, l Letter) bool { return l.To == person || l.About == person })
+// Erase drops the letters to and about a person, and their address in the others.
+func (o *Outbox) Erase(tx *local.Tx, r local.Redactor) {
+	o.letters.In(tx).DeleteFunc(func(_ string, l Letter) bool { return l.To == r.Person || l.About == r.Person })
+	o.letters.In(tx).EditFunc(func(l *Letter) bool {
+		if l.Decision == nil {
+			return r.Redact(&l.Text)
+		}
+		l.Decision = new(*l.Decision)
+		return r.Redact(&l.Decision.Answer)
+	})
 }
 
 // Tidy gives up on old letters.

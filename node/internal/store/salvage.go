@@ -49,7 +49,7 @@ func salvage(path string) error {
 			return err
 		}
 	}
-	if err := errors.Join(os.RemoveAll(path+salvagedSuffix), os.RemoveAll(path+damagedSuffix)); err != nil {
+	if err := dropLeftovers(path); err != nil {
 		return err
 	}
 	if err := found.save(path + salvagedSuffix); err != nil {
@@ -70,6 +70,23 @@ func finishSalvage(path string) error {
 		return err
 	}
 	return safefile.SyncDir(filepath.Dir(path))
+}
+
+// DropDamaged deletes the files that a salvage has set aside, and gives their folder if there were any.
+// What could be read of them is in the store, and the rest cannot be searched or edited.
+func (s *Store) DropDamaged() (dropped string, err error) {
+	if s.dir == "" {
+		return "", nil
+	}
+	path := filepath.Join(s.dir, "db")
+	if _, err := os.Lstat(path + damagedSuffix); err == nil {
+		dropped = path + damagedSuffix
+	}
+	return dropped, errors.Join(dropLeftovers(path), safefile.SyncDir(s.dir))
+}
+
+func dropLeftovers(path string) error {
+	return errors.Join(os.RemoveAll(path+salvagedSuffix), os.RemoveAll(path+damagedSuffix))
 }
 
 // finds holds the latest version of each key that could be read.

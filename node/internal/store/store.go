@@ -174,6 +174,25 @@ func (s *Store) Scrub() error {
 	return nil
 }
 
+// Purge is [Store.Scrub] that also clears LevelDB's manifest. That names the first and the last key
+// of each file since it was opened, and the last key of each level's latest compaction.
+func (s *Store) Purge() error {
+	s.using.RLock()
+	err := s.db.Put([]byte(versionKey), []byte(strconv.Itoa(Version)), synced) // It is the last of all keys.
+	s.using.RUnlock()
+	s.oldRuns.Store(true)
+	if err := errors.Join(err, s.Scrub()); err != nil || s.dir == "" {
+		return err
+	}
+	s.committing.Lock()
+	defer s.committing.Unlock()
+	err = s.reopen()
+	if err != nil {
+		s.failure.CompareAndSwap(nil, &err) // So the next commit tries again.
+	}
+	return err
+}
+
 // scan visits a range of keys in order. The slices are good for one visit only,
 // and the visitor must not use the store.
 func (s *Store) scan(keys *util.Range, visit func(key, value []byte) error) error {

@@ -178,6 +178,15 @@ func (d *Draft[K, V]) DeleteFunc(match func(K, V) bool) {
 	}
 }
 
+// EditFunc stores each row that edit reports it has changed. Edit must copy the slices and maps that it changes.
+func (d *Draft[K, V]) EditFunc(edit func(*V) bool) {
+	for key, value := range d.Rows() {
+		if edit(&value) {
+			d.Put(key, value)
+		}
+	}
+}
+
 func (d *Draft[K, V]) record(key K, value []byte) {
 	d.write.records = append(d.write.records, pair{append([]byte(d.table.prefix), d.encode(key)...), value})
 }

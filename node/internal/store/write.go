@@ -23,6 +23,9 @@ type Write struct {
 	err    error
 }
 
+// Err reports whether the write has a row that cannot be encoded, and so can never be committed.
+func (w *Write) Err() error { return w.err }
+
 // A pair with no value is a deletion.
 type pair struct{ key, value []byte }
 
@@ -94,6 +97,11 @@ func (s *Store) recover() error {
 	if s.dir == "" || s.Err() == nil && !s.db.failed.Load() {
 		return nil
 	}
+	return s.reopen()
+}
+
+// reopen closes LevelDB and opens it again. The caller holds committing.
+func (s *Store) reopen() error {
 	if err := s.tryDisk(); err != nil {
 		return err
 	}

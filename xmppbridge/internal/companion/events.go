@@ -32,7 +32,8 @@ type intake struct {
 }
 
 // takeEvents hands a batch to the node, and tells the module how many of its events
-// are dealt with. Those that make no sense are, since they would hold up the rest for ever.
+// are dealt with. Those that make no sense or are refused are, since they would hold up the rest for ever.
+// After any other error, such as a full disk's, the module keeps the event.
 func (c *Companion) takeEvents(ctx context.Context, req *router.Request) (*stanza.Element, error) {
 	c.intake.Lock()
 	defer c.intake.Unlock()
@@ -41,6 +42,13 @@ func (c *Companion) takeEvents(ctx context.Context, req *router.Request) (*stanz
 	taken := 1 + slices.IndexFunc(events, func(e *stanza.Element) bool { return known && e.Attr("id") == last })
 	for taken < len(events) {
 		n, err := c.takeNext(ctx, host, events[taken:])
+		if stanza.AsError(err) != nil && n > 1 { // The node may have refused a whole run for one of them.
+			n, err = c.takeNext(ctx, host, events[taken:][:1])
+		}
+		if stanza.AsError(err) != nil {
+			c.router.Log.Debug("skipped an event that the node refuses", "kind", events[taken].Name, "error", err)
+			err = nil
+		}
 		if err != nil && taken == 0 {
 			return nil, err
 		} else if err != nil {
@@ -160,10 +168,11 @@ func userOf(account trust.Subject) string {
 	return user
 }
 
-// unixTime reads seconds since 1970. Anything else gives the zero time.
+// unixTime reads seconds since 1970, up to the year 9999. Anything else gives the zero time.
 func unixTime(text string) time.Time {
 	seconds, err := strconv.ParseInt(text, 10, 64)
-	if err != nil || seconds <= 0 {
+	const year10000 = 253402300800
+	if err != nil || seconds <= 0 || seconds >= year10000 {
 		return time.Time{}
 	}
 	return time.Unix(seconds, 0).UTC()

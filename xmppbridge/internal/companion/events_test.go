@@ -11,6 +11,7 @@ import (
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/router"
 	"hearsay/xmppbridge/internal/xmpptest"
+	"hearsay/xmppbridge/xmppdata"
 )
 
 // A moodyNode fails once for each of its errors, by the subject of the report.
@@ -44,5 +45,47 @@ func TestEachEventIsTakenOnce(t *testing.T) {
 	}
 	if got := strings.Join(node.counted, " "); got != "first later last" {
 		t.Errorf("the node counted %q", got)
+	}
+}
+
+// A pickyNode refuses a whole census for one account, and fails for a while at another.
+type pickyNode struct {
+	Node
+	full  bool
+	taken []string
+}
+
+func (n *pickyNode) Accounts(_ context.Context, census xmppdata.Census) error {
+	var taken []string
+	for _, account := range census.Accounts {
+		switch name := userOf(account.Address); {
+		case name == "refused", account.Created.Year() > 9999:
+			return stanza.NotAcceptable
+		case name == "later" && n.full:
+			return errors.New("the disk is full")
+		default:
+			taken = append(taken, name)
+		}
+	}
+	n.taken = append(n.taken, taken...)
+	return nil
+}
+
+func TestABadEventHoldsUpNoOther(t *testing.T) {
+	node := &pickyNode{full: true}
+	c, batch := Serve(xmpptest.New(t).Router, node), stanza.New(ns, "events")
+	for _, event := range []string{"first 1700000000", "misdated 1700000000000", "refused 1", "later 1", "last 1"} {
+		user, created, _ := strings.Cut(event, " ")
+		batch.Add(stanza.New(ns, "account", "id", user, "user", user, "affiliation", "member", "created", created))
+	}
+	for _, want := range []string{"3", "5"} {
+		taken, err := c.takeEvents(t.Context(), &router.Request{From: router.Sender{Bare: xmpptest.Subject("a.example")}, Payload: batch})
+		if err != nil || taken.Attr("count") != want {
+			t.Fatalf("got %s and error %v, want a count of %s", taken, err, want)
+		}
+		node.full = false
+	}
+	if got := strings.Join(node.taken, " "); got != "first misdated later last" {
+		t.Errorf("the node took %q", got)
 	}
 }

@@ -17,15 +17,11 @@ func (c *Companion) takeReport(ctx context.Context, host trust.Subject, e *stanz
 		c.router.Log.Debug("skipped a report with a malformed address", "jid", e.Attr("jid"))
 		return nil
 	}
-	err = reports.Submit(ctx, c.node, c.witnessed(e, trust.Report{
+	return reports.Submit(ctx, c.node, c.witnessed(e, trust.Report{
 		ID: e.Attr("id"), Subject: subject, Resource: resource, Reporter: reporter,
 		Category: trust.CategoryOf(e.Attr("reason")), Text: e.Content(),
 		ThirdParty: e.Attr("third-party") == "true", ToOrigin: e.Attr("report-origin") == "true",
 	}))
-	if stanza.AsError(err) != nil {
-		return nil // The node has turned it away for good.
-	}
-	return err
 }
 
 func (c *Companion) takeUnblock(ctx context.Context, host trust.Subject, e *stanza.Element) (err error) {

@@ -49,22 +49,56 @@ func (s *Service) points(tally trust.Tally, record xmppdata.UserRatingRecord) in
 	return min(actAt, tally.UserRating+penalty*len(s.livePenalties(record)))
 }
 
-// Reported draws the consequences of a report that the node has taken.
+// A consequence is what a report means for one account. If drawing it fails, nothing has been done.
+type consequence struct {
+	account trust.Subject
+	draw    func(context.Context) error
+}
+
+// Reported draws the consequences of a report that the node has taken. Those that cannot be
+// recorded now, as on a full disk, are tried again with the next report, and each minute.
 func (s *Service) Reported(ctx context.Context, report trust.Report, receipt trust.Receipt) error {
 	if receipt.Redelivered {
 		return nil
 	}
-	var errs []error
+	var due []consequence
 	if receipt.Excess > 0 && s.router.IsUser(report.Reporter) {
-		errs = append(errs, s.restrain(ctx, report, receipt.Excess))
+		restrain := func(ctx context.Context) error { return s.restrain(ctx, report, receipt.Excess) }
+		due = append(due, consequence{report.Reporter, restrain})
 	}
 	subject, tally := report.About(), receipt.Tally
 	full := receipt.Doubt == "" && receipt.Excess == 0 && tally.UserRating >= actAt // It cannot rise.
 	counted := tally.Reporters >= minReporters && (receipt.UserRating > 0 || full)
 	if counted && s.router.IsUser(subject) && !s.node.IsMissing(subject) {
-		errs = append(errs, s.confront(ctx, subject, tally))
+		confront := func(ctx context.Context) error { return s.confront(ctx, subject, tally) }
+		due = append(due, consequence{subject, confront})
 	}
-	return errors.Join(errs...)
+	return s.drawPending(ctx, due...)
+}
+
+// drawPending draws the consequences that wait and then some more, and keeps those that fail.
+func (s *Service) drawPending(ctx context.Context, more ...consequence) (errs error) {
+	s.mu.Lock()
+	due := slices.Concat(s.pending, more)
+	s.pending = nil
+	s.mu.Unlock()
+	for _, c := range due {
+		if err := c.draw(ctx); err != nil {
+			errs = errors.Join(errs, err)
+			s.mu.Lock()
+			s.pending = append(s.pending, c)
+			s.mu.Unlock()
+		}
+	}
+	return errs
+}
+
+// Forget drops what waits for an account whose record has been deleted, and lifts its ban.
+func (s *Service) Forget(account trust.Subject) error {
+	s.mu.Lock()
+	s.pending = slices.DeleteFunc(s.pending, func(c consequence) bool { return c.account == account })
+	s.mu.Unlock()
+	return s.Review()
 }
 
 // edit changes an account's record, unless the account is allowed.
@@ -102,12 +136,17 @@ func (s *Service) restrain(ctx context.Context, report trust.Report, excess int)
 				report.Subject, format(penalty))
 		}
 	})
-	s.tell(ctx, report.Reporter, text)
+	if err == nil {
+		s.tell(ctx, report.Reporter, text)
+	}
 	return err
 }
 
 // confront tells an account of a report, never whose, and acts only after an earlier one has brought a warning.
 func (s *Service) confront(ctx context.Context, account trust.Subject, tally trust.Tally) error {
+	if s.node.Tally(account).UserRating < tally.UserRating {
+		return nil // Reports were taken back while this waited.
+	}
 	var text string
 	var act bool
 	err := s.edit(account, func(record *xmppdata.UserRatingRecord) {
@@ -134,7 +173,7 @@ func (s *Service) confront(ctx context.Context, account trust.Subject, tally tru
 	s.tell(ctx, account, text)
 	if act {
 		s.act(ctx, account, tally.Reporters)
-		return s.Review()
+		_ = s.Review() // It runs again within the minute, and the sanction must not.
 	}
 	return nil
 }
@@ -199,7 +238,7 @@ func (s *Service) deservesBan(account trust.Subject, record xmppdata.UserRatingR
 
 func (s *Service) keepReviewing(ctx context.Context) {
 	for live := true; live; live = wake.Sleep(ctx, reviewEvery) {
-		if err := s.Review(); err != nil {
+		if err := errors.Join(s.drawPending(ctx), s.Review()); err != nil {
 			s.router.Log.Error("reviewing user ratings", "error", err)
 		}
 	}

@@ -45,9 +45,10 @@ type Service struct {
 	enforcer Enforcer
 	sanction xmppdata.Sanction
 
-	// mu is held from reading a record to writing it.
+	// mu is held from reading a record to writing it, and guards pending.
 	mu      sync.Mutex
 	records xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord]
+	pending []consequence
 }
 
 // Serve answers the own server's users.

@@ -2,9 +2,11 @@ package userrating
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -178,5 +180,46 @@ func TestAWarningComesBeforeTheSanction(t *testing.T) {
 		if err := w.service.Review(); err != nil || !strings.HasSuffix(w.sanctions(), " 0 bans") || w.rating(pest) != "0.0" {
 			t.Errorf("%s: once the reports have faded there are %s, %v", sanction, w.sanctions(), err)
 		}
+	}
+}
+
+// A fullTable refuses writes while it is full.
+type fullTable struct {
+	xmpptest.Table[trust.Subject, xmppdata.UserRatingRecord]
+	full atomic.Bool
+}
+
+func (t *fullTable) Write(set map[trust.Subject]xmppdata.UserRatingRecord, remove ...trust.Subject) error {
+	if t.full.Load() {
+		return errors.New("the disk is full")
+	}
+	return t.Table.Write(set, remove...)
+}
+
+func TestAWarningOrSanctionThatCannotBeRecordedIsDrawnLaterAndOnce(t *testing.T) {
+	w := &world{Server: xmpptest.New(t), rules: trust.DefaultRules(), reports: map[trust.Subject]map[trust.Reporter]int{}}
+	table := new(fullTable)
+	w.service = Serve(w.Router, w, w, xmppdata.SanctionKick, table)
+	w.Start()
+	for i := range 10 {
+		failing := i == 7 || i == 9 // These bring the warning and the sanction.
+		table.full.Store(failing)
+		_, err := w.Report(t.Context(), trust.Report{Subject: xmpptest.Subject(pest), Reporter: xmpptest.Subject(fmt.Sprintf("u%d@a.example", i))})
+		if (err != nil) != failing || failing && (len(w.Sync()) > 0 || w.sanctions() != "0 kicks, 0 bans") {
+			t.Fatalf("report %d gave %v and %s", i, err, w.sanctions())
+		}
+		table.full.Store(false)
+		if err := errors.Join(w.service.drawPending(t.Context()), w.service.drawPending(t.Context())); err != nil {
+			t.Fatal(err)
+		}
+		if i == 1 {
+			w.said() // The first notice.
+		}
+		if i == 7 && (!strings.HasPrefix(w.said(), "Warning") || len(w.Sync()) > 0) {
+			t.Error("want one warning")
+		}
+	}
+	if got := w.sanctions(); got != "1 kicks, 0 bans" {
+		t.Errorf("got %s", got)
 	}
 }
