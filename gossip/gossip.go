@@ -127,6 +127,8 @@ type Config struct {
 	Network     Network
 	Feeds       Feeds
 	Log         *slog.Logger
+	// Linked, if set, is called under no lock when a buddy has linked, before anything of its is admitted.
+	Linked func()
 	// Now is the wall clock, which peers compare with theirs.
 	Now func() time.Time
 	// Open, if set, must do just what [signing.Open] does. It lets the many

@@ -42,8 +42,8 @@ type link struct {
 	session uint64
 	role    Role
 	since   time.Time
-	// skew is how far the peer's clock is ahead.
-	skew atomic.Int64
+	// clock is the peer's last, if it has sent one.
+	clock atomic.Pointer[heardClock]
 	// busy is set from a frame's first byte until it has been dealt with.
 	busy atomic.Bool
 
@@ -75,6 +75,9 @@ func (l *link) serve() {
 	m := l.mesh
 	if !m.join(l) {
 		return
+	}
+	if l.role == RoleBuddy && m.config.Linked != nil {
+		m.config.Linked()
 	}
 	level := slog.LevelInfo
 	if l.role == RoleFollower {
@@ -151,8 +154,19 @@ func (l *link) hear(f *frame) error {
 
 func (l *link) hearClock(milliseconds int64) {
 	if milliseconds != 0 {
-		l.skew.Store(int64(time.UnixMilli(milliseconds).Sub(l.mesh.config.Now())))
+		l.clock.Store(&heardClock{said: time.UnixMilli(milliseconds), at: time.Now()})
 	}
+}
+
+type heardClock struct{ said, at time.Time }
+
+// skew is how far the peer's clock is ahead. It shows a jump of this node's at once.
+func (l *link) skew() time.Duration {
+	heard := l.clock.Load()
+	if heard == nil {
+		return 0
+	}
+	return heard.said.Add(time.Since(heard.at)).Sub(l.mesh.config.Now())
 }
 
 func (l *link) hearFork(sealed [][]byte) error {

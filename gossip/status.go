@@ -48,7 +48,7 @@ func (m *Mesh) Status() Status {
 }
 
 func (m *Mesh) linkStatus(l *link) LinkStatus {
-	status := LinkStatus{Linked: true, Since: l.since, Skew: time.Duration(l.skew.Load())}
+	status := LinkStatus{Linked: true, Since: l.since, Skew: l.skew()}
 	for _, in := range m.intakes {
 		s := in.sources[l]
 		if s == nil {

@@ -107,7 +107,8 @@ func (n *Node) open(c *config.Config, now func() time.Time) error {
 		return admin.Hint(err, taken)
 	}
 	n.listening = n.host.Addresses()
-	if n.bridge, err = xmpp.OpenBridge(n.store, now, n.log); err != nil {
+	believed := func() time.Time { return n.parts.Now() } // The bridge does not ask before it runs.
+	if n.bridge, err = xmpp.OpenBridge(n.store, believed, n.log); err != nil {
 		return err
 	}
 	n.bridge.Configure(xmpp.Settings(c))
@@ -211,7 +212,8 @@ func (n *Node) keepGossiping(ctx context.Context) (err error) {
 
 func (n *Node) gossipUntilRekeyed(ctx context.Context) error {
 	mesh := gossip.New(gossip.Config{
-		Certificate: n.host.Certificate(), Network: n.host, Feeds: n.parts.Feeds, Log: n.log, Now: n.parts.Now,
+		Certificate: n.host.Certificate(), Network: n.host, Feeds: n.parts.Feeds, Log: n.log,
+		Now: n.parts.Clock.Machine, Linked: n.parts.CheckClock,
 	})
 	n.mesh.Store(mesh)
 	ctx, stop := context.WithCancel(ctx)

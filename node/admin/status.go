@@ -73,6 +73,8 @@ const (
 	NoticeRecovered NoticeKind = "recovered"
 	NoticeTwin      NoticeKind = "twin"
 	NoticeDamage    NoticeKind = "damage"
+	// NoticeClock is about a jump of the machine's clock.
+	NoticeClock NoticeKind = "clock"
 	// NoticeReported is about a buddy's domain, or this server's own room or service, that reports alone would
 	// have limited.
 	NoticeReported NoticeKind = "reported"

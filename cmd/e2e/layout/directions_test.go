@@ -11,7 +11,7 @@ import (
 var layers = []string{
 	"safefile textfile vault when index",
 	"store keys config blocklist facts scenario probe",
-	"backup verdicts",
+	"backup verdicts clock",
 	"survey local",
 	"feeds outbox upstream",
 	"contacts appeals links",

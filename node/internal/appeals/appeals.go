@@ -13,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/clock"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/store"
@@ -254,4 +255,10 @@ func (as *Appeals) drop(tx *local.Tx, match func(admin.Appeal) bool) {
 			tx.Dismiss(admin.NoticeAppeal, a.ID)
 		}
 	}
+}
+
+// Redate keeps the age of the appeals that a shift covers.
+func (as *Appeals) Redate(tx *local.Tx, shift clock.Shift) {
+	as.filed.In(tx).EditFunc(func(a *admin.Appeal) bool { return shift.Apply(&a.Filed, &a.Decided) })
+	as.sent.In(tx).EditFunc(func(at *time.Time) bool { return shift.Apply(at) })
 }

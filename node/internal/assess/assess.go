@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/clock"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/contacts"
 	"hearsay/node/internal/local"
@@ -222,4 +223,12 @@ func (a *Assessor) scoresOf(subjects []trust.Subject) (scores []int) {
 		}
 	}
 	return scores
+}
+
+// Redate keeps the age of the facts about domains that a shift covers.
+func (a *Assessor) Redate(tx *local.Tx, shift clock.Shift) {
+	a.records.In(tx).EditFunc(func(r *record) bool {
+		stated := r.Expires.Add(-tx.Settings().OpinionLifetime)
+		return shift.Covers(signing.At(stated)) && shift.Apply(&r.Probed, &r.Expires)
+	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"hearsay/node/internal/clock"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
@@ -151,4 +152,21 @@ func (c *Contacts) mayPublish(tx *local.Tx, row local.Rating) bool {
 	default:
 		return row.Ref.Subject.IsDomain() || row.Rating.Complaints > 0
 	}
+}
+
+// Redate keeps the age of the first contacts and complaints that a shift covers.
+func (c *Contacts) Redate(tx *local.Tx, shift clock.Shift) {
+	c.pairs.In(tx).EditFunc(func(p *pair) bool {
+		was := p.At
+		p.At = shift.Move(was)
+		return p.At != was
+	})
+	c.complaints.In(tx).EditFunc(func(list *[]complaint) (moved bool) {
+		*list = slices.Clone(*list)
+		for i := range *list {
+			moved = shift.Apply(&(*list)[i].At) || moved
+		}
+		return moved
+	})
+	c.CountSoon(tx)
 }

@@ -13,6 +13,7 @@ import (
 	"unicode"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/clock"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/store"
@@ -182,4 +183,18 @@ func (ls *Links) Erase(tx *local.Tx, r local.Redactor) {
 // Tidy drops the offers that have lapsed.
 func (ls *Links) Tidy(tx *local.Tx) {
 	store.PruneLists(ls.offers.In(tx), func(o offer) bool { return !o.Lapses.After(tx.Now) })
+}
+
+// Redate keeps the age of the waiting offers that a shift covers.
+func (ls *Links) Redate(tx *local.Tx, shift clock.Shift) {
+	ls.offers.In(tx).EditFunc(func(offers *[]offer) (moved bool) {
+		*offers = slices.Clone(*offers)
+		for i, o := range *offers {
+			if shift.Covers(signing.At(o.Lapses.Add(-offerLifetime))) {
+				(*offers)[i].Lapses = min(o.Link.Expires, shift.Move(signing.At(o.Lapses))).UTC()
+				moved = true
+			}
+		}
+		return moved
+	})
 }

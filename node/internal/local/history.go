@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/store"
 )
 
 // A scale is one resolution of the history. Its periods lie in a ring, where
@@ -53,6 +54,18 @@ func (tx *Tx) recordHistory(reports int) {
 			history.Put(key, is)
 		}
 	}
+}
+
+// LastActive gives the last minute in a store's history, or zero. It is for before the state is opened.
+func LastActive(s *store.Store) (last time.Time, err error) {
+	var history store.Table[periodKey, admin.Period]
+	err = history.Open(s, "history")
+	for _, p := range history.Rows() {
+		if p.Start.After(last) {
+			last = p.Start
+		}
+	}
+	return last, err
 }
 
 // History gives the reports and verdicts of the last hour, day and month.

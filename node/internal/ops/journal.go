@@ -75,5 +75,5 @@ func Failures(p *parts.Parts) (failures []*admin.Error) {
 		refusal := fmt.Sprintf("the store refuses changes (%v)", err)
 		failures = append(failures, &admin.Error{Message: refusal, Hint: "see whether the disk is full"})
 	}
-	return append(failures, p.Feeds.Warnings()...)
+	return slices.Concat(failures, p.Clock.Warnings(), p.Feeds.Warnings())
 }

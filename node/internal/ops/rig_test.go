@@ -100,6 +100,7 @@ func (r *rig) start() {
 	ops.Serve(operations, p)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
+	running.Go(func() { p.WatchClock(ctx) })
 	if !r.idle {
 		running.Go(func() { p.Verdicts.Run(ctx) })
 		running.Go(func() { p.Local.Run(ctx) })

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"hearsay/internal/wake"
+	"hearsay/node/internal/clock"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
 	"hearsay/trust"
@@ -173,4 +174,9 @@ func (o *Outbox) deliver(ctx context.Context, topic string, l Letter) (err error
 		}
 		return nil
 	})
+}
+
+// Redate keeps the age of the letters that a shift covers.
+func (o *Outbox) Redate(tx *local.Tx, shift clock.Shift) {
+	o.letters.In(tx).EditFunc(func(l *Letter) bool { return shift.Apply(&l.Written) })
 }

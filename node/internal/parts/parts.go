@@ -12,6 +12,7 @@ import (
 	"hearsay/internal/wake"
 	"hearsay/node/internal/appeals"
 	"hearsay/node/internal/assess"
+	"hearsay/node/internal/clock"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/contacts"
 	"hearsay/node/internal/feeds"
@@ -58,7 +59,10 @@ type Options struct {
 	// Gossip tells how the links are. No part's lock may be held, since gossip calls back under its own.
 	Gossip func() gossip.Status
 	Log    *slog.Logger
-	Now    func() time.Time
+	// Now is the machine's clock. [Open] replaces it with the time that the node believes.
+	Now func() time.Time
+	// Offset, if set, lets a test make the machine's clock jump.
+	Offset func() time.Duration
 	// Limits and Resolver, if set, replace the usual ones for a test.
 	Limits   *feeds.Limits
 	Resolver probe.Resolver
@@ -67,6 +71,7 @@ type Options struct {
 // Parts lists them in the order in which they are made. Each knows only earlier ones.
 type Parts struct {
 	Options
+	Clock         *clock.Clock
 	Verdicts      *verdicts.Verdicts
 	Survey        *survey.Survey
 	Local         *local.State
@@ -83,7 +88,16 @@ type Parts struct {
 
 // Open loads them from the store.
 func Open(o Options, settings *config.Settings) (p *Parts, err error) {
-	p = &Parts{Options: o, Verdicts: verdicts.New(o.Key.ID(), o.Now), refreshDue: wake.NewSignal()}
+	lastActive, err := local.LastActive(o.Store)
+	if err != nil {
+		return nil, err
+	}
+	believed, err := clock.Open(o.Store, clock.Source{Now: o.Now, Offset: o.Offset}, lastActive)
+	if err != nil {
+		return nil, err
+	}
+	o.Now = believed.Now
+	p = &Parts{Options: o, Clock: believed, Verdicts: verdicts.New(o.Key.ID(), o.Now), refreshDue: wake.NewSignal()}
 	p.Survey = survey.New(p.Verdicts, o.Now)
 	base := local.Base{Store: o.Store, Verdicts: p.Verdicts, Log: o.Log, Now: o.Now}
 	if p.Local, err = local.Open(base, o.Secret, settings); err != nil {
@@ -106,7 +120,7 @@ func (p *Parts) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	for _, run := range []func(context.Context){
 		p.Verdicts.Run, p.Local.Run, p.Feeds.Run, p.Outbox.Run, p.Contacts.Run, p.Assessor.Run, p.Subscriptions.Run,
-		p.keepRefreshing,
+		p.keepRefreshing, p.WatchClock,
 	} {
 		tasks.Go(func() { run(ctx) })
 	}

@@ -119,7 +119,7 @@ func (w *world) addStranger(i identity, victim *node) *liar {
 
 func (l *liar) start() {
 	ctx, cancel := context.WithCancel(context.Background())
-	l.halt = l.w.run(ctx, cancel, l.w.newMesh(ctx, l.identity, l, slog.New(slog.DiscardHandler), l.w.now).Run)
+	l.halt = l.w.run(ctx, cancel, l.w.newMesh(ctx, l.identity, l, slog.New(slog.DiscardHandler), l.w.now, nil).Run)
 }
 
 func (l *liar) change(alter func()) {

@@ -76,7 +76,7 @@ func (w *world) pass(d time.Duration) {
 	synctest.Wait()
 }
 
-// skip moves every wall clock ahead, which costs nothing.
+// skip moves every wall clock ahead, which costs nothing. A running node takes it for time that has passed.
 func (w *world) skip(d time.Duration) { w.skipped.Add(int64(d)) }
 
 func (w *world) now() time.Time { return time.Now().Add(time.Duration(w.skipped.Load())) }
@@ -145,6 +145,8 @@ type node struct {
 	// dir is empty for a store in memory.
 	dir  string
 	skew time.Duration
+	// jumped is how far its clock was set off while it ran. Unlike skew and skipped, the node can tell.
+	jumped atomic.Int64
 
 	store *store.Store
 	*parts.Parts
@@ -186,7 +188,8 @@ func (n *node) start() {
 	skew := n.skew
 	n.Parts, err = parts.Open(parts.Options{
 		Store: n.store, Key: n.key, Log: n.log(), Now: func() time.Time { return n.w.now().Add(skew) }, Limits: &n.w.limits,
-		XMPP: noXMPP{}, Gossip: func() gossip.Status { return n.mesh.Status() },
+		Offset: func() time.Duration { return time.Duration(n.jumped.Load()) },
+		XMPP:   noXMPP{}, Gossip: func() gossip.Status { return n.mesh.Status() },
 	}, &config.Settings{
 		Domains: []trust.Subject{n.domain}, Rules: trust.DefaultRules(), OpinionLifetime: 180 * day, ReportLifetime: 30 * day,
 		ShareReports: config.ShareAll, ReportsPerDay: 1000, ShareAffiliations: true,
@@ -200,8 +203,8 @@ func (n *node) start() {
 		offered = trickling{offered}
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	n.mesh = n.w.newMesh(ctx, n.identity, offered, n.log(), n.Now)
-	n.halt = n.w.run(ctx, cancel, endless(n.Verdicts.Run), endless(n.Local.Run), endless(n.Feeds.Run), n.mesh.Run)
+	n.mesh = n.w.newMesh(ctx, n.identity, offered, n.log(), n.Clock.Machine, n.CheckClock)
+	n.halt = n.w.run(ctx, cancel, endless(n.Verdicts.Run), endless(n.Local.Run), endless(n.Feeds.Run), endless(n.WatchClock), n.mesh.Run)
 }
 
 func endless(run func(context.Context)) func(context.Context) error {
@@ -221,9 +224,9 @@ func (n *node) answer(s trust.Subject) trust.Answer {
 
 func (n *node) status() admin.Status { return ops.Status(n.Parts) }
 
-func (w *world) newMesh(ctx context.Context, i identity, offered gossip.Feeds, log *slog.Logger, now func() time.Time) *gossip.Mesh {
+func (w *world) newMesh(ctx context.Context, i identity, offered gossip.Feeds, log *slog.Logger, now func() time.Time, linked func()) *gossip.Mesh {
 	c := i.key.Certificate()
-	return gossip.New(gossip.Config{Certificate: c, Network: w.network.listen(ctx, i.host, c.Working), Feeds: offered, Log: log, Now: now, Open: w.open})
+	return gossip.New(gossip.Config{Certificate: c, Network: w.network.listen(ctx, i.host, c.Working), Feeds: offered, Log: log, Now: now, Linked: linked, Open: w.open})
 }
 
 // open verifies the same bytes only once, which halves the cost of a simulation.

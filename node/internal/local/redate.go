@@ -1,0 +1,60 @@
+package local
+
+import (
+	"errors"
+	"slices"
+
+	"hearsay/node/internal/clock"
+	"hearsay/node/internal/index"
+	"hearsay/signing"
+)
+
+// Redate keeps the age of what was said while the clock was doubted, for when its jump is believed.
+func (tx *Tx) Redate(shift clock.Shift) (err error) {
+	s := tx.s
+	for _, ratings := range s.allRatings() {
+		for key, row := range ratings.Rows() {
+			if shift.Covers(row.At) {
+				row.At, row.Rating = shift.Move(row.At), redated(row.Rating, shift)
+				ratings.table.In(tx).Put(key, row)
+				ratings.mirror(tx, row.Ref, row.statement())
+			}
+		}
+	}
+	for _, set := range s.reports.In(tx).Rows() {
+		if !slices.ContainsFunc(set.Reports, func(r filedReport) bool { return shift.Covers(r.At) }) {
+			continue
+		}
+		set.Reports = slices.Clone(set.Reports)
+		for i, r := range set.Reports {
+			set.Reports[i].At = shift.Move(r.At)
+		}
+		tx.setReports(set)
+	}
+	for _, record := range s.lists.In(tx).Rows() {
+		if shift.Covers(signing.At(record.Updated)) {
+			err = errors.Join(err, tx.redateList(record, shift))
+		}
+	}
+	return err
+}
+
+func (tx *Tx) redateList(record listRecord, shift clock.Shift) error {
+	statements := tx.statementsIn(record.Name, nil)
+	for i, s := range statements {
+		if shift.Covers(s.Issued) {
+			statements[i].Issued, statements[i].Body = shift.Move(s.Issued), redated(s.Body.(signing.Rating), shift)
+		}
+	}
+	shift.Apply(&record.Updated)
+	return tx.putList(record.List, slices.Values(statements))
+}
+
+func redated(r signing.Rating, shift clock.Shift) signing.Rating {
+	for _, expires := range []*signing.Time{&r.OpinionExpires, &r.TallyExpires} {
+		if *expires < index.Never {
+			*expires = min(shift.Move(*expires), index.Never)
+		}
+	}
+	return r
+}
