@@ -73,9 +73,11 @@ const (
 // An Encounter is what the server has seen between a reporter and whom they report.
 // For a domain, any of its accounts will do.
 type Encounter struct {
-	// Last is when the subject last wrote to the reporter, or last joined or spoke
-	// in a room of this server that the reporter was in. It is zero for never.
+	// Last is when the subject last wrote to the reporter. It is zero for never.
 	Last time.Time
+	// InRoom is when the subject last joined or spoke in a room of this server
+	// that the reporter was in. The reporter may have seen only a nick there.
+	InRoom time.Time
 	// Contact is set when the subject is in the reporter's roster, and has agreed to that.
 	Contact bool
 }

@@ -44,9 +44,11 @@ func (r *rig) witnessed(t *testing.T, user *servertest.Client, address string) s
 		if !report.Person.IsZero() && report.Person != report.Subject {
 			e2e.Equal(t, "the answer names the person", strings.Contains(answer.String(), word), false)
 		}
-		if met := report.Encounter.Last; !met.IsZero() {
-			e2e.Equal(t, "the encounter is recent", time.Since(met).Abs() < time.Hour, true)
-			word += " met"
+		for i, met := range []time.Time{report.Encounter.Last, report.Encounter.InRoom} {
+			if !met.IsZero() {
+				e2e.Equal(t, "the encounter is recent", time.Since(met).Abs() < time.Hour, true)
+				word += []string{" met", " in a room"}[i]
+			}
 		}
 		if report.Encounter.Contact {
 			word += " contact"
@@ -92,10 +94,13 @@ func (r *rig) tracesOwnOccupants(t *testing.T) {
 	troll, gone := v.remote("troll"), v.guest("gone")
 	v.enter(troll, "Troll")
 	v.leave(gone, "gone")
-	e2e.Equal(t, "an occupant", r.witnessed(t, user, v.seat("Troll")), troll.Bare+" met")
-	e2e.Equal(t, "one who has left", r.witnessed(t, user, v.seat("gone")), gone.Bare+" met")
+	e2e.Equal(t, "an occupant", r.witnessed(t, user, v.seat("Troll")), troll.Bare+" in a room")
+	e2e.Equal(t, "one who has left", r.witnessed(t, user, v.seat("gone")), gone.Bare+" in a room")
 	e2e.Equal(t, "a nick that nobody had", r.witnessed(t, user, v.seat("troll")), "")
-	e2e.Equal(t, "an occupant, by the real address", r.witnessed(t, user, troll.Bare), "met")
+	e2e.Equal(t, "an occupant, by the real address", r.witnessed(t, user, troll.Bare), "in a room")
+	writer := v.guest("writer")
+	gets(t, writer, user)
+	e2e.Equal(t, "an occupant who also wrote", r.witnessed(t, user, writer.Bare), "met in a room")
 	e2e.Equal(t, "an occupant of a room that the reporter was never in", r.witnessed(t, outsider, v.seat("Troll")), "")
 }
 

@@ -108,6 +108,11 @@ func (tx *Tx) attribute(r trust.Report) filedReport {
 		Text: text.Clip(r.Text, maxReportText), ThirdParty: r.ThirdParty,
 		Named: fullAddress(r.Subject, r.Resource), Doubt: tx.doubt(r),
 	}
+	if r.Encounter.InRoom.After(r.Encounter.Last) && !filed.counts() {
+		r.Encounter.Last = r.Encounter.InRoom
+		filed.Doubt = tx.doubt(r)
+		filed.ByRoom = filed.counts()
+	}
 	if r.Reporter.IsZero() {
 		return filed
 	}

@@ -34,11 +34,16 @@ type filedReport struct {
 	Named string `json:"named,omitempty"`
 	// Doubt is set for a report that is kept only for the admin to read.
 	Doubt trust.Doubt `json:"doubt,omitempty"`
+	// ByRoom is set for a report that would be doubted but for a shared room.
+	ByRoom bool `json:"by_room,omitempty"`
 }
 
 func (r filedReport) author() trust.Reporter { return cmp.Or(r.Author, r.Reporter) }
 
 func (r filedReport) counts() bool { return r.Doubt == "" }
+
+// countsOpenly leaves out a report whose author must not learn that it counts.
+func (r filedReport) countsOpenly() bool { return r.counts() && !r.ByRoom }
 
 // worth orders reports for when one must go: a doubted one first, then a group's.
 func (r filedReport) worth() int {
@@ -70,9 +75,9 @@ func (set reportSet) byReporter() map[trust.Reporter][]filedReport {
 
 // isPersonal reports whether a report would give someone away if it showed. The subject could guess the author
 // of a report of abuse, which goes to one where spam goes to many. The author of a report about a nick
-// could find the address behind it, by watching whose score falls.
+// could find the address behind it, by watching whose score falls, and so could one who reports a guess.
 func (set reportSet) isPersonal(r filedReport) bool {
-	return r.Category != trust.Spam && !r.ThirdParty || set.alias(r) != ""
+	return r.Category != trust.Spam && !r.ThirdParty || set.alias(r) != "" || r.ByRoom
 }
 
 // discreet leaves out the personal reports, unless there are two reporters to hide each other.
@@ -122,7 +127,8 @@ func (set *reportSet) add(filed filedReport, few int) (excess int) {
 	set.Reports = slices.Clone(set.Reports)
 	var alike []int
 	for i, r := range set.Reports {
-		if r.author() == filed.author() && r.counts() == filed.counts() && set.alias(r) == set.alias(filed) {
+		looksAlike := r.countsOpenly() == filed.countsOpenly() && set.alias(r) == set.alias(filed)
+		if r.author() == filed.author() && looksAlike {
 			alike = append(alike, i)
 		}
 	}
@@ -135,6 +141,10 @@ func (set *reportSet) add(filed filedReport, few int) (excess int) {
 		return 0
 	default:
 		last := &set.Reports[alike[len(alike)-1]]
+		if filed.ByRoom && !last.counts() { // It must count, and yet be warned about like the others.
+			filed.Excess = last.Excess
+			*last = filed
+		}
 		last.Excess++
 		return last.Excess
 	}
@@ -143,7 +153,7 @@ func (set *reportSet) add(filed filedReport, few int) (excess int) {
 // alias is the nick under which a report named the subject, if it did. Repeats are counted
 // for each apart, or the warning about them would show a reporter that two names are one person.
 func (set reportSet) alias(r filedReport) string {
-	if r.counts() && strings.HasPrefix(r.Named, set.Subject.String()+"/") {
+	if r.countsOpenly() && strings.HasPrefix(r.Named, set.Subject.String()+"/") {
 		return ""
 	}
 	return r.Named

@@ -40,7 +40,9 @@ func (c *Companion) takeUnblock(ctx context.Context, host trust.Subject, e *stan
 func (c *Companion) witnessed(e *stanza.Element, report trust.Report) trust.Report {
 	report.Witness = trust.ByCompanion
 	report.Person = c.router.Identify(e.Attr("person")).Bare
-	report.Encounter = trust.Encounter{Last: unixTime(e.Attr("met")), Contact: e.Attr("contact") == "true"}
+	report.Encounter = trust.Encounter{
+		Last: unixTime(e.Attr("met")), InRoom: unixTime(e.Attr("shared")), Contact: e.Attr("contact") == "true",
+	}
 	return report
 }
 

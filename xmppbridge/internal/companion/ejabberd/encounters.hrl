@@ -12,7 +12,7 @@ answer_encounter(Host, Request) ->
         [] -> {error, xmpp:err_jid_malformed()}
     end.
 
-%% Returns the attributes `met' and `contact', and for an address with a resource `person'.
+%% Returns the attributes `met', `shared' and `contact', and for an address with a resource `person'.
 %% All are left out where nobody is known to be behind such an address.
 encounter(User, {_, _, <<>>} = Subject) ->
     between(User, Subject);
@@ -32,8 +32,8 @@ encounter_abroad(User, Bare) ->
     end.
 
 between({_, Host, _} = User, Subject) ->
-    Last = max(last_wrote(Host, User, Subject), last_shared(Host, User, Subject)),
-    [{met, Last} || Last > 0] ++ [{contact, true} || is_contact(User, Subject)].
+    Times = [{met, last_wrote(Host, User, Subject)}, {shared, last_shared(Host, User, Subject)}],
+    [Known || {_, Time} = Known <- Times, Time > 0] ++ [{contact, true} || is_contact(User, Subject)].
 
 %% Anyone can add a roster item, so it takes a subscription. For a domain, any of its accounts will do.
 is_contact({Name, Host, _}, {<<>>, Domain, _}) ->

@@ -14,20 +14,23 @@ local function is_contact(name, subject)
 	return false;
 end
 
+local function seconds(time) return time > 0 and ("%d"):format(math.floor(time)) or nil; end
+
 return function (hearsay)
 	local function between(name, subject)
 		local user = jid.join(name, host);
-		local last = hearsay.last_wrote(user, subject) or 0;
+		local shared = 0;
 		for _, service in pairs(hearsay.room_services) do
-			last = math.max(last, service.last_shared(user, subject) or 0);
+			shared = math.max(shared, service.last_shared(user, subject) or 0);
 		end
 		return {
-			met = last > 0 and ("%d"):format(math.floor(last)) or nil;
+			met = seconds(hearsay.last_wrote(user, subject) or 0);
+			shared = seconds(shared);
 			contact = is_contact(name, subject) and "true" or nil;
 		};
 	end
 
-	-- Returns the attributes `met` and `contact`, and for an address with a resource `person`.
+	-- Returns the attributes `met`, `shared` and `contact`, and for an address with a resource `person`.
 	-- All are left out where nobody is known to be behind such an address.
 	function hearsay.encounter(name, address)
 		local user, bare, resource = jid.join(name, host), jid.bare(address), jid.resource(address);

@@ -20,7 +20,8 @@ end
 
 local function to_event(report, user, address, encounter)
 	return st.stanza("report", {
-		user = user; jid = address; person = encounter.person; met = encounter.met; contact = encounter.contact;
+		user = user; jid = address; person = encounter.person;
+		met = encounter.met; shared = encounter.shared; contact = encounter.contact;
 		reason = cut(report.attr.reason, longest_reason) or report:get_child("abuse") and "abuse" or nil;
 		["third-party"] = report:get_child("third-party") and "true";
 		["report-origin"] = report:get_child("report-origin") and "true";
