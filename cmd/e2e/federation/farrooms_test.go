@@ -83,7 +83,9 @@ func (s *street) letsInvitationsPastScreens(t *testing.T) {
 	e2e.Equal(t, "a nameless invitation", s.in(sly, user, throughRoom("invite", "")), fate{arrived: true})
 	checkBounce(t, "a message after it", s.in(sly, user, chatForm), "release their contact score")
 	e2e.Equal(t, "a screened status", s.in(sly, user, asideForms["status"]), fate{arrived: true})
-	e2e.Equal(t, "an event", s.in(sly, user, asideForms["event"]).read, true)
+	checkBounce(t, "an event", s.in(sly, user, roomEvent), "release their contact score")
+	s.out(user, sly, mucSub("subscribe", "nick='me'"))
+	e2e.Equal(t, "an event that the user asked for", s.in(sly, user, roomEvent).read, true)
 }
 
 func (s *street) letsJoinedRoomsThrough(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 // TestPeople holds both modules to one behavior towards what users send and are sent.
 func TestPeople(t *testing.T) {
 	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
-		s := newStreet(t, sw)
+		s := newStreet(t, withPubsub(sw))
 		for _, step := range []struct {
 			name string
 			run  func(*testing.T)
@@ -28,6 +28,9 @@ func TestPeople(t *testing.T) {
 			{"answers", s.letsAnswersThrough},
 			{"stored messages", s.judgesStoredMessagesOnce},
 			{"subscriptions", s.letsNoticesThrough},
+			{"unasked events", s.judgesUnaskedEvents},
+			{"own pubsub", s.guardsOwnPubsub},
+			{"subscribing others", s.letsNoOwnAccountSubscribeOthers},
 			{"encounters", s.datesEncounters},
 			{"named inviters", s.judgesNamedInviters},
 			{"screened invitations", s.letsInvitationsPastScreens},
@@ -92,6 +95,10 @@ var requestForms = map[string]form{
 	"unknown payload":      messageWith("<new xmlns='urn:example:new'>TEXT</new>"),
 	"body by a chat state": messageWith("<active xmlns='http://jabber.org/protocol/chatstates'/><body>TEXT</body>"),
 	"body by an event":     messageWith(pubsubEvent + "<body>TEXT</body>"),
+	"text in a chat state": messageWith("<active xmlns='http://jabber.org/protocol/chatstates'>TEXT</active>"),
+	"text in a receipt":    messageWith("<received xmlns='urn:xmpp:receipts'><body>TEXT</body></received>"),
+	"event":                {kind: "message", typ: "headline", payload: pubsubEvent},
+	"archive result":       toSession("message", "", archiveResult),
 	"direct invitation":    messageWith("<x xmlns='jabber:x:conference' jid='a@rooms.far.example' reason='TEXT'/>"),
 	"nameless invitation":  throughRoom("invite", ""),
 	"roster items":         messageWith(rosterItems),
@@ -112,8 +119,7 @@ var asideForms = map[string]form{
 	"parting status":      {kind: "presence", typ: "unavailable", payload: "<status>TEXT</status>"},
 	"presence error":      toSession("presence", "error", errorWithText),
 	"message error":       toSession("message", "error", errorWithText),
-	"event":               {kind: "message", typ: "headline", payload: pubsubEvent},
-	"archive result":      toSession("message", "", archiveResult),
+	"empty event":         emptyEvent,
 }
 
 // signalForms have no text, and clients send them by themselves.
@@ -296,6 +302,7 @@ func (s *street) letsAnswersThrough(t *testing.T) {
 	s.out(user, pest, chatForm)
 	e2e.Equal(t, "an answer from the blocked", s.in(pest, user, chatForm).read, true)
 	e2e.Equal(t, "an error that answers", s.in(pest, user, asideForms["message error"]).read, true)
+	e2e.Equal(t, "an IQ's error", s.in(pest, other, toSession("iq", "error", errorWithText)).read, true)
 	e2e.Equal(t, "the blocked to someone else", s.in(pest, other, chatForm).arrived, false)
 	e2e.Equal(t, "an answer after more than a week", s.in(earlier, user, chatForm).arrived, false)
 
@@ -329,7 +336,7 @@ func (s *street) letsNoticesThrough(t *testing.T) {
 	s.list(t, blocked(crowdDomain))
 	s.out(user, service, pubsubRequest("<subscribe node='news' jid='"+user.Bare+"'/>"))
 	s.out(user, archive, form{kind: "iq", typ: "set", payload: "<query xmlns='urn:xmpp:mam:2'/>"})
-	notices := map[string]form{service: requestForms["body by an event"], archive: asideForms["archive result"]}
+	notices := map[string]form{service: requestForms["body by an event"], archive: requestForms["archive result"]}
 	for from, f := range notices {
 		e2e.Equal(t, "what the user asked "+from+" for", s.in(from, user, f).read, true)
 		e2e.Equal(t, "the same to someone else", s.in(from, other, f).arrived, false)

@@ -89,6 +89,8 @@ func (v *venue) closesEveryWay(t *testing.T) {
 		{"a private message", "message", "chat", v.seat("owner"), body},
 		{"a private headline", "message", "headline", v.seat("owner"), body},
 		{"a private link", "message", "", v.seat("owner"), "<x xmlns='jabber:x:oob'><url>" + advert + "</url></x>"},
+		{"text in a chat state", "message", "chat", v.seat("owner"),
+			"<active xmlns='http://jabber.org/protocol/chatstates'>" + advert + "</active>"},
 		{"a private error", "message", "error", v.seat("owner"), body + failure},
 		{"a call", "iq", "set", v.seat("owner"), call},
 		{"a file offer", "iq", "set", v.seat("owner"), offer},

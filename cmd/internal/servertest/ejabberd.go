@@ -146,8 +146,14 @@ listen:
 	for _, host := range c.AnonymousHosts {
 		fmt.Fprintf(&b, "  %q: {auth_method: [anonymous], anonymous_protocol: sasl_anon}\n", host)
 	}
+	if c.MUC != "" || c.Pubsub != "" {
+		fmt.Fprintf(&b, "append_host_config:\n  %q:\n    modules:\n", c.Hosts[0])
+	}
 	if c.MUC != "" {
-		fmt.Fprintf(&b, "append_host_config:\n  %q:\n    modules:\n      mod_muc: {hosts: [%q]}\n", c.Hosts[0], c.MUC)
+		fmt.Fprintf(&b, "      mod_muc: {hosts: [%q]}\n", c.MUC)
+	}
+	if c.Pubsub != "" {
+		fmt.Fprintf(&b, "      mod_caps: {}\n      mod_pubsub: {hosts: [%q], plugins: [flat, pep]}\n", c.Pubsub)
 	}
 	return b.String()
 }

@@ -65,6 +65,9 @@ func prosodyGlobals(s *Server) string {
 		paths = append(paths, c.ModuleDir)
 	}
 	always := []string{"servertest", "roster", "saslauth", "disco", "ping", "blocklist", "register", "dialback"}
+	if c.Pubsub != "" {
+		always = append(always, "pep")
+	}
 	return fmt.Sprintf(`run_as_root = true
 pidfile = "$DIR/prosody.pid"
 data_path = "$DIR/data"
@@ -107,6 +110,9 @@ func prosodySections(c *Config) string {
 	if c.MUC != "" {
 		fmt.Fprintf(&b, "Component %q \"muc\"\nmuc_room_locking = false\nmodules_enabled = %s\n%s\n",
 			c.MUC, quoted("{%s}", c.MUCModules), c.Sections[c.MUC])
+	}
+	if c.Pubsub != "" {
+		fmt.Fprintf(&b, "Component %q \"pubsub\"\n%s\n", c.Pubsub, c.Sections[c.Pubsub])
 	}
 	return b.String()
 }

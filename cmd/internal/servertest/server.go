@@ -57,6 +57,8 @@ type Config struct {
 	Components []string
 	// MUC is the address of a room service. Its rooms open without being configured.
 	MUC string
+	// Pubsub is the address of a pubsub service, and turns PEP on. On Prosody only its admins may make nodes.
+	Pubsub string
 
 	// Modules are loaded on every host. For Prosody each is a name ("firewall");
 	// for ejabberd, an entry of `modules` ("mod_muc_rtbl: {rtbl_server: x.example}").
@@ -242,7 +244,7 @@ func Federate(servers ...*Server) {
 }
 
 func (c *Config) domains() []string {
-	return slices.Concat(c.Hosts, c.AnonymousHosts, c.Components, strings.Fields(c.MUC))
+	return slices.Concat(c.Hosts, c.AnonymousHosts, c.Components, strings.Fields(c.MUC), strings.Fields(c.Pubsub))
 }
 
 func (s *Server) path(name string) string { return filepath.Join(s.Dir, name) }

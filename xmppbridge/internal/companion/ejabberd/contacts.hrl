@@ -48,7 +48,12 @@ is_mutual({User, Host, _}, Other) ->
     element(1, Info) /= none.
 
 %% Judges a stanza to someone who has not added its sender.
-judge(Stanza, #contact{host = Host, sender = Sender, counted = Counted} = Contact, Sort, Verdict) ->
+judge(Stanza, #contact{host = Host, sender = Sender, counted = Counted} = Contact, Given, Verdict) ->
+    %% A notice that its recipient asked for does not get here.
+    Sort = case Given == notice andalso is_notice_with_text(Stanza) of
+               true -> request;
+               false -> Given
+           end,
     case {Sort, objection(Contact, Stanza, Sort, Verdict)} of
         {request, {Cause, Strangers}} ->
             Passes = Cause == none orelse refuse_request(Stanza, Contact, Cause) /= drop,
@@ -81,7 +86,7 @@ objection(#contact{host = Host, sender = Sender} = Contact, _Stanza, _Sort, bloc
         false -> {block_cause(Host, Sender), false}
     end;
 objection(#contact{sender = Sender, recipient = Recipient, screened = Screened} = Contact, Stanza, Sort, Verdict) ->
-    %% The user may have subscribed before the module was there to see it, and a query shows them nothing.
+    %% A query shows the user nothing, and neither does a notice that is no request.
     IsShown = Sort == request orelse Sort /= notice andalso element(1, Stanza) /= iq,
     case {answers(Contact), requests(Contact)} of
         {{_, Answers}, _} when Answers > 0 ->

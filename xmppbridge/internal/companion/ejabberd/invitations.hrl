@@ -32,9 +32,12 @@ room_invitation(Invitation, _RoomJID, _Config, _From, _To, _Reason, Sent) ->
 refuse_grants(Host, IQ, State) ->
     Room = recipient(IQ),
     MayGrant = xmpp:get_type(IQ) == set andalso is_admin_of(xmpp:get_from(IQ), State),
-    Named = [address(attr(jid, Item))
-             || MayGrant, Query <- payloads(IQ), Item <- children(item, Query),
-                lists:member(attr(affiliation, Item), [<<"member">>, <<"admin">>, <<"owner">>])],
-    Outsiders = [Person || Person <- Named, Person /= none, seats(Host, {Room, Person, '_'}) == [],
+    Outsiders = [Person || MayGrant, Person <- grantees(IQ), seats(Host, {Room, Person, '_'}) == [],
                            not is_trusted(jid:make(Person), State)],
     lists:any(fun(Person) -> refuse_invitee(Host, IQ, Person) end, Outsiders).
+
+grantees(IQ) ->
+    Named = [address(attr(jid, Item))
+             || Query <- payloads(IQ), Item <- children(item, Query),
+                lists:member(attr(affiliation, Item), [<<"member">>, <<"admin">>, <<"owner">>])],
+    [Person || Person <- Named, Person /= none].

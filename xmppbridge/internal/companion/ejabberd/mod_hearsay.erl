@@ -220,6 +220,7 @@ cut(Text, Bytes) ->
 -include("sorts.hrl").
 -include("joins.hrl").
 -include("contacts.hrl").
+-include("services.hrl").
 -include("inbound.hrl").
 -include("outbound.hrl").
 -include("visits.hrl").

@@ -1,7 +1,5 @@
 %%% Judging what a host's users send, and embedding their affiliations (XEP-0489).
 
--define(NS_PUBSUB, <<"http://jabber.org/protocol/pubsub">>).
-
 outbound({drop, _State} = Dropped) ->
     Dropped;
 outbound({Sent, State}) ->
@@ -37,27 +35,24 @@ judge_outbound(Sent, User, Recipient) ->
 
 %% An IQ to a bare address is answered by a server or a service, and not shown to a person.
 judge_to_service(IQ, {_, Host, _} = User, Service) ->
-    case is_for_many(IQ, Service) of
-        true ->
-            judge_to_many(IQ, User, request);
-        false ->
-            lists:any(fun starts_following/1, payloads(IQ))
-                andalso memory_note(Host, sent, memory_key(User, Service, "service"), 0),
-            IQ
-    end.
+    Verdict = verdict(Host, User),
+    IsJudged = Verdict /= accept andalso not is_own_room(Service),
+    Judged = case IsJudged andalso (Verdict == block andalso mucsub_joins(IQ) /= [] orelse spreads(IQ)) of
+                 true -> judge_to_many(Host, IQ, User, request);
+                 false -> unless_refused(IsJudged andalso refuse_granting(IQ, User), IQ)
+             end,
+    Judged /= drop andalso starts_following(IQ)
+        andalso memory_note(Host, sent, memory_key(User, Service, "service"), 0),
+    Judged.
 
-%% Whether a stanza asks a service to pass it on to many: by XEP-0033, or as a pubsub item.
-is_for_many(IQ, _Recipient) when element(1, IQ) == iq ->
-    [Item || PubSub <- children(pubsub, ?NS_PUBSUB, xmpp:encode(IQ)), Item <- children(publish, PubSub)] /= [];
-is_for_many(Stanza, {Name, _, _}) ->
+%% XEP-0045 has a room invite its new members. So to affiliate someone is to invite them.
+refuse_granting(IQ, User) ->
+    IsRefused = fun(Person) -> judge_to_person(IQ, User, Person, request, fun() -> false end) == drop end,
+    lists:any(IsRefused, [Person || Person <- grantees(IQ), Person /= User]).
+
+%% Whether a stanza asks a service to pass it on to many, by XEP-0033.
+is_multicast(Stanza, {Name, _, _}) ->
     Name == <<>> andalso children(addresses, <<"http://jabber.org/protocol/address">>, xmpp:encode(Stanza)) /= [].
-
-%% Whether a request asks a service for notices.
-starts_following(Payload) ->
-    case attr(xmlns, Payload) of
-        ?NS_PUBSUB -> children(subscribe, Payload) /= [];
-        NS -> lists:member(NS, [<<"urn:xmpp:mucsub:0">> | ?NS_ARCHIVES])
-    end.
 
 %% Whether an address is one of this server's services, or on a host that judges for itself.
 is_guarded(Host, {_, Server, _} = Address) ->
@@ -96,10 +91,10 @@ refuse_inviting(Stanza, {_, Host, _} = User, Room, Invitation) ->
 judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay) ->
     IsToRoom = is_joined(Stay) orelse xmpp:get_type(Stanza) == groupchat orelse is_join(Stanza),
     IsLeftToRoom = IsToRoom andalso (Stay == member orelse is_guarded(Host, Recipient)),
-    case {IsToRoom, is_for_many(Stanza, Recipient)} of
+    case {IsToRoom, is_multicast(Stanza, Recipient)} of
         {true, _} when IsLeftToRoom -> Stanza;
-        {true, _} -> judge_to_many(Stanza, User, Sort);
-        {_, true} -> judge_to_many(Stanza, User, request);
+        {true, _} -> judge_to_many(Host, Stanza, User, Sort);
+        {_, true} -> judge_to_many(Host, Stanza, User, request);
         _ -> judge_to_person(Stanza, User, Recipient, Sort, fun() -> is_guarded(Host, Recipient) end)
     end.
 
@@ -114,7 +109,7 @@ judge_to_person(Stanza, {_, Host, _} = User, Recipient, Sort, IsLeftToOthers) ->
     end.
 
 %% Other servers' rooms, and whatever else reaches many, get what this server's own rooms would allow.
-judge_to_many(Stanza, {_, Host, _} = User, Sort) ->
+judge_to_many(Host, Stanza, User, Sort) ->
     case {verdict(Host, User), Sort} of
         {block, _} ->
             case Sort == request orelse is_join(Stanza) of

@@ -46,7 +46,7 @@ room_traffic(drop) ->
     drop;
 room_traffic(Stanza) ->
     Passed = case {room_host(sender(Stanza)), room_host(recipient(Stanza))} of
-                 {none, none} -> Stanza;
+                 {none, none} -> guard_service(Stanza);
                  {none, Host} -> into_room(Host, Stanza);
                  {Host, _} -> out_of_room(Host, Stanza)
              end,

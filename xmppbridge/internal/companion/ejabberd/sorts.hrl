@@ -9,12 +9,14 @@
 
 -define(NS_JOIN, <<"http://jabber.org/protocol/muc">>).
 -define(NS_OCCUPANT, <<"http://jabber.org/protocol/muc#user">>).
--define(NS_QUIET,
+%% Their elements have no content.
+-define(NS_EMPTY,
         [<<"http://jabber.org/protocol/chatstates">>, <<"urn:xmpp:receipts">>, <<"urn:xmpp:chat-markers:0">>,
-         <<"jabber:x:event">>, <<"urn:xmpp:hints">>, <<"urn:xmpp:sid:0">>, <<"urn:xmpp:carbons:2">>,
-         <<"urn:xmpp:eme:0">>, <<"urn:xmpp:delay">>, ?NS_RAA, <<"http://jabber.org/protocol/caps">>,
-         <<"urn:xmpp:caps">>, <<"vcard-temp:x:update">>, <<"urn:xmpp:idle:1">>, ?NS_JOIN,
-         <<"urn:xmpp:occupant-id:0">>]).
+         <<"urn:xmpp:hints">>, <<"urn:xmpp:sid:0">>, <<"urn:xmpp:eme:0">>]).
+-define(NS_QUIET,
+        [<<"jabber:x:event">>, <<"urn:xmpp:carbons:2">>, <<"urn:xmpp:delay">>, ?NS_RAA,
+         <<"http://jabber.org/protocol/caps">>, <<"urn:xmpp:caps">>, <<"vcard-temp:x:update">>, <<"urn:xmpp:idle:1">>,
+         ?NS_JOIN, <<"urn:xmpp:occupant-id:0">>]).
 -define(NS_OMEMO, [<<"eu.siacs.conversations.axolotl">>, <<"urn:xmpp:omemo:1">>, <<"urn:xmpp:omemo:2">>]).
 -define(NS_ARCHIVES, [<<"urn:xmpp:mam:1">>, <<"urn:xmpp:mam:2">>]).
 -define(NS_NOTICES, [<<"http://jabber.org/protocol/pubsub#event">> | ?NS_ARCHIVES]).
@@ -59,6 +61,17 @@ sort_of_iq(Type, [Payload | _]) ->
 
 is_notice(Tag) -> lists:member(attr(xmlns, Tag), ?NS_NOTICES).
 
+%% Whether a stanza is a notice with more than the IDs of a node and its items.
+is_notice_with_text(Stanza) ->
+    sort_of(Stanza) == notice
+        andalso lists:any(fun(Tag) -> is_notice(Tag) andalso has_content(Tag, 2) end, payloads(Stanza)).
+
+%% Whether an element has text in it, or more than so many levels of elements.
+has_content(#xmlel{children = Children}, Levels) ->
+    lists:any(fun({xmlcdata, Text}) -> re:run(Text, "\\S") /= nomatch;
+                 (Child) -> Levels == 0 orelse has_content(Child, Levels - 1)
+              end, Children).
+
 is_quiet(#xmlel{name = Name, children = Children} = Tag) ->
     case attr(xmlns, Tag) of
         <<>> ->
@@ -71,7 +84,9 @@ is_quiet(#xmlel{name = Name, children = Children} = Tag) ->
             Name /= <<"propose">> andalso Name /= <<"proceed">>;
         NS ->
             %% Clients exchange keys by themselves.
-            lists:member(NS, ?NS_QUIET) orelse lists:member(NS, ?NS_OMEMO) andalso children(payload, Tag) == []
+            lists:member(NS, ?NS_OMEMO) andalso children(payload, Tag) == []
+                orelse lists:member(NS, ?NS_EMPTY) andalso not has_content(Tag, 0)
+                orelse lists:member(NS, ?NS_QUIET)
     end.
 
 is_invitation(#xmlel{name = Name}) -> Name == <<"invite">> orelse Name == <<"decline">>.

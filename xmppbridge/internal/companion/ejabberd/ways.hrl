@@ -7,7 +7,6 @@
 -define(MOST_NICKS, 3).
 %% Microseconds between a limited person's requests for voice in one room.
 -define(VOICE_INTERVAL, 1800 * 1000000).
--define(NS_MUCSUB, <<"urn:xmpp:mucsub:0">>).
 
 %% For each way: what the log calls it, and what a limited person is told.
 way(create) -> {"a new room to", "You cannot make a room."};
@@ -91,8 +90,7 @@ refuse_at_door(Host, Stanza, Verdict) ->
 oversteps(Stanza) ->
     Sender = sender(Stanza),
     Invited = [address(attr(to, Invite)) || Payload <- payloads(Stanza), Invite <- children(invite, Payload)],
-    Subscribed = [address(attr(jid, Payload)) || #xmlel{name = <<"subscribe">>} = Payload <- payloads(Stanza)],
-    nick_of(Stanza) == <<>> andalso (lists:member(Sender, Invited) orelse Subscribed -- [none, Sender] /= []).
+    nick_of(Stanza) == <<>> andalso (lists:member(Sender, Invited) orelse subscribes_others(Stanza)).
 
 makes_room(Stanza) ->
     Makers = [?NS_MUCSUB, <<?NS_JOIN/binary, "#owner">>],

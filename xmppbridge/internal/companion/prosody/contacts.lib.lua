@@ -143,7 +143,7 @@ return function (hearsay)
 
 		local _, requests = contact.forth.get(contact.key);
 		local strangers = requests == 0;
-		-- The user may have subscribed before the module was there to see it, and a query shows them nothing.
+		-- A query shows the user nothing, and neither does a notice that is no request.
 		local is_shown = sort == "request" or sort ~= "notice" and stanza.name ~= "iq";
 		local cause = strangers and contact.screened and is_shown and hearsay.screen(contact.user, contact.sender);
 		if cause or contact.verdict == "accept" or sort == "signal" then return cause, strangers; end
@@ -188,6 +188,8 @@ return function (hearsay)
 	-- Judges a stanza to someone who has not added its sender. It returns true if that is the end of it.
 	function hearsay.judge(event, contact, sort)
 		local stanza = event.stanza;
+		-- A notice that its recipient asked for does not get here.
+		if sort == "notice" and hearsay.is_notice_with_text(stanza) then sort = "request"; end
 		local cause, strangers = objection(contact, stanza, sort);
 		if sort ~= "request" then
 			if cause then return hearsay.withhold(event, contact.sender, cause); end

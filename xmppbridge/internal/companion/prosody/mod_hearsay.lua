@@ -74,6 +74,7 @@ module:require("reports")(hearsay);
 module:require("memory")(hearsay);
 module:require("joins")(hearsay);
 module:require("contacts")(hearsay);
+module:require("services")(hearsay);
 module:require("inbound")(hearsay);
 module:require("outbound")(hearsay);
 module:require("invitees")(hearsay);

@@ -6,11 +6,7 @@ local st = require "util.stanza";
 local hosts = prosody.hosts;
 -- After mod_blocklist, and before anything is archived or copied.
 local priority = 50;
-local xmlns_pubsub = "http://jabber.org/protocol/pubsub";
--- The requests by which a user asks a service for notices.
-local following = {
-	[xmlns_pubsub] = "subscribe"; ["urn:xmpp:mucsub:0"] = true; ["urn:xmpp:mam:1"] = true; ["urn:xmpp:mam:2"] = true;
-};
+local granted = { member = true; admin = true; owner = true };
 
 -- Whether the other side has agreed to a roster item. Anyone can add one.
 local function is_mutual(item)
@@ -23,19 +19,9 @@ local function is_guarded(address)
 	return hosts[address] ~= nil or host ~= nil and host.modules.hearsay ~= nil;
 end
 
-local function starts_following(iq)
-	local payload = iq.attr.type == "set" and iq.tags[1];
-	local child = payload and following[payload.attr.xmlns];
-	return child == true or child and payload:get_child(child) ~= nil;
-end
-
--- Whether a stanza asks a service to pass it on to many: by XEP-0033, or as a pubsub item.
-local function is_for_many(stanza, recipient)
-	if stanza.name ~= "iq" then
-		return not recipient:find("@", 1, true) and stanza:get_child("addresses", "http://jabber.org/protocol/address");
-	end
-	local pubsub = stanza:get_child("pubsub", xmlns_pubsub);
-	return pubsub and pubsub:get_child("publish");
+-- Whether a stanza asks a service to pass it on to many, by XEP-0033.
+local function is_multicast(stanza, recipient)
+	return not recipient:find("@", 1, true) and stanza:get_child("addresses", "http://jabber.org/protocol/address");
 end
 
 return function (hearsay)
@@ -110,7 +96,7 @@ return function (hearsay)
 		if stay and stay ~= "knocking" or stanza.attr.type == "groupchat" or hearsay.is_join(stanza) then
 			if stay == "member" or is_guarded(recipient) then return; end
 			return judge_to_many(event, contact, sort);
-		elseif contact.verdict ~= "accept" and is_for_many(stanza, recipient) then
+		elseif contact.verdict ~= "accept" and is_multicast(stanza, recipient) then
 			return judge_to_many(event, contact, "request");
 		end
 		return judge_to_person(event, contact, sort, contact.verdict ~= "accept" and is_guarded(recipient));
@@ -133,16 +119,33 @@ return function (hearsay)
 		embed_info(stanza, contact, roster);
 	end
 
+	-- XEP-0045 has a room invite its new members. So to affiliate someone is to invite them.
+	local function judge_grants(event, user, payload)
+		for _, item in ipairs(payload.attr.xmlns == "http://jabber.org/protocol/muc#admin" and payload.tags or {}) do
+			local person = granted[item.attr.affiliation] and jid.bare(jid.prep(item.attr.jid));
+			local contact = person and person ~= user and hearsay.outbound_contact(user, person);
+			if contact and judge_to_person(event, contact, "request", false) then return true; end
+		end
+	end
+
+	local function judge_to_service(event, contact, payload)
+		local user, service = contact.user, contact.other;
+		local is_barred_join = contact.verdict == "block" and hearsay.is_mucsub_join(payload);
+		if is_barred_join or hearsay.spreads(payload, user, service) then
+			return judge_to_many(event, contact, "request");
+		end
+		return judge_grants(event, user, payload);
+	end
+
 	-- An IQ to a bare address is answered by a server or a service, and not shown to a person.
 	local function outbound_to_service(event)
 		local stanza = event.stanza;
-		if stanza.attr.type ~= "set" or not (stanza.attr.to and stanza.attr.from) then return; end
+		local payload = stanza.attr.type == "set" and stanza.tags[1];
+		if not (payload and stanza.attr.to and stanza.attr.from) then return; end
 		local user, service = jid.bare(stanza.attr.from), jid.bare(stanza.attr.to);
-		if is_for_many(stanza, service) then
-			return judge_to_many(event, hearsay.outbound_contact(user, service), "request");
-		elseif starts_following(stanza) then
-			hearsay.sent.note(hearsay.key(user, service, "service"), 0);
-		end
+		local is_judged = hearsay.verdict(user) ~= "accept" and not hearsay.room_services[jid.host(service)];
+		if is_judged and judge_to_service(event, hearsay.outbound_contact(user, service), payload) then return true; end
+		if hearsay.starts_following(payload, user) then hearsay.sent.note(hearsay.key(user, service, "service"), 0); end
 	end
 
 	for _, target in ipairs({ "bare", "full", "host" }) do

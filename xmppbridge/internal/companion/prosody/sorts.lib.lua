@@ -16,9 +16,13 @@ local function lookup(list)
 end
 
 local quiet_names = lookup { "thread", "show", "priority" };
+-- Their elements have no content.
+local empty_namespaces = lookup {
+	"http://jabber.org/protocol/chatstates", "urn:xmpp:receipts", "urn:xmpp:chat-markers:0", "urn:xmpp:hints",
+	"urn:xmpp:sid:0", "urn:xmpp:eme:0",
+};
 local quiet_namespaces = lookup {
-	"http://jabber.org/protocol/chatstates", "urn:xmpp:receipts", "urn:xmpp:chat-markers:0", "jabber:x:event",
-	"urn:xmpp:hints", "urn:xmpp:sid:0", "urn:xmpp:carbons:2", "urn:xmpp:eme:0", "urn:xmpp:delay", "urn:xmpp:raa:0",
+	"jabber:x:event", "urn:xmpp:carbons:2", "urn:xmpp:delay", "urn:xmpp:raa:0",
 	"http://jabber.org/protocol/caps", "urn:xmpp:caps", "vcard-temp:x:update", "urn:xmpp:idle:1",
 	"http://jabber.org/protocol/muc", "urn:xmpp:occupant-id:0",
 };
@@ -29,6 +33,18 @@ local stream_namespaces = lookup { "http://jabber.org/protocol/ibb", "http://jab
 
 local function is_invitation(tag) return tag.name == "invite" or tag.name == "decline"; end
 
+-- Whether an element has text in it, or more than so many levels of elements.
+local function has_content(tag, levels)
+	for _, child in ipairs(tag) do
+		if type(child) == "string" then
+			if child:find("%S") then return true; end
+		elseif levels == 0 or has_content(child, levels - 1) then
+			return true;
+		end
+	end
+	return false;
+end
+
 local function is_quiet(tag)
 	local xmlns = tag.attr.xmlns;
 	if not xmlns then
@@ -37,6 +53,8 @@ local function is_quiet(tag)
 		return not (tag:get_child("invite") or tag:get_child("decline"));
 	elseif xmlns == "urn:xmpp:jingle-message:0" then
 		return tag.name ~= "propose" and tag.name ~= "proceed";
+	elseif empty_namespaces[xmlns] then
+		return not has_content(tag, 0);
 	elseif omemo_namespaces[xmlns] then
 		return not tag:get_child("payload"); -- Clients exchange keys by themselves.
 	end
@@ -82,6 +100,14 @@ return function (hearsay)
 			return "request";
 		end
 		return sort_of_message(stanza.tags) == "signal" and "signal" or "remark";
+	end
+
+	-- Whether a stanza is a notice with more than the IDs of a node and its items.
+	function hearsay.is_notice_with_text(stanza)
+		for _, tag in ipairs(hearsay.sort_of(stanza) == "notice" and stanza.tags or {}) do
+			if notice_namespaces[tag.attr.xmlns] and has_content(tag, 2) then return true; end
+		end
+		return false;
 	end
 
 	function hearsay.remove_text(presence)
