@@ -20,6 +20,12 @@ const (
 	maxGreeting = 64
 	// maxFollowers bounds the links to nodes that the admin has not named.
 	maxFollowers = 256
+	// followerRate bounds a follower's frames, both ways together, in bytes a second. Keys are free, so
+	// allFollowersRate bounds them all. At that, every follower still gets a frame before the link's silence is up.
+	followerRate     = 1 << 20
+	allFollowersRate = 8 << 20
+	// frameCost is what a frame counts for beyond its bytes, so that tiny ones are bounded too.
+	frameCost = 1 << 10
 
 	// A dialler waits twice as long after each failure, between these two.
 	minRedial = 250 * time.Millisecond
@@ -133,16 +139,12 @@ func (m *Mesh) accept(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		greeted, ok := m.startGreeting(conn.PeerKey())
-		if !ok {
-			_ = conn.Close()
-			continue
-		}
+		l := m.newLink(ctx, conn, false)
+		m.startGreeting(l)
 		m.workers.Go(func() {
-			l := m.newLink(ctx, conn, false)
 			defer l.end(nil)
 			err := l.greet()
-			greeted()
+			m.endGreeting(l)
 			if err != nil {
 				m.config.Log.Debug("refused a peer", "cause", err)
 				return
@@ -152,24 +154,29 @@ func (m *Mesh) accept(ctx context.Context) error {
 	}
 }
 
-// startGreeting takes a place among the peers that have yet to say hello.
-func (m *Mesh) startGreeting(key signing.PublicKey) (done func(), ok bool) {
+// startGreeting takes a place among the peers that have yet to say hello. If there is none, it takes that of
+// the same key, or else of whoever has kept the node waiting longest. A buddy says hello at once.
+func (m *Mesh) startGreeting(l *link) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	key := l.conn.PeerKey()
 	for _, d := range m.diallers {
 		if d.buddy.Key == key && key != (signing.PublicKey{}) {
-			return func() {}, true
+			return
 		}
 	}
-	if m.greeting >= maxGreeting {
-		return nil, false
+	if len(m.greeting) == maxGreeting {
+		out := max(0, slices.IndexFunc(m.greeting, func(g *link) bool { return g.conn.PeerKey() == key }))
+		m.greeting[out].end(errReplaced)
+		m.greeting = slices.Delete(m.greeting, out, out+1)
 	}
-	m.greeting++
-	return func() {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		m.greeting--
-	}, true
+	m.greeting = append(m.greeting, l)
+}
+
+func (m *Mesh) endGreeting(l *link) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.greeting = slices.DeleteFunc(m.greeting, func(g *link) bool { return g == l })
 }
 
 // greet is the listener's side of the hello. A stranger learns nothing but that it was refused.
@@ -237,6 +244,9 @@ func (m *Mesh) join(l *link) bool {
 	id := l.peer.Root
 	if l.role == RoleStranger || m.config.Feeds.Role(l.peer) != l.role {
 		return false
+	}
+	if l.role == RoleFollower && m.followers() >= maxFollowers {
+		return false // Several were welcomed to the last place.
 	}
 	if old := m.links[id]; old != nil {
 		// When both sides dialled at once, both keep the link that the smaller ID dialled.

@@ -12,6 +12,9 @@ import (
 // A gate lets libp2p dial only what the host is asking it to. It would otherwise also
 // try whatever a peer says of itself by the identify protocol, which it may do at any moment.
 type gate struct {
+	// The lobby decides about the connections that come in.
+	*lobby
+
 	mu sync.Mutex
 	// dials counts those under way, since two buddies can claim one key and one address.
 	dials map[route]int
@@ -50,6 +53,5 @@ func (g *gate) InterceptAddrDial(id peer.ID, address multiaddr.Multiaddr) bool {
 // The rest of libp2p's ConnectionGater lets everything through: the hello decides who gets a link.
 
 func (*gate) InterceptPeerDial(peer.ID) bool                                           { return true }
-func (*gate) InterceptAccept(network.ConnMultiaddrs) bool                              { return true }
 func (*gate) InterceptSecured(network.Direction, peer.ID, network.ConnMultiaddrs) bool { return true }
 func (*gate) InterceptUpgraded(network.Conn) (bool, control.DisconnectReason)          { return true, 0 }

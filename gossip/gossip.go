@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
 
 	"hearsay/internal/wake"
 	"hearsay/signing"
@@ -146,6 +147,8 @@ type Mesh struct {
 	// unsettled wakes the review of intakes.
 	unsettled      wake.Signal
 	sent, received atomic.Uint64
+	// allowance is what all followers share.
+	allowance *rate.Limiter
 
 	mu         sync.Mutex
 	links      map[signing.NodeID]*link
@@ -155,8 +158,8 @@ type Mesh struct {
 	lastHandle handle
 	// behind are the intakes that some link is ahead of.
 	behind map[*intake]struct{}
-	// greeting counts the strangers that have yet to say hello.
-	greeting int
+	// greeting are the strangers that have yet to say hello, oldest first.
+	greeting []*link
 }
 
 // New makes a mesh, which does nothing until it is run.
@@ -166,7 +169,8 @@ func New(config Config) *Mesh {
 	}
 	return &Mesh{
 		config: config, session: rand.Uint64(), unsettled: wake.NewSignal(),
-		links: map[signing.NodeID]*link{}, diallers: map[signing.NodeID]*dialler{},
+		allowance: rate.NewLimiter(allFollowersRate, maxFrame),
+		links:     map[signing.NodeID]*link{}, diallers: map[signing.NodeID]*dialler{},
 		intakes: map[signing.FeedID]*intake{}, byHandle: map[handle]*intake{}, behind: map[*intake]struct{}{},
 	}
 }

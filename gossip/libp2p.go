@@ -37,6 +37,7 @@ type Host struct {
 	certificate signing.Certificate
 	locator     locator
 	gate        *gate
+	lobby       *lobby
 	accepted    chan Conn
 	closed      chan struct{}
 	sweeper     sync.WaitGroup
@@ -49,13 +50,18 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	gate := &gate{dials: map[route]int{}}
+	gate := &gate{lobby: newLobby(), dials: map[route]int{}}
+	resources, err := newResources(gate.lobby)
+	if err != nil {
+		return nil, err
+	}
 	inner, err := libp2p.New(
 		libp2p.Identity(identity), libp2p.NoListenAddrs, libp2p.UserAgent("hearsay"), libp2p.ConnectionGater(gate),
 		// With port reuse, a second node could listen on a taken port and get half its peers.
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()), libp2p.Transport(quic.NewTransport),
 		libp2p.Security(tls.ID, tls.New), libp2p.Muxer(yamux.ID, yamux.DefaultTransport),
 		libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false), libp2p.DisableIdentifyAddressDiscovery(),
+		libp2p.ResourceManager(resources),
 		libp2p.ConnectionManager(connmgr.NullConnMgr{}), // It would trim buddies; sweep closes the rest.
 		// A buddy that is down would otherwise make libp2p give up on UDP or IPv6 for all.
 		libp2p.UDPBlackHoleSuccessCounter(nil), libp2p.IPv6BlackHoleSuccessCounter(nil),
@@ -64,7 +70,7 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 		return nil, fmt.Errorf("starting libp2p: %w", err)
 	}
 	h := &Host{
-		host: inner, certificate: key.Certificate(), locator: newLocator(), gate: gate,
+		host: inner, certificate: key.Certificate(), locator: newLocator(), gate: gate, lobby: gate.lobby,
 		accepted: make(chan Conn), closed: make(chan struct{}),
 	}
 	inner.SetStreamHandler(protocolID, h.handOver)
@@ -104,7 +110,7 @@ func (h *Host) Close() error {
 
 func (h *Host) handOver(stream network.Stream) {
 	select {
-	case h.accepted <- streamConn{stream}:
+	case h.accepted <- streamConn{stream, h.lobby}:
 	case <-h.closed:
 		_ = stream.Reset()
 	}
@@ -171,7 +177,7 @@ func (h *Host) dial(ctx context.Context, id peer.ID, targets []multiaddr.Multiad
 	if err != nil {
 		return nil, err
 	}
-	return streamConn{stream}, nil
+	return streamConn{stream, h.lobby}, nil
 }
 
 // sweep closes the connections that have had their time and carry no link.
@@ -184,20 +190,20 @@ func (h *Host) sweep() {
 		case <-tick:
 		}
 		for _, conn := range h.host.Network().Conns() {
-			if time.Since(conn.Stat().Opened) > helloTimeout {
-				closeIfIdle(conn)
+			if time.Since(conn.Stat().Opened) > helloTimeout && h.lobby.count(conn, 0) == 0 {
+				_ = conn.Close()
 			}
 		}
 	}
 }
 
-func closeIfIdle(conn network.Conn) {
-	if !slices.ContainsFunc(conn.GetStreams(), func(s network.Stream) bool { return s.Protocol() == protocolID }) {
-		_ = conn.Close()
-	}
+type streamConn struct {
+	network.Stream
+	lobby *lobby
 }
 
-type streamConn struct{ network.Stream }
+// countLink keeps the connection from being swept or turned out while it carries a link.
+func (c streamConn) countLink(change int) { c.lobby.count(c.Conn(), change) }
 
 // PeerKey is zero for a key that is not Ed25519, which no certificate can match.
 func (c streamConn) PeerKey() signing.PublicKey {
@@ -212,6 +218,8 @@ func (c streamConn) PeerKey() signing.PublicKey {
 // Close takes the connection down with its last link, so that the next dial is a fresh one.
 func (c streamConn) Close() error {
 	err := c.Reset()
-	closeIfIdle(c.Conn())
+	if !slices.ContainsFunc(c.Conn().GetStreams(), func(s network.Stream) bool { return s.Protocol() == protocolID }) {
+		_ = c.Conn().Close()
+	}
 	return err
 }

@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"hearsay/internal/wake"
 	"hearsay/signing"
 )
@@ -36,6 +38,8 @@ type link struct {
 	end context.CancelCauseFunc
 	// due wakes the writer.
 	due wake.Signal
+	// allowance is used only for a follower.
+	allowance *rate.Limiter
 
 	// The hello settles these.
 	peer    signing.Certificate
@@ -60,7 +64,7 @@ func (m *Mesh) newLink(ctx context.Context, conn Conn, dialled bool) *link {
 	l := &link{
 		mesh: m, conn: conn, in: bufio.NewReader(conn), dialled: dialled, due: wake.NewSignal(), since: m.config.Now(),
 		requests: map[handle]*request{}, outlets: map[signing.FeedID]*outlet{}, byHandle: map[handle]*outlet{},
-		unheralded: map[*outlet]struct{}{},
+		unheralded: map[*outlet]struct{}{}, allowance: rate.NewLimiter(followerRate, maxFrame),
 	}
 	l.ctx, l.end = context.WithCancelCause(ctx)
 	m.workers.Go(func() {
@@ -78,6 +82,10 @@ func (l *link) serve() {
 	}
 	if l.role == RoleBuddy && m.config.Linked != nil {
 		m.config.Linked()
+	}
+	if conn, ok := l.conn.(streamConn); ok {
+		conn.countLink(+1)
+		defer conn.countLink(-1)
 	}
 	level := slog.LevelInfo
 	if l.role == RoleFollower {
@@ -106,11 +114,28 @@ func (l *link) read(timeout time.Duration, limit int) (*frame, error) {
 	l.busy.Store(true)
 	f, size, err := readFrame(l.in, limit)
 	l.mesh.received.Add(uint64(size))
-	return f, err
+	if err != nil {
+		return nil, err
+	}
+	return f, l.pace(size)
+}
+
+// pace makes a follower wait until it may have a frame of some size.
+func (l *link) pace(size int) error {
+	if l.role != RoleFollower {
+		return nil
+	}
+	if err := l.allowance.WaitN(l.ctx, size+frameCost); err != nil {
+		return err
+	}
+	return l.mesh.allowance.WaitN(l.ctx, size+frameCost)
 }
 
 func (l *link) write(timeout time.Duration, f *frame) error {
 	data, err := appendFrame(nil, f)
+	if err == nil && f.Hello == nil && f.Refusal == "" { // A hello has no time to wait.
+		err = l.pace(len(data))
+	}
 	if err := errors.Join(err, l.conn.SetWriteDeadline(time.Now().Add(timeout))); err != nil {
 		return err
 	}
