@@ -9,10 +9,10 @@ import (
 	"os"
 	"path/filepath"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/keys"
-	"hearsay/node/internal/safefile"
 	"hearsay/signing"
 	"hearsay/trust"
 )

@@ -56,6 +56,8 @@ type Node struct {
 	config atomic.Pointer[config.Config]
 	// reloading lets one reload or key rotation run at a time.
 	reloading sync.Mutex
+	// refusal is why the last reload changed nothing, or nil.
+	refusal atomic.Pointer[admin.Error]
 
 	store      *store.Store
 	parts      *parts.Parts
@@ -237,9 +239,14 @@ func (n *Node) Reload() error {
 		err = errors.New("http.token_file must stay set until a restart moves the port to loopback")
 	}
 	if err != nil {
+		n.refusal.Store(&admin.Error{
+			Message: "the last reload was refused, and the old settings stay: " + err.Error(),
+			Hint:    "correct that, and reload again",
+		})
 		n.log.Error("not reloaded; the old settings stay", "cause", err)
 		return err
 	}
+	n.refusal.Store(nil)
 	if !slices.Equal(c.Gossip.Listen, old.Gossip.Listen) || c.HTTP.Listen != old.HTTP.Listen {
 		n.log.Warn("the new listen addresses take effect at the next start")
 		c.Gossip.Listen, c.HTTP.Listen = old.Gossip.Listen, old.HTTP.Listen

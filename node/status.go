@@ -17,9 +17,17 @@ func (n *Node) status(ctx context.Context, _ admin.None) (admin.Status, error) {
 	status := ops.Status(n.parts)
 	status.Listen, status.HTTP = append([]string{}, n.listening...), n.httpAddress()
 	status.Warn(n.parts.Subscriptions.Warnings()...)
+	status.Warn(n.reloadFailures()...)
 	status.XMPP = n.bridge.Status(ctx)
 	status.Warnings = append(status.Warnings, xmpp.Warnings(status.XMPP)...)
 	return status, nil
+}
+
+func (n *Node) reloadFailures() []*admin.Error {
+	if refusal := n.refusal.Load(); refusal != nil {
+		return []*admin.Error{refusal}
+	}
+	return nil
 }
 
 // Examine checks a node's folder and, if it runs, its links. It changes nothing.
@@ -29,7 +37,8 @@ func Examine(ctx context.Context, dir string) []admin.Check { return doctor.Exam
 func (n *Node) examine(ctx context.Context, _ admin.None) ([]admin.Check, error) {
 	status, _ := n.status(ctx, admin.None{}) // It cannot fail.
 	facts := doctor.Running{
-		Version: Version(), Status: status, Failures: ops.Failures(n.parts), Stale: n.parts.Subscriptions.Warnings(),
+		Version: Version(), Status: status, Stale: n.parts.Subscriptions.Warnings(),
+		Failures: append(ops.Failures(n.parts), n.reloadFailures()...),
 	}
 	if onDisk, err := config.Load(n.dir); err == nil {
 		facts.Outdated = !reflect.DeepEqual(onDisk, n.config.Load())
@@ -45,5 +54,8 @@ func (n *Node) snapshot() metrics.Snapshot {
 	defer cancel()
 	status, _ := n.status(ctx, admin.None{}) // Neither can fail.
 	subscriptions, _ := n.parts.Subscriptions.List(ctx, admin.None{})
-	return metrics.Snapshot{Status: status, Subscriptions: subscriptions, StoreFailing: n.store.Err() != nil}
+	return metrics.Snapshot{
+		Status: status, Subscriptions: subscriptions,
+		StoreFailing: n.store.Err() != nil, ReloadRefused: n.refusal.Load() != nil,
+	}
 }

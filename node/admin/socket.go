@@ -5,6 +5,9 @@
 // An operation is an HTTP POST to /v1/NAME on the socket, with a JSON request.
 // The reply is JSON Lines: any number of {"progress": …}, then one {"result": …}
 // or {"error": …}. Whoever can open the socket is the admin.
+//
+// An import's file may follow the JSON as it is, in place of the field "file". The
+// header Hearsay-Request-Length then says where the JSON ends.
 package admin
 
 import (
@@ -19,12 +22,26 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"syscall"
+
+	"hearsay/internal/safefile"
 )
 
-// maxRequest has room for the largest list that can be imported, in base64.
-const maxRequest = 700 << 20
+const (
+	// MaxList bounds the file of an import, in bytes: two million lines of 250 bytes.
+	MaxList = 500 << 20
+	// MaxFacts bounds a file of facts, in bytes.
+	MaxFacts = 1 << 20
+	// maxRequest bounds a request's JSON, which takes several times its size to decode.
+	maxRequest = 64 << 20
+	// maxInline is the largest file that a client puts into the JSON.
+	maxInline = 1 << 20
+)
+
+// lengthHeader has the length of the JSON, when a file follows it.
+const lengthHeader = "Hearsay-Request-Length"
 
 // actorHeader carries what [WithActor] set for a call.
 const actorHeader = "Hearsay-Actor"
@@ -70,11 +87,18 @@ func (op Op[Request, Result]) Call(ctx context.Context, c *Client, request Reque
 		return c.local.performers[string(op)].(func(context.Context, Request) (Result, error))(ctx, request)
 	}
 	var none Result
+	var file []byte
+	if r, ok := any(&request).(*ImportRequest); ok && len(r.File) > maxInline {
+		file, r.File = r.File, nil
+	}
+	if len(file) > MaxList {
+		return none, fmt.Errorf("sending the list: %w", safefile.TooLarge(MaxList))
+	}
 	body, err := json.Marshal(request)
 	if err != nil {
 		return none, err
 	}
-	response, err := c.post(ctx, string(op), body)
+	response, err := c.post(ctx, string(op), body, file)
 	if err != nil {
 		return none, err
 	}
@@ -97,10 +121,15 @@ func (op Op[Request, Result]) Call(ctx context.Context, c *Client, request Reque
 	}
 }
 
-func (c *Client) post(ctx context.Context, name string, body []byte) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://node/v1/"+name, bytes.NewReader(body))
+func (c *Client) post(ctx context.Context, name string, body, file []byte) (*http.Response, error) {
+	whole := io.MultiReader(bytes.NewReader(body), bytes.NewReader(file))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://node/v1/"+name, whole)
 	if err != nil {
 		return nil, err
+	}
+	request.ContentLength = int64(len(body) + len(file))
+	if file != nil {
+		request.Header.Set(lengthHeader, strconv.Itoa(len(body)))
 	}
 	request.Header.Set(actorHeader, Actor(ctx))
 	response, err := c.http.Do(request)
@@ -144,8 +173,8 @@ func (op Op[Request, Result]) Handle(to *Operations, perform func(context.Contex
 			_ = http.NewResponseController(w).Flush()
 		}
 		var request Request
-		if err := readRequest(http.MaxBytesReader(w, r.Body, maxRequest), &request); err != nil {
-			send(reply[Result]{Error: AsError(err)})
+		if err := readRequest(r, &request); err != nil {
+			send(reply[Result]{Error: AsError(fmt.Errorf("reading the request: %w", err))})
 			return
 		}
 		ctx := WithActor(r.Context(), cmp.Or(r.Header.Get(actorHeader), "command line"))
@@ -159,14 +188,30 @@ func (op Op[Request, Result]) Handle(to *Operations, perform func(context.Contex
 }
 
 // readRequest refuses unknown fields: a node that ignored "dry_run" would do harm.
-func readRequest[Request any](body io.Reader, request *Request) error {
-	decoder := json.NewDecoder(body)
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(request); err != nil {
-		return fmt.Errorf("reading the request: %w", err)
+func readRequest(r *http.Request, request any) error {
+	size := r.ContentLength
+	if upload, ok := request.(*ImportRequest); ok && r.Header.Get(lengthHeader) != "" {
+		length, err := strconv.ParseInt(r.Header.Get(lengthHeader), 10, 64)
+		if err != nil || length < 0 || length > size {
+			return fmt.Errorf("%s must lie within Content-Length", lengthHeader)
+		}
+		if err := readJSON(r.Body, length, request); err != nil {
+			return err
+		}
+		upload.File, err = safefile.Read(r.Body, size-length, MaxList)
+		return err
 	}
-	_, err := io.Copy(io.Discard, body) // Only then does the server notice a client that leaves.
-	return err
+	return readJSON(r.Body, size, request)
+}
+
+func readJSON(body io.Reader, size int64, request any) error {
+	data, err := safefile.Read(body, size, maxRequest)
+	if err != nil {
+		return err
+	}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	return decoder.Decode(request)
 }
 
 const socketName = "admin.sock"

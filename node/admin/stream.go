@@ -17,7 +17,7 @@ const endingTrailer = "Hearsay-Outcome"
 
 // Open starts the operation. The reader gives [io.EOF] only if the node finished it.
 func (s Stream) Open(ctx context.Context, c *Client) (io.ReadCloser, error) {
-	response, err := c.post(ctx, string(s), nil) //nolint:bodyclose // The caller closes it.
+	response, err := c.post(ctx, string(s), nil, nil) //nolint:bodyclose // The caller closes it.
 	if err != nil {
 		return nil, err
 	}

@@ -9,7 +9,7 @@ import (
 
 // layers lists the node's packages as docs/architecture.md does. Each may import only those on earlier lines.
 var layers = []string{
-	"safefile textfile vault when index",
+	"textfile vault when index",
 	"store keys config blocklist facts scenario probe",
 	"backup verdicts clock",
 	"survey local",

@@ -94,3 +94,26 @@ func TestVersionSaysWhatWasBuilt(t *testing.T) {
 	t.Parallel()
 	e2e.Contains(t, vacant(t, "unused.example").Run("--version"), runtime.Version()+", "+runtime.GOOS+"/"+runtime.GOARCH)
 }
+
+func TestARefusedReloadShowsUntilOneSucceeds(t *testing.T) {
+	t.Parallel()
+	n := start(t, "a.example")
+	path := filepath.Join(n.Dir, "hearsay.toml")
+	sound := read(t, path)
+	shows := func(want bool) {
+		t.Helper()
+		const refusal = "reload was refused"
+		report, _ := n.Try("doctor")
+		e2e.Equal(t, "in the doctor's report", strings.Contains(report, refusal), want)
+		e2e.Equal(t, "in the status", strings.Contains(n.Run("status"), refusal), want)
+		e2e.Equal(t, "in the metrics", strings.Contains(e2e.Get(t, n.URL()+"/metrics"), "\nhearsay_reload_refused 1\n"), want)
+	}
+	shows(false)
+	nodetest.Must(t, os.WriteFile(path, append([]byte("no_such_key = 1\n"), sound...), 0o600))
+	n.Reload()
+	shows(true)
+	nodetest.Must(t, os.WriteFile(path, sound, 0o600))
+	shows(true)
+	n.Reload()
+	shows(false)
+}

@@ -13,9 +13,6 @@ import (
 	"hearsay/trust"
 )
 
-// maxFactsFile keeps a wrong file from being read whole. The node names the real limit.
-const maxFactsFile = 2 << 20
-
 func assessCommand(a *app) *cobra.Command {
 	request := admin.AssessRequest{Probe: true}
 	var file string
@@ -56,7 +53,7 @@ func readFacts(path string) ([]byte, error) {
 	if path == "" {
 		return nil, nil
 	}
-	data, err := readStart(path, maxFactsFile)
+	data, err := readFile(path, admin.MaxFacts)
 	if err == nil && len(data) == 0 {
 		err = fmt.Errorf("%s is empty", path)
 	}

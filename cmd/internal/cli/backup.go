@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hearsay/internal/safefile"
 	"hearsay/node"
 	"hearsay/node/admin"
 )
@@ -74,23 +75,19 @@ func writeWhole(path string, write func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	folder, err := os.Open(filepath.Dir(path))
-	if err != nil {
+	begun := false
+	err := safefile.Stream(path, func(file io.Writer) error {
+		begun = true
+		return write(file)
+	})
+	switch {
+	case begun:
+		return err
+	case errors.Is(err, os.ErrNotExist):
 		return admin.Hint(err, "name a file in a folder that exists")
-	}
-	defer folder.Close()
-	draft, err := os.CreateTemp(folder.Name(), ".hearsay-*")
-	if err != nil {
+	default:
 		return admin.Hint(err, "name a file in a folder that this user can write to")
 	}
-	defer os.Remove(draft.Name())
-	if err := errors.Join(write(draft), draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(draft.Name(), path); err != nil {
-		return err
-	}
-	return folder.Sync()
 }
 
 func restoreCommand(a *app) *cobra.Command {

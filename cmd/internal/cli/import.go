@@ -2,36 +2,20 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"os"
 
 	"github.com/spf13/cobra"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/admin"
 )
 
-// maxFile bounds a file that is read whole: two million lines of 250 bytes.
-const maxFile = 500 << 20
-
-// readStart reads at most so many bytes of a file, or of standard input for "-".
-func readStart(path string, limit int64) ([]byte, error) {
-	file := os.Stdin
-	if path != "-" {
-		var err error
-		if file, err = os.Open(path); err != nil {
-			return nil, err
-		}
-		defer file.Close()
+// readFile reads a file of at most limit bytes, or standard input for "-".
+func readFile(path string, limit int64) ([]byte, error) {
+	if path == "-" {
+		return safefile.ReadOpen(os.Stdin, limit)
 	}
-	return io.ReadAll(io.LimitReader(file, limit))
-}
-
-func readFile(path string) ([]byte, error) {
-	data, err := readStart(path, maxFile+1)
-	if len(data) > maxFile {
-		return nil, fmt.Errorf("%s is over the limit of %d MiB", path, maxFile>>20)
-	}
-	return data, err
+	return safefile.ReadFile(path, limit)
 }
 
 func importCommand(a *app) *cobra.Command {
@@ -45,7 +29,7 @@ list, and retracts what has left it. FILE may be - for standard input.`,
   hearsay import domain_blocks.csv --name mastodon --dry-run`,
 		Args: takes("FILE"), PreRunE: needs("name"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if request.File, err = readFile(args[0]); err != nil {
+			if request.File, err = readFile(args[0], admin.MaxList); err != nil {
 				return err
 			}
 			if err := call(a, cmd, admin.Import, request, a.printImport); err != nil {

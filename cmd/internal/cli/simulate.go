@@ -8,6 +8,9 @@ import (
 	"hearsay/node"
 )
 
+// maxScenario bounds a scenario, in bytes: over a million lines, all of which are held in memory.
+const maxScenario = 100 << 20
+
 func simulateCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "simulate FILE --as NODE...", Short: "Score a made-up federation offline, with the default rule",
@@ -21,7 +24,7 @@ FILE, or - for standard input, has an endorsement or a rating on each line:
 	}
 	observers := cmd.Flags().StringArray("as", nil, "the `node` whose answers to give; repeat it for more")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		file, err := readFile(args[0])
+		file, err := readFile(args[0], maxScenario)
 		if err != nil {
 			return err
 		}

@@ -10,10 +10,10 @@ import (
 	"slices"
 	"strings"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/keys"
-	"hearsay/node/internal/safefile"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/vault"
 )

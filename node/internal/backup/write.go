@@ -15,6 +15,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/keys"
@@ -63,7 +64,7 @@ func Write(ctx context.Context, to io.Writer, dir string, s *store.Store, now ti
 
 func addFiles(dir string, files []string, add func(entry) error) error {
 	for _, name := range files {
-		content, err := os.ReadFile(filepath.Join(dir, name))
+		content, err := safefile.ReadFile(filepath.Join(dir, name), maxField)
 		if errors.Is(err, os.ErrNotExist) && !slices.Contains(essentials, name) {
 			continue // The root key may be offline, and a section that is off may name a file that is gone.
 		}
@@ -109,7 +110,7 @@ func NamedFiles(dir string, exceptKeys ...string) ([]string, error) {
 		return nil, err
 	}
 	path := filepath.Join(dir, config.File)
-	data, err := os.ReadFile(path)
+	data, err := safefile.ReadFile(path, config.MaxFile)
 	if err != nil {
 		return nil, err
 	}

@@ -12,6 +12,8 @@ const (
 	delimiters = ",;\t|"
 	// maxCell bounds the search for a closing quote, in bytes.
 	maxCell = 64 << 10
+	// maxRow bounds a row or a JSON entry, in bytes, since taking one apart costs many times its size.
+	maxRow = 1 << 20
 )
 
 // A header says which column holds what. A column that is absent is -1.
@@ -23,7 +25,7 @@ type header struct {
 
 // parseHeader gives nil unless the line names a column of addresses.
 func parseHeader(line string) *header {
-	if strings.Contains(line, "@") { // An account can be named like a header.
+	if len(line) > maxRow || strings.Contains(line, "@") { // An account can be named like a header.
 		return nil
 	}
 	var best *header
@@ -89,7 +91,10 @@ func (h *header) record(cells []string) (record, error) {
 	return record{cell(h.address), cell(h.severity), cell(h.score), cell(h.comment)}, nil
 }
 
-var errQuote = errors.New("a quote is not closed where its cell ends")
+var (
+	errQuote   = errors.New("a quote is not closed where its cell ends")
+	errLongRow = fmt.Errorf("the row is longer than %d MiB", maxRow>>20)
+)
 
 // splitRow appends the trimmed cells of the row at the start of text, and gives
 // that row. Unlike encoding/csv it blames a stray quote on its own line, and does
@@ -113,6 +118,10 @@ func splitRow(cells []string, text string, delimiter byte) (_ []string, row stri
 		} else if err != nil || strings.TrimSpace(text[start:at]) != "" {
 			row, _, _ = strings.Cut(text, "\n")
 			return cells, row, errQuote
+		}
+		if at > maxRow {
+			row, _, _ = strings.Cut(text, "\n")
+			return cells, row, errLongRow
 		}
 		cells = append(cells, strings.TrimSpace(cell))
 		if at == len(text) || text[at] == '\n' {

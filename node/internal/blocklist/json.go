@@ -34,7 +34,8 @@ type jsonEntry struct {
 
 // readJSON reads an array of addresses or entries, or a series of entries.
 func (b *builder) readJSON(text string) error {
-	decoder := json.NewDecoder(strings.NewReader(text))
+	ahead := &io.LimitedReader{R: strings.NewReader(text), N: maxRow}
+	decoder := json.NewDecoder(ahead)
 	array := strings.HasPrefix(strings.TrimSpace(text), "[")
 	if array {
 		_, _ = decoder.Token() // The bracket that was just seen.
@@ -43,8 +44,12 @@ func (b *builder) readJSON(text string) error {
 	for decoder.More() {
 		var value json.RawMessage
 		if err := decoder.Decode(&value); err != nil {
+			if ahead.N == 0 {
+				err = errLongRow
+			}
 			return fmt.Errorf("%w: its JSON is broken after line %d: %w", ErrNotAList, line, err)
 		}
+		ahead.N = maxRow
 		start := int(decoder.InputOffset()) - len(value)
 		line, counted = line+strings.Count(text[counted:start], "\n"), start
 		if err := b.addJSON(value); err != nil {
@@ -53,6 +58,9 @@ func (b *builder) readJSON(text string) error {
 		if err := b.checkLimits(); err != nil {
 			return err
 		}
+	}
+	if ahead.N == 0 { // Else the rest of the file would be dropped.
+		return fmt.Errorf("%w: after line %d: %w", ErrNotAList, line, errLongRow)
 	}
 	if array {
 		if _, err := decoder.Token(); err != nil {

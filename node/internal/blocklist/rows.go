@@ -93,6 +93,9 @@ func (r *rowReader) readColumns(text string) (row string, err error) {
 // to say which other cell is public, none becomes the reason.
 func (r *rowReader) readPlain(line string) (err error) {
 	line = cutComment(line)
+	if len(line) > maxRow {
+		return errLongRow
+	}
 	delimiter := byte(',')
 	if i := strings.IndexAny(line, delimiters); i >= 0 {
 		delimiter = line[i]

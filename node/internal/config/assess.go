@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"time"
 
+	"hearsay/internal/safefile"
 	"hearsay/trust"
 )
 
@@ -73,7 +73,7 @@ func (a *Assess) readRoots(dir string) error {
 		path = filepath.Join(dir, path)
 	}
 	var err error
-	if a.Roots, err = os.ReadFile(path); err == nil && !x509.NewCertPool().AppendCertsFromPEM(a.Roots) {
+	if a.Roots, err = safefile.ReadFile(path, MaxFile); err == nil && !x509.NewCertPool().AppendCertsFromPEM(a.Roots) {
 		return fmt.Errorf("%s holds no certificate in PEM form", path)
 	}
 	return err

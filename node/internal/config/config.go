@@ -13,6 +13,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/admin"
 	"hearsay/node/internal/textfile"
 	"hearsay/node/internal/when"
@@ -78,10 +79,13 @@ func Default() Config {
 	}
 }
 
+// MaxFile bounds the configuration and each file that it names, in bytes.
+const MaxFile = 16 << 20
+
 // Load reads the configuration in a node's folder.
 func Load(dir string) (*Config, error) {
 	path := filepath.Join(dir, File)
-	data, err := os.ReadFile(path)
+	data, err := safefile.ReadFile(path, MaxFile)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, admin.Hint(fmt.Errorf("there is no node in %s: %w", dir, err),
 			"make one with `hearsay init --domain DOMAIN`, or name its folder with --dir")
@@ -183,7 +187,7 @@ func ReadSecret(dir, path string) (string, error) {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(dir, path)
 	}
-	data, err := os.ReadFile(path)
+	data, err := safefile.ReadFile(path, MaxFile)
 	if err != nil {
 		return "", err
 	}

@@ -8,8 +8,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/admin"
-	"hearsay/node/internal/safefile"
 	"hearsay/signing"
 )
 

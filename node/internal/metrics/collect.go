@@ -39,6 +39,7 @@ func (to sink) collect(version string, s Snapshot) {
 	to.gauge("build_info", "Always 1; the label has the version.", 1, prometheus.Labels{"version": version})
 	to.gauge("key_generation", "The generation of the working key.", float64(s.Generation), nil)
 	to.gauge("store_failing", "1 while the store refuses changes.", oneIf(s.StoreFailing), nil)
+	to.gauge("reload_refused", "1 from a refused reload until one succeeds.", oneIf(s.ReloadRefused), nil)
 	to.gauge("warnings", "The warnings that hearsay status shows.", float64(len(s.Warnings)), nil)
 	to.counts(s.Counts)
 	to.gossip(s.Status)

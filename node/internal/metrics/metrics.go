@@ -19,6 +19,7 @@ type Snapshot struct {
 	admin.Status
 	Subscriptions []admin.Subscription
 	StoreFailing  bool
+	ReloadRefused bool
 }
 
 // Metrics are those of one node. As a handler, they answer a scrape.

@@ -16,7 +16,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/storage"
 	"github.com/syndtr/goleveldb/leveldb/table"
 
-	"hearsay/node/internal/safefile"
+	"hearsay/internal/safefile"
 )
 
 const (

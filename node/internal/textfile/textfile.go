@@ -5,8 +5,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"unicode/utf8"
+	"unsafe"
+
+	"hearsay/internal/safefile"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -17,32 +21,40 @@ import (
 // ErrBinary is the cause when a file is not text in any encoding.
 var ErrBinary = errors.New("it is not text")
 
+// maxText bounds what a file grows to as UTF-8, which can be three times its size.
+const maxText = 512 << 20
+
 // sample is how many bytes of a file's start are enough to tell its kind.
 const sample = 4096
 
 // Decode gives a file's text as UTF-8, with \n for every line ending and no
 // byte order mark. It reads UTF-8, UTF-16 with or without a mark, UTF-32 with
 // one, and the Windows code pages 1252 (Western) and 1251 (Cyrillic).
+//
+// The text may share the memory of data, which must not change afterwards.
 func Decode(data []byte) (string, error) {
 	if name := container(data); name != "" {
 		return "", fmt.Errorf("%w but %s", ErrBinary, name)
 	}
 	if wide := wideEncoding(data); wide != nil {
 		var err error
-		if data, err = wide.NewDecoder().Bytes(data); err != nil {
-			return "", fmt.Errorf("%w: %w", ErrBinary, err)
+		if data, err = fromWide(wide, data); err != nil {
+			return "", err
 		}
 	}
 	data = bytes.TrimSuffix(data, []byte{0x1A}) // The end-of-file mark of DOS, which `copy` still appends.
 	if isBinary(data) {
 		return "", ErrBinary
 	}
-	text := unixLines(string(data))
+	text := unixLines(unsafe.String(unsafe.SliceData(data), len(data))) //nolint:gosec // A list can have 500 MiB.
 	if before, _, found := strings.Cut(text, "\x00"); found {
 		return "", fmt.Errorf("%w: line %d has a zero byte", ErrBinary, 1+strings.Count(before, "\n"))
 	}
 	if !utf8.ValidString(text) {
-		text = fromCodePage(text)
+		var err error
+		if text, err = fromCodePage(text); err != nil {
+			return "", err
+		}
 	}
 	// Files that were joined have a mark at the start of each part.
 	return strings.ReplaceAll(strings.TrimLeft(text, "\uFEFF"), "\n\uFEFF", "\n"), nil
@@ -88,6 +100,15 @@ func wideEncoding(data []byte) encoding.Encoding {
 	}
 }
 
+// fromWide converts twice, first to learn the size.
+func fromWide(wide encoding.Encoding, data []byte) ([]byte, error) {
+	size, err := io.Copy(io.Discard, wide.NewDecoder().Reader(bytes.NewReader(data)))
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrBinary, err)
+	}
+	return safefile.Read(wide.NewDecoder().Reader(bytes.NewReader(data)), size, maxText)
+}
+
 // isBinary tolerates a stray control character, which spoils only its own line.
 func isBinary(data []byte) bool {
 	head, controls := data[:min(len(data), sample)], 0
@@ -106,15 +127,29 @@ func unixLines(text string) string {
 	if !strings.Contains(text, "\r") {
 		return text
 	}
-	return lineEndings.Replace(text)
+	var out strings.Builder
+	out.Grow(len(text))
+	_, _ = lineEndings.WriteString(&out, text) // Replace would make two copies.
+	return out.String()
 }
 
 // fromCodePage converts line by line, since a file that two editors have
 // touched has lines in both encodings.
-func fromCodePage(text string) string {
-	page := guessCodePage(text)
+func fromCodePage(text string) (string, error) {
+	page, size := guessCodePage(text), len(text)
+	for line := range strings.Lines(text) {
+		if utf8.ValidString(line) {
+			continue
+		}
+		for i := range len(line) {
+			size += utf8.RuneLen(page.DecodeByte(line[i])) - 1
+		}
+	}
+	if size > maxText {
+		return "", safefile.TooLarge(maxText)
+	}
 	var out strings.Builder
-	out.Grow(len(text))
+	out.Grow(size)
 	for line := range strings.Lines(text) {
 		if utf8.ValidString(line) {
 			out.WriteString(line)
@@ -124,7 +159,7 @@ func fromCodePage(text string) string {
 			out.WriteRune(page.DecodeByte(line[i]))
 		}
 	}
-	return out.String()
+	return out.String(), nil
 }
 
 // guessCodePage tells the two apart by their words: Western ones have an accent
@@ -159,13 +194,20 @@ func guessCodePage(text string) *charmap.Charmap {
 // block that was pasted from Markdown. Line numbers stay as they were.
 func BlankComments(text string) string {
 	var out strings.Builder
-	out.Grow(len(text))
+	kept, at := 0, 0
 	for line := range strings.Lines(text) {
 		start := strings.TrimSpace(line)
 		if strings.HasPrefix(start, "#") || strings.HasPrefix(start, "//") || strings.HasPrefix(start, "```") {
-			line = "\n"
+			out.Grow(len(text) - kept)
+			out.WriteString(text[kept:at])
+			out.WriteByte('\n')
+			kept = at + len(line)
 		}
-		out.WriteString(line)
+		at += len(line)
 	}
+	if kept == 0 {
+		return text
+	}
+	out.WriteString(text[kept:])
 	return out.String()
 }

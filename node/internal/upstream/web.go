@@ -5,12 +5,12 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/internal/blocklist"
 	"hearsay/node/internal/local"
 	"hearsay/signing"
@@ -85,8 +85,11 @@ func download(ctx context.Context, client *http.Client, address string, held ver
 	case code != http.StatusOK:
 		return delivery{}, fmt.Errorf("the server answered %d %s", code, http.StatusText(code))
 	}
-	// The bound is on the list as it is unpacked, and Parse refuses the byte too many.
-	body, err := io.ReadAll(io.LimitReader(response.Body, blocklist.MaxSize+1))
+	// The bound is on the list as it is unpacked.
+	body, err := safefile.Read(response.Body, response.ContentLength, blocklist.MaxSize)
+	if errors.Is(err, safefile.TooLarge(blocklist.MaxSize)) {
+		return delivery{}, err
+	}
 	if err != nil {
 		return delivery{}, fmt.Errorf("the download broke off: %w", err)
 	}
