@@ -12,6 +12,9 @@ import (
 // in canonical form. The zero Subject is none.
 type Subject struct{ name string }
 
+// Clone gives the same subject, which keeps no longer text in memory that it was parsed from.
+func (s Subject) Clone() Subject { return Subject{strings.Clone(s.name)} }
+
 const wildcardPrefix = "*."
 
 // ParseSubject makes the canonical form of an address. Letter case, Unicode

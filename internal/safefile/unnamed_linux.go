@@ -19,6 +19,7 @@ func openUnnamed(dir string) (file *os.File, giveName func(string) error, err er
 		return nil, nil, errors.Join(err, file.Close())
 	}
 	return file, func(name string) error {
-		return os.NewSyscallError("link", unix.Linkat(unix.AT_FDCWD, handle, unix.AT_FDCWD, name, unix.AT_SYMLINK_FOLLOW))
+		err := unix.Linkat(unix.AT_FDCWD, handle, unix.AT_FDCWD, name, unix.AT_SYMLINK_FOLLOW)
+		return os.NewSyscallError("link", err)
 	}, nil
 }

@@ -179,12 +179,18 @@ func (op Op[Request, Result]) Handle(to *Operations, perform func(context.Contex
 		}
 		ctx := WithActor(r.Context(), cmp.Or(r.Header.Get(actorHeader), "command line"))
 		ctx = WithProgress(ctx, func(p Progress) { send(reply[Result]{Progress: &p}) })
-		if result, err := perform(ctx, request); err != nil {
+		if result, err := perform(ctx, take(&request)); err != nil {
 			send(reply[Result]{Error: AsError(err)})
 		} else {
 			send(reply[Result]{Result: &result})
 		}
 	})
+}
+
+// take leaves no second hold on a request, so that an operation can let a large file go.
+func take[Request any](request *Request) (taken Request) {
+	taken, *request = *request, taken
+	return taken
 }
 
 // readRequest refuses unknown fields: a node that ignored "dry_run" would do harm.

@@ -134,7 +134,7 @@ func (b *builder) add(r record) error {
 	if r.comment != b.lastComment {
 		b.lastComment, b.lastReason = r.comment, Reason(r.comment)
 	}
-	b.put(Entry{subject, score, b.lastReason})
+	b.put(Entry{subject.Clone(), score, b.lastReason})
 	return nil
 }
 

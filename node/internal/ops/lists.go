@@ -33,7 +33,9 @@ func (o lists) importList(ctx context.Context, r admin.ImportRequest) (result ad
 	if err != nil {
 		return result, err
 	}
-	file, err := blocklist.Parse(r.File)
+	data := r.File
+	r.File = nil // The file and its entries can take 500 MiB each, so each goes as soon as it is read.
+	file, err := blocklist.Parse(data)
 	if err != nil {
 		return result, admin.Hint(err, "give one domain or JID a line, or Mastodon's CSV; nothing was imported")
 	}
@@ -50,7 +52,10 @@ func (o lists) importList(ctx context.Context, r admin.ImportRequest) (result ad
 		Size:  len(file.Entries), Expires: expires, DryRun: r.DryRun,
 	}
 	list.Entries = func(yield func(local.ListEntry) bool) {
-		for _, entry := range file.Entries {
+		entries := file.Entries
+		file.Entries = nil
+		for i, entry := range entries {
+			entries[i] = blocklist.Entry{}
 			if !yield(local.ListEntry{Ref: entry.Subject.Ref(), Score: entry.Score, Reason: entry.Reason}) {
 				return
 			}

@@ -17,6 +17,9 @@ import (
 	"hearsay/trust"
 )
 
+// maxNames bounds the nodes and subjects together. Each takes about a kilobyte to score and show.
+const maxNames = 500_000
+
 // A Scenario is who endorses whom, and who says what about which subject.
 type Scenario struct {
 	nodes        map[string]bool
@@ -71,6 +74,9 @@ func Read(data []byte) (*Scenario, error) {
 		l, length, err := readLine(rest)
 		if err == nil {
 			err = s.add(l)
+		}
+		if len(s.nodes)+len(s.ratings) > maxNames {
+			err = fmt.Errorf("the scenario has more than the limit of %d nodes and subjects", maxNames)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", 1+strings.Count(text[:len(text)-len(rest)], "\n"), err)

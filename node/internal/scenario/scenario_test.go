@@ -127,3 +127,14 @@ func TestNamesThatLookAlikeArePointedOut(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestOneNameTooManyIsRefused(t *testing.T) {
+	var file []byte
+	for i := range 250_000 {
+		file = fmt.Appendf(file, `{"from":"a%d","endorse":"b%d"}`+"\n", i, i)
+	}
+	_, err := Read(append(file, `{"from":"a0","endorse":"c"}`...))
+	if !strings.Contains(fmt.Sprint(err), "line 250001: the scenario has more than the limit") {
+		t.Errorf("got %v", err)
+	}
+}
