@@ -120,7 +120,11 @@ func (m *Mesh) dial(ctx context.Context, buddy Buddy) error {
 	if err := l.sayHello(); err != nil {
 		return err
 	}
-	if err := l.hearHello(); err != nil {
+	err = l.hearHello()
+	if errors.Is(err, ErrStranger) && conn.PeerKey() == buddy.Key {
+		return disowned{err}
+	}
+	if err != nil {
 		return err
 	}
 	if l.peer.Root != buddy.ID {

@@ -29,7 +29,7 @@ import (
 
 // Feeds holds the feeds, and decides about them. Its methods are called
 // concurrently, some under this package's lock: only Welcome, Read, Admit,
-// AdmitFork and News may block.
+// AdmitFork, CheckCarriers and News may block.
 type Feeds interface {
 	// Buddies lists the nodes to stay linked to.
 	Buddies() []Buddy
@@ -58,6 +58,10 @@ type Feeds interface {
 	Fork(id signing.FeedID) (signing.Fork, bool)
 	// AdmitFork takes a verified proof.
 	AdmitFork(signing.Fork) error
+
+	// CheckCarriers is called every few seconds, by one goroutine and under no lock.
+	// It may ask how any buddy stands to any wanted feed.
+	CheckCarriers(carriage func(buddy signing.NodeID, id signing.FeedID) Carriage)
 
 	// News waits until something has changed since it last returned.
 	News(ctx context.Context) (News, error)
@@ -183,6 +187,7 @@ func (m *Mesh) Run(ctx context.Context) error {
 	g.Go(func() error { return m.accept(running) })
 	g.Go(func() error { return m.followNews(running) })
 	g.Go(func() error { return m.review(running) })
+	g.Go(func() error { return m.checkCarriers(running) })
 	err := g.Wait()
 	if ctx.Err() == nil {
 		return err

@@ -71,6 +71,8 @@ func (s *scribe) Wanted() []Want                           { return []Want{{ID: 
 func (s *scribe) Fork(signing.FeedID) (signing.Fork, bool) { return signing.Fork{}, false }
 func (s *scribe) AdmitFork(signing.Fork) error             { return nil }
 
+func (s *scribe) CheckCarriers(func(signing.NodeID, signing.FeedID) Carriage) {}
+
 func (s *scribe) News(ctx context.Context) (News, error) {
 	<-ctx.Done()
 	return News{}, ctx.Err()

@@ -71,6 +71,8 @@ type Graph struct {
 	Buddies []Buddy
 	// Excluded nodes are on no path.
 	Excluded map[signing.NodeID]bool
+	// Withheld gives, by buddy, the nodes whose feeds it does not pass on. No path from it leads to them.
+	Withheld map[signing.NodeID]map[signing.NodeID]bool
 	// Endorsements yields whom a node endorses, and its trust in each.
 	Endorsements func(signing.NodeID) iter.Seq2[signing.NodeID, int]
 }
@@ -98,7 +100,7 @@ func (rules *Rules) Weigh(g Graph) *Web {
 	}
 	ends := slices.Collect(maps.Values(web.raters))
 	for hops := 2; hops <= rules.MaxHops; hops++ {
-		ends = web.extend(rules.offers(g, ends, closed), room)
+		ends = web.extend(g, rules.offers(g, ends, closed), room)
 	}
 	return web
 }
@@ -114,8 +116,10 @@ type offer struct {
 func (rules *Rules) offers(g Graph, endorsers []*Rater, closed map[signing.NodeID]bool) []offer {
 	var offers []offer
 	for _, via := range endorsers {
+		withheld := g.Withheld[via.Source().ID]
 		for to, trust := range g.Endorsements(via.ID) {
-			if weight := via.Weight.Percent(min(trust, rules.MaxRelayedTrust)); weight > 0 && !closed[to] {
+			weight := via.Weight.Percent(min(trust, rules.MaxRelayedTrust))
+			if weight > 0 && !closed[to] && !withheld[to] {
 				offers = append(offers, offer{to, via, weight})
 			}
 		}
@@ -132,16 +136,22 @@ func (rules *Rules) offers(g Graph, endorsers []*Rater, closed map[signing.NodeI
 // extend takes the offers that beat a node's path so far, while their source
 // has room. Each source has its own room, so fakes behind one buddy displace
 // nobody behind another.
-func (w *Web) extend(offers []offer, room map[*Rater]int) (reached []*Rater) {
+func (w *Web) extend(g Graph, offers []offer, room map[*Rater]int) (reached []*Rater) {
 	for _, o := range offers {
 		source := o.via.Source()
-		if known := w.raters[o.to]; known != nil && known.Weight >= o.weight || room[source] == 0 {
+		known := w.raters[o.to]
+		beaten := known != nil && known.Weight >= o.weight
+		// A lighter path still leads on, if the heavier one's buddy withholds nodes that may lie behind.
+		detour := beaten && known.Source() != source && len(g.Withheld[known.Source().ID]) > 0
+		if beaten && !detour || room[source] == 0 {
 			continue
 		}
-		room[source]--
 		rater := &Rater{ID: o.to, Weight: o.weight, Path: append(slices.Clip(o.via.Path), o.via)}
-		w.raters[o.to] = rater
 		reached = append(reached, rater)
+		if !beaten {
+			room[source]--
+			w.raters[o.to] = rater
+		}
 	}
 	return reached
 }

@@ -118,10 +118,12 @@ type Node struct {
 	Buddy      bool                   `json:"buddy"`
 	Distrusted bool                   `json:"distrusted,omitempty"`
 	// Forked is set while it has no weight because it signed two batches for one position.
-	Forked  bool         `json:"forked,omitempty"`
-	Contact string       `json:"contact,omitempty"`
-	Ratings int          `json:"ratings"`
-	Head    signing.Head `json:"head,omitzero"`
+	Forked bool `json:"forked,omitempty"`
+	// WithheldBy names the buddies that no longer pass its feed on, while it has no weight for that reason.
+	WithheldBy []string     `json:"withheld_by,omitempty"`
+	Contact    string       `json:"contact,omitempty"`
+	Ratings    int          `json:"ratings"`
+	Head       signing.Head `json:"head,omitzero"`
 }
 
 // A NodeChange names the node that was distrusted, or trusted again.

@@ -93,3 +93,5 @@ func (*feeder) Wanted() []gossip.Want                              { return nil 
 func (*feeder) Admit(signing.NodeID, []*signing.Batch, bool) error { return nil }
 func (*feeder) Fork(signing.FeedID) (signing.Fork, bool)           { return signing.Fork{}, false }
 func (*feeder) AdmitFork(signing.Fork) error                       { return nil }
+
+func (f *feeder) CheckCarriers(func(signing.NodeID, signing.FeedID) gossip.Carriage) {}

@@ -158,7 +158,8 @@ func (a *app) printNodes(nodes []admin.Node) {
 			path = append(path, names[id])
 		}
 		through := words(when(n.Buddy, "buddy"), strings.Join(path, " > "),
-			when(n.Distrusted, "distrusted"), when(n.Forked, "forked"))
+			when(n.Distrusted, "distrusted"), when(n.Forked, "forked"),
+			when(len(n.WithheldBy) > 0, "no longer carried by "+strings.Join(n.WithheldBy, " or ")))
 		return []any{n.Name, n.ID.Short(), n.Weight, n.Ratings, through}
 	})
 }

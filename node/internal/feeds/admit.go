@@ -144,7 +144,7 @@ func (fs *Feeds) keep(f *feed, ep *epoch, s stretch, w *store.Write) error {
 		w.PutBlob(run, s.first.Position().Sequence+uint64(i), sealed)
 	}
 	if s.whole || ep != nil && ep.whole {
-		fs.records.In(w).Put(id, feedRecord{Run: run, Head: s.last.Head()})
+		fs.records.In(w).Put(id, feedRecord{Run: run, Head: s.last.Head(), Withheld: f.withheld})
 	}
 	if id.Origin != fs.id {
 		fs.keys.note(w, s.first.Certificate())
@@ -154,12 +154,16 @@ func (fs *Feeds) keep(f *feed, ep *epoch, s stretch, w *store.Write) error {
 	}
 	if ep == nil {
 		ep = fs.newEpoch(s.first, run)
+		if f.current != nil && id.Origin != fs.id {
+			ep.affirmed = f.current.affirmed // Or its opinions would lapse until the origin affirms them again.
+		}
 		fs.setIncoming(f, ep)
 	}
 	fs.absorb(ep, s)
 	if ep == f.incoming && ep.whole {
 		fs.switchEpoch(f)
 	}
+	f.prolong(fs)
 	fs.news.post(id)
 	return nil
 }

@@ -15,6 +15,8 @@ type draft struct {
 	time                    signing.Time
 	retractions, statements [][]byte
 	err                     error
+	// affirms has it sealed although it is empty.
+	affirms bool
 }
 
 func (d *draft) add(s signing.Statement) {

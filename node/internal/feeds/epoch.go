@@ -21,6 +21,7 @@ type epoch struct {
 	hashes []signing.Hash
 	// opened and latest are the first batch's date, and the latest of any.
 	opened, latest signing.Time
+	ages
 	// whole is set once the opening snapshot is complete.
 	whole bool
 
@@ -74,6 +75,7 @@ func (ep *epoch) size() int {
 
 // extend notes the epoch's next batch. The caller holds both locks.
 func (ep *epoch) extend(b *signing.Batch) {
+	ep.noteBatch(b)
 	ep.hashes = append(ep.hashes, b.Head().Hash)
 	ep.latest, ep.whole = max(ep.latest, b.Header().Time), ep.whole || !b.Header().More
 	ep.statements, ep.bytes = ep.statements+b.Len(), ep.bytes+len(b.Bytes())
@@ -86,8 +88,10 @@ func (fs *Feeds) absorb(ep *epoch, s stretch) {
 		for i := range s.sealed {
 			b := s.open(i)
 			for statement := range b.Statements() {
-				if ep.id.Origin != fs.id {
-					statement = vet(statement, settings, now)
+				if ep.id.Origin == fs.id {
+					ep.noteOwn(statement)
+				} else {
+					statement = vet(ep.capOpinion(statement, settings.OpinionLifetime), settings, now)
 				}
 				yield(statement) // Apply takes them all.
 			}
@@ -105,9 +109,8 @@ func vet(s signing.Statement, settings *config.Settings, now signing.Time) signi
 	s.Domain = ref.Hint.String()
 	switch body := s.Body.(type) {
 	case signing.Rating:
-		opinion, tally := s.Issued.Add(settings.OpinionLifetime), s.Issued.Add(settings.ReportLifetime)
-		if body.OpinionExpires > opinion || body.TallyExpires > tally {
-			body.OpinionExpires, body.TallyExpires = min(body.OpinionExpires, opinion), min(body.TallyExpires, tally)
+		if limit := s.Issued.Add(settings.ReportLifetime); body.TallyExpires > limit {
+			body.TallyExpires = limit
 			s.Body = body
 		}
 		if max(body.OpinionExpires, body.TallyExpires) <= now {
@@ -164,6 +167,8 @@ type feed struct {
 	current, incoming *epoch
 	// fork, while it is set, takes the origin's weight away.
 	fork *signing.Fork
+	// withheld has the buddies that no longer pass it on.
+	withheld withholders
 	// unwanted is since when the origin has had no weight.
 	unwanted time.Time
 	// source is the buddy through which the origin last had weight, whose room the feed takes until it is dropped.
@@ -172,7 +177,7 @@ type feed struct {
 
 // counted is the feed as the verdicts see it.
 func (f *feed) counted() verdicts.Feed {
-	counted := verdicts.Feed{Forked: f.fork != nil}
+	counted := verdicts.Feed{Forked: f.fork != nil, Withheld: f.withheld}
 	if f.current != nil {
 		counted.Current = f.current.live
 	}
@@ -185,6 +190,8 @@ type feedRecord struct {
 	Head signing.Head `json:"head"`
 	// Fork has the proof's two sealed batches.
 	Fork [][]byte `json:"fork,omitempty"`
+	// Withheld outlasts a restart, after which its buddies may be down.
+	Withheld withholders `json:"withheld,omitempty"`
 }
 
 // current returns a feed's current epoch, or nil. The caller holds a lock.
@@ -196,7 +203,7 @@ func (fs *Feeds) current(id signing.FeedID) *epoch {
 }
 
 func (fs *Feeds) loadFeed(id signing.FeedID, record feedRecord) error {
-	f := &feed{}
+	f := &feed{withheld: record.Withheld}
 	fs.feeds[id] = f
 	if len(record.Fork) == 2 {
 		a, errA := signing.OpenStored(record.Fork[0])

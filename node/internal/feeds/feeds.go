@@ -38,6 +38,8 @@ type Feeds struct {
 	keys     keys
 	lineages lineages
 
+	carriers
+
 	// writing is held for the whole of a signing or an admission, disk and all.
 	writing sync.Mutex
 	key     signing.WorkingKey
@@ -59,6 +61,7 @@ func Open(state *local.State, key signing.WorkingKey, limits *Limits) (*Feeds, e
 		started: signing.At(state.Now()), limits: *cmp.Or(limits, new(UsualLimits())), behind: true,
 		news: mailbox{full: wake.NewSignal()}, feeds: map[signing.FeedID]*feed{},
 	}
+	fs.carriers = carriers{fs: fs}
 	err := errors.Join(fs.records.Open(fs.store, "feeds"), fs.keys.Open(fs.store, "certificates"),
 		fs.lineages.Open(fs.store, "lineages"))
 	if err != nil {
@@ -95,6 +98,9 @@ func (fs *Feeds) load() (damaged []signing.FeedID, err error) {
 		loaded[id] = fs.feeds[id].counted()
 	}
 	fs.verdicts.SetFeeds(loaded)
+	for _, f := range fs.feeds {
+		f.prolong(fs)
+	}
 	return damaged, nil
 }
 

@@ -130,7 +130,7 @@ func (fs *Feeds) mayHave(peer signing.NodeID, id signing.FeedID, theirs signing.
 		// A later epoch would make the peer delete what this node has yet to recover from it.
 		return (id.Feed == signing.FeedWeb || !b.NoAffiliations) && !fs.isRival(id.Feed, theirs)
 	default:
-		return wantedIn(v, id) && (id.Feed == signing.FeedWeb || peer == id.Origin)
+		return wantedIn(v, id) && (id.Feed == signing.FeedWeb && v.PassesOn(id.Origin, peer) || peer == id.Origin)
 	}
 }
 

@@ -85,12 +85,14 @@ func (fs *Feeds) sign(ctx context.Context) error {
 		}
 	}
 	fs.behind = false
-	return nil
+	web := fs.ownEpoch(signing.FeedWeb)
+	imported, due := web.affirmationDue(fs.local)
+	return fs.append(ctx, web, &draft{time: imported, affirms: due})
 }
 
 // append signs a draft onto the end of an own epoch.
 func (fs *Feeds) append(ctx context.Context, ep *epoch, d *draft) error {
-	if d.err == nil && len(d.retractions)+len(d.statements) == 0 {
+	if d.err == nil && len(d.retractions)+len(d.statements) == 0 && !d.affirms {
 		return nil
 	}
 	head := ep.head()

@@ -125,6 +125,7 @@ func (o nodes) describeNode(v *verdicts.View, id signing.NodeID) admin.Node {
 	node := admin.Node{
 		ID: id, Name: known.Name, Endorses: known.Endorses, Distrusted: v.Distrusts(id), Forked: known.Forked,
 		Contact: o.Verdicts.Profile(id).Contact, Ratings: o.Verdicts.Ratings(id), Head: o.Feeds.Head(id),
+		WithheldBy: known.WithheldBy,
 	}
 	_, node.Buddy = v.Buddies[id]
 	if rater := v.Rater(id); rater != nil {

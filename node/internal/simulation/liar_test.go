@@ -168,6 +168,8 @@ func (l *liar) Welcome(signing.Certificate) error    { return nil }
 func (l *liar) Role(signing.Certificate) gossip.Role { return gossip.RoleBuddy }
 func (l *liar) AdmitFork(signing.Fork) error         { return nil }
 
+func (l *liar) CheckCarriers(func(signing.NodeID, signing.FeedID) gossip.Carriage) {}
+
 func (l *liar) Lacks(signing.NodeID, signing.FeedID, signing.Head) (signing.Head, bool) {
 	return signing.Head{}, false
 }

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -147,6 +148,8 @@ type node struct {
 	skew time.Duration
 	// jumped is how far its clock was set off while it ran. Unlike skew and skipped, the node can tell.
 	jumped atomic.Int64
+	// lifetime, if set, is its opinion_lifetime.
+	lifetime time.Duration
 
 	store *store.Store
 	*parts.Parts
@@ -191,7 +194,7 @@ func (n *node) start() {
 		Offset: func() time.Duration { return time.Duration(n.jumped.Load()) },
 		XMPP:   noXMPP{}, Gossip: func() gossip.Status { return n.mesh.Status() },
 	}, &config.Settings{
-		Domains: []trust.Subject{n.domain}, Rules: trust.DefaultRules(), OpinionLifetime: 180 * day, ReportLifetime: 30 * day,
+		Domains: []trust.Subject{n.domain}, Rules: trust.DefaultRules(), OpinionLifetime: cmp.Or(n.lifetime, 180*day), ReportLifetime: 30 * day,
 		ShareReports: config.ShareAll, ReportsPerDay: 1000, ShareAffiliations: true,
 	})
 	n.w.must(err)

@@ -28,6 +28,8 @@ type Feed struct {
 	Current *Epoch
 	// Forked takes the origin's weight away.
 	Forked bool
+	// Withheld has the buddies that no longer pass the feed on. It does not count through them.
+	Withheld map[signing.NodeID]signing.Time
 }
 
 // NewEpoch starts an epoch of a feed. The caller must drop it in the end.
@@ -135,11 +137,12 @@ func (vs *Verdicts) SetFeeds(feeds map[signing.FeedID]Feed) {
 		old := vs.feeds[id]
 		vs.update(func() {
 			vs.feeds[id] = feed
-			if feed == (Feed{}) {
+			if feed.Current == nil && !feed.Forked {
 				delete(vs.feeds, id)
 			}
 		})
 		plain := len(feeds) == 1 && id.Feed == signing.FeedWeb && feed.Current != nil && !feed.Forked && !old.Forked
+		plain = plain && maps.Equal(old.Withheld, feed.Withheld)
 		switch {
 		case id.Origin == vs.id: // Nothing is weighed from the node's own feeds.
 		case plain && vs.View().isLeaf(id.Origin):
@@ -160,7 +163,11 @@ func (feeds feedMap) webOf(id signing.NodeID) *Epoch {
 	return feeds[signing.FeedID{Origin: id}].Current
 }
 
-// accountsOf gives its current epoch of affiliations, or nil.
+// accountsOf gives its current epoch of affiliations, or nil if there is none or the node withholds it.
 func (feeds feedMap) accountsOf(id signing.NodeID) *Epoch {
-	return feeds[signing.FeedID{Origin: id, Feed: signing.FeedAffiliations}].Current
+	feed := feeds[signing.FeedID{Origin: id, Feed: signing.FeedAffiliations}]
+	if len(feed.Withheld) > 0 {
+		return nil
+	}
+	return feed.Current
 }

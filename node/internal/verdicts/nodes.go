@@ -15,6 +15,8 @@ type Node struct {
 	Name     string
 	Endorses map[signing.NodeID]int
 	Forked   bool
+	// WithheldBy names the buddies that no longer pass its feed on, if that has cost it its weight.
+	WithheldBy []string
 }
 
 // Node describes a node as a view has it.
@@ -24,6 +26,12 @@ func (vs *Verdicts) Node(v *View, id signing.NodeID) Node {
 	node := Node{Name: Reader{vs, v}.nameOf(id), Endorses: maps.Collect(vs.feeds.webOf(id).endorsements)}
 	for _, feed := range [...]signing.Feed{signing.FeedWeb, signing.FeedAffiliations} {
 		node.Forked = node.Forked || vs.feeds[signing.FeedID{Origin: id, Feed: feed}].Forked
+	}
+	if v.stranded[id] {
+		for buddy := range vs.feeds[signing.FeedID{Origin: id}].Withheld {
+			node.WithheldBy = append(node.WithheldBy, Reader{vs, v}.nameOf(buddy))
+		}
+		slices.Sort(node.WithheldBy)
 	}
 	return node
 }

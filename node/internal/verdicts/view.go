@@ -57,9 +57,13 @@ type View struct {
 	Policy
 	self signing.NodeID
 	web  *trust.Web
-	// reach is the web as it would be if no origin had forked. Its feeds are the
+	// reach is the web as it would be if no feed were forked or withheld. Its feeds are the
 	// ones to hold: a forked origin's next epoch must be able to arrive.
 	reach *trust.Web
+	// detours give, for each buddy that refuses this node, the path by which its feed still comes, or nil.
+	detours map[signing.NodeID]*trust.Rater
+	// stranded are the nodes that have no weight because every path to them withholds their feed.
+	stranded map[signing.NodeID]bool
 	// endorsers are the nodes whose endorsements the webs were weighed from.
 	endorsers map[signing.NodeID]bool
 	// roles are by layer. A layer past the end has none.
@@ -275,9 +279,12 @@ func (v *View) weigh(feeds feedMap) {
 			g.Excluded[id.Origin] = true
 		}
 	}
-	if len(g.Excluded) > len(v.Distrusted) {
+	g.Withheld = feeds.withheld()
+	v.findDetours(g)
+	if len(g.Excluded) > len(v.Distrusted) || len(g.Withheld) > 0 {
 		v.web = v.Settings.Rules.Weigh(g)
 	}
+	v.findStranded(feeds)
 }
 
 // endorsements yields those in an epoch, which may be nil. The caller holds a lock.
