@@ -20,7 +20,13 @@ import (
 
 // stagingPrefix starts the name of the folder in which a restore is prepared.
 // That lies inside the node's, whose parent may be closed or on another disk.
-const stagingPrefix = ".restoring-"
+// A kill leaves it, with keys in it, so it is not hidden.
+const stagingPrefix = "hearsay.restoring-"
+
+// isStaging also knows the first release's name for that folder.
+func isStaging(name string) bool {
+	return strings.HasPrefix(name, stagingPrefix) || strings.HasPrefix(name, ".restoring-")
+}
 
 // CheckVacant fails unless a folder is missing or empty.
 func CheckVacant(dir string) error {
@@ -29,7 +35,7 @@ func CheckVacant(dir string) error {
 		return nil
 	}
 	for _, e := range entries {
-		if e.Name() != "lost+found" && !strings.HasPrefix(e.Name(), stagingPrefix) {
+		if e.Name() != "lost+found" && !isStaging(e.Name()) {
 			return admin.Hint(fmt.Errorf("%s is not empty: it holds %s", dir, e.Name()),
 				"a restore overwrites nothing; stop the node and move its files aside, "+
 					"or choose another folder with --dir")
@@ -140,7 +146,7 @@ func moveIn(staging, dir string) error {
 func removeStagings(dir string) error {
 	entries, err := os.ReadDir(dir)
 	for _, e := range entries {
-		if strings.HasPrefix(e.Name(), stagingPrefix) {
+		if isStaging(e.Name()) {
 			err = errors.Join(err, os.RemoveAll(filepath.Join(dir, e.Name())))
 		}
 	}
