@@ -83,6 +83,7 @@ func (d *draft) seal(ctx context.Context, key signing.WorkingKey, header signing
 		return stretch{}, d.err
 	}
 	rest, snapshot := append(d.retractions, d.statements...), header.Sequence == 0
+	d.retractions, d.statements = nil, nil // So that each is let go once it is sealed.
 	total, s := len(rest), stretch{whole: true}
 	for header.Time = d.time; s.first == nil || len(rest) > 0; header.Sequence++ {
 		n := fitting(rest[:min(len(rest), most)])
