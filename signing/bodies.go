@@ -67,7 +67,14 @@ type Rating struct {
 	Contacts     uint32 `cbor:"7,keyasint,omitempty"`
 	Complaints   uint32 `cbor:"8,keyasint,omitempty"`
 	TallyExpires Time   `cbor:"9,keyasint,omitempty"`
+
+	// Basis says where an opinion came from, so that its origin can put it back there after a restore.
+	// It is [AdminBasis], or a higher number that only the origin can tell a list by. Others ignore it.
+	Basis uint32 `cbor:"10,keyasint,omitempty" json:",omitempty"`
 }
+
+// AdminBasis marks the admin's own rating.
+const AdminBasis = 1
 
 func (Rating) kind() Kind { return KindRating }
 

@@ -77,6 +77,8 @@ func (in *scanner) rating() (r Rating) {
 			r.Complaints = in.head(majorUint)
 		case 9:
 			r.TallyExpires = Time(in.head(majorUint))
+		case 10:
+			r.Basis = in.head(majorUint)
 		default:
 			in.failed = true
 		}

@@ -15,7 +15,7 @@ func commonRatings() (encoded [][]byte) {
 	opinion := Rating{Opinion: -100, OpinionExpires: scanTime + 1000, Reason: "spam"}
 	whole := Rating{
 		Opinion: 23, OpinionExpires: scanTime + 1, Assessed: true, Reason: strings.Repeat("ü", 100),
-		Points: 100, Reporters: 255, Contacts: 70_000, Complaints: 256, TallyExpires: scanTime + 2,
+		Points: 100, Reporters: 255, Contacts: 70_000, Complaints: 256, TallyExpires: scanTime + 2, Basis: 65_535,
 	}
 	for _, s := range []Statement{
 		{Key: KeyOf("u@a.example"), Domain: "a.example", Issued: scanTime - 5, Body: opinion},

@@ -159,6 +159,8 @@ type ListChange struct {
 	Added     int    `json:"added"`
 	Changed   int    `json:"changed"`
 	Retracted int    `json:"retracted"`
+	// Undone counts what else went back to how it was, when the list is that of what the node has recovered.
+	Undone int `json:"undone,omitempty"`
 	// Edits are given in a dry run, up to [MaxShown].
 	Edits []ListEdit `json:"edits,omitempty"`
 	// Preview is given in a dry run.

@@ -9,9 +9,9 @@ import (
 
 // layers lists the node's packages as docs/architecture.md does. Each may import only those on earlier lines.
 var layers = []string{
-	"textfile vault when index",
+	"textfile vault when index redact",
 	"store keys config blocklist facts scenario probe",
-	"backup verdicts clock",
+	"backup verdicts clock history",
 	"survey local",
 	"feeds outbox upstream",
 	"contacts appeals links",

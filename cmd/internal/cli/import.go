@@ -86,6 +86,9 @@ func unimportCommand(a *app) *cobra.Command {
 			} else {
 				a.say("Removed the list %s; %d retracted.", c.Name, c.Retracted)
 			}
+			if c.Undone > 0 {
+				a.say("That undoes %s that came from buddies.", count(c.Undone, "other change", "other changes"))
+			}
 		}, &request.Name),
 	})
 }

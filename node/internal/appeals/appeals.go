@@ -16,6 +16,7 @@ import (
 	"hearsay/node/internal/clock"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
+	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -234,7 +235,7 @@ func (as *Appeals) Notes(subject trust.Subject) []string {
 }
 
 // Erase deletes the appeals by and for a person, and their address in the others.
-func (as *Appeals) Erase(tx *local.Tx, r local.Redactor) {
+func (as *Appeals) Erase(tx *local.Tx, r redact.Redactor) {
 	person := r.Person
 	as.filed.In(tx).EditFunc(func(a *admin.Appeal) bool { return r.Redact(&a.Text, &a.Answer) })
 	as.drop(tx, func(a admin.Appeal) bool { return a.Subject == person || a.Appellant == person })

@@ -17,6 +17,7 @@ import (
 	"hearsay/node/internal/contacts"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/probe"
+	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -174,7 +175,7 @@ func (a *Assessor) putAssessment(tx *local.Tx, domain trust.Subject, r record) e
 func (a *Assessor) Forget(tx *local.Tx, subject trust.Subject) { a.records.In(tx).Delete(subject) }
 
 // Erase deletes the facts about a person, and their address in those about others.
-func (a *Assessor) Erase(tx *local.Tx, person local.Redactor) {
+func (a *Assessor) Erase(tx *local.Tx, person redact.Redactor) {
 	a.Forget(tx, person.Person)
 	a.records.In(tx).EditFunc(func(r *record) (found bool) {
 		found = slices.ContainsFunc(r.Contacts, person.Finds)
@@ -203,16 +204,23 @@ func (a *Assessor) Refresh(tx *local.Tx) (err error) {
 				r.Observed = r.Observed.Overlay(a.roomFacts(r.Rooms))
 			}
 			a.putAccountRecord(tx, subject, r)
-		case r.Expires.After(tx.Now):
+		case r.Expires.After(tx.Now) && !a.isOvertaken(tx, subject, r):
 			err = errors.Join(err, a.putAssessment(tx, subject, r))
-		default:
+		case !r.Expires.After(tx.Now):
 			a.Forget(tx, subject)
 		}
 	}
-	for _, account := range a.state.Accounts() {
+	for _, account := range tx.Accounts() {
 		err = errors.Join(err, a.Reassess(tx, account.Subject))
 	}
 	return err
+}
+
+// isOvertaken reports whether a domain's facts are older than its assessment, or than the
+// retraction of that, which is so when those have come back from a buddy.
+func (a *Assessor) isOvertaken(tx *local.Tx, domain trust.Subject, r record) bool {
+	row, _ := a.state.Assessments.Get(tx, domain.Key())
+	return row.Rating.OpinionExpires != signing.At(r.Expires)
 }
 
 // scoresOf gives the scores of those subjects that have one.

@@ -23,6 +23,8 @@ type count struct {
 	// by has each complainant's complaints, and about those about each sender.
 	by    map[trust.Reporter]uint32
 	about map[signing.Key]uint32
+	// earlier stands for the first contacts up to its time.
+	earlier local.Counted
 }
 
 type counts map[signing.Key]*count
@@ -30,11 +32,14 @@ type counts map[signing.Key]*count
 func (all counts) add(ref trust.Ref, p keptPair) {
 	n := all[ref.Key]
 	if n == nil {
-		n = &count{ref: ref, first: p.At}
+		n = &count{ref: ref}
 		all[ref.Key] = n
 	}
+	n.first, n.last = min(cmp.Or(n.first, p.At), p.At), max(n.last, p.At)
+	if p.At <= n.earlier.At {
+		return
+	}
 	n.contacts++
-	n.first, n.last = min(n.first, p.At), max(n.last, p.At)
 	if p.Complainant == "" {
 		return
 	}
@@ -48,10 +53,11 @@ func (all counts) add(ref trust.Ref, p keptPair) {
 // rating counts a complainant once against an account, even one who stands for a group.
 // Neither a few complainants nor a few of its accounts can spoil a domain's score.
 func (n *count) rating() signing.Rating {
-	if n.ref.IsAccount() {
-		return signing.Rating{Contacts: n.contacts, Complaints: uint32(len(n.by))}
+	complaints := uint32(len(n.by))
+	if !n.ref.IsAccount() {
+		complaints = min(cappedSum(n.by), cappedSum(n.about))
 	}
-	return signing.Rating{Contacts: n.contacts, Complaints: min(cappedSum(n.by), cappedSum(n.about))}
+	return signing.Rating{Contacts: n.earlier.Contacts + n.contacts, Complaints: n.earlier.Complaints + complaints}
 }
 
 func cappedSum[Party comparable](complaints map[Party]uint32) (sum uint32) {
@@ -95,6 +101,12 @@ func (c *Contacts) Count(tx *local.Tx) (err error) {
 	oldest := tx.Now.Add(-tx.Settings().ReportLifetime)
 	store.PruneLists(c.complaints.In(tx), func(old complaint) bool { return old.At.Before(oldest) })
 	all, personal := counts{}, map[signing.Key]bool{}
+	rows := c.state.Contacts.Rows()
+	for key := range rows {
+		if row, _ := c.state.Contacts.Get(tx, key); row.Earlier.Expires > signing.At(tx.Now) {
+			all[key] = &count{ref: row.Ref, earlier: row.Earlier}
+		}
+	}
 	for domain, pairs := range c.livePairs(tx) {
 		ref := domain.Ref()
 		for _, p := range pairs {
@@ -116,14 +128,14 @@ func (c *Contacts) Count(tx *local.Tx) (err error) {
 			all.add(ref, p)
 		}
 	}
-	for key := range c.state.Contacts.Rows() {
+	for key := range rows {
 		if all[key] == nil {
 			c.state.Contacts.Remove(tx, key)
 		}
 	}
 	for _, n := range all {
 		err = errors.Join(err, c.putCount(tx, n))
-		if n.ref.IsAccount() {
+		if n.ref.IsAccount() && n.last != 0 {
 			tx.Acquaint(n.ref, n.first.UTC(), n.last.UTC())
 		}
 	}
@@ -132,7 +144,7 @@ func (c *Contacts) Count(tx *local.Tx) (err error) {
 
 // putCount lets counts that stand keep their expiry, so that they need not be sent again.
 func (c *Contacts) putCount(tx *local.Tx, n *count) error {
-	row := local.Rating{Ref: n.ref, Rating: n.rating()}
+	row := local.Rating{Ref: n.ref, Rating: n.rating(), Earlier: n.earlier}
 	row.Unpublished = !c.mayPublish(tx, row)
 	old, _ := c.state.Contacts.Get(tx, n.ref.Key)
 	row.Rating.TallyExpires = old.Rating.TallyExpires
@@ -150,7 +162,7 @@ func (c *Contacts) mayPublish(tx *local.Tx, row local.Rating) bool {
 	case settings.IsOwn(row.Ref.Domain()) && !local.Releases(settings, c.Preferences(tx, row.Ref.Key).Withhold):
 		return false
 	default:
-		return row.Ref.Subject.IsDomain() || row.Rating.Complaints > 0
+		return row.Ref.Subject.IsDomain() && row.Rating.Contacts > 0 || row.Rating.Complaints > 0
 	}
 }
 

@@ -13,7 +13,6 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"time"
 
 	"hearsay/internal/wake"
 	"hearsay/node/admin"
@@ -30,7 +29,6 @@ type Feeds struct {
 	verdicts *verdicts.Verdicts
 	log      *slog.Logger
 	id       signing.NodeID
-	started  signing.Time
 	limits   Limits
 	news     mailbox
 
@@ -58,7 +56,7 @@ type Feeds struct {
 func Open(state *local.State, key signing.WorkingKey, limits *Limits) (*Feeds, error) {
 	fs := &Feeds{
 		store: state.Store, local: state, verdicts: state.Verdicts, log: state.Log, id: key.ID(), key: key,
-		started: signing.At(state.Now()), limits: *cmp.Or(limits, new(UsualLimits())), behind: true,
+		limits: *cmp.Or(limits, new(UsualLimits())), behind: true,
 		news: mailbox{full: wake.NewSignal()}, feeds: map[signing.FeedID]*feed{},
 	}
 	fs.carriers = carriers{fs: fs}
@@ -155,9 +153,6 @@ func (fs *Feeds) Rekey(key signing.WorkingKey) error {
 	fs.update(func() { fs.own = [2]ownFeed{} })
 	return fs.sign(context.Background())
 }
-
-// Started is when the node was opened.
-func (fs *Feeds) Started() time.Time { return fs.started.UTC() }
 
 // Head is where this node's copy of a node's ratings ends.
 func (fs *Feeds) Head(id signing.NodeID) signing.Head {

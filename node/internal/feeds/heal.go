@@ -33,29 +33,24 @@ func newRival(from signing.NodeID, first *signing.Batch, limits Limits) *rival {
 	}
 }
 
-// A saying is a branch's last statement in a topic.
+// A saying is a branch's last statement on a topic.
 type saying struct {
 	signing.Statement
-	// batch is the head of the batch that it is in.
+	// batch is the head of the batch that it is in, and at is when that was signed.
 	batch signing.Head
+	at    signing.Time
 }
 
-func hearSayings(said map[signing.Topic]saying, b *signing.Batch, snapshot bool) {
+func hearSayings(said map[signing.Topic]saying, b *signing.Batch) {
 	for s := range b.Statements() {
-		if !snapshot {
-			s.Issued = b.Header().Time // When it was said, and not when its evidence arose.
-		}
-		said[s.Topic()] = saying{s, b.Head()}
+		said[s.Topic()] = saying{s, b.Head(), b.Header().Time}
 	}
 }
 
 // sayings reads the epoch's back from the store, retractions included.
 func (ep *epoch) sayings(st *store.Store) (map[signing.Topic]saying, error) {
-	said, whole := map[signing.Topic]saying{}, false
-	return said, replay(st, ep.id, ep.run, ep.head(), func(b *signing.Batch) {
-		hearSayings(said, b, !whole)
-		whole = whole || !b.Header().More
-	})
+	said := map[signing.Topic]saying{}
+	return said, replay(st, ep.id, ep.run, ep.head(), func(b *signing.Batch) { hearSayings(said, b) })
 }
 
 // ownFeed is the state of healing one own feed.
@@ -109,7 +104,7 @@ func (fs *Feeds) admitOwn(peer signing.NodeID, batches []*signing.Batch, last bo
 			fs.update(func() { own.rival = nil })
 			return err
 		}
-		hearSayings(r.said, b, !r.branch.whole)
+		hearSayings(r.said, b)
 		fs.update(func() { r.branch.extend(b) })
 	}
 	r := own.rival
@@ -144,7 +139,7 @@ func (fs *Feeds) heal(feed signing.Feed, r *rival) error {
 		if len(newer) > 0 {
 			tx.Notify(admin.NoticeRecovered, feed.String(), fmt.Sprintf(recoveredNotice, len(newer), feed))
 		}
-		return tx.TakeIn(newer, fs.publishedLayer())
+		return tx.TakeIn(newer)
 	})
 	if err != nil {
 		return err
@@ -166,42 +161,47 @@ func (fs *Feeds) heal(feed signing.Feed, r *rival) error {
 
 const recoveredNotice = "a buddy held %d statements of this node's %s feed that the node did not have, " +
 	"and it has taken them back in; that is expected after a restore. " +
-	"If there was none, someone else has the working key: run `hearsay unimport " + local.RecoveredList + "`, " +
-	"check `hearsay buddy list`, and run `hearsay key rotate`"
+	"If there was none, someone else has the working key: run `hearsay key rotate`, " +
+	"and then `hearsay unimport " + local.RecoveredList + "`, which puts everything back as it was"
 
-// publishedLayer has the node's own published ratings. It is none while there is no epoch.
-func (fs *Feeds) publishedLayer() index.Layer {
-	if ep := fs.ownEpoch(signing.FeedWeb); ep != nil {
-		return ep.live.Layer()
-	}
-	return 0
-}
-
-// newerIn lists what a rival says that is later than what the node says.
-func (fs *Feeds) newerIn(feed signing.Feed, r *rival) (newer []signing.Statement, err error) {
+// newerIn lists what a rival says that the node has yet to hear of. The local state sees what of it is outdated.
+func (fs *Feeds) newerIn(feed signing.Feed, r *rival) (newer []local.Word, err error) {
 	ep := fs.ownEpoch(feed)
 	mine, err := ep.sayings(fs.store)
-	for at, theirs := range r.said {
-		ours, said := mine[at]
-		// Within one second a retraction wins, which errs toward not blocking.
-		datedLater := theirs.Issued > ours.Issued || theirs.Issued == ours.Issued && theirs.Body == nil
-		later := !said || r.branch.holds(ours.batch) || datedLater
-		news := at.Kind != signing.KindProfile && !fs.lineages.knows(ep, theirs.batch)
-		if later && news && !sameContent(ours.Statement, theirs.Statement) {
-			newer = append(newer, theirs.Statement)
+	add := func(theirs, ours saying) {
+		if theirs.Kind == signing.KindProfile || sameContent(ours.Statement, theirs.Statement) {
+			return
+		}
+		w := fs.word(theirs)
+		if r.branch.holds(ours.batch) && !fs.behind { // Then the order is known, whatever the clocks said.
+			w.Held, w.Removed = index.Never, max(w.Removed, ours.at+1)
+		}
+		newer = append(newer, w)
+	}
+	for topic, theirs := range r.said {
+		if !fs.lineages.knows(ep, theirs.batch) {
+			add(theirs, mine[topic])
 		}
 	}
 	if fs.lineages.knows(ep, signing.Head{Position: r.branch.start, Hash: r.branch.hashes[0]}) {
 		return newer, err
 	}
 	// The rival's snapshot is news too, and what it leaves out was retracted.
-	// That cannot hold for what the node has said since it started.
-	for at, ours := range mine {
-		if _, said := r.said[at]; !said && ours.Body != nil && ours.Issued < min(r.branch.opened, fs.started) {
-			newer = append(newer, signing.Statement{Kind: at.Kind, Key: at.Key})
+	for topic, ours := range mine {
+		if _, said := r.said[topic]; !said {
+			retraction := ours.Statement
+			retraction.Issued, retraction.Body = r.branch.opened, nil
+			add(saying{Statement: retraction, at: r.branch.opened}, ours)
 		}
 	}
 	return newer, err
+}
+
+// word dates a saying. It is older than all that the node has done since it started.
+// Within one second a removal wins, which errs toward not blocking.
+func (fs *Feeds) word(s saying) local.Word {
+	at := min(s.at, fs.local.Opened())
+	return local.Word{Statement: s.Statement, Said: s.at, Held: at + 1, Removed: at}
 }
 
 // mayOutbid books an outbidding, or halts the node if there have been too many.

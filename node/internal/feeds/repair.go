@@ -32,7 +32,7 @@ func (fs *Feeds) repair(damaged []signing.FeedID) error {
 		for _, s := range lost {
 			tx.RestoreBuddy(s)
 		}
-		err := tx.TakeIn(lost, fs.publishedLayer())
+		err := tx.TakeIn(lost)
 		for _, name := range lists {
 			err = errors.Join(err, tx.RewriteList(name, nil))
 		}
@@ -49,8 +49,8 @@ func (fs *Feeds) repair(damaged []signing.FeedID) error {
 	return fs.store.Repaired()
 }
 
-// lostStatements lists what the own feeds say that the local state does not, and has not said otherwise since.
-func (fs *Feeds) lostStatements(damaged []signing.FeedID) (lost []signing.Statement, err error) {
+// lostStatements lists what the own feeds say that the local state does not.
+func (fs *Feeds) lostStatements(damaged []signing.FeedID) (lost []local.Word, err error) {
 	for _, feed := range ownFeeds {
 		ep := fs.ownEpoch(feed)
 		if ep == nil || slices.Contains(damaged, ep.id) {
@@ -67,8 +67,8 @@ func (fs *Feeds) lostStatements(damaged []signing.FeedID) (lost []signing.Statem
 				if topic.Kind == signing.KindRating {
 					fs.verdicts.Read(func(r verdicts.Reader) { desired = st.Rating(r, topic.Key) })
 				}
-				if s.Issued >= desired.Issued && !sameContent(s.Statement, desired) {
-					lost = append(lost, s.Statement)
+				if !sameContent(s.Statement, desired) {
+					lost = append(lost, local.Word{Statement: s.Statement, Said: s.at, Held: s.at + 1, Removed: s.at})
 				}
 			}
 		})
@@ -103,7 +103,7 @@ func describeDamage(damage *store.Damage, lists []string, feeds int) string {
 	say(slices.Contains(tables, "buddies"), "check `hearsay buddy list`, "+
 		"since a buddy that was restored sees no affiliations, and a private one must be added again")
 	say(len(lists) > 0, "entries are lost from these lists, so import them again: %s", strings.Join(lists, ", "))
-	say(true, "what this node had published comes back in the list %q if it or a buddy still has it, "+
-		"and what was never published comes back only from a backup", local.RecoveredList)
+	say(true, "what this node had published comes back if it or a buddy still has it, "+
+		"and what was never published comes back only from a backup")
 	return strings.Join(parts, "; ")
 }

@@ -33,7 +33,7 @@ func (fs *Feeds) ownEpoch(feed signing.Feed) *epoch {
 
 // revise drafts what differs between the local state and the own feeds, among the statements that may.
 func (fs *Feeds) revise(web, affiliations *draft, st local.Statements, unsigned local.Unsigned) {
-	layer := fs.publishedLayer()
+	layer := fs.ownEpoch(signing.FeedWeb).live.Layer()
 	reviseRating := func(r verdicts.Reader, key signing.Key) {
 		web.reviseRating(r.Statement(layer, key), st.Rating(r, key))
 	}

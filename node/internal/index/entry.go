@@ -14,7 +14,7 @@ const Never signing.Time = math.MaxUint32
 // An entry has what scoring needs. The rest of the statement is in its details:
 //
 //	flags, length and text of the name or domain, length and text of the reason,
-//	issued, reporters, contacts, complaints
+//	issued, reporters, contacts, complaints, and any basis
 //
 // where each number is a uvarint.
 type entry struct {
@@ -44,6 +44,9 @@ func (x *Index) pack(s signing.Statement, r signing.Rating) entry {
 	details = append(binary.AppendUvarint(details, uint64(len(r.Reason))), r.Reason...)
 	for _, n := range [...]uint64{uint64(s.Issued), uint64(r.Reporters), uint64(r.Contacts), uint64(r.Complaints)} {
 		details = binary.AppendUvarint(details, n)
+	}
+	if r.Basis != 0 {
+		details = binary.AppendUvarint(details, uint64(r.Basis))
 	}
 	return entry{
 		opinionExpires: uint32(min(r.OpinionExpires, Never)), tallyExpires: uint32(min(r.TallyExpires, Never)),
@@ -107,8 +110,7 @@ func (e Entry) Rating() signing.Rating {
 		Opinion: int(e.opinion), OpinionExpires: signing.Time(e.opinionExpires), Assessed: e.IsAssessed(),
 		Reason: string(d.reason),
 		Points: int(e.points), Reporters: uint32(d.reporters), Contacts: uint32(d.contacts),
-		Complaints:   uint32(d.complaints),
-		TallyExpires: signing.Time(e.tallyExpires),
+		Complaints: uint32(d.complaints), TallyExpires: signing.Time(e.tallyExpires), Basis: uint32(d.basis),
 	}
 }
 
@@ -126,8 +128,8 @@ func (e Entry) Statement() signing.Statement {
 }
 
 type unpacked struct {
-	reason                                  []byte
-	issued, reporters, contacts, complaints uint64
+	reason                                         []byte
+	issued, reporters, contacts, complaints, basis uint64
 }
 
 func (e Entry) unpack() (d unpacked) {
@@ -136,7 +138,8 @@ func (e Entry) unpack() (d unpacked) {
 	d.issued, rest = cutNumber(rest)
 	d.reporters, rest = cutNumber(rest)
 	d.contacts, rest = cutNumber(rest)
-	d.complaints, _ = cutNumber(rest)
+	d.complaints, rest = cutNumber(rest)
+	d.basis, _ = cutNumber(rest)
 	return d
 }
 

@@ -16,6 +16,7 @@ import (
 	"hearsay/node/internal/clock"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
+	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -175,7 +176,7 @@ func (ls *Links) Remove(tx *local.Tx, subject trust.Subject, match func(admin.Li
 func (ls *Links) Forget(tx *local.Tx, account trust.Subject) { ls.offers.In(tx).Delete(account) }
 
 // Erase drops a person's offers, and the others' that name them. A link is signed, so it cannot be edited.
-func (ls *Links) Erase(tx *local.Tx, r local.Redactor) {
+func (ls *Links) Erase(tx *local.Tx, r redact.Redactor) {
 	ls.Forget(tx, r.Person)
 	store.PruneLists(ls.offers.In(tx), func(o offer) bool { return o.From == r.Person || r.Finds(o.Link.URL) })
 }

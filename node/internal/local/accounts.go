@@ -59,6 +59,11 @@ func (a Account) Released(settings *config.Settings) *signing.Affiliation {
 	return a.Affiliation(settings)
 }
 
+// word is the part of the account that a recovery can change.
+func (a Account) word() Account {
+	return Account{Subject: a.Subject, Stated: a.Stated, Observed: a.Observed, Links: a.Links}
+}
+
 // isEmpty reports whether nothing is left of the account to keep.
 func (a Account) isEmpty() bool {
 	return a.Stated == nil && a.Observed == nil && len(a.Links) == 0 && !a.Withheld
@@ -99,6 +104,9 @@ func (tx *Tx) Account(subject trust.Subject) (Account, bool) {
 	return tx.s.accounts.In(tx).Get(subject.Key())
 }
 
+// Accounts is [State.Accounts] likewise.
+func (tx *Tx) Accounts() map[signing.Key]Account { return tx.s.accounts.In(tx).Rows() }
+
 // EditAccount changes one of the node's own accounts, or makes it. One that is
 // left with nothing is deleted. Edit must replace pointers and slices, and not write through them.
 func (tx *Tx) EditAccount(subject trust.Subject, edit func(*Account)) error {
@@ -119,6 +127,9 @@ func (tx *Tx) EditAccount(subject trust.Subject, edit func(*Account)) error {
 		if err := (signing.Statement{Kind: signing.KindLinks, Body: account.Links}).Check(); err != nil {
 			return err
 		}
+	}
+	if account.isEmpty() && tx.actor != "" { // The server's next census repeats its own word.
+		tx.noteRemoved(subject.Key(), removedAccount)
 	}
 	tx.putAccount(account)
 	return nil

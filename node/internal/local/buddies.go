@@ -7,15 +7,24 @@ import (
 
 // PutBuddy makes a buddy, or changes its terms.
 func (tx *Tx) PutBuddy(id signing.NodeID, b verdicts.Buddy) {
-	tx.editPolicy().Buddies[id] = b
-	tx.s.buddies.In(tx).Put(id, b)
-	tx.s.recovered.In(tx).Delete(endorsementOf(id))
+	tx.s.replacedBuddies.In(tx).Delete(id)
+	tx.setBuddy(id, b)
 }
 
 // RemoveBuddy undoes [Tx.PutBuddy].
 func (tx *Tx) RemoveBuddy(id signing.NodeID) {
+	tx.noteRemoved(signing.Key(id), removedBuddy)
+	tx.PutBuddy(id, verdicts.Buddy{})
+}
+
+// setBuddy removes one with no domain.
+func (tx *Tx) setBuddy(id signing.NodeID, b verdicts.Buddy) {
 	delete(tx.editPolicy().Buddies, id)
-	tx.s.buddies.In(tx).Delete(id)
+	if len(b.Domains) > 0 {
+		tx.editPolicy().Buddies[id] = b
+	}
+	tx.s.buddies.In(tx).PutIf(len(b.Domains) > 0, id, b)
+	tx.s.recovered.In(tx).Delete(endorsementOf(id))
 }
 
 // Distrust keeps a node off every path, under the name that it has now.

@@ -7,6 +7,7 @@ import (
 
 	"hearsay/internal/text"
 	"hearsay/node/admin"
+	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -15,7 +16,7 @@ import (
 
 // Erase deletes all that this package holds about a person, as a subject and as a reporter,
 // and their address in what it holds about others.
-func (tx *Tx) Erase(redactor Redactor) (result admin.Erasure, err error) {
+func (tx *Tx) Erase(redactor redact.Redactor) (result admin.Erasure, err error) {
 	person := redactor.Person
 	s, key, author := tx.s, person.Key(), tx.s.Author(person)
 	result.ReportsBy = tx.dropReports(func(r filedReport) bool { return r.author() == author })
@@ -25,19 +26,21 @@ func (tx *Tx) Erase(redactor Redactor) (result admin.Erasure, err error) {
 	tx.forgetDropped(func(by trust.Reporter, _ signing.Time) bool { return by == author })
 	s.Allowed.Remove(tx, key)
 	tx.putAccount(Account{Subject: person})
+	tx.noteRemoved(key, removedAccount, removedPerson)
+	s.replacedAccounts.In(tx).Delete(key)
 	tx.setAcquaintance(key, acquaintance{})
 	tx.edit(verdicts.Unhear(person))
 	for _, q := range s.quotas {
 		q.erase(tx, person)
 	}
-	tx.eraseFromReports(redactor)
-	tx.eraseFromLinks(redactor)
-	tx.eraseFromJournal(redactor)
-	return result, errors.Join(err, tx.eraseFromReasons(redactor))
+	eraseFromReports(tx, redactor)
+	eraseFromLinks(tx, redactor)
+	eraseFromJournal(tx, redactor)
+	return result, errors.Join(err, eraseFromReasons(tx, redactor))
 }
 
 // eraseFromReports leaves other people's reports counting as they did.
-func (tx *Tx) eraseFromReports(r Redactor) {
+func eraseFromReports(tx *Tx, r redact.Redactor) {
 	tx.s.reports.In(tx).EditFunc(func(set *reportSet) (found bool) {
 		set.Reports = slices.Clone(set.Reports)
 		for i := range set.Reports {
@@ -48,15 +51,19 @@ func (tx *Tx) eraseFromReports(r Redactor) {
 }
 
 // eraseFromReasons takes the address out of the reasons that ratings and lists give about others.
-func (tx *Tx) eraseFromReasons(r Redactor) (err error) {
-	redact := func(rating *signing.Rating) bool {
+func eraseFromReasons(tx *Tx, r redact.Redactor) (err error) {
+	edit := func(rating *signing.Rating) bool {
 		found := r.Redact(&rating.Reason)
 		rating.Reason = text.Clip(rating.Reason, signing.MaxReason) // The address may have been shorter than its mark.
 		return found
 	}
 	for _, ratings := range tx.s.allRatings() {
+		ratings.replaced.In(tx).EditFunc(func(r *replacement[Rating]) bool {
+			before, after := edit(&r.Before.Rating), edit(&r.After.Rating)
+			return before || after
+		})
 		for _, row := range ratings.table.In(tx).Rows() {
-			if redact(&row.Rating) {
+			if edit(&row.Rating) {
 				err = errors.Join(err, ratings.Put(tx, row))
 			}
 		}
@@ -65,7 +72,7 @@ func (tx *Tx) eraseFromReasons(r Redactor) (err error) {
 		var redacted []signing.Statement
 		changed := map[signing.Key]bool{}
 		for s := range tx.s.Verdicts.Statements(tx.Policy().Lists[name].Layer) {
-			if rating, _ := s.Body.(signing.Rating); redact(&rating) {
+			if rating, _ := s.Body.(signing.Rating); edit(&rating) {
 				s.Body, changed[s.Key] = rating, true
 				redacted = append(redacted, s)
 			}
@@ -79,8 +86,11 @@ func (tx *Tx) eraseFromReasons(r Redactor) (err error) {
 }
 
 // eraseFromLinks drops the links that name the person. They are signed, so they cannot be edited.
-func (tx *Tx) eraseFromLinks(r Redactor) {
+func eraseFromLinks(tx *Tx, r redact.Redactor) {
 	names := func(link signing.Link) bool { return r.Finds(link.URL) }
+	tx.s.replacedAccounts.In(tx).DeleteFunc(func(_ signing.Key, r replacement[Account]) bool {
+		return slices.ContainsFunc(slices.Concat(r.Before.Links, r.After.Links), names)
+	})
 	for _, account := range tx.s.accounts.In(tx).Rows() {
 		if slices.ContainsFunc(account.Links, names) {
 			account.Links, account.Changed = store.Without(account.Links, names), tx.clock()
@@ -90,14 +100,14 @@ func (tx *Tx) eraseFromLinks(r Redactor) {
 }
 
 // eraseFromJournal leaves each action in the log, so that erasing cannot hide what an admin did.
-func (tx *Tx) eraseFromJournal(r Redactor) {
+func eraseFromJournal(tx *Tx, r redact.Redactor) {
 	address, notices := r.Person.String(), tx.s.notices.In(tx)
 	notices.DeleteFunc(func(_ uint64, notice admin.Notice) bool { return notice.About == address })
 	notices.EditFunc(func(notice *admin.Notice) bool { return r.Redact(&notice.About, &notice.Text) })
 	tx.s.audit.In(tx).EditFunc(func(a *admin.AuditedAction) bool {
 		isTarget := a.Target == address || strings.Contains(a.Target, r.Person.Key().String())
 		if isTarget {
-			a.Target, a.Detail = Erased, ""
+			a.Target, a.Detail = redact.Erased, ""
 		}
 		return r.Redact(&a.Actor, &a.Target, &a.Detail) || isTarget
 	})

@@ -3,6 +3,7 @@ package local
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"regexp"
@@ -53,26 +54,44 @@ func (tx *Tx) SetList(ctx context.Context, n NewList) (admin.ListChange, error) 
 	if err := tx.putList(n.Terms, tx.dated(ctx, n, old.Layer)); err != nil {
 		return admin.ListChange{}, err
 	}
-	if err := cmp.Or(ctx.Err(), tx.checkShared()); err != nil {
+	if err := cmp.Or(ctx.Err(), tx.supersede(name), tx.checkShared()); err != nil {
 		return admin.ListChange{}, err
 	}
 	return tx.compareLists(name, old, n.DryRun), nil
 }
 
-// RemoveList removes a list of a kind, and so retracts what it shared. It reports whether there was one.
-func (tx *Tx) RemoveList(kind admin.ListKind, name string, dryRun bool) (admin.ListChange, bool) {
+// supersede drops what a recovery has left of a list that the admin has just replaced or removed.
+func (tx *Tx) supersede(name string) error {
+	tx.deleteList(replacedIn(name))
+	basis, l := tx.s.basisOf(name), tx.Policy().Lists[name]
+	_, err := tx.dropRecovered(func(s signing.Statement) bool {
+		from := s.Body.(signing.Rating).Basis
+		return from == basis || from == 0 && l.Shared && tx.s.Verdicts.Statement(l.Layer, s.Key).Body != nil
+	})
+	return err
+}
+
+// ErrNoSuchList means that there is none of that name and kind.
+var ErrNoSuchList = errors.New("no such list")
+
+// RemoveList removes a list of a kind, and so retracts what it shared.
+func (tx *Tx) RemoveList(kind admin.ListKind, name string, dryRun bool) (change admin.ListChange, err error) {
 	record, _ := tx.s.lists.In(tx).Get(name)
-	leftovers := kind == admin.Imported && name == RecoveredList && tx.s.recovered.In(tx).Len() > 0
-	if record.Kind != kind && !leftovers {
-		return admin.ListChange{}, false
+	old, undone := tx.Policy().Lists[name], 0
+	if kind == admin.Imported && name == RecoveredList {
+		undone, err = undoRecovery(tx)
 	}
-	if leftovers {
-		tx.s.recovered.In(tx).DeleteFunc(func(signing.Topic, recoveredStatement) bool { return true })
-		tx.unsigned.All = true
+	if record.Kind != kind && undone == 0 {
+		return change, ErrNoSuchList
 	}
-	old := tx.Policy().Lists[name]
+	if old.Basis != 0 {
+		tx.noteRemoved(listKey(old.Basis), removedList)
+	}
 	tx.deleteList(name)
-	return tx.compareLists(name, old, dryRun), true
+	err = errors.Join(err, tx.supersede(name))
+	change = tx.compareLists(name, old, dryRun)
+	change.Undone = undone
+	return change, err
 }
 
 // ListEntries gives a list's, in no order. The caller must see to it that the list is not replaced meanwhile.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"iter"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -30,10 +31,20 @@ const (
 	compactAfter = 30 * 24 * time.Hour
 )
 
-func (r listRecord) in(layer index.Layer) verdicts.List {
-	return verdicts.List{
+func (s *State) listIn(layer index.Layer, r listRecord) verdicts.List {
+	l := verdicts.List{
 		Layer: layer, Imported: r.Kind == admin.Imported, Shared: r.Shared, Trust: r.Trust, Decisive: r.Decisive,
 	}
+	if l.Imported && r.Name != RecoveredList {
+		l.Basis = s.basisOf(r.Name)
+	}
+	return l
+}
+
+// basisOf follows from a list's name, so that a list which is made again is known for the same. It fits two bytes.
+func (s *State) basisOf(list string) uint32 {
+	n, _ := strconv.ParseUint(s.Pseudonym("list " + list)[:4], 16, 16)
+	return max(signing.AdminBasis+1, uint32(n))
 }
 
 // loadLists keeps as much of a damaged list as can be read.
@@ -41,7 +52,7 @@ func (s *State) loadLists() map[string]verdicts.List {
 	lists := map[string]verdicts.List{}
 	for name, record := range s.lists.Rows() {
 		layer := s.Verdicts.NewLayer()
-		lists[name] = record.in(layer)
+		lists[name] = s.listIn(layer, record)
 		load := func(chunk []byte) error { return s.loadChunk(layer, chunk) }
 		err := s.Store.Blobs(record.Run, 0, record.Chunks, load)
 		if err != nil {
@@ -121,7 +132,7 @@ func (tx *Tx) putList(terms admin.List, statements iter.Seq[signing.Statement]) 
 	}
 	record.Entries = vs.Size(layer)
 	tx.deleteList(terms.Name)
-	tx.editPolicy().Lists[terms.Name] = record.in(layer)
+	tx.editPolicy().Lists[terms.Name] = tx.s.listIn(layer, record)
 	tx.s.lists.In(tx).Put(terms.Name, record)
 	tx.unsigned.All = tx.unsigned.All || terms.Shared
 	return nil
@@ -160,6 +171,41 @@ func (tx *Tx) statementsIn(name string, drop func(signing.Key) bool) (kept []sig
 func (tx *Tx) RewriteList(name string, drop func(signing.Key) bool) error {
 	record, _ := tx.s.lists.In(tx).Get(name)
 	return tx.putList(record.List, slices.Values(tx.statementsIn(name, drop)))
+}
+
+// entries are changes to a list. One with no body takes its subject off.
+type entries map[signing.Key]signing.Statement
+
+// editList changes a list, or makes it. [RecoveredList] goes when it is empty.
+func (tx *Tx) editList(terms admin.List, changed entries) error {
+	all := tx.statementsIn(terms.Name, func(key signing.Key) bool {
+		_, is := changed[key]
+		return is
+	})
+	for _, s := range changed {
+		if s.Body != nil {
+			all = append(all, s)
+		}
+	}
+	if len(all) == 0 && terms.Name == RecoveredList {
+		tx.deleteList(RecoveredList)
+		return nil
+	}
+	return tx.putList(terms, slices.Values(all))
+}
+
+// dropRecovered takes the entries that match off [RecoveredList], and reports whether there were any.
+func (tx *Tx) dropRecovered(match func(signing.Statement) bool) (bool, error) {
+	gone := entries{}
+	for _, s := range tx.statementsIn(RecoveredList, nil) {
+		if match(s) {
+			gone[s.Key] = signing.Statement{}
+		}
+	}
+	if len(gone) == 0 {
+		return false, nil
+	}
+	return true, tx.editList(recoveredTerms(tx), gone)
 }
 
 func (tx *Tx) compactLists() error {

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/crypto/blake2b"
@@ -19,6 +20,7 @@ import (
 	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
+	"hearsay/node/internal/history"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -57,9 +59,14 @@ type State struct {
 	notices       store.Table[uint64, admin.Notice]
 	raised        store.Table[trust.Subject, signing.Time]
 	audit         store.Table[uint64, admin.AuditedAction]
-	history       store.Table[periodKey, admin.Period]
+	history       history.Periods
 	reportsBy     Quota
 
+	removals         store.Table[string, signing.Time]
+	replacedBuddies  replacements[signing.NodeID, verdicts.Buddy]
+	replacedAccounts replacements[signing.Key, Account]
+
+	opened       atomic.Int64
 	damagedLists []string
 	newNotices   chan admin.Notice
 	changed      wake.Signal
@@ -78,8 +85,9 @@ func Open(base Base, secret signing.Seed, settings *config.Settings) (*State, er
 	if err := s.openTables(base.Store); err != nil {
 		return nil, err
 	}
+	s.opened.Store(int64(signing.At(s.Now())))
 	s.lastNotice, s.lastAction = lastKey(&s.notices), lastKey(&s.audit)
-	return s, s.Change(context.Background(), func(tx *Tx) error {
+	err := s.Change(context.Background(), func(tx *Tx) error {
 		tx.policy = &verdicts.Policy{Buddies: s.buddies.Rows(), Distrusted: s.distrusted.Rows(), Lists: s.loadLists()}
 		for _, ratings := range s.allRatings() {
 			ratings.load(tx)
@@ -90,6 +98,10 @@ func Open(base Base, secret signing.Seed, settings *config.Settings) (*State, er
 		tx.Reconfigure(settings)
 		return nil
 	})
+	if err != nil {
+		return nil, err
+	}
+	return s, s.Change(context.Background(), sortRecovered)
 }
 
 func (s *State) openTables(st *store.Store) error {
@@ -100,12 +112,24 @@ func (s *State) openTables(st *store.Store) error {
 		s.lists.Open(st, "lists"), s.reports.Open(st, "reports"), s.delivered.Open(st, "delivered"),
 		s.dropped.Open(st, "dropped-reports"), s.accounts.Open(st, "accounts"),
 		s.acquaintances.Open(st, "acquaintances"), s.notices.Open(st, "notices"),
-		s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st, "history"),
-		s.reportsBy.Open(s, "reports"))
+		s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st),
+		s.reportsBy.Open(s, "reports"), s.removals.Open(st, "removals"),
+		s.replacedBuddies.Open(st, "replaced-buddies"), s.replacedAccounts.Open(st, "replaced-accounts"))
 }
 
 // Settings gives those in force.
 func (s *State) Settings() *config.Settings { return s.Verdicts.View().Settings }
+
+// Opened is when the state was, which is when the node started.
+func (s *State) Opened() signing.Time { return signing.Time(s.opened.Load()) }
+
+// History gives the reports and verdicts of the last hour, day and month.
+func (s *State) History() admin.History { return s.history.Until(s.Now(), s.listed()) }
+
+func (s *State) listed() history.Counts {
+	counts := s.Verdicts.Counts()
+	return history.Counts{Limited: counts.Limited, Blocked: counts.Blocked}
+}
 
 // Counts gives the numbers of own accounts and of notices.
 func (s *State) Counts() (accounts, notices int) { return s.accounts.Len(), s.notices.Len() }
@@ -150,7 +174,7 @@ func (s *State) followEvents(ctx context.Context) {
 // Tidy deletes what has expired. Run calls it each minute.
 func (s *State) Tidy(ctx context.Context) error {
 	return s.Change(ctx, func(tx *Tx) error {
-		tx.recordHistory(0)
+		s.history.Record(tx, tx.Now, s.listed(), 0)
 		for _, ratings := range s.allRatings() {
 			ratings.dropExpired(tx)
 		}

@@ -1,6 +1,7 @@
 package local
 
 import (
+	"errors"
 	"slices"
 
 	"hearsay/node/admin"
@@ -13,8 +14,9 @@ import (
 
 // Ratings are one sort of local rating, kept subject by subject: a table with a layer that mirrors it.
 type Ratings struct {
-	table store.Table[signing.Key, Rating]
-	layer index.Layer
+	table    store.Table[signing.Key, Rating]
+	layer    index.Layer
+	replaced replacements[signing.Key, Rating]
 }
 
 // A Rating is a row of [Ratings].
@@ -24,6 +26,16 @@ type Rating struct {
 	At     signing.Time   `json:"at"`
 	// Unpublished keeps an assessment or contact counts on this node.
 	Unpublished bool `json:"unpublished,omitempty"`
+	// Earlier is set in contact counts that came back from a buddy.
+	Earlier Counted `json:"earlier,omitzero"`
+}
+
+// Counted stands for a subject's first contacts up to a time, until it expires.
+type Counted struct {
+	Contacts   uint32       `json:"contacts"`
+	Complaints uint32       `json:"complaints"`
+	At         signing.Time `json:"at"`
+	Expires    signing.Time `json:"expires"`
 }
 
 func (r Rating) statement() signing.Statement {
@@ -38,7 +50,7 @@ func (s *State) allRatings() []*Ratings {
 
 func (r *Ratings) open(s *store.Store, name string, layer index.Layer) error {
 	r.layer = layer
-	return r.table.Open(s, name)
+	return errors.Join(r.table.Open(s, name), r.replaced.Open(s, "replaced-"+name))
 }
 
 func (r *Ratings) load(tx *Tx) {
@@ -56,31 +68,36 @@ func (r *Ratings) Rows() map[signing.Key]Rating { return r.table.Rows() }
 // Put sets a subject's rating, dated now, unless it is that already.
 func (r *Ratings) Put(tx *Tx, row Rating) error {
 	old, _ := r.Get(tx, row.Ref.Key)
-	if old.Ref == row.Ref && old.Rating == row.Rating && old.Unpublished == row.Unpublished {
+	row.At = old.At
+	if row == old {
 		return nil
 	}
 	row.At = tx.clock()
-	s := row.statement()
-	if err := s.Check(); err != nil {
-		return err
+	err := row.statement().Check()
+	if err == nil {
+		r.set(tx, row.Ref.Key, row)
 	}
-	r.table.In(tx).Put(row.Ref.Key, row)
-	r.mirror(tx, row.Ref, s)
-	return nil
+	return err
 }
 
 // Remove takes a subject's rating away, and reports whether there was one.
 func (r *Ratings) Remove(tx *Tx, key signing.Key) bool {
-	row, was := r.Get(tx, key)
+	was := r.table.In(tx).Has(key)
 	if was {
-		r.table.In(tx).Delete(key)
-		r.mirror(tx, row.Ref, signing.Statement{Key: key})
+		r.set(tx, key, Rating{})
 	}
 	return was
 }
 
-func (r *Ratings) mirror(tx *Tx, ref trust.Ref, s signing.Statement) {
-	tx.rerate(ref.Key, verdicts.Put(r.layer, s))
+// set removes a zero row.
+func (r *Ratings) set(tx *Tx, key signing.Key, row Rating) {
+	old, _ := r.Get(tx, key)
+	ref, s := old.Ref, signing.Statement{Key: key}
+	if row != (Rating{}) {
+		ref, s = row.Ref, row.statement()
+	}
+	r.table.In(tx).PutIf(s.Body != nil, key, row)
+	tx.rerate(key, verdicts.Put(r.layer, s))
 	if r.layer == verdicts.Allowed { // See [Statements.isAllowed] for whom else it covers.
 		tx.unsigned.All = tx.unsigned.All || ref.Subject.IsWildcard()
 		tx.unsigned.Ratings = append(tx.unsigned.Ratings, ref.Subject.Wildcard().Key())
@@ -95,19 +112,36 @@ func (r *Ratings) dropExpired(tx *Tx) {
 	}
 }
 
+// Unrate takes back the admin's rating of a subject, and reports whether there was one.
+// One that the first release signed comes back from a buddy as an entry with no basis.
+func (tx *Tx) Unrate(key signing.Key) (bool, error) {
+	tx.noteRemoved(key, removedRating)
+	tx.s.OwnRatings.replaced.In(tx).Delete(key)
+	rated := tx.s.OwnRatings.Remove(tx, key)
+	unmarked, err := tx.dropRecovered(func(s signing.Statement) bool {
+		return s.Key == key && s.Body.(signing.Rating).Basis == 0
+	})
+	return rated || unmarked, err
+}
+
 // Retract takes back the admin's rating of a subject, its users' reports, its assessment and counts,
 // and its entries on imported lists. It reports whether there was any.
 func (tx *Tx) Retract(key signing.Key) (result admin.Retraction, found bool, err error) {
 	s := tx.s
+	tx.noteRemoved(key, removedOpinion, removedReports, removedCounts)
+	s.OwnRatings.replaced.In(tx).Delete(key)
+	s.Assessments.replaced.In(tx).Delete(key)
 	result.Rating, result.Assessment = s.OwnRatings.Remove(tx, key), s.Assessments.Remove(tx, key)
 	counted := s.Contacts.Remove(tx, key)
 	result.Reports = tx.dropAllReports(key)
-	for name, l := range tx.Policy().Clone().Lists {
-		if !l.Imported || s.Verdicts.Statement(l.Layer, key).Body == nil {
+	for name, record := range s.lists.In(tx).Rows() {
+		if record.Kind == admin.Subscribed || s.Verdicts.Statement(tx.Policy().Lists[name].Layer, key).Body == nil {
 			continue
 		}
-		result.Lists = append(result.Lists, name)
-		if err := tx.RewriteList(name, func(listed signing.Key) bool { return listed == key }); err != nil {
+		if record.Kind == admin.Imported {
+			result.Lists = append(result.Lists, name)
+		}
+		if err := tx.editList(record.List, entries{key: {}}); err != nil {
 			return result, false, err
 		}
 	}

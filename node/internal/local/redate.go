@@ -16,8 +16,7 @@ func (tx *Tx) Redate(shift clock.Shift) (err error) {
 		for key, row := range ratings.Rows() {
 			if shift.Covers(row.At) {
 				row.At, row.Rating = shift.Move(row.At), redated(row.Rating, shift)
-				ratings.table.In(tx).Put(key, row)
-				ratings.mirror(tx, row.Ref, row.statement())
+				ratings.set(tx, key, row)
 			}
 		}
 	}
@@ -36,7 +35,26 @@ func (tx *Tx) Redate(shift clock.Shift) (err error) {
 			err = errors.Join(err, tx.redateList(record, shift))
 		}
 	}
+	redateDecisions(tx, shift)
 	return err
+}
+
+// redateDecisions keeps them later than whatever comes back from a buddy after a restore.
+func redateDecisions(tx *Tx, shift clock.Shift) {
+	s := tx.s
+	move := func(at *signing.Time) bool {
+		was := *at
+		*at = shift.Move(was)
+		return *at != was
+	}
+	s.removals.In(tx).EditFunc(move)
+	s.accounts.In(tx).EditFunc(func(a *Account) bool { return move(&a.Changed) })
+	for id, b := range s.buddies.In(tx).Rows() {
+		if move(&b.Changed) {
+			tx.setBuddy(id, b)
+		}
+	}
+	tx.After(func() { s.opened.Store(int64(shift.Move(s.Opened()))) })
 }
 
 func (tx *Tx) redateList(record listRecord, shift clock.Shift) error {

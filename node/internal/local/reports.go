@@ -46,7 +46,7 @@ func (tx *Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Repor
 	if !s.reportsBy.Take(tx, r.Reporter, limit) {
 		return receipt, "", trust.ErrTooManyReports
 	}
-	tx.recordHistory(1)
+	s.history.Record(tx, tx.Now, s.listed(), 1)
 	receipt.Doubt = filed.Doubt
 	if filed.Doubt == trust.DoubtAnonymous {
 		return receipt, "", nil // Anyone could fill the store with these.
@@ -168,7 +168,13 @@ func (tx *Tx) IsPersonal(key signing.Key) bool {
 // Doubted counts the reports about a subject that earn no points.
 func (s *State) Doubted(key signing.Key) int {
 	set, _ := s.reports.Get(key)
-	return len(set.Reports) - len(set.only(filedReport.counts).Reports)
+	return len(set.only(func(r filedReport) bool { return r.Doubt != "" && !r.Aside }).Reports)
+}
+
+// StandIns counts a subject's reporters of whom a recovery knows only the number.
+func (s *State) StandIns(key signing.Key) int {
+	set, _ := s.reports.Get(key)
+	return len(set.only(func(r filedReport) bool { return r.StandIn && !r.Aside }).Reports)
 }
 
 // Reports lists the live ones about the subjects that match, newest first.
@@ -177,7 +183,7 @@ func (s *State) Reports(matches func(trust.Ref) bool) (reports []admin.FiledRepo
 		if !matches(trust.Ref{Key: key, Subject: set.Subject}) {
 			continue
 		}
-		for _, r := range slices.Backward(set.Reports) {
+		for _, r := range slices.Backward(set.only(filedReport.isListed).Reports) {
 			reports = append(reports, admin.FiledReport{
 				Subject: set.Subject, Named: r.Named, At: r.At.UTC(), Category: r.Category, Text: r.Text,
 				Reporter: r.Reporter, Doubt: r.Doubt,

@@ -16,7 +16,16 @@ import (
 // A reportSet holds the live local reports about one subject, oldest first.
 type reportSet struct {
 	Subject trust.Subject `json:"subject"`
+	// Hashed stands for a subject whose tally came back from a buddy, until someone names it.
+	Hashed  trust.Ref     `json:"hashed,omitzero"`
 	Reports []filedReport `json:"reports"`
+}
+
+func (set reportSet) ref() trust.Ref {
+	if set.Subject.IsZero() {
+		return set.Hashed
+	}
+	return set.Subject.Ref()
 }
 
 type filedReport struct {
@@ -36,11 +45,17 @@ type filedReport struct {
 	Doubt trust.Doubt `json:"doubt,omitempty"`
 	// ByRoom is set for a report that would be doubted but for a shared room.
 	ByRoom bool `json:"by_room,omitempty"`
+	// A recovery has made up a StandIn for a reporter whom it knows only by their number, or has set
+	// a report Aside that had been taken back. Neither is listed.
+	StandIn bool `json:"stand_in,omitempty"`
+	Aside   bool `json:"aside,omitempty"`
 }
 
 func (r filedReport) author() trust.Reporter { return cmp.Or(r.Author, r.Reporter) }
 
-func (r filedReport) counts() bool { return r.Doubt == "" }
+func (r filedReport) counts() bool { return r.Doubt == "" && !r.Aside }
+
+func (r filedReport) isListed() bool { return !r.StandIn && !r.Aside }
 
 // countsOpenly leaves out a report whose author must not learn that it counts.
 func (r filedReport) countsOpenly() bool { return r.counts() && !r.ByRoom }
@@ -90,15 +105,20 @@ func (set reportSet) discreet() reportSet {
 
 // shared keeps the reports that count in the published tally.
 func (set reportSet) shared(settings *config.Settings, now signing.Time) reportSet {
+	return set.agreed(settings, now).discreet()
+}
+
+// agreed keeps the live reports that may be shared.
+func (set reportSet) agreed(settings *config.Settings, now signing.Time) reportSet {
 	return set.only(func(r filedReport) bool {
 		agreed := r.ThirdParty || settings.ShareReports == config.ShareAll
 		return agreed && r.At.Add(settings.ReportLifetime) > now
-	}).discreet()
+	})
 }
 
 // tally adds the reports up, and gives the statement that says so. That has no body if they earn nothing.
 func (set reportSet) tally(settings *config.Settings) (signing.Statement, verdicts.Tally) {
-	s := set.Subject.Ref().Statement(signing.KindRating)
+	s := set.ref().Statement(signing.KindRating)
 	var t verdicts.Tally
 	counts, categories := map[trust.Reporter]int{}, map[string]bool{}
 	for reporter, reports := range set.byReporter() {
@@ -128,7 +148,7 @@ func (set *reportSet) add(filed filedReport, few int) (excess int) {
 	var alike []int
 	for i, r := range set.Reports {
 		looksAlike := r.countsOpenly() == filed.countsOpenly() && set.alias(r) == set.alias(filed)
-		if r.author() == filed.author() && looksAlike {
+		if r.author() == filed.author() && looksAlike && !r.Aside {
 			alike = append(alike, i)
 		}
 	}
@@ -175,7 +195,7 @@ func (set *reportSet) trim() {
 
 // setReports stores a set, or deletes an empty one.
 func (tx *Tx) setReports(set reportSet) {
-	key := set.Subject.Key()
+	key := set.ref().Key
 	tx.s.reports.In(tx).PutIf(len(set.Reports) > 0, key, set)
 	tx.rerate(key, verdicts.SetTally(set.tally(tx.Settings())))
 }

@@ -115,8 +115,7 @@ func (b *basis) consider(other basis) {
 
 // The ranks of what a published rating can come from.
 const (
-	rankRecovered = iota + 1
-	rankEvidence
+	rankEvidence = iota + 1
 	rankList
 	rankAdmin
 )
@@ -142,11 +141,7 @@ func (st Statements) bases(r verdicts.Reader, key signing.Key) (opinion, points,
 			_, _, _, tallied := entry.Tally(st.now)
 			offer(&contacts, rankEvidence, tallied && st.s.Contacts.publishes(key))
 		case role.Shared:
-			reported, contacted, _, _ := entry.Tally(st.now)
-			offer(&opinion, rankList, opined && !entry.IsAssessed())
-			offer(&opinion, rankRecovered, opined)
-			offer(&points, rankRecovered, reported > 0)
-			offer(&contacts, rankRecovered, contacted > 0)
+			offer(&opinion, rankList, opined)
 		}
 	}
 	return opinion, points, contacts
@@ -180,6 +175,7 @@ func (st Statements) Rating(r verdicts.Reader, key signing.Key) signing.Statemen
 		from := use(opinion.entry.Statement())
 		body.Opinion, body.OpinionExpires = from.Opinion, from.OpinionExpires
 		body.Assessed, body.Reason = from.Assessed, from.Reason
+		body.Basis = cmp.Or(st.view.Role(opinion.entry.Layer()).Basis, from.Basis)
 	}
 	if s := st.sharedPoints(points); s.Body != nil && !defended {
 		from := use(s)
@@ -200,11 +196,8 @@ func (st Statements) Rating(r verdicts.Reader, key signing.Key) signing.Statemen
 
 func (st Statements) sharedPoints(b basis) signing.Statement {
 	settings := st.view.Settings
-	switch {
-	case b.rank == 0 || settings.ShareReports == config.ShareNone:
+	if b.rank == 0 || settings.ShareReports == config.ShareNone {
 		return signing.Statement{}
-	case b.rank == rankRecovered:
-		return b.entry.Statement()
 	}
 	set, _ := st.s.reports.Get(b.entry.Key())
 	s, _ := set.shared(settings, st.now).tally(settings)

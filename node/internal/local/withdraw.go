@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"hearsay/node/internal/redact"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -16,7 +17,7 @@ func (tx *Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 	}
 	author, named := tx.s.Author(w.Reporter), fullAddress(w.Subject, w.Resource)
 	withdrawn := func(r filedReport) bool {
-		return r.author() == author && (w.Subject.IsZero() || matchesRedacted(r.Named, named))
+		return r.author() == author && (w.Subject.IsZero() || redact.Matches(r.Named, named))
 	}
 	stands := func(r filedReport) bool { return r.author() == author && r.counts() }
 	for _, set := range tx.reportsBehind(w) {
@@ -44,6 +45,9 @@ func (tx *Tx) dropFrom(set reportSet, drop func(filedReport) bool) (left reportS
 	}
 	left = set.only(func(r filedReport) bool { return !drop(r) })
 	tx.setReports(left)
+	if slices.ContainsFunc(set.agreed(tx.Settings(), tx.clock()).Reports, drop) { // It has not just expired.
+		tx.noteRemoved(set.ref().Key, removedReports)
+	}
 	return left, len(set.Reports) - len(left.Reports)
 }
 
@@ -73,7 +77,7 @@ func (tx *Tx) dropAllReports(key signing.Key) int {
 		dropped[r.author()] = tx.clock()
 	}
 	tx.s.dropped.In(tx).Put(key, dropped)
-	tx.setReports(reportSet{Subject: set.Subject})
+	tx.setReports(reportSet{Hashed: set.ref()})
 	return len(set.Reports)
 }
 
@@ -95,4 +99,5 @@ func (tx *Tx) dropExpiredReports() {
 	tx.dropReports(func(r filedReport) bool { return r.At <= oldestReport })
 	tx.s.delivered.In(tx).DeleteFunc(func(_ string, at signing.Time) bool { return at <= oldestReport })
 	tx.forgetDropped(func(_ trust.Reporter, at signing.Time) bool { return at <= oldestNote })
+	forgetReplaced(tx, oldestNote)
 }

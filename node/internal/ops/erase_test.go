@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/local"
 	"hearsay/node/internal/ops"
+	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
 	"hearsay/trust"
 )
@@ -107,7 +107,7 @@ func TestErasureLeavesTheAddressNowhere(t *testing.T) {
 }
 
 func TestRedactingFindsEverySpellingAndNoOtherAddress(t *testing.T) {
-	redactor := local.NewRedactor(subject("ross@bücher.example"))
+	redactor := redact.New(subject("ross@bücher.example"))
 	for text, want := range map[string]string{
 		"ROSS@BÜCHER.example.":                         "(erased).",
 		"<xmpp:ross@xn--bcher-kva.example/phone>":      "<xmpp:(erased)/phone>",

@@ -51,7 +51,7 @@ func (o journal) history(context.Context, admin.None) (admin.History, error) {
 func Status(p *parts.Parts) admin.Status {
 	id, v, links, counts := p.Key.ID(), p.Verdicts.View(), p.Gossip(), p.Verdicts.Counts()
 	status := admin.Status{
-		ID: id, Generation: p.Feeds.Head(id).Generation, Domains: v.Settings.Domains, Started: p.Feeds.Started(),
+		ID: id, Generation: p.Feeds.Head(id).Generation, Domains: v.Settings.Domains, Started: p.Local.Opened().UTC(),
 		Card:    signing.Card{ID: id, Domains: trust.Texts(v.Settings.Domains), Addresses: v.Settings.Addresses},
 		Buddies: describeBuddies(p, links), Followers: links.Followers,
 		BytesSent: links.Sent, BytesReceived: links.Received,

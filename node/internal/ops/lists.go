@@ -83,14 +83,16 @@ func auditList(tx *local.Tx, action string, l admin.ListChange) {
 }
 
 func (o lists) removeImport(ctx context.Context, r admin.NameRequest) (result admin.ListChange, err error) {
-	err = change(ctx, o.Parts, r.DryRun, func(tx *local.Tx) error {
-		var found bool
-		result, found = tx.RemoveList(admin.Imported, r.Name, r.DryRun)
-		if !found {
+	err = change(ctx, o.Parts, r.DryRun, func(tx *local.Tx) (err error) {
+		result, err = tx.RemoveList(admin.Imported, r.Name, r.DryRun)
+		if errors.Is(err, local.ErrNoSuchList) {
 			return admin.Hint(fmt.Errorf("there is no import named %.80q", r.Name), "`hearsay imports` shows the names")
 		}
 		auditList(tx, "unimport", result)
-		return nil
+		if err != nil || result.Undone == 0 {
+			return err
+		}
+		return errors.Join(o.Contacts.Count(tx), o.Assessor.Refresh(tx))
 	})
 	return result, err
 }

@@ -11,6 +11,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/parts"
+	"hearsay/node/internal/redact"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -193,14 +194,14 @@ func (o People) erase(ctx context.Context, r admin.SubjectRequest) (result admin
 		return result, err
 	}
 	err = o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
-		redactor := local.NewRedactor(person)
+		redactor := redact.New(person)
 		o.Assessor.Erase(tx, redactor)
 		o.Links.Erase(tx, redactor)
 		o.Contacts.Erase(tx, person)
 		o.Appeals.Erase(tx, redactor)
 		o.Outbox.Erase(tx, redactor)
 		result, err = tx.Erase(redactor)
-		tx.Audit("erase", local.Erased, "")
+		tx.Audit("erase", redact.Erased, "")
 		return errors.Join(err, o.Contacts.Count(tx))
 	})
 	if err != nil {

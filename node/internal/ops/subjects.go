@@ -94,6 +94,9 @@ func (o subjects) notes(ref trust.Ref) []string {
 	if n := o.Local.Doubted(ref.Key); n > 0 {
 		notes = append(notes, fmt.Sprintf("reports that earn no points: %d; `hearsay reports` says why", n))
 	}
+	if n := o.Local.StandIns(ref.Key); n > 0 {
+		notes = append(notes, fmt.Sprintf("reporters of whom only the published count has come back: %d", n))
+	}
 	return notes
 }
 
@@ -112,10 +115,11 @@ func (o subjects) rate(ctx context.Context, r admin.RateRequest) (trust.Answer, 
 func (o subjects) unrate(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
 		tx.Audit("unrate", ref.String(), "")
-		if !o.Local.OwnRatings.Remove(tx, ref.Key) {
+		rated, err := tx.Unrate(ref.Key)
+		if err == nil && !rated {
 			return admin.Hint(fmt.Errorf("the admin has not rated %s", ref), "`hearsay explain` shows who has")
 		}
-		return nil
+		return err
 	})
 }
 

@@ -13,6 +13,7 @@ import (
 	"hearsay/internal/wake"
 	"hearsay/node/internal/clock"
 	"hearsay/node/internal/local"
+	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -98,7 +99,7 @@ func (o *Outbox) Tell(tx *local.Tx, topic string, account trust.Subject, text st
 func (o *Outbox) Cancel(tx *local.Tx, topic string) { o.letters.In(tx).Delete(topic) }
 
 // Erase drops the letters to and about a person, and their address in the others.
-func (o *Outbox) Erase(tx *local.Tx, r local.Redactor) {
+func (o *Outbox) Erase(tx *local.Tx, r redact.Redactor) {
 	o.letters.In(tx).DeleteFunc(func(_ string, l Letter) bool { return l.To == r.Person || l.About == r.Person })
 	o.letters.In(tx).EditFunc(func(l *Letter) bool {
 		if l.Decision == nil {

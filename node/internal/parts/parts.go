@@ -16,6 +16,7 @@ import (
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/contacts"
 	"hearsay/node/internal/feeds"
+	"hearsay/node/internal/history"
 	"hearsay/node/internal/links"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
@@ -88,7 +89,7 @@ type Parts struct {
 
 // Open loads them from the store.
 func Open(o Options, settings *config.Settings) (p *Parts, err error) {
-	lastActive, err := local.LastActive(o.Store)
+	lastActive, err := history.LastActive(o.Store)
 	if err != nil {
 		return nil, err
 	}

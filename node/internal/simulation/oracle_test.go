@@ -74,6 +74,10 @@ func (n *node) rateFor(name string, score int, life time.Duration) {
 func (n *node) retract(name string) {
 	_, err := admin.Retract.Call(n.w.t.Context(), n.client, admin.SubjectRequest{Subject: name})
 	n.w.must(err)
+	n.forget(name)
+}
+
+func (n *node) forget(name string) {
 	delete(n.ratings, subject(name))
 	delete(n.listed, subject(name))
 	delete(n.reports, subject(name))

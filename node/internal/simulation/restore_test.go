@@ -19,7 +19,8 @@ func (n *node) backUp() (rollBack func()) {
 	n.start()
 	return func() {
 		n.close()
-		n.dir = copied
+		n.dir = n.w.t.TempDir()
+		n.w.must(os.CopyFS(n.dir, os.DirFS(copied)))
 		n.start()
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -150,6 +151,8 @@ type node struct {
 	jumped atomic.Int64
 	// lifetime, if set, is its opinion_lifetime.
 	lifetime time.Duration
+	// failing makes each write to a store on disk fail.
+	failing atomic.Bool
 
 	store *store.Store
 	*parts.Parts
@@ -175,6 +178,13 @@ func (w *world) addAs(i identity, dir string) *node {
 
 func (n *node) now() time.Time { return n.w.now().Add(n.skew) }
 
+func (n *node) fault(store.Step) error {
+	if n.failing.Load() {
+		return syscall.ENOSPC
+	}
+	return nil
+}
+
 func (n *node) log() *slog.Logger {
 	if !*logs {
 		return slog.New(slog.DiscardHandler)
@@ -185,7 +195,7 @@ func (n *node) log() *slog.Logger {
 func (n *node) start() {
 	var err error
 	if n.store == nil {
-		n.store, err = store.Open(n.dir)
+		n.store, err = store.OpenWithFaults(n.dir, n.fault)
 		n.w.must(err)
 	}
 	skew := n.skew
@@ -220,6 +230,8 @@ func endless(run func(context.Context)) func(context.Context) error {
 type noXMPP struct{ parts.XMPP }
 
 func (noXMPP) Reported(context.Context, trust.Report, trust.Receipt, trust.Answer) {}
+
+func (noXMPP) Forget(trust.Subject) error { return nil }
 
 func (n *node) answer(s trust.Subject) trust.Answer {
 	return n.Verdicts.Answer(verdicts.ForAdmin, s.Ref())

@@ -119,15 +119,14 @@ func (s *Subscriptions) Remove(ctx context.Context, r admin.NameRequest) (admin.
 	defer s.changing.Unlock()
 	sub, _ := s.find(r.Name) // There may be a list even if damage took its record.
 	var change admin.ListChange
-	err := s.change(ctx, r.DryRun, func(tx *local.Tx) error {
-		var found bool
-		change, found = tx.RemoveList(admin.Subscribed, r.Name, r.DryRun)
-		if !found {
+	err := s.change(ctx, r.DryRun, func(tx *local.Tx) (err error) {
+		change, err = tx.RemoveList(admin.Subscribed, r.Name, r.DryRun)
+		if errors.Is(err, local.ErrNoSuchList) {
 			return errNoSuch(r.Name)
 		}
 		s.records.In(tx).Delete(r.Name)
 		tx.Audit("subscription remove", r.Name, fmt.Sprintf("%d retracted", change.Retracted))
-		return nil
+		return err
 	})
 	return admin.SubscriptionChange{ListChange: change, Subscription: sub.describe()}, err
 }

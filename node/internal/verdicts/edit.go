@@ -27,7 +27,7 @@ const (
 )
 
 var localRoles = []Role{
-	OwnRatings:    {part: partOwnRating, Kind: trust.RaterAdmin},
+	OwnRatings:    {part: partOwnRating, Kind: trust.RaterAdmin, Basis: signing.AdminBasis},
 	Allowed:       {part: partAllowed, Kind: trust.RaterAdmin},
 	Assessments:   {part: partVoice, Kind: trust.RaterAssessment, rater: &trust.Rater{Weight: trust.Full}},
 	Contacts:      {part: partVoice, Kind: trust.RaterContacts, rater: &trust.Rater{Weight: trust.Full}},

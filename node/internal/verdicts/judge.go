@@ -135,7 +135,7 @@ func (j *judge) take(entry index.Entry, now signing.Time) {
 	case partReports:
 		j.takeReporters(j.vs.tallies[entry.Key()], voice.Tag, now)
 	default:
-		j.takeWord(role, entry, voice)
+		j.takeWord(role, voice)
 	}
 }
 
@@ -148,30 +148,16 @@ func (j *judge) takeReporters(t Tally, tag int, now signing.Time) {
 }
 
 // takeWord hears the admin: an allowance, a rating, or an imported list. Of several lists the harshest stands.
-func (j *judge) takeWord(role *Role, entry index.Entry, voice trust.Voice) {
+func (j *judge) takeWord(role *Role, voice trust.Voice) {
 	switch {
 	case role.part == partAllowed:
 		j.Allowed, j.allowance = true, voice.Tag
 	case role.part == partOwnRating:
 		j.Word, j.WordScore, j.word = trust.GroundOwnRating, voice.Opinion, voice.Tag
-	case !voice.HasOpinion || entry.IsAssessed():
-		j.takeRecovered(entry, voice)
+	case !voice.HasOpinion:
 	case j.Word == "" || j.Word == trust.GroundImported && voice.Opinion < j.WordScore:
 		j.Word, j.WordScore, j.word = trust.GroundImported, voice.Opinion, voice.Tag
 	}
-}
-
-// takeRecovered hears a tally or an assessment that came back from buddies. It
-// is one source, unless the node has newer evidence of that sort.
-func (j *judge) takeRecovered(entry index.Entry, voice trust.Voice) {
-	if _, reported := j.vs.tallies[entry.Key()]; reported {
-		voice.Points = 0
-	}
-	if _, assessed := j.Entry(Assessments, entry.Key()); assessed {
-		voice.HasOpinion, voice.Assessed = false, false
-	}
-	voice.Contacts, voice.Complaints = 0, 0
-	j.Voices = append(j.Voices, voice)
 }
 
 // skipsWildcard reports whether a rater's wildcard leaves out a domain. Only the
@@ -199,7 +185,7 @@ func (j *judge) takeWildcard(domain trust.Subject, entry index.Entry, now signin
 	if role.part == partVoice {
 		j.Voices = append(j.Voices, voice)
 	} else {
-		j.takeWord(role, entry, voice)
+		j.takeWord(role, voice)
 	}
 }
 

@@ -49,6 +49,8 @@ type List struct {
 	Imported, Shared bool
 	Trust            int
 	Decisive         bool
+	// Basis is published with the entries of an imported list. Without one, each has its own.
+	Basis uint32
 }
 
 // A View says what the index's layers mean, given a policy and the feeds as they were when it was made.
@@ -94,9 +96,10 @@ type Role struct {
 	// Kind is empty for a layer that has no ratings that count.
 	Kind  trust.RaterKind
 	rater *trust.Rater
-	// List names a list's layer, and Shared is set if that is published.
+	// List names a list's layer, Shared is set if that is published, and Basis goes out with the layer's opinions.
 	List   string
 	Shared bool
+	Basis  uint32
 }
 
 // A home is the node that speaks for a domain's accounts.
@@ -250,7 +253,9 @@ func (l List) role(name string) Role {
 	switch {
 	case l.Imported:
 		rater := &trust.Rater{Weight: trust.Full}
-		return Role{part: partImported, Kind: trust.RaterImport, rater: rater, List: name, Shared: l.Shared}
+		return Role{
+			part: partImported, Kind: trust.RaterImport, rater: rater, List: name, Shared: l.Shared, Basis: l.Basis,
+		}
 	case l.Trust > 0:
 		rater := &trust.Rater{Weight: trust.Full.Percent(l.Trust), Decisive: l.Decisive}
 		return Role{part: partVoice, Kind: trust.RaterSubscription, rater: rater, List: name}

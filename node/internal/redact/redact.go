@@ -1,4 +1,5 @@
-package local
+// Package redact takes an erased person's address out of other people's texts.
+package redact
 
 import (
 	"net/url"
@@ -29,8 +30,8 @@ type Redactor struct {
 	spellings *regexp.Regexp
 }
 
-// NewRedactor gives the one for a person.
-func NewRedactor(person trust.Subject) Redactor {
+// New gives the one for a person.
+func New(person trust.Subject) Redactor {
 	var spellings []string
 	for _, address := range []string{person.String(), person.ASCII()} {
 		spellings = append(spellings, regexp.QuoteMeta(address), regexp.QuoteMeta(url.QueryEscape(address)))
@@ -43,7 +44,9 @@ func (r Redactor) Redact(texts ...*string) (found bool) {
 	for _, text := range texts {
 		if strings.Contains(*text, "@") || strings.Contains(*text, "%40") {
 			before := *text
-			*text = anyAddress.ReplaceAllStringFunc(r.redactSpellings(before), r.redactEquivalent)
+			// Parsing finds what differs by more than case, such as ß for ss.
+			isPerson := func(account trust.Subject) bool { return account == r.Person }
+			*text = Addresses(r.redactSpellings(before), isPerson)
 			found = found || *text != before
 		}
 	}
@@ -68,20 +71,22 @@ func (r Redactor) redactSpellings(text string) string {
 	return out.String() + text[done:]
 }
 
-// redactEquivalent finds what differs by more than case, such as ß for ss.
-func (r Redactor) redactEquivalent(address string) string {
-	if account, _ := trust.ParseAccount(address); account == r.Person {
-		return Erased
-	}
-	return address
-}
-
-// matchesRedacted reports whether a stored text is another, or could have been before an erasure.
-func matchesRedacted(stored, text string) bool {
+// Matches reports whether a stored text is another, or could have been before an erasure.
+func Matches(stored, text string) bool {
 	parts := strings.Split(stored, Erased)
 	if len(parts) == 1 {
 		return stored == text
 	}
 	return strings.Contains(text, "@") && strings.HasPrefix(text, parts[0]) &&
 		strings.HasSuffix(text, parts[len(parts)-1])
+}
+
+// Addresses puts [Erased] for each address in a text that isErased picks.
+func Addresses(text string, isErased func(trust.Subject) bool) string {
+	return anyAddress.ReplaceAllStringFunc(text, func(address string) string {
+		if account, err := trust.ParseAccount(address); err == nil && isErased(account) {
+			return Erased
+		}
+		return address
+	})
 }

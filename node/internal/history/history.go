@@ -1,4 +1,5 @@
-package local
+// Package history keeps the counts of reports and verdicts over the last hour, day and month.
+package history
 
 import (
 	"time"
@@ -36,48 +37,56 @@ func (s scale) period(at time.Time, get func(periodKey) (admin.Period, bool)) (p
 	return key, admin.Period{Start: start}
 }
 
-// upToDate gives a period the present counts of verdicts.
-func (s *State) upToDate(p admin.Period) admin.Period {
-	counts := s.Verdicts.Counts()
+// Periods are the store's table of them.
+type Periods struct {
+	table store.Table[periodKey, admin.Period]
+}
+
+// Open loads them.
+func (ps *Periods) Open(s *store.Store) error { return ps.table.Open(s, "history") }
+
+// Counts are the subjects that have each verdict.
+type Counts struct{ Limited, Blocked int }
+
+func withCounts(p admin.Period, counts Counts) admin.Period {
 	p.Recorded, p.Limited, p.Blocked = true, counts.Limited, counts.Blocked
 	return p
 }
 
-// recordHistory notes those counts, and some new reports.
-func (tx *Tx) recordHistory(reports int) {
-	history := tx.s.history.In(tx)
+// Record notes the present counts of verdicts, and some new reports.
+func (ps *Periods) Record(w store.Writer, now time.Time, counts Counts, reports int) {
+	periods := ps.table.In(w)
 	for _, scale := range [...]scale{hourScale, dayScale, monthScale} {
-		key, was := scale.period(tx.Now, history.Get)
-		is := tx.s.upToDate(was)
+		key, was := scale.period(now, periods.Get)
+		is := withCounts(was, counts)
 		is.Reports += reports
 		if is != was {
-			history.Put(key, is)
+			periods.Put(key, is)
 		}
 	}
 }
 
-// LastActive gives the last minute in a store's history, or zero. It is for before the state is opened.
+// Until gives those up to now, the last of each scale with the present counts.
+func (ps *Periods) Until(now time.Time, counts Counts) admin.History {
+	series := func(scale scale) []admin.Period {
+		periods, last := make([]admin.Period, scale.periods), scale.periods-1
+		for i := range periods {
+			_, periods[i] = scale.period(now.Add(time.Duration(i-last)*scale.step), ps.table.Get)
+		}
+		periods[last] = withCounts(periods[last], counts)
+		return periods
+	}
+	return admin.History{Hour: series(hourScale), Day: series(dayScale), Month: series(monthScale)}
+}
+
+// LastActive gives the last minute in a store's history, or zero. It is for before the node's parts are opened.
 func LastActive(s *store.Store) (last time.Time, err error) {
-	var history store.Table[periodKey, admin.Period]
-	err = history.Open(s, "history")
-	for _, p := range history.Rows() {
+	var ps Periods
+	err = ps.Open(s)
+	for _, p := range ps.table.Rows() {
 		if p.Start.After(last) {
 			last = p.Start
 		}
 	}
 	return last, err
-}
-
-// History gives the reports and verdicts of the last hour, day and month.
-func (s *State) History() admin.History {
-	now := s.Now()
-	series := func(scale scale) []admin.Period {
-		periods, last := make([]admin.Period, scale.periods), scale.periods-1
-		for i := range periods {
-			_, periods[i] = scale.period(now.Add(time.Duration(i-last)*scale.step), s.history.Get)
-		}
-		periods[last] = s.upToDate(periods[last])
-		return periods
-	}
-	return admin.History{Hour: series(hourScale), Day: series(dayScale), Month: series(monthScale)}
 }
