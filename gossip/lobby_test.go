@@ -53,7 +53,11 @@ func startHub(t *testing.T, buddies int, transport string) *hub {
 	})
 	done := make(chan error)
 	go func() { done <- h.mesh.Run(t.Context()) }()
-	t.Cleanup(func() { <-done })
+	t.Cleanup(func() {
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
+	})
 	return h
 }
 
