@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/index"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
 	"hearsay/signing"
@@ -173,8 +172,8 @@ func (fs *Feeds) newerIn(feed signing.Feed, r *rival) (newer []local.Word, err e
 			return
 		}
 		w := fs.word(theirs)
-		if r.branch.holds(ours.batch) && !fs.behind { // Then the order is known, whatever the clocks said.
-			w.Held, w.Removed = index.Never, max(w.Removed, ours.at+1)
+		if r.branch.holds(ours.batch) { // Then it follows the node's own, whatever the clocks said.
+			w.Held, w.Removed = max(w.Held, ours.at+1), max(w.Removed, ours.at+1)
 		}
 		newer = append(newer, w)
 	}

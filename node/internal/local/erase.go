@@ -64,7 +64,8 @@ func eraseFromReasons(tx *Tx, r redact.Redactor) (err error) {
 		})
 		for _, row := range ratings.table.In(tx).Rows() {
 			if edit(&row.Rating) {
-				err = errors.Join(err, ratings.Put(tx, row))
+				row.At = tx.clock()
+				ratings.set(tx, row.Ref.Key, row)
 			}
 		}
 	}
@@ -91,6 +92,12 @@ func eraseFromLinks(tx *Tx, r redact.Redactor) {
 	tx.s.replacedAccounts.In(tx).DeleteFunc(func(_ signing.Key, r replacement[Account]) bool {
 		return slices.ContainsFunc(slices.Concat(r.Before.Links, r.After.Links), names)
 	})
+	for _, recovered := range tx.s.recovered.In(tx).Rows() {
+		s := recovered.statement()
+		if links, _ := s.Body.(signing.Links); slices.ContainsFunc(links, names) {
+			keepRecovered(tx, withLinks(s, store.Without(links, names)))
+		}
+	}
 	for _, account := range tx.s.accounts.In(tx).Rows() {
 		if slices.ContainsFunc(account.Links, names) {
 			account.Links, account.Changed = store.Without(account.Links, names), tx.clock()

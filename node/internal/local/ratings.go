@@ -75,6 +75,7 @@ func (r *Ratings) Put(tx *Tx, row Rating) error {
 	row.At = tx.clock()
 	err := row.statement().Check()
 	if err == nil {
+		r.replaced.In(tx).Delete(row.Ref.Key)
 		r.set(tx, row.Ref.Key, row)
 	}
 	return err

@@ -2,10 +2,13 @@ package local
 
 import (
 	"errors"
+	"reflect"
 	"slices"
+	"strings"
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/index"
+	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -106,15 +109,23 @@ func (r *recovery) takeEndorsement(w Word) {
 
 func (r *recovery) takeAccount(w Word) {
 	tx := r.tx
-	before, known := tx.s.accounts.In(tx).Get(w.Key)
+	if links, ok := w.Body.(signing.Links); ok {
+		w.Statement = withLinks(w.Statement, store.Without(links, func(link signing.Link) bool {
+			address := strings.ReplaceAll(link.URL, "%40", "@")
+			return r.withoutErased(address) != address
+		}))
+	}
+	committed, known := tx.s.accounts.Get(w.Key) // The account's other word may have dated it anew.
 	if !known {
 		r.keep(w, removedAccount)
 	}
-	if !known || before.Changed >= w.Held {
+	if !known || committed.Changed >= w.Held {
 		return
 	}
+	before, _ := tx.s.accounts.In(tx).Get(w.Key)
+	before.Subject = committed.Subject
 	after := before
-	after.Changed = w.Issued
+	after.Changed = max(before.Changed, w.Issued)
 	switch affiliation, live := w.Body.(signing.Affiliation); {
 	case w.Kind == signing.KindLinks:
 		after.Links, _ = w.Body.(signing.Links)
@@ -124,6 +135,9 @@ func (r *recovery) takeAccount(w Word) {
 		after.Stated = withoutDerivedTrust(affiliation)
 	default:
 		after.Observed = withoutDerivedTrust(affiliation)
+	}
+	if earlier, _ := tx.s.replacedAccounts.In(tx).Get(w.Key); !reflect.DeepEqual(earlier.After, before.word()) {
+		tx.s.replacedAccounts.In(tx).Delete(w.Key)
 	}
 	noteReplaced(tx, &tx.s.replacedAccounts, w.Key, before.word(), after.word())
 	tx.putAccount(after)
@@ -150,10 +164,25 @@ func (r recoveredStatement) statement() signing.Statement {
 }
 
 func (r *recovery) keep(w Word, what removal) {
-	encoded, err := w.Encode(index.Never)
-	live := err == nil && w.Body != nil && !r.tx.hasRemoved(what, w.Key, w.Removed)
-	r.tx.s.recovered.In(r.tx).PutIf(live, w.Topic(), recoveredStatement{encoded})
-	r.tx.unsigned.All = true
+	if r.tx.hasRemoved(what, w.Key, w.Removed) {
+		w.Body = nil
+	}
+	keepRecovered(r.tx, w.Statement)
+}
+
+func keepRecovered(tx *Tx, s signing.Statement) {
+	encoded, err := s.Encode(index.Never)
+	tx.s.recovered.In(tx).PutIf(err == nil && s.Body != nil, s.Topic(), recoveredStatement{encoded})
+	tx.unsigned.All = true
+}
+
+// withLinks gives a retraction for none.
+func withLinks(s signing.Statement, links signing.Links) signing.Statement {
+	s.Body = links
+	if len(links) == 0 {
+		s.Body = nil
+	}
+	return s
 }
 
 // RestoreBuddy makes a buddy again from the node's own endorsement of it. The

@@ -13,6 +13,9 @@ import (
 	"hearsay/trust"
 )
 
+// maxCounted leaves room to count on from what a thief has signed.
+const maxCounted = 1 << 30
+
 // takeRating sorts a published rating into its three parts. Was is what the state would publish in its place.
 func (r *recovery) takeRating(w Word, was signing.Rating) {
 	ref, ok := trust.RefOf(w.Statement)
@@ -20,7 +23,11 @@ func (r *recovery) takeRating(w Word, was signing.Rating) {
 		return
 	}
 	is, _ := w.Body.(signing.Rating)
-	is.Reason = r.withoutErased(is.Reason)
+	is.Reason = text.Clip(r.withoutErased(is.Reason), signing.MaxReason)
+	is.Contacts, is.Complaints = min(is.Contacts, maxCounted), min(is.Complaints, maxCounted)
+	if is.TallyExpires == 0 {
+		is = opinionIn(is)
+	}
 	if is.TallyExpires != 0 || is.Assessed || is.Basis == signing.AdminBasis {
 		r.room--
 	}
@@ -33,13 +40,13 @@ func (r *recovery) takeRating(w Word, was signing.Rating) {
 	}
 }
 
-// withoutErased keeps a reason from naming someone again.
+// withoutErased keeps a reason or a URL from naming someone again.
 func (r *recovery) withoutErased(reason string) string {
 	if !strings.Contains(reason, "@") {
 		return reason
 	}
 	isErased := func(person trust.Subject) bool { return r.tx.hasRemoved(removedPerson, person.Key(), 0) }
-	return text.Clip(redact.Addresses(reason, isErased), signing.MaxReason)
+	return redact.Addresses(reason, isErased)
 }
 
 // opinionIn leaves out the tally, and a reason that only names its categories.

@@ -23,9 +23,10 @@ type replacement[V any] struct {
 // replacements are those of one table.
 type replacements[K comparable, V any] = store.Table[K, replacement[V]]
 
-// noteReplaced keeps what the row was before the first of several recoveries in a row.
+// noteReplaced keeps what the row was before the first of several recoveries. A decision about the row
+// in between must delete the note.
 func noteReplaced[K comparable, V any](tx *Tx, table *replacements[K, V], key K, before, after V) {
-	if earlier, ok := table.In(tx).Get(key); ok && reflect.DeepEqual(earlier.After, before) {
+	if earlier, ok := table.In(tx).Get(key); ok {
 		before = earlier.Before
 	}
 	table.In(tx).Put(key, replacement[V]{before, after, tx.clock()})
@@ -40,7 +41,7 @@ func takeReplaced[K comparable, V any](tx *Tx, table *replacements[K, V]) map[K]
 	return rows
 }
 
-// reverted gives what a value was before, unless it has changed since the recovery.
+// reverted gives what a part of an account was before, unless the server or the admin has changed it since.
 func reverted[V any](now, before, after V) V {
 	if reflect.DeepEqual(now, after) {
 		return before
@@ -65,8 +66,7 @@ func undoRecovery(tx *Tx) (undone int, err error) {
 	s := tx.s
 	for _, ratings := range []*Ratings{&s.OwnRatings, &s.Assessments} {
 		for key, r := range takeReplaced(tx, &ratings.replaced) {
-			now, _ := ratings.Get(tx, key)
-			ratings.set(tx, key, reverted(now, r.Before, r.After))
+			ratings.set(tx, key, r.Before)
 			undone++
 		}
 	}
@@ -76,7 +76,7 @@ func undoRecovery(tx *Tx) (undone int, err error) {
 			return pinned && other != id
 		}
 		if !slices.ContainsFunc(r.Before.Domains, pinnedElsewhere) {
-			tx.setBuddy(id, reverted(tx.Policy().Buddies[id], r.Before, r.After))
+			tx.setBuddy(id, r.Before)
 		}
 		undone++
 	}

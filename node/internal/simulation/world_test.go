@@ -151,6 +151,8 @@ type node struct {
 	jumped atomic.Int64
 	// lifetime, if set, is its opinion_lifetime.
 	lifetime time.Duration
+	// sharing, if set, is its share_reports.
+	sharing config.Sharing
 	// failing makes each write to a store on disk fail.
 	failing atomic.Bool
 
@@ -205,7 +207,7 @@ func (n *node) start() {
 		XMPP:   noXMPP{}, Gossip: func() gossip.Status { return n.mesh.Status() },
 	}, &config.Settings{
 		Domains: []trust.Subject{n.domain}, Rules: trust.DefaultRules(), OpinionLifetime: cmp.Or(n.lifetime, 180*day), ReportLifetime: 30 * day,
-		ShareReports: config.ShareAll, ReportsPerDay: 1000, ShareAffiliations: true,
+		ShareReports: cmp.Or(n.sharing, config.ShareAll), ReportsPerDay: 1000, ShareAffiliations: true,
 	})
 	n.w.must(err)
 	operations := admin.NewOperations()

@@ -1,0 +1,157 @@
+package simulation
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"testing"
+	"time"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/config"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/ops"
+	"hearsay/signing"
+	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
+)
+
+func (n *node) erase(person string) {
+	_, err := admin.Erase.Call(n.w.t.Context(), n.client, admin.SubjectRequest{Subject: person})
+	n.w.must(err)
+}
+
+// link has a provider's link shown for one of the node's accounts.
+func (n *node) link(account string, provider *node, url string) {
+	link, err := provider.key.SignLink(subject(account).Key(), url, signing.At(n.now().Add(20*day)))
+	n.w.must(err)
+	n.w.must(n.Feeds.Change(n.w.t.Context(), func(tx *local.Tx) error {
+		return tx.EditAccount(subject(account), func(a *local.Account) { a.Links = signing.Links{link} })
+	}))
+}
+
+func TestARatingIsPutBackWhateverBecameOfTheThiefs(t *testing.T) {
+	for name, since := range map[string]func(owner *node){
+		"nothing":         func(*node) {},
+		"it expired":      func(owner *node) { owner.w.pass(2 * time.Hour) },
+		"it was redacted": func(owner *node) { owner.erase("named@x.example") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, 1, func(w *world) {
+				owner, peer := w.add(), w.add()
+				befriend(owner, peer)
+				owner.rate("spam.example", -100)
+				w.converge()
+				w.pass(time.Minute)
+				head, thief := owner.heads()[owner.web()], w.newAuthor(owner.identity)
+				thief.next = signing.Header{Epoch: head.Epoch, Sequence: head.Sequence + 1, Previous: head.Hash}
+				forged, until := w.accusations("spam.example"), signing.At(w.now().Add(time.Hour))
+				forged[0].Body = signing.Rating{
+					Opinion: 80, Basis: signing.AdminBasis, Reason: "says named@x.example", OpinionExpires: until,
+					Contacts: math.MaxUint32, Complaints: 9, TallyExpires: until,
+				}
+				w.must(peer.Feeds.Admit(owner.id(), []*signing.Batch{thief.say(forged...)}, true))
+				w.within(time.Minute, owner.scores("spam.example", 80))
+				w.pass(time.Second)
+				contact := xmppdata.FirstContact{Sender: subject("u@spam.example"), Recipient: subject("u@" + owner.domain.String()), Handling: xmppdata.Passed}
+				w.must(ops.Evidence{Parts: owner.Parts}.FirstContacts(t.Context(), []xmppdata.FirstContact{contact}))
+				w.must(owner.Local.Change(t.Context(), owner.Contacts.Count))
+
+				since(owner)
+				_, err := admin.RemoveImport.Call(t.Context(), owner.client, admin.NameRequest{Name: local.RecoveredList})
+				w.must(err)
+				w.must(owner.holdsWhatItWasTold([]string{"spam.example"}))
+			})
+		})
+	}
+}
+
+// Neither the list's entry nor the published tally changes, so only their dates show that they are later.
+func TestWhatFollowsARestoreStandsThoughNothingWasSigned(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		origin, peer := w.addOnDisk(), w.add()
+		origin.sharing = config.ShareOptIn
+		befriend(origin, peer)
+		listed, spammer := append(names("listed", 30), "x.example"), subject("s@x.example")
+		origin.share(listed)
+		_, err := admin.Report.Call(t.Context(), origin.client, trust.Report{Subject: spammer, Reporter: subject("first@" + origin.domain.String()), ThirdParty: true})
+		w.must(err)
+		w.pass(time.Minute)
+		rollBack := origin.backUp()
+		w.pass(time.Minute)
+		origin.share(listed[:30])
+		origin.retract(spammer.String())
+		w.within(time.Minute, peer.scores("x.example", 0))
+		w.pass(time.Minute)
+
+		w.partition(origin)
+		rollBack()
+		w.pass(time.Minute)
+		origin.share(listed)
+		for _, user := range names("user", 6) {
+			origin.report(spammer.String(), user)
+		}
+		origin.close()
+		w.pass(time.Minute)
+		origin.start()
+		w.partition()
+		w.within(10*time.Minute, peer.scores("x.example", -100))
+		if reporters := origin.Verdicts.Tally(spammer.Key()).Reporters; reporters != 6 {
+			t.Errorf("%d reporters count, want the six since the restore", reporters)
+		}
+	})
+}
+
+func TestAnAccountGetsBothItsLinksAndItsAffiliationBack(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		origin, peer := w.addOnDisk(), w.add()
+		befriend(origin, peer)
+		each := func(do func(account string)) {
+			for i := range 20 {
+				do(fmt.Sprintf("u%d@%s", i, origin.domain))
+			}
+			w.pass(time.Minute)
+		}
+		each(func(account string) { origin.affiliate(account, signing.Registered) })
+		rollBack := origin.backUp()
+		each(func(account string) { origin.link(account, peer, "https://x.example/") })
+		each(func(account string) { origin.affiliate(account, signing.Member) })
+		rollBack()
+		w.converge()
+		for _, account := range origin.Local.Accounts() {
+			if len(account.Links) != 1 || account.Stated.Type != signing.Member {
+				t.Errorf("%s has %d links, and is %s", account.Subject, len(account.Links), account.Stated.Type)
+			}
+		}
+	})
+}
+
+func TestNoLinkThatCameBackNamesAnErasedPerson(t *testing.T) {
+	for _, beforeTheFirstLink := range []bool{true, false} {
+		simulate(t, 1, func(w *world) {
+			origin, peer := w.addOnDisk(), w.add()
+			befriend(origin, peer)
+			rollBack := origin.backUp()
+			for user, url := range map[string]string{"u": "https://x.example/erased@y.example", "v": "https://x.example/other"} {
+				origin.affiliate(user+"@"+origin.domain.String(), signing.Member)
+				origin.link(user+"@"+origin.domain.String(), peer, url)
+			}
+			w.pass(time.Minute)
+			if beforeTheFirstLink {
+				w.partition(origin)
+			}
+			rollBack()
+			w.pass(5 * time.Minute)
+			origin.erase("erased@y.example")
+			w.partition()
+			w.converge()
+			var held []byte
+			for _, b := range peer.batches(signing.FeedID{Origin: origin.id(), Feed: signing.FeedAffiliations}) {
+				held = append(held, b.Bytes()...)
+			}
+			if bytes.Contains(held, []byte("erased@")) || !bytes.Contains(held, []byte("/other")) {
+				t.Errorf("erased before the first link: %t; the buddy holds %q", beforeTheFirstLink, held)
+			}
+		})
+	}
+}
