@@ -86,8 +86,11 @@ func unimportCommand(a *app) *cobra.Command {
 			} else {
 				a.say("Removed the list %s; %d retracted.", c.Name, c.Retracted)
 			}
-			if c.Undone > 0 {
-				a.say("That undoes %s that came from buddies.", count(c.Undone, "other change", "other changes"))
+			others := count(c.Undone, "other change", "other changes")
+			if c.Undone > 0 && c.DryRun {
+				a.say("It would also undo %s that came from buddies, which can alter more verdicts.", others)
+			} else if c.Undone > 0 {
+				a.say("Also undid %s that came from buddies.", others)
 			}
 		}, &request.Name),
 	})
