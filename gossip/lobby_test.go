@@ -65,6 +65,8 @@ func (*hub) Buddies() []Buddy                  { return nil }
 func (*hub) Wanted() []Want                    { return nil }
 func (*hub) Welcome(signing.Certificate) error { return nil }
 
+func (*hub) CheckCarriers(func(signing.NodeID, signing.FeedID) Carriage) {}
+
 func (*hub) News(ctx context.Context) (News, error) {
 	<-ctx.Done()
 	return News{}, ctx.Err()
