@@ -197,10 +197,10 @@ func (fs *Feeds) newerIn(feed signing.Feed, r *rival) (newer []local.Word, err e
 }
 
 // word dates a saying. It is older than all that the node has done since it started.
-// Within one second a removal wins, which errs toward not blocking.
+// In the very second of the start a removal wins, which errs toward not blocking.
 func (fs *Feeds) word(s saying) local.Word {
-	at := min(s.at, fs.local.Opened())
-	return local.Word{Statement: s.Statement, Said: s.at, Held: at + 1, Removed: at}
+	started := fs.local.Opened()
+	return local.Word{Statement: s.Statement, Said: s.at, Held: min(s.at, started) + 1, Removed: min(s.at+1, started)}
 }
 
 // mayOutbid books an outbidding, or halts the node if there have been too many.

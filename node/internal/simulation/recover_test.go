@@ -102,6 +102,20 @@ func TestWhatFollowsARestoreStandsThoughNothingWasSigned(t *testing.T) {
 	})
 }
 
+func TestARemovalInTheBackupYieldsToARatingOfTheSameSecond(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		origin, peer := w.addOnDisk(), w.add()
+		befriend(origin, peer)
+		origin.erase("u@x.example")
+		rollBack := origin.backUp()
+		origin.rate("u@x.example", -80)
+		w.converge()
+		w.pass(time.Minute)
+		rollBack()
+		w.within(10*time.Minute, origin.scores("u@x.example", -80))
+	})
+}
+
 func TestAnAccountGetsBothItsLinksAndItsAffiliationBack(t *testing.T) {
 	simulate(t, 1, func(w *world) {
 		origin, peer := w.addOnDisk(), w.add()
