@@ -34,7 +34,7 @@ func (fs *Feeds) repair(damaged []signing.FeedID) error {
 		}
 		err := tx.TakeIn(lost)
 		for _, name := range lists {
-			err = errors.Join(err, tx.RewriteList(name, nil))
+			err = errors.Join(err, tx.RewriteList(name))
 		}
 		return err
 	})

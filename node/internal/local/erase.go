@@ -70,17 +70,15 @@ func eraseFromReasons(tx *Tx, r redact.Redactor) (err error) {
 		}
 	}
 	for name, record := range tx.s.lists.In(tx).Rows() {
-		var redacted []signing.Statement
-		changed := map[signing.Key]bool{}
+		redacted := entries{}
 		for s := range tx.s.Verdicts.Statements(tx.Policy().Lists[name].Layer) {
 			if rating, _ := s.Body.(signing.Rating); edit(&rating) {
-				s.Body, changed[s.Key] = rating, true
-				redacted = append(redacted, s)
+				s.Body = rating
+				redacted[s.Key] = s
 			}
 		}
 		if len(redacted) > 0 {
-			others := tx.statementsIn(name, func(key signing.Key) bool { return changed[key] })
-			err = errors.Join(err, tx.putList(record.List, slices.Values(append(others, redacted...))))
+			err = errors.Join(err, tx.editList(record.List, redacted))
 		}
 	}
 	return err

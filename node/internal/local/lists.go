@@ -157,20 +157,14 @@ func (s *State) freeList(layer index.Layer, run store.Run) {
 	}
 }
 
-// statementsIn gives a list's statements, but for those about some subjects.
-func (tx *Tx) statementsIn(name string, drop func(signing.Key) bool) (kept []signing.Statement) {
-	for s := range tx.s.Verdicts.Statements(tx.Policy().Lists[name].Layer) {
-		if drop == nil || !drop(s.Key) {
-			kept = append(kept, s)
-		}
-	}
-	return kept
+func (tx *Tx) statementsIn(name string) []signing.Statement {
+	return slices.Collect(tx.s.Verdicts.Statements(tx.Policy().Lists[name].Layer))
 }
 
-// RewriteList stores again a list's live entries, but for those that drop picks. Drop may be nil.
-func (tx *Tx) RewriteList(name string, drop func(signing.Key) bool) error {
+// RewriteList stores a list's live entries again.
+func (tx *Tx) RewriteList(name string) error {
 	record, _ := tx.s.lists.In(tx).Get(name)
-	return tx.putList(record.List, slices.Values(tx.statementsIn(name, drop)))
+	return tx.putList(record.List, slices.Values(tx.statementsIn(name)))
 }
 
 // entries are changes to a list. One with no body takes its subject off.
@@ -178,8 +172,8 @@ type entries map[signing.Key]signing.Statement
 
 // editList changes a list, or makes it. [RecoveredList] goes when it is empty.
 func (tx *Tx) editList(terms admin.List, changed entries) error {
-	all := tx.statementsIn(terms.Name, func(key signing.Key) bool {
-		_, is := changed[key]
+	all := slices.DeleteFunc(tx.statementsIn(terms.Name), func(s signing.Statement) bool {
+		_, is := changed[s.Key]
 		return is
 	})
 	for _, s := range changed {
@@ -197,7 +191,7 @@ func (tx *Tx) editList(terms admin.List, changed entries) error {
 // dropRecovered takes the entries that match off [RecoveredList], and reports whether there were any.
 func (tx *Tx) dropRecovered(match func(signing.Statement) bool) (bool, error) {
 	gone := entries{}
-	for _, s := range tx.statementsIn(RecoveredList, nil) {
+	for _, s := range tx.statementsIn(RecoveredList) {
 		if match(s) {
 			gone[s.Key] = signing.Statement{}
 		}
@@ -215,7 +209,7 @@ func (tx *Tx) compactLists() error {
 		if live == record.Entries || !worthIt {
 			continue
 		}
-		if err := tx.RewriteList(name, nil); err != nil {
+		if err := tx.RewriteList(name); err != nil {
 			return err
 		}
 	}

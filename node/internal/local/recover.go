@@ -72,7 +72,7 @@ func takeIn(tx *Tx, words []Word, published func(signing.Key) signing.Rating) (e
 
 // sortRecovered gives their own places to the ratings and tallies that the first release kept in [RecoveredList].
 func sortRecovered(tx *Tx) error {
-	kept := tx.statementsIn(RecoveredList, nil)
+	kept := tx.statementsIn(RecoveredList)
 	misplaced := func(s signing.Statement) bool {
 		r := s.Body.(signing.Rating)
 		return r.TallyExpires != 0 || r.Assessed || r.Basis == 0 && r.Opinion >= 0

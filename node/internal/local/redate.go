@@ -58,7 +58,7 @@ func redateDecisions(tx *Tx, shift clock.Shift) {
 }
 
 func (tx *Tx) redateList(record listRecord, shift clock.Shift) error {
-	statements := tx.statementsIn(record.Name, nil)
+	statements := tx.statementsIn(record.Name)
 	for i, s := range statements {
 		if shift.Covers(s.Issued) {
 			statements[i].Issued, statements[i].Body = shift.Move(s.Issued), redated(s.Body.(signing.Rating), shift)

@@ -124,7 +124,7 @@ func undoTallies(tx *Tx) (undone int) {
 
 func undoList(tx *Tx, name string) error {
 	before := entries{}
-	for _, s := range tx.statementsIn(replacedIn(name), nil) {
+	for _, s := range tx.statementsIn(replacedIn(name)) {
 		if s.Body == wasAbsent {
 			s.Body = nil
 		}
