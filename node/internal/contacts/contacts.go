@@ -77,7 +77,7 @@ type pair struct {
 }
 
 func (c *Contacts) pairOf(sender, recipient trust.Subject) pairKey {
-	return pairKey{sender.Key(), c.state.Author(recipient)}
+	return pairKey{sender.Key(), c.state.Reports.Author(recipient)}
 }
 
 // Take counts each pair of sender and recipient once, however often it comes.

@@ -114,7 +114,7 @@ func (c *Contacts) Count(tx *local.Tx) (err error) {
 				continue
 			}
 			if _, known := personal[p.key.Sender]; p.Complainant != "" && !known {
-				personal[p.key.Sender] = tx.IsPersonal(p.key.Sender)
+				personal[p.key.Sender] = tx.Reports().IsPersonal(p.key.Sender)
 			}
 			if personal[p.key.Sender] {
 				p.Complainant = "" // The counts are published, and would give the report away.

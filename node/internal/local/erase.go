@@ -11,19 +11,15 @@ import (
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
-	"hearsay/trust"
 )
 
 // Erase deletes all that this package holds about a person, as a subject and as a reporter,
 // and their address in what it holds about others.
 func (tx *Tx) Erase(redactor redact.Redactor) (result admin.Erasure, err error) {
 	person := redactor.Person
-	s, key, author := tx.s, person.Key(), tx.s.Author(person)
-	result.ReportsBy = tx.dropReports(func(r filedReport) bool { return r.author() == author })
+	s, key := tx.s, person.Key()
 	retraction, _, err := tx.Retract(key)
-	result.ReportsAbout = retraction.Reports
-	s.dropped.In(tx).Delete(key)
-	tx.forgetDropped(func(by trust.Reporter, _ signing.Time) bool { return by == author })
+	result.ReportsAbout, result.ReportsBy = retraction.Reports, tx.Reports().Erase(redactor)
 	s.Allowed.Remove(tx, key)
 	tx.putAccount(Account{Subject: person})
 	tx.noteRemoved(key, removedAccount, removedPerson)
@@ -33,21 +29,9 @@ func (tx *Tx) Erase(redactor redact.Redactor) (result admin.Erasure, err error) 
 	for _, q := range s.quotas {
 		q.erase(tx, person)
 	}
-	eraseFromReports(tx, redactor)
 	eraseFromLinks(tx, redactor)
 	eraseFromJournal(tx, redactor)
 	return result, errors.Join(err, eraseFromReasons(tx, redactor))
-}
-
-// eraseFromReports leaves other people's reports counting as they did.
-func eraseFromReports(tx *Tx, r redact.Redactor) {
-	tx.s.reports.In(tx).EditFunc(func(set *reportSet) (found bool) {
-		set.Reports = slices.Clone(set.Reports)
-		for i := range set.Reports {
-			found = r.Redact(&set.Reports[i].Text, &set.Reports[i].Named) || found
-		}
-		return found
-	})
 }
 
 // eraseFromReasons takes the address out of the reasons that ratings and lists give about others.

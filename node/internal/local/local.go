@@ -21,6 +21,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/history"
+	"hearsay/node/internal/reports"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -44,6 +45,8 @@ type State struct {
 	// OwnRatings and Allowed are the admin's word. Assessments holds this node's opinions from
 	// facts, and Contacts its counts of first contacts and complaints.
 	OwnRatings, Allowed, Assessments, Contacts Ratings
+	// Reports are the users'.
+	Reports reports.Tables
 	// AccountChanges has the own accounts that have changed or gone. Any may have after a change of settings.
 	AccountChanges wake.Changes[signing.Key, trust.Subject]
 
@@ -51,9 +54,6 @@ type State struct {
 	distrusted    store.Table[signing.NodeID, string]
 	recovered     store.Table[signing.Topic, recoveredStatement]
 	lists         store.Table[string, listRecord]
-	reports       store.Table[signing.Key, reportSet]
-	delivered     store.Table[string, signing.Time]
-	dropped       store.Table[signing.Key, droppedReports]
 	accounts      store.Table[signing.Key, Account]
 	acquaintances store.Table[signing.Key, acquaintance]
 	notices       store.Table[uint64, admin.Notice]
@@ -109,8 +109,7 @@ func (s *State) openTables(st *store.Store) error {
 		s.OwnRatings.open(st, "ratings", verdicts.OwnRatings), s.Allowed.open(st, "allowed", verdicts.Allowed),
 		s.Assessments.open(st, "assessments", verdicts.Assessments), s.Contacts.open(st, "contacts", verdicts.Contacts),
 		s.buddies.Open(st, "buddies"), s.distrusted.Open(st, "distrusted"), s.recovered.Open(st, "recovered"),
-		s.lists.Open(st, "lists"), s.reports.Open(st, "reports"), s.delivered.Open(st, "delivered"),
-		s.dropped.Open(st, "dropped-reports"), s.accounts.Open(st, "accounts"),
+		s.lists.Open(st, "lists"), s.Reports.Open(st, s.Verdicts, s.Pseudonym), s.accounts.Open(st, "accounts"),
 		s.acquaintances.Open(st, "acquaintances"), s.notices.Open(st, "notices"),
 		s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st),
 		s.reportsBy.Open(s, "reports"), s.removals.Open(st, "removals"),
@@ -178,7 +177,8 @@ func (s *State) Tidy(ctx context.Context) error {
 		for _, ratings := range s.allRatings() {
 			ratings.dropExpired(tx)
 		}
-		tx.dropExpiredReports()
+		tx.Reports().DropExpired()
+		forgetReplaced(tx, tx.clock().Add(-tx.Settings().OpinionLifetime))
 		tx.dropExpiredAcquaintances()
 		tx.dropExpiredLinks()
 		for _, q := range s.quotas {

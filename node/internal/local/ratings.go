@@ -134,7 +134,7 @@ func (tx *Tx) Retract(key signing.Key) (result admin.Retraction, found bool, err
 	s.Assessments.replaced.In(tx).Delete(key)
 	result.Rating, result.Assessment = s.OwnRatings.Remove(tx, key), s.Assessments.Remove(tx, key)
 	counted := s.Contacts.Remove(tx, key)
-	result.Reports = tx.dropAllReports(key)
+	result.Reports = tx.Reports().DropAll(key)
 	for name, record := range s.lists.In(tx).Rows() {
 		if record.Kind == admin.Subscribed || s.Verdicts.Statement(tx.Policy().Lists[name].Layer, key).Body == nil {
 			continue

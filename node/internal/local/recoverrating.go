@@ -2,13 +2,11 @@ package local
 
 import (
 	"cmp"
-	"crypto/rand"
-	"slices"
 	"strings"
 
 	"hearsay/internal/text"
-	"hearsay/node/internal/config"
 	"hearsay/node/internal/redact"
+	"hearsay/node/internal/reports"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -35,7 +33,8 @@ func (r *recovery) takeRating(w Word, was signing.Rating) {
 		r.takeOpinion(w, ref, opinion)
 	}
 	if r.room >= 0 {
-		r.takeTally(w, ref, is, was)
+		outdated := r.tx.hasRemoved(removedReports, w.Key, w.Removed)
+		r.tx.Reports().Recover(reports.Word{Ref: ref, Is: is, Was: was, Said: w.Said, Held: w.Held, Outdated: outdated})
 		r.takeCounts(w, ref, is, was)
 	}
 }
@@ -54,22 +53,11 @@ func opinionIn(r signing.Rating) signing.Rating {
 	if r.OpinionExpires == 0 {
 		return signing.Rating{}
 	}
-	if r.Points > 0 && categoriesIn(r.Reason) != nil {
+	if r.Points > 0 && reports.CategoriesIn(r.Reason) != nil {
 		r.Reason = ""
 	}
 	r.Points, r.Reporters, r.Contacts, r.Complaints, r.TallyExpires = 0, 0, 0, 0, 0
 	return r
-}
-
-// categoriesIn gives nil for a reason that has other words.
-func categoriesIn(reason string) (categories []trust.Category) {
-	for word := range strings.SplitSeq(reason, ", ") {
-		if string(trust.CategoryOf(word)) != word {
-			return nil
-		}
-		categories = append(categories, trust.Category(word))
-	}
-	return categories
 }
 
 // sameOpinion allows for the first release, which signed no basis.
@@ -172,59 +160,6 @@ func (r *recovery) changeList(name string, changed entries) error {
 	}
 	record, _ := tx.s.lists.In(tx).Get(name)
 	return cmp.Or(tx.editList(replacedTerms(tx, name), replaced), tx.editList(record.List, changed))
-}
-
-// maxStandIns reach the most points that there are.
-const maxStandIns = 10
-
-// takeTally holds the reports that are older than the word against it. Reporters who are missing
-// get stand-ins. If there are too many, nobody knows whose were withdrawn, and the oldest are set aside.
-func (r *recovery) takeTally(w Word, ref trust.Ref, is, was signing.Rating) {
-	tx, settings := r.tx, r.tx.Settings()
-	set, _ := tx.s.reports.In(tx).Get(w.Key)
-	older := set.only(func(f filedReport) bool { return f.At < w.Held })
-	shared := older.agreed(settings, w.Said)
-	have, want := len(shared.byReporter()), 0
-	if is.Points > 0 {
-		want = max(1, int(is.Reporters))
-	}
-	// Those that are not shared now may have been then.
-	live := older.only(func(f filedReport) bool { return f.At.Add(settings.ReportLifetime) > w.Said })
-	missing := min(want, maxStandIns) - len(live.byReporter())
-	switch {
-	case want == 0 && was.Points > 0 && len(shared.discreet().byReporter()) > 0:
-		set.setAside(func(f filedReport) bool { return f.At < w.Held })
-	case want > 0 && want < have:
-		for ; have > want; have-- {
-			oldest := shared.only(filedReport.counts).Reports[0].Reporter.CountsAs()
-			byOldest := func(f filedReport) bool { return f.At < w.Held && f.Reporter.CountsAs() == oldest }
-			set.setAside(byOldest)
-			shared.setAside(byOldest)
-		}
-	case missing > 0 && !tx.hasRemoved(removedReports, w.Key, w.Removed):
-		set.Hashed = ref
-		for range missing {
-			set.add(standIn(w, is, settings), 1)
-		}
-	default:
-		return
-	}
-	tx.setReports(set)
-}
-
-// standIn is a report of which only the tally is left. It was published, and is of the tally's latest date.
-func standIn(w Word, tally signing.Rating, settings *config.Settings) filedReport {
-	return filedReport{
-		Reporter: trust.Reporter(rand.Text()), At: min(w.Said, tally.TallyExpires.Add(-settings.ReportLifetime)),
-		Category: append(categoriesIn(tally.Reason), trust.Other)[0], ThirdParty: true, StandIn: true,
-	}
-}
-
-func (set *reportSet) setAside(match func(filedReport) bool) {
-	set.Reports = slices.Clone(set.Reports)
-	for i, report := range set.Reports {
-		set.Reports[i].Aside = report.Aside || match(report)
-	}
 }
 
 // takeCounts lets the word stand for the first contacts up to its time.

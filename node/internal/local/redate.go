@@ -20,16 +20,7 @@ func (tx *Tx) Redate(shift clock.Shift) (err error) {
 			}
 		}
 	}
-	for _, set := range s.reports.In(tx).Rows() {
-		if !slices.ContainsFunc(set.Reports, func(r filedReport) bool { return shift.Covers(r.At) }) {
-			continue
-		}
-		set.Reports = slices.Clone(set.Reports)
-		for i, r := range set.Reports {
-			set.Reports[i].At = shift.Move(r.At)
-		}
-		tx.setReports(set)
-	}
+	tx.Reports().Redate(shift)
 	for _, record := range s.lists.In(tx).Rows() {
 		if shift.Covers(signing.At(record.Updated)) {
 			err = errors.Join(err, tx.redateList(record, shift))

@@ -199,9 +199,7 @@ func (st Statements) sharedPoints(b basis) signing.Statement {
 	if b.rank == 0 || settings.ShareReports == config.ShareNone {
 		return signing.Statement{}
 	}
-	set, _ := st.s.reports.Get(b.entry.Key())
-	s, _ := set.shared(settings, st.now).tally(settings)
-	return s
+	return st.s.Reports.Shared(b.entry.Key(), settings, st.now)
 }
 
 // isProtected reports whether a subject is one of the node's domains or admins, or a wildcard over such a domain.

@@ -6,9 +6,11 @@ import (
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
+	"hearsay/node/internal/reports"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
+	"hearsay/trust"
 )
 
 // A Tx is a set of edits that happen together or not at all. It reads its own writes: any
@@ -88,14 +90,28 @@ func (tx *Tx) Settings() *config.Settings { return tx.Policy().Settings }
 // Reconfigure puts new settings into effect.
 func (tx *Tx) Reconfigure(settings *config.Settings) {
 	tx.editPolicy().Settings = settings
-	for _, set := range tx.s.reports.In(tx).Rows() {
-		tx.edit(verdicts.SetTally(set.tally(settings)))
-	}
+	tx.edits = append(tx.edits, tx.Reports().Tallies()...)
 	for _, account := range tx.s.accounts.In(tx).Rows() {
 		tx.edit(account.edit(settings))
 	}
 	tx.unsigned.All = true
 	tx.After(tx.s.AccountChanges.NoteAll)
+}
+
+// Reports gives the users' reports as a part of the transaction.
+func (tx *Tx) Reports() reports.Tx {
+	s := tx.s
+	charge := func(reporter trust.Subject, limit int) bool {
+		taken := s.reportsBy.Take(tx, reporter, limit)
+		if taken {
+			s.history.Record(tx, tx.Now, s.listed(), 1)
+		}
+		return taken
+	}
+	return s.Reports.In(reports.Host{
+		Writer: tx, Now: tx.Now, Settings: tx.Settings(), Charge: charge, Rerate: tx.rerate,
+		TookBack: func(key signing.Key) { tx.noteRemoved(key, removedReports) },
+	})
 }
 
 func (tx *Tx) editPolicy() *verdicts.Policy {

@@ -101,18 +101,8 @@ func undoRecovery(tx *Tx) (undone int, err error) {
 	return undone, err
 }
 
-func undoTallies(tx *Tx) (undone int) {
-	for _, set := range tx.s.reports.In(tx).Rows() {
-		own := set.only(func(r filedReport) bool { return !r.StandIn })
-		changed := len(own.Reports) < len(set.Reports)
-		for i, r := range own.Reports {
-			changed, own.Reports[i].Aside = changed || r.Aside, false
-		}
-		if changed {
-			tx.setReports(own)
-			undone++
-		}
-	}
+func undoTallies(tx *Tx) int {
+	undone := tx.Reports().UndoRecovery()
 	for key, row := range tx.s.Contacts.Rows() {
 		if row.Earlier != (Counted{}) {
 			tx.s.Contacts.Remove(tx, key) // A count brings the node's own back.

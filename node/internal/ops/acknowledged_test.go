@@ -30,7 +30,7 @@ func TestAQuotaIsChargedOnCommitAndSurvivesARestart(t *testing.T) {
 	file := attempt(admin.Report, report)
 	for range 3 {
 		f.ok(f.Local.Try(asAdmin, func(tx *local.Tx) error {
-			_, _, err := tx.File(report)
+			_, _, err := tx.Reports().File(report)
 			return err
 		}))
 		f.failing.Store(true)
@@ -67,7 +67,7 @@ func TestQuotasNameNobodyAndGoWithErasureOrTheDay(t *testing.T) {
 	r.report(bot(0), user(1))
 	r.offer(subject(user(0)), "https://p.example/", aDay)
 	all := strings.Join(rows(), " ")
-	if len(rows()) != 4 || strings.Contains(all, "user") || strings.Contains(all, string(r.Local.Author(subject(user(0))))) {
+	if len(rows()) != 4 || strings.Contains(all, "user") || strings.Contains(all, string(r.Local.Reports.Author(subject(user(0))))) {
 		t.Errorf("stored: %s", all)
 	}
 	do(r.rig, admin.Erase, admin.SubjectRequest{Subject: user(0)})

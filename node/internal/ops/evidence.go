@@ -59,12 +59,12 @@ func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.Repo
 	}
 	err = o.take(ctx, func(tx *local.Tx) (err error) {
 		// The node's own first contacts outlast whatever the server forgets. For a domain they take a search.
-		if tx.LacksEncounter(r) {
+		if tx.Reports().LacksEncounter(r) {
 			r.Encounter.Last = o.Contacts.Last(r.About(), r.Reporter)
 		}
 		tx.Audit("report", r.About().String(), "")
 		var countsFor trust.Reporter
-		result.Receipt, countsFor, err = tx.File(r)
+		result.Receipt, countsFor, err = tx.Reports().File(r)
 		if countsFor != "" {
 			o.Contacts.Complain(tx, r, countsFor)
 		}
@@ -84,14 +84,14 @@ func (o Evidence) isNoRoom(bare trust.Subject) bool {
 }
 
 func (o Evidence) listReports(_ context.Context, q admin.Query) (admin.Page[admin.FiledReport], error) {
-	return survey.Page(o.Local.Reports(survey.Matcher(q)), q), nil
+	return survey.Page(o.Local.Reports.List(survey.Matcher(q)), q), nil
 }
 
 // Withdraw takes back a user's reports about an address that they have unblocked.
 // A ban that rested on them is lifted with the verdict, or within the minute.
 func (o Evidence) Withdraw(ctx context.Context, w trust.Withdrawal) error {
 	return o.take(ctx, func(tx *local.Tx) error {
-		for _, subject := range tx.Withdraw(w) {
+		for _, subject := range tx.Reports().Withdraw(w) {
 			o.Contacts.Withdraw(tx, subject, w.Reporter)
 		}
 		return nil

@@ -91,10 +91,10 @@ func (o subjects) explain(ctx context.Context, r admin.SubjectRequest) (trust.Ex
 // notes are what the other parts add to an explanation.
 func (o subjects) notes(ref trust.Ref) []string {
 	notes := slices.Concat(o.Assessor.Notes(ref.Subject), o.Contacts.Notes(ref.Subject), o.Appeals.Notes(ref.Subject))
-	if n := o.Local.Doubted(ref.Key); n > 0 {
+	if n := o.Local.Reports.Doubted(ref.Key); n > 0 {
 		notes = append(notes, fmt.Sprintf("reports that earn no points: %d; `hearsay reports` says why", n))
 	}
-	if n := o.Local.StandIns(ref.Key); n > 0 {
+	if n := o.Local.Reports.StandIns(ref.Key); n > 0 {
 		notes = append(notes, fmt.Sprintf("reporters of whom only the published count has come back: %d", n))
 	}
 	return notes

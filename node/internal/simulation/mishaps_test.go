@@ -160,7 +160,7 @@ func (n *node) holdsWhatItWasTold(names []string) error {
 		told, wasRated := n.ratings[s]
 		isListed := slices.ContainsFunc(entries, func(e local.ListEntry) bool { return e.Ref.Key == s.Key() })
 		reporters := n.Verdicts.Tally(s.Key()).Reporters
-		shown := len(n.Local.Reports(func(ref trust.Ref) bool { return ref.Key == s.Key() }))
+		shown := len(n.Local.Reports.List(func(ref trust.Ref) bool { return ref.Key == s.Key() }))
 		if isRated != wasRated || row.Rating.Opinion != told.score || isListed != n.listed[s] ||
 			reporters != len(n.reports[s]) || shown > reporters {
 			return fmt.Errorf("%s is rated: %t (%d), listed: %t, with %d reporters and %d reports; want %t (%d), %t and %d",

@@ -1,13 +1,10 @@
-package local
+package reports
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 
 	"hearsay/internal/text"
-	"hearsay/node/admin"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -20,17 +17,17 @@ const (
 )
 
 // File files a user's report. CountsFor is the person or the group that it earns points as, if it does.
-func (tx *Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Reporter, err error) {
+func (tx Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Reporter, err error) {
 	// Any other treatment than an unknown occupant's would tell who is behind the nick.
 	shielded := r.About() != r.Subject && tx.checkReported(r.About(), r.Reporter) != nil
 	if shielded {
 		r.Person = trust.Subject{}
 	}
-	s, settings, subject := tx.s, tx.Settings(), r.About()
+	settings, subject := tx.Settings, r.About()
 	if err := tx.checkReported(subject, r.Reporter); err != nil {
 		return receipt, "", err
 	}
-	set, _ := s.reports.In(tx).Get(subject.Key())
+	set, _ := tx.t.sets.In(tx).Get(subject.Key())
 	_, before := set.tally(settings)
 	receipt.Tally, receipt.Redelivered = before.Tally, tx.wasDelivered(r.Reporter, r.Subject, r.ID)
 	if receipt.Redelivered {
@@ -43,17 +40,16 @@ func (tx *Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Repor
 	if filed.Reporter == trust.Unnamed {
 		limit *= unnamedAllowance
 	}
-	if !s.reportsBy.Take(tx, r.Reporter, limit) {
+	if !tx.Charge(r.Reporter, limit) {
 		return receipt, "", trust.ErrTooManyReports
 	}
-	s.history.Record(tx, tx.Now, s.listed(), 1)
 	receipt.Doubt = filed.Doubt
 	if filed.Doubt == trust.DoubtAnonymous {
 		return receipt, "", nil // Anyone could fill the store with these.
 	}
 	set.Subject = subject
 	receipt.Excess = set.add(filed, len(settings.Rules.RepeatPoints))
-	tx.setReports(set)
+	tx.put(set)
 	_, after := set.tally(settings)
 	receipt.Tally = after.Tally
 	receipt.Points, receipt.UserRating = max(0, after.Points-before.Points), max(0, after.UserRating-before.UserRating)
@@ -63,34 +59,29 @@ func (tx *Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Repor
 	return receipt, filed.Reporter.CountsAs(), nil
 }
 
-func (tx *Tx) checkReported(subject, reporter trust.Subject) error {
+func (tx Tx) checkReported(subject, reporter trust.Subject) error {
 	switch {
 	case subject.IsZero() || subject.IsWildcard():
 		return errors.New("a report is about one account, room or domain")
 	case subject == reporter:
 		return errors.New("nobody can report themselves")
-	case tx.Settings().IsProtected(subject):
+	case tx.Settings.IsProtected(subject):
 		return fmt.Errorf("%w: %s is one of this node's domains or admins", trust.ErrProtected, subject)
 	}
 	return nil
 }
 
 // wasDelivered reports whether a report or a withdrawal has come before, and notes that it has now.
-func (tx *Tx) wasDelivered(reporter, subject trust.Subject, id string) bool {
+func (tx Tx) wasDelivered(reporter, subject trust.Subject, id string) bool {
 	if id == "" {
 		return false
 	}
-	delivered, key := tx.s.delivered.In(tx), tx.s.Pseudonym(reporter.String()+" "+subject.String()+" "+id)
+	delivered, key := tx.t.delivered.In(tx), tx.t.pseudonym(reporter.String()+" "+subject.String()+" "+id)
 	if delivered.Has(key) {
 		return true
 	}
 	delivered.Put(key, tx.clock())
 	return false
-}
-
-// Author is a user's pseudonym as a reporter.
-func (s *State) Author(user trust.Subject) trust.Reporter {
-	return trust.Reporter(s.Pseudonym(user.String()))
 }
 
 // fullAddress is empty for an address with no resource.
@@ -102,7 +93,7 @@ func fullAddress(subject trust.Subject, resource string) string {
 }
 
 // attribute says for whom a report counts, and whether it does.
-func (tx *Tx) attribute(r trust.Report) filedReport {
+func (tx Tx) attribute(r trust.Report) filedReport {
 	filed := filedReport{
 		Reporter: trust.Unnamed, At: tx.clock(), Category: trust.CategoryOf(string(r.Category)),
 		Text: text.Clip(r.Text, maxReportText), ThirdParty: r.ThirdParty,
@@ -116,13 +107,13 @@ func (tx *Tx) attribute(r trust.Report) filedReport {
 	if r.Reporter.IsZero() {
 		return filed
 	}
-	author, affiliation := tx.s.Author(r.Reporter), tx.s.Verdicts.Affiliation(r.Reporter)
+	author, affiliation := tx.t.Author(r.Reporter), tx.t.verdicts.Affiliation(r.Reporter)
 	switch {
-	case affiliation == nil && r.Witness == trust.ByStockServer && !tx.Settings().RegistrationClosed:
+	case affiliation == nil && r.Witness == trust.ByStockServer && !tx.Settings.RegistrationClosed:
 		filed.Reporter, filed.Author = trust.UnknownAge, author
 	case affiliation != nil && affiliation.Type == signing.Anonymous:
 		filed.Reporter, filed.Doubt = author, trust.DoubtAnonymous
-	case affiliation != nil && tx.Settings().Rules.IsNew(*affiliation, tx.Now):
+	case affiliation != nil && tx.Settings.Rules.IsNew(*affiliation, tx.Now):
 		filed.Reporter, filed.Author = trust.Newcomers, author
 	default:
 		filed.Reporter = author
@@ -132,15 +123,15 @@ func (tx *Tx) attribute(r trust.Report) filedReport {
 
 // doubt holds a report against what its witness saw. A stock server sees no
 // encounter, so only a report that the admin has dropped is doubted there.
-func (tx *Tx) doubt(r trust.Report) trust.Doubt {
+func (tx Tx) doubt(r trust.Report) trust.Doubt {
 	if r.Resource != "" && r.Person.IsZero() {
 		return trust.DoubtOccupant
 	}
 	if r.Witness == trust.ByAdmin || r.Reporter.IsZero() {
 		return ""
 	}
-	dropped, _ := tx.s.dropped.In(tx).Get(r.About().Key())
-	droppedAt, wasDropped := dropped[tx.s.Author(r.Reporter)]
+	dropped, _ := tx.t.dropped.In(tx).Get(r.About().Key())
+	droppedAt, wasDropped := dropped[tx.t.Author(r.Reporter)]
 	switch {
 	case wasDropped && !r.Encounter.Last.After(droppedAt.UTC()):
 		return trust.DoubtDropped
@@ -152,46 +143,15 @@ func (tx *Tx) doubt(r trust.Report) trust.Doubt {
 }
 
 // LacksEncounter reports whether a report would count with a later encounter than it has.
-func (tx *Tx) LacksEncounter(r trust.Report) bool {
+func (tx Tx) LacksEncounter(r trust.Report) bool {
 	doubt := tx.doubt(r)
 	return doubt == trust.DoubtNoEncounter || doubt == trust.DoubtDropped
 }
 
 // IsPersonal reports whether all that is held against a subject is one person's
 // report of abuse or of a nick, of which nothing may leave the node.
-func (tx *Tx) IsPersonal(key signing.Key) bool {
-	set, _ := tx.s.reports.In(tx).Get(key)
-	_, tally := set.tally(tx.Settings())
+func (tx Tx) IsPersonal(key signing.Key) bool {
+	set, _ := tx.t.sets.In(tx).Get(key)
+	_, tally := set.tally(tx.Settings)
 	return tally.Personal
-}
-
-// Doubted counts the reports about a subject that earn no points.
-func (s *State) Doubted(key signing.Key) int {
-	set, _ := s.reports.Get(key)
-	return len(set.only(func(r filedReport) bool { return r.Doubt != "" && !r.Aside }).Reports)
-}
-
-// StandIns counts a subject's reporters of whom a recovery knows only the number.
-func (s *State) StandIns(key signing.Key) int {
-	set, _ := s.reports.Get(key)
-	return len(set.only(func(r filedReport) bool { return r.StandIn && !r.Aside }).Reports)
-}
-
-// Reports lists the live ones about the subjects that match, newest first.
-func (s *State) Reports(matches func(trust.Ref) bool) (reports []admin.FiledReport) {
-	for key, set := range s.reports.Rows() {
-		if !matches(trust.Ref{Key: key, Subject: set.Subject}) {
-			continue
-		}
-		for _, r := range slices.Backward(set.only(filedReport.isListed).Reports) {
-			reports = append(reports, admin.FiledReport{
-				Subject: set.Subject, Named: r.Named, At: r.At.UTC(), Category: r.Category, Text: r.Text,
-				Reporter: r.Reporter, Doubt: r.Doubt,
-			})
-		}
-	}
-	slices.SortStableFunc(reports, func(a, b admin.FiledReport) int {
-		return cmp.Or(b.At.Compare(a.At), a.Subject.Compare(b.Subject))
-	})
-	return reports
 }

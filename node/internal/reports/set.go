@@ -1,4 +1,4 @@
-package local
+package reports
 
 import (
 	"cmp"
@@ -103,11 +103,6 @@ func (set reportSet) discreet() reportSet {
 	return set.only(func(r filedReport) bool { return !set.isPersonal(r) })
 }
 
-// shared keeps the reports that count in the published tally.
-func (set reportSet) shared(settings *config.Settings, now signing.Time) reportSet {
-	return set.agreed(settings, now).discreet()
-}
-
 // agreed keeps the live reports that may be shared.
 func (set reportSet) agreed(settings *config.Settings, now signing.Time) reportSet {
 	return set.only(func(r filedReport) bool {
@@ -193,9 +188,9 @@ func (set *reportSet) trim() {
 	*set = set.only(func(r filedReport) bool { return r.author() != least.author() })
 }
 
-// setReports stores a set, or deletes an empty one.
-func (tx *Tx) setReports(set reportSet) {
+// put stores a set, or deletes an empty one.
+func (tx Tx) put(set reportSet) {
 	key := set.ref().Key
-	tx.s.reports.In(tx).PutIf(len(set.Reports) > 0, key, set)
-	tx.rerate(key, verdicts.SetTally(set.tally(tx.Settings())))
+	tx.t.sets.In(tx).PutIf(len(set.Reports) > 0, key, set)
+	tx.Rerate(key, verdicts.SetTally(set.tally(tx.Settings)))
 }

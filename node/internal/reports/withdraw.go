@@ -1,4 +1,4 @@
-package local
+package reports
 
 import (
 	"maps"
@@ -11,11 +11,11 @@ import (
 
 // Withdraw takes back a user's reports about an address that they have unblocked.
 // It gives the subjects against which nothing of theirs counts any more.
-func (tx *Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
+func (tx Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 	if tx.wasDelivered(w.Reporter, w.Subject, w.ID) {
 		return nil
 	}
-	author, named := tx.s.Author(w.Reporter), fullAddress(w.Subject, w.Resource)
+	author, named := tx.t.Author(w.Reporter), fullAddress(w.Subject, w.Resource)
 	withdrawn := func(r filedReport) bool {
 		return r.author() == author && (w.Subject.IsZero() || redact.Matches(r.Named, named))
 	}
@@ -30,30 +30,30 @@ func (tx *Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 }
 
 // reportsBehind gives those that a withdrawal may bear on. An occupant's are under their real address.
-func (tx *Tx) reportsBehind(w trust.Withdrawal) []reportSet {
+func (tx Tx) reportsBehind(w trust.Withdrawal) []reportSet {
 	if w.Subject.IsZero() || w.Resource != "" {
-		return slices.Collect(maps.Values(tx.s.reports.In(tx).Rows()))
+		return slices.Collect(maps.Values(tx.t.sets.In(tx).Rows()))
 	}
-	set, _ := tx.s.reports.In(tx).Get(w.Subject.Key())
+	set, _ := tx.t.sets.In(tx).Get(w.Subject.Key())
 	return []reportSet{set}
 }
 
 // dropFrom removes the reports that drop picks, and gives what is left.
-func (tx *Tx) dropFrom(set reportSet, drop func(filedReport) bool) (left reportSet, dropped int) {
+func (tx Tx) dropFrom(set reportSet, drop func(filedReport) bool) (left reportSet, dropped int) {
 	if !slices.ContainsFunc(set.Reports, drop) {
 		return set, 0
 	}
 	left = set.only(func(r filedReport) bool { return !drop(r) })
-	tx.setReports(left)
-	if slices.ContainsFunc(set.agreed(tx.Settings(), tx.clock()).Reports, drop) { // It has not just expired.
-		tx.noteRemoved(set.ref().Key, removedReports)
+	tx.put(left)
+	if slices.ContainsFunc(set.agreed(tx.Settings, tx.clock()).Reports, drop) { // It has not just expired.
+		tx.TookBack(set.ref().Key)
 	}
 	return left, len(set.Reports) - len(left.Reports)
 }
 
 // dropReports is [Tx.dropFrom] for every subject.
-func (tx *Tx) dropReports(drop func(filedReport) bool) (dropped int) {
-	for _, set := range tx.s.reports.In(tx).Rows() {
+func (tx Tx) dropReports(drop func(filedReport) bool) (dropped int) {
+	for _, set := range tx.t.sets.In(tx).Rows() {
 		_, n := tx.dropFrom(set, drop)
 		dropped += n
 	}
@@ -63,27 +63,27 @@ func (tx *Tx) dropReports(drop func(filedReport) bool) (dropped int) {
 // droppedReports has the time at which the admin dropped each author's reports about one subject.
 type droppedReports map[trust.Reporter]signing.Time
 
-// dropAllReports is the admin's dropping of those about a subject. It notes whose
+// DropAll is the admin's dropping of those about a subject. It notes whose
 // they were, so that the same people cannot simply report again.
-func (tx *Tx) dropAllReports(key signing.Key) int {
-	set, reported := tx.s.reports.In(tx).Get(key)
+func (tx Tx) DropAll(key signing.Key) int {
+	set, reported := tx.t.sets.In(tx).Get(key)
 	if !reported {
 		return 0
 	}
-	earlier, _ := tx.s.dropped.In(tx).Get(key)
+	earlier, _ := tx.t.dropped.In(tx).Get(key)
 	dropped := droppedReports{}
 	maps.Copy(dropped, earlier)
 	for _, r := range set.Reports {
 		dropped[r.author()] = tx.clock()
 	}
-	tx.s.dropped.In(tx).Put(key, dropped)
-	tx.setReports(reportSet{Hashed: set.ref()})
+	tx.t.dropped.In(tx).Put(key, dropped)
+	tx.put(reportSet{Hashed: set.ref()})
 	return len(set.Reports)
 }
 
 // forgetDropped deletes the notes of dropped reports that match.
-func (tx *Tx) forgetDropped(match func(trust.Reporter, signing.Time) bool) {
-	notes := tx.s.dropped.In(tx)
+func (tx Tx) forgetDropped(match func(trust.Reporter, signing.Time) bool) {
+	notes := tx.t.dropped.In(tx)
 	for key, dropped := range notes.Rows() {
 		left := maps.Clone(dropped)
 		maps.DeleteFunc(left, match)
@@ -93,11 +93,27 @@ func (tx *Tx) forgetDropped(match func(trust.Reporter, signing.Time) bool) {
 	}
 }
 
-func (tx *Tx) dropExpiredReports() {
-	oldestReport := tx.clock().Add(-tx.Settings().ReportLifetime)
-	oldestNote := tx.clock().Add(-tx.Settings().OpinionLifetime)
+// DropExpired deletes the reports and notes that have.
+func (tx Tx) DropExpired() {
+	oldestReport := tx.clock().Add(-tx.Settings.ReportLifetime)
+	oldestNote := tx.clock().Add(-tx.Settings.OpinionLifetime)
 	tx.dropReports(func(r filedReport) bool { return r.At <= oldestReport })
-	tx.s.delivered.In(tx).DeleteFunc(func(_ string, at signing.Time) bool { return at <= oldestReport })
+	tx.t.delivered.In(tx).DeleteFunc(func(_ string, at signing.Time) bool { return at <= oldestReport })
 	tx.forgetDropped(func(_ trust.Reporter, at signing.Time) bool { return at <= oldestNote })
-	forgetReplaced(tx, oldestNote)
+}
+
+// Erase deletes a person's reports and the notes about them, and takes their address out of other
+// people's, which count as they did. It counts the reports that were theirs.
+func (tx Tx) Erase(r redact.Redactor) int {
+	author := tx.t.Author(r.Person)
+	tx.t.dropped.In(tx).Delete(r.Person.Key())
+	tx.forgetDropped(func(by trust.Reporter, _ signing.Time) bool { return by == author })
+	tx.t.sets.In(tx).EditFunc(func(set *reportSet) (found bool) {
+		set.Reports = slices.Clone(set.Reports)
+		for i := range set.Reports {
+			found = r.Redact(&set.Reports[i].Text, &set.Reports[i].Named) || found
+		}
+		return found
+	})
+	return tx.dropReports(func(f filedReport) bool { return f.author() == author })
 }
