@@ -8,8 +8,8 @@ import (
 	"hearsay/signing"
 )
 
-// A Subject is an account, a room, a domain, or a domain with its subdomains,
-// in canonical form. The zero Subject is none.
+// A Subject is an account, a room, a domain, a domain with its subdomains, or a
+// fingerprint, in canonical form. The zero Subject is none.
 type Subject struct{ name string }
 
 // Clone gives the same subject, which keeps no longer text in memory that it was parsed from.
@@ -74,16 +74,29 @@ func (s Subject) Compare(other Subject) int { return strings.Compare(s.name, oth
 type Kind uint8
 
 // An account may also be a room, which has the same form. A wildcard is a domain with its subdomains.
+// The last four are fingerprints.
 const (
 	KindNone Kind = iota
 	KindAccount
 	KindDomain
 	KindWildcard
+	KindLink
+	KindSite
+	KindContact
+	KindText
 )
 
 // Kind says what the subject is.
 func (s Subject) Kind() Kind {
-	switch {
+	switch { // No address has a colon outside brackets, but a fingerprint may have an @.
+	case strings.HasPrefix(s.name, textPrefix):
+		return KindText
+	case strings.HasPrefix(s.name, linkPrefix):
+		return KindLink
+	case strings.HasPrefix(s.name, sitePrefix):
+		return KindSite
+	case strings.HasPrefix(s.name, contactPrefix):
+		return KindContact
 	case strings.IndexByte(s.name, '@') >= 0:
 		return KindAccount
 	case strings.HasPrefix(s.name, wildcardPrefix):
@@ -104,8 +117,15 @@ func (s Subject) IsDomain() bool { return s.Kind() == KindDomain || s.IsWildcard
 // IsWildcard reports whether the subject covers a domain and its subdomains.
 func (s Subject) IsWildcard() bool { return s.Kind() == KindWildcard }
 
-// Domain gives an account's domain, or the domain at the top of a wildcard. A domain gives itself.
+// IsFingerprint reports whether the subject is something that a message holds, and no sender.
+func (s Subject) IsFingerprint() bool { return s.Kind() >= KindLink }
+
+// Domain gives an account's domain, or the domain at the top of a wildcard. A domain gives itself, and a
+// fingerprint the zero Subject.
 func (s Subject) Domain() Subject {
+	if s.IsFingerprint() {
+		return Subject{}
+	}
 	if at := strings.IndexByte(s.name, '@'); at >= 0 {
 		return Subject{s.name[at+1:]}
 	}
@@ -115,7 +135,7 @@ func (s Subject) Domain() Subject {
 // Wildcards yields the wildcards that would cover the subject's domain, nearest first.
 func (s Subject) Wildcards() iter.Seq[Subject] {
 	return func(yield func(Subject) bool) {
-		for rest, more := s.Domain().name, true; more; _, rest, more = strings.Cut(rest, ".") {
+		for rest, more := s.Domain().name, !s.IsFingerprint(); more; _, rest, more = strings.Cut(rest, ".") {
 			if wildcard := (Subject{wildcardPrefix + rest}); wildcard != s && !yield(wildcard) {
 				return
 			}
