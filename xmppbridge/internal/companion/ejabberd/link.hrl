@@ -20,14 +20,18 @@
                next_end = never :: never | integer()}).
 
 %% Calls back with {ok, Payload} or {error, Why}, in a process that must not be held up.
-ask(Host, Payload, Callback) ->
+ask(Host, Payload, Callback) -> ask(Host, set, Payload, Callback).
+
+ask(Host, Type, Payload, Callback) ->
     Node = option(Host, hearsay_jid),
-    IQ = xmpp:decode(el(iq, [{type, set}, {id, ask}, {from, Host}, {to, Node}], [Payload]), ?NS_CLIENT, [ignore_els]),
+    IQ = xmpp:decode(el(iq, [{type, Type}, {id, ask}, {from, Host}, {to, Node}], [Payload]), ?NS_CLIENT, [ignore_els]),
     %% With the component away, ejabberd would look for its address on the internet.
-    case ejabberd_router:is_my_route(Node) of
+    case is_connected(Host) of
         false -> Callback({error, down});
         true -> ejabberd_router:route_iq(IQ, fun(Answer) -> Callback(outcome(Answer)) end)
     end.
+
+is_connected(Host) -> ejabberd_router:is_my_route(option(Host, hearsay_jid)).
 
 outcome(timeout) ->
     {error, timeout};

@@ -87,11 +87,13 @@ iq_handlers() ->
     [{ejabberd_local, ?NS, command} | [{At, NS, relay} || At <- [ejabberd_local, ejabberd_sm], NS <- ?NS_RELAYED]].
 
 attach(Host) ->
+    open_checks(Host),
     [ejabberd_hooks:add(Hook, Host, ?MODULE, Function, Order) || {Hook, Function, Order} <- hooks()],
     [gen_iq_handler:add_iq_handler(At, Host, NS, ?MODULE, Function) || {At, NS, Function} <- iq_handlers()],
     attach_rooms(Host).
 
 detach(Host) ->
+    close_checks(Host),
     [ejabberd_hooks:delete(Hook, Host, ?MODULE, Function, Order) || {Hook, Function, Order} <- hooks()],
     save_memory(Host),
     [gen_iq_handler:remove_iq_handler(At, Host, NS) || {At, NS, _} <- iq_handlers()],
@@ -218,6 +220,8 @@ cut(Text, Bytes) ->
 -include("refusals.hrl").
 -include("memory.hrl").
 -include("sorts.hrl").
+-include("texts.hrl").
+-include("checks.hrl").
 -include("joins.hrl").
 -include("contacts.hrl").
 -include("services.hrl").

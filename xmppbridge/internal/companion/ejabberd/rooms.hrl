@@ -46,11 +46,14 @@ room_traffic(drop) ->
     drop;
 room_traffic(Stanza) ->
     Passed = case {room_host(sender(Stanza)), room_host(recipient(Stanza))} of
-                 {none, none} -> guard_service(Stanza);
+                 {none, none} -> hold_sent(guard_service(Stanza));
                  {none, Host} -> into_room(Host, Stanza);
                  {Host, _} -> out_of_room(Host, Stanza)
              end,
     stop_if_dropped(Passed).
+
+hold_sent(drop) -> drop;
+hold_sent(Stanza) -> hold(ejabberd_router, Stanza, fun() -> false end).
 
 stop_if_dropped(drop) -> {stop, drop};
 stop_if_dropped(Stanza) -> Stanza.

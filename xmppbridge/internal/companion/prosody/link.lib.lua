@@ -28,11 +28,7 @@ local function serve_commands(hearsay)
 
 	-- Calls back with the payload of the node's result, or with nil and an error condition.
 	function hearsay.ask(payload, callback)
-		local host = prosody.hosts[hearsay.node_jid];
-		local component = host and host.modules.component;
-		if not (component and component.connected) then
-			return callback(nil, "service-unavailable");
-		end
+		if not hearsay.is_connected() then return callback(nil, "service-unavailable"); end
 		local iq = st.iq({ type = "set", from = module.host, to = hearsay.node_jid, id = new_id() }):add_child(payload);
 		module:send_iq(iq):next(function (answer)
 			if answer.stanza.attr.type == "result" then

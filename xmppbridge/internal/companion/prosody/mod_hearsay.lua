@@ -31,16 +31,21 @@ function hearsay.names(users, of)
 	end) and names or nil;
 end
 
-local warn_only = module:get_option_boolean("hearsay_warn_only", false);
+function hearsay.is_connected()
+	local host = prosody.hosts[node_jid];
+	return host and host.modules.component and host.modules.component.connected;
+end
+
+hearsay.warn_only = module:get_option_boolean("hearsay_warn_only", false);
 
 -- Logs a step against an address, and says whether to take it.
 function hearsay.enforce(step, address)
-	if warn_only then
+	if hearsay.warn_only then
 		module:log("info", "Warn only: would %s %s", step, address);
 	else
 		module:log("debug", "Will %s %s", step, address);
 	end
-	return not warn_only;
+	return not hearsay.warn_only;
 end
 
 -- For a room of this server: judges an invitation as the invitee's host would a message from the inviter.
@@ -55,6 +60,7 @@ module:require("spelling")(hearsay);
 module:require("copy")(hearsay);
 module:require("refusals")(hearsay);
 module:require("sorts")(hearsay);
+module:require("texts")(hearsay);
 
 if module:get_host_type() == "component" then
 	local is_muc = module:get_option_string("component_module") == "muc";
@@ -64,6 +70,7 @@ if module:get_host_type() == "component" then
 	module:require("ways")(hearsay);
 	module:require("invitations")(hearsay);
 	module:require("rooms")(hearsay);
+	module:require("checks")(hearsay); -- Last, since it adds to what the others do on unloading.
 	return;
 end
 
@@ -79,6 +86,7 @@ module:require("inbound")(hearsay);
 module:require("outbound")(hearsay);
 module:require("invitees")(hearsay);
 module:require("relay")(hearsay);
+module:require("checks")(hearsay); -- Last, as above.
 
 hearsay.command("get", "hello", function (request, reply)
 	reply:tag("hello", {
