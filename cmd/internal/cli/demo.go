@@ -64,7 +64,7 @@ type demoTour struct {
 }
 
 func (a *app) hostDemo(ctx context.Context, f demo.Federation) error {
-	link, err := f.C.Console(ctx)
+	link, err := admin.OpenConsole.Call(ctx, f.C.Client, admin.None{})
 	if err != nil {
 		return err
 	}

@@ -8,11 +8,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"hearsay/internal/wake"
 	"hearsay/node"
 	"hearsay/node/admin"
 	"hearsay/trust"
@@ -23,8 +21,8 @@ type Server struct {
 	Domain string `json:"domain"`
 	Dir    string `json:"dir"`
 	// URL is where it answers queries.
-	URL    string `json:"url"`
-	client *admin.Client
+	URL    string        `json:"url"`
+	Client *admin.Client `json:"-"`
 }
 
 // A Federation is three running nodes. Users report at A and B, and C only listens.
@@ -57,12 +55,8 @@ func With(ctx context.Context, use func(context.Context, Federation) error) (err
 }
 
 func start(ctx context.Context, nodes *errgroup.Group, dir, domain string) (*Server, error) {
-	subject, err := trust.ParseDomain(domain)
-	if err != nil {
-		return nil, err
-	}
 	setup := node.Setup{
-		Domains: []trust.Subject{subject}, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, HTTP: "127.0.0.1:0",
+		Domains: []trust.Subject{subjectOf(domain)}, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, HTTP: "127.0.0.1:0",
 	}
 	if err := node.Init(dir, setup); err != nil {
 		return nil, err
@@ -76,44 +70,13 @@ func start(ctx context.Context, nodes *errgroup.Group, dir, domain string) (*Ser
 		return nil, errors.Join(err, log.Close())
 	}
 	nodes.Go(func() error { return errors.Join(n.Run(ctx), log.Close()) })
-	s := &Server{Domain: domain, Dir: dir, client: admin.NewClient(dir)}
-	status, err := s.status(ctx)
-	s.URL = "http://" + status.HTTP
-	return s, err
+	client := admin.NewClient(dir)
+	status, err := admin.GetStatus.Call(ctx, client, admin.None{})
+	return &Server{Domain: domain, Dir: dir, URL: "http://" + status.HTTP, Client: client}, err
 }
 
-func (s *Server) status(ctx context.Context) (admin.Status, error) {
-	return admin.GetStatus.Call(ctx, s.client, admin.None{})
-}
-
-// Console makes a login link for the node's web console.
-func (s *Server) Console(ctx context.Context) (admin.LoginLink, error) {
-	return admin.OpenConsole.Call(ctx, s.client, admin.None{})
-}
-
-func (s *Server) accept(ctx context.Context, other *Server, level int) error {
-	status, err := other.status(ctx)
-	if err != nil {
-		return err
-	}
-	terms := admin.BuddyTerms{Trust: &level}
-	_, err = admin.AddBuddy.Call(ctx, s.client, admin.AddBuddyRequest{Card: status.Card, BuddyTerms: terms})
-	return err
-}
-
-// patience is how long the demo waits for what takes milliseconds.
-const patience = 2 * time.Minute
-
-// await asks until the answer is yes.
-func await(ctx context.Context, what string, holds func() (bool, error)) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("gave up waiting until %s", what))
-	defer cancel()
-	for {
-		if ok, err := holds(); ok || err != nil {
-			return err
-		}
-		if !wake.Sleep(ctx, 5*time.Millisecond) {
-			return context.Cause(ctx)
-		}
-	}
+// subjectOf is for the demo's own addresses, which are all valid.
+func subjectOf(address string) trust.Subject {
+	subject, _ := trust.ParseSubject(address)
+	return subject
 }

@@ -3,7 +3,10 @@ package demo
 import (
 	"context"
 	"fmt"
+	"slices"
+	"time"
 
+	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/trust"
 )
@@ -26,103 +29,96 @@ type Scene struct {
 
 // Play tells each scene once C has heard of it.
 func (f Federation) Play(ctx context.Context, tell func(Scene) error) error {
-	for _, step := range []func() (string, error){
-		func() (string, error) { return f.pair(ctx) },
-		func() (string, error) { return f.wave(ctx, f.A, 7) },
-		func() (string, error) { return f.wave(ctx, f.B, 4) },
-		func() (string, error) {
-			return f.retract(ctx, f.A, Hijacked+" had been hijacked, and its owner has it back. ")
-		},
-		func() (string, error) { return f.retract(ctx, f.B, "") },
-	} {
-		text, err := step()
-		if err != nil {
-			return err
-		}
-		scene := Scene{Text: text}
-		for _, subject := range []string{Bot, Hijacked} {
-			answer, err := f.explain(ctx, subject)
-			if err != nil {
-				return err
-			}
-			scene.Answers = append(scene.Answers, answer)
-		}
-		if err := tell(scene); err != nil {
-			return err
-		}
-	}
-	return nil
+	p := &play{Federation: f, ctx: ctx, tell: tell}
+	p.pair()
+	p.wave(f.A, 7)
+	p.wave(f.B, 4)
+	p.retract(f.A, Hijacked+" had been hijacked, and its owner has it back. ")
+	p.retract(f.B, "")
+	return p.err
 }
 
-func (f Federation) explain(ctx context.Context, subject string) (trust.Explanation, error) {
-	return admin.Explain.Call(ctx, f.C.client, admin.SubjectRequest{Subject: subject})
+// A play is one run of the story.
+type play struct {
+	Federation
+	ctx  context.Context
+	tell func(Scene) error
+	// err is the first failure. While it is set, no node is asked and no scene is told.
+	err error
 }
 
-func (f Federation) pair(ctx context.Context) (string, error) {
-	for _, pair := range [][2]*Server{{f.A, f.C}, {f.C, f.A}, {f.B, f.C}, {f.C, f.B}} {
-		if err := pair[0].accept(ctx, pair[1], buddyTrust); err != nil {
-			return "", err
-		}
+func ask[Request, Result any](p *play, at *Server, op admin.Op[Request, Result], request Request) (got Result) {
+	if p.err == nil {
+		got, p.err = op.Call(p.ctx, at.Client, request)
 	}
-	text := fmt.Sprintf("%s swaps cards with %s and %s, and trusts each at %d of 100.",
-		f.C.Domain, f.A.Domain, f.B.Domain, buddyTrust)
-	return text, await(ctx, "the nodes are linked", func() (bool, error) {
-		status, err := f.C.status(ctx)
-		return err == nil && status.Buddies[0].Link.Connected && status.Buddies[1].Link.Connected, err
+	return got
+}
+
+func (p *play) explain(subject string) trust.Explanation {
+	return ask(p, p.C, admin.Explain, admin.SubjectRequest{Subject: subject})
+}
+
+func (p *play) scene(format string, args ...any) {
+	scene := Scene{fmt.Sprintf(format, args...), []trust.Explanation{p.explain(Bot), p.explain(Hijacked)}}
+	if p.err == nil {
+		p.err = p.tell(scene)
+	}
+}
+
+func (p *play) pair() {
+	for _, pair := range [][2]*Server{{p.A, p.C}, {p.C, p.A}, {p.B, p.C}, {p.C, p.B}} {
+		card, terms := ask(p, pair[1], admin.GetStatus, admin.None{}).Card, admin.BuddyTerms{Trust: new(buddyTrust)}
+		ask(p, pair[0], admin.AddBuddy, admin.AddBuddyRequest{Card: card, BuddyTerms: terms})
+	}
+	p.await("the nodes are linked", func() bool {
+		buddies := ask(p, p.C, admin.ListBuddies, admin.None{})
+		return !slices.ContainsFunc(buddies, func(b admin.Buddy) bool { return !b.Link.Connected })
 	})
+	p.scene("%s swaps cards with %s and %s, and trusts each at %d of 100.",
+		p.C.Domain, p.A.Domain, p.B.Domain, buddyTrust)
 }
 
 // wave has some of a server's users report both accounts.
-func (f Federation) wave(ctx context.Context, at *Server, users int) (string, error) {
+func (p *play) wave(at *Server, users int) {
 	var tally trust.Tally
 	for _, subject := range []string{Bot, Hijacked} {
 		for user := range users {
-			receipt, err := at.report(ctx, subject, fmt.Sprintf("user%d@%s", user+1, at.Domain))
-			if err != nil {
-				return "", err
-			}
-			tally = receipt.Tally
+			by := fmt.Sprintf("user%d@%s", user+1, at.Domain)
+			report := trust.Report{Subject: subjectOf(subject), Reporter: subjectOf(by), Category: trust.Spam}
+			tally = ask(p, at, admin.Report, report).Receipt.Tally
 		}
-		if err := f.awaitPoints(ctx, at, subject, tally.Points); err != nil {
-			return "", err
-		}
+		p.awaitPoints(at, subject, tally.Points)
 	}
-	const text = "Two accounts send spam to %s, and %d users report them. " +
-		"It signs and gossips its tally: %d points each."
-	return fmt.Sprintf(text, at.Domain, tally.Reporters, tally.Points), nil
+	p.scene("Two accounts send spam to %s, and %d users report them. It signs and gossips its tally: %d points each.",
+		at.Domain, tally.Reporters, tally.Points)
 }
 
-func (s *Server) report(ctx context.Context, subject, by string) (_ trust.Receipt, err error) {
-	report := trust.Report{Category: trust.Spam}
-	if report.Subject, err = trust.ParseAccount(subject); err != nil {
-		return trust.Receipt{}, err
-	}
-	if report.Reporter, err = trust.ParseAccount(by); err != nil {
-		return trust.Receipt{}, err
-	}
-	result, err := admin.Report.Call(ctx, s.client, report)
-	return result.Receipt, err
-}
-
-func (f Federation) retract(ctx context.Context, at *Server, why string) (string, error) {
-	retraction, err := admin.Retract.Call(ctx, at.client, admin.SubjectRequest{Subject: Hijacked})
-	if err != nil {
-		return "", err
-	}
-	text := fmt.Sprintf("%sThe admin of %s retracts its %d reports.", why, at.Domain, retraction.Reports)
-	return text, f.awaitPoints(ctx, at, Hijacked, 0)
+func (p *play) retract(at *Server, why string) {
+	retraction := ask(p, at, admin.Retract, admin.SubjectRequest{Subject: Hijacked})
+	p.awaitPoints(at, Hijacked, 0)
+	p.scene("%sThe admin of %s retracts its %d reports.", why, at.Domain, retraction.Reports)
 }
 
 // awaitPoints waits until C has heard a server's tally for a subject.
-func (f Federation) awaitPoints(ctx context.Context, from *Server, subject string, points int) error {
-	return await(ctx, f.C.Domain+" has heard from "+from.Domain, func() (bool, error) {
-		answer, err := f.explain(ctx, subject)
+func (p *play) awaitPoints(from *Server, subject string, points int) {
+	p.await(p.C.Domain+" has heard from "+from.Domain, func() bool {
 		heard := 0
-		for _, c := range answer.Contributions {
+		for _, c := range p.explain(subject).Contributions {
 			if c.Rater == from.Domain {
 				heard += c.Points
 			}
 		}
-		return heard == points, err
+		return heard == points
 	})
+}
+
+// patience is how long the demo waits for what takes milliseconds.
+const patience = 2 * time.Minute
+
+func (p *play) await(what string, holds func() bool) {
+	for began := time.Now(); !holds() && p.err == nil; wake.Sleep(p.ctx, 5*time.Millisecond) {
+		if time.Since(began) > patience {
+			p.err = fmt.Errorf("gave up waiting until %s", what)
+		}
+	}
 }
