@@ -218,14 +218,12 @@ func (n *Node) gossipUntilRekeyed(ctx context.Context) error {
 		Now: n.parts.Clock.Machine, Linked: n.parts.CheckClock,
 	})
 	n.mesh.Store(mesh)
-	ctx, stop := context.WithCancel(ctx)
-	var watcher sync.WaitGroup
-	defer watcher.Wait()
-	defer stop()
-	watcher.Go(func() {
+	ctx, end := context.WithCancel(ctx)
+	stop := wake.Go(ctx, func(ctx context.Context) {
 		n.rekeyed.Wait(ctx)
-		stop()
+		end()
 	})
+	defer stop()
 	return mesh.Run(ctx)
 }
 

@@ -9,7 +9,6 @@ import (
 	"context"
 	"log/slog"
 	"reflect"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -87,14 +86,12 @@ func (b *Bridge) Run(ctx context.Context, node Node) error {
 			return err
 		}
 		b.begin(s)
-		serving, stop := context.WithCancel(ctx)
-		var running sync.WaitGroup
+		stop := func() {}
 		if s != nil {
-			running.Go(func() { s.router.Run(serving) })
+			stop = wake.Go(ctx, s.router.Run)
 		}
 		live = b.reconfigured.Wait(ctx)
 		stop()
-		running.Wait()
 	}
 	return nil
 }

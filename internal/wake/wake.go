@@ -1,8 +1,9 @@
-// Package wake has the ways in which a background goroutine waits for its next round.
+// Package wake has the ways in which a background goroutine waits for its next round, and is stopped.
 package wake
 
 import (
 	"context"
+	"sync"
 	"time"
 )
 
@@ -31,11 +32,9 @@ func (s Signal) Wait(ctx context.Context) bool {
 
 // WaitAtMost is [Signal.Wait] that also returns after d.
 func (s Signal) WaitAtMost(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
 	select {
 	case <-s:
-	case <-timer.C:
+	case <-time.After(d):
 	case <-ctx.Done():
 	}
 	return ctx.Err() == nil
@@ -57,5 +56,16 @@ func (s Signal) Repeat(ctx context.Context, work func() (pause time.Duration)) {
 		rest := min(restFactor*time.Since(began), 10*time.Second)
 		Sleep(ctx, rest)
 		s.WaitAtMost(ctx, pause-rest)
+	}
+}
+
+// Go starts a task. Stop ends the task's context, and waits for it.
+func Go(ctx context.Context, task func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	running.Go(func() { task(ctx) })
+	return func() {
+		cancel()
+		running.Wait()
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"hearsay/cmd/internal/nodetest"
+	"hearsay/internal/wake"
 )
 
 // A trial is to a measure what a [testing.T] is to a test. It has as much of
@@ -87,17 +88,11 @@ func (t *trial) must(err error) { nodetest.Must(t, err) }
 
 // background runs a task until the trial ends.
 func (t *trial) background(task func(context.Context) error) (stop func()) {
-	ctx, cancel := context.WithCancel(t.ctx)
-	var running sync.WaitGroup
-	running.Go(func() {
+	stop = wake.Go(t.ctx, func(ctx context.Context) {
 		if err := task(ctx); err != nil && ctx.Err() == nil {
 			t.Errorf("%w", err)
 		}
 	})
-	stop = func() {
-		cancel()
-		running.Wait()
-	}
 	t.Cleanup(stop)
 	return stop
 }

@@ -13,7 +13,6 @@ import (
 	"log/slog"
 	"net"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -21,6 +20,7 @@ import (
 	"mellium.im/xmpp/form"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/trust"
 	"hearsay/xmppbridge/internal/adhoc"
 	"hearsay/xmppbridge/internal/router"
@@ -96,13 +96,7 @@ func (s *Server) Advance(d time.Duration) { s.elapsed.Add(int64(d)) }
 // Start runs the router until the test ends or stop is called, and lets it in.
 func (s *Server) Start() (stop func()) {
 	s.t.Helper()
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() { s.Router.Run(ctx) })
-	stop = func() {
-		cancel()
-		running.Wait()
-	}
+	stop = wake.Go(context.Background(), s.Router.Run)
 	s.t.Cleanup(stop)
 	s.Reconnect()
 	return stop
