@@ -99,24 +99,19 @@ func whileStopped(dir string, work func(*store.Store) error) error {
 // IsBackup reports whether a file starts like a backup.
 func IsBackup(file io.Reader) (bool, error) { return vault.Backup.Begins(file) }
 
-// CheckBackup reads a whole backup, and says what it holds.
-func CheckBackup(ctx context.Context, from io.Reader, ask Passphrase) (admin.Backup, error) {
-	archive, err := vault.NewReader(from, vault.Backup, ask)
-	if err != nil {
-		return admin.Backup{}, withVaultRemedy(err)
-	}
-	summary, err := backup.Inspect(ctx, archive)
-	return summary, withVaultRemedy(err)
-}
-
 // Restore makes a node from a backup, in an empty or missing folder. If it fails, it has changed nothing.
-func Restore(ctx context.Context, dir string, from io.Reader, ask Passphrase) (admin.Backup, error) {
-	if err := backup.CheckVacant(dir); err != nil {
+// A dry run only reads the whole backup, and says what it holds.
+func Restore(ctx context.Context, dir string, from io.Reader, ask Passphrase, dryRun bool) (admin.Backup, error) {
+	if err := backup.CheckVacant(dir); err != nil && !dryRun {
 		return admin.Backup{}, err
 	}
 	archive, err := vault.NewReader(from, vault.Backup, ask)
 	if err != nil {
 		return admin.Backup{}, withVaultRemedy(err)
+	}
+	if dryRun {
+		summary, err := backup.Inspect(ctx, archive)
+		return summary, withVaultRemedy(err)
 	}
 	summary, err := backup.Restore(ctx, archive, dir)
 	if err != nil {

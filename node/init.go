@@ -24,12 +24,7 @@ type Setup struct {
 	// Listen has libp2p multiaddrs, and HTTP is HOST:PORT.
 	Listen []string
 	HTTP   string
-	XMPP   XMPPSetup
-}
-
-// XMPPSetup is a new node's connection to its XMPP server. The zero value is none.
-type XMPPSetup struct {
-	// Server is HOST:PORT, and JID is the component's address.
+	// Server is the XMPP server's HOST:PORT, if there is one, and JID is the component's address.
 	Server, JID, SecretFile string
 	// Consumers get the block lists.
 	Consumers []trust.Subject
@@ -53,10 +48,10 @@ func Init(dir string, setup Setup) (err error) {
 	if setup.Listen != nil {
 		c.Gossip.Listen = setup.Listen
 	}
-	c.XMPP.Server, c.XMPP.JID, c.XMPP.Consumers = setup.XMPP.Server, setup.XMPP.JID, setup.XMPP.Consumers
-	if setup.XMPP.SecretFile != "" {
+	c.XMPP.Server, c.XMPP.JID, c.XMPP.Consumers = setup.Server, setup.JID, setup.Consumers
+	if setup.SecretFile != "" {
 		// It was named from the working directory, and the configuration's paths start at the node's.
-		if c.XMPP.SecretFile, err = filepath.Abs(setup.XMPP.SecretFile); err != nil {
+		if c.XMPP.SecretFile, err = filepath.Abs(setup.SecretFile); err != nil {
 			return err
 		}
 	}

@@ -55,14 +55,22 @@ func checkRoot(state admin.Keys, root signing.RootKey) error {
 }
 
 // ExportRoot encrypts a root key, as text.
-func ExportRoot(root signing.RootKey, ask Passphrase) ([]byte, error) {
-	return keys.Export(root, vault.DefaultCost(), ask)
+func ExportRoot(to io.Writer, root signing.RootKey, ask Passphrase) error {
+	return keys.Export(to, root, vault.DefaultCost(), ask)
 }
 
-// ImportRoot decrypts what [ExportRoot] gave.
-func ImportRoot(exported io.Reader, ask Passphrase) (signing.RootKey, error) {
-	root, err := keys.Import(exported, ask)
-	return root, withVaultRemedy(err)
+// ImportRoot decrypts a file that [ExportRoot] wrote.
+func ImportRoot(path string, ask Passphrase) (signing.RootKey, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return signing.RootKey{}, err
+	}
+	defer file.Close()
+	root, err := keys.Import(file, ask)
+	if err != nil {
+		return root, fmt.Errorf("reading %s: %w", path, withVaultRemedy(err))
+	}
+	return root, nil
 }
 
 // TakeRootOffline deletes the root key from a node's folder. It takes the key,

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hearsay/node/admin"
+	"hearsay/trust"
 )
 
 func standingCommand(a *app) *cobra.Command {
@@ -25,13 +26,7 @@ With a subject, show its standing as it would see it itself, with no reporter an
 	}
 }
 
-func ratersOf(s admin.Standing) string {
-	var names []string
-	for _, domain := range s.Raters {
-		names = append(names, domain.String())
-	}
-	return strings.Join(names, ", ")
-}
+func ratersOf(s admin.Standing) string { return strings.Join(trust.Texts(s.Raters), ", ") }
 
 func (a *app) printStandings(list []admin.Standing) {
 	const none = "No other node says anything against this node's domains or accounts."

@@ -97,11 +97,8 @@ func (a *app) printAssessment(assessment trust.Assessment) {
 		}
 		return []any{f.Criterion, shorten(f.Value), points, cmp.Or(f.Note, f.Meaning)}
 	})
-	if sum == assessment.Score {
-		a.say("score: %d", assessment.Score)
-	} else {
-		a.say("score: %d, which is as far as the scale goes; the points come to %d", assessment.Score, sum)
-	}
+	beyond := fmt.Sprintf(", which is as far as the scale goes; the points come to %d", sum)
+	a.say("score: %d%s", assessment.Score, when(sum != assessment.Score, beyond))
 }
 
 // shorten keeps a long list of scores from widening the table.

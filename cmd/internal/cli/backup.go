@@ -104,10 +104,7 @@ backup changes nothing. Once it runs, the node fetches what it published later f
 			}
 			defer file.Close()
 			summary, err := asOwner(a, func() (admin.Backup, error) {
-				if dryRun {
-					return node.CheckBackup(cmd.Context(), file, a.passphrase())
-				}
-				return node.Restore(cmd.Context(), a.dir(), file, a.passphrase())
+				return node.Restore(cmd.Context(), a.dir(), file, a.passphrase(), dryRun)
 			})
 			if err != nil {
 				return fmt.Errorf("restoring %s: %w", args[0], err)

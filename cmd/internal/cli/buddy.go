@@ -14,15 +14,12 @@ import (
 )
 
 func buddyCommand(a *app) *cobra.Command {
+	list := bareCommand(a, &cobra.Command{
+		Use: "list", Short: "List the buddies and their links", Example: "  hearsay buddy list",
+	}, admin.ListBuddies, a.printBuddies)
 	return parent("buddy", "Manage the nodes that this one links to and trusts",
-		buddyAddCommand(a),
-		buddySetCommand(a),
-		buddyRemoveCommand(a),
-		buddyListCommand(a),
-		buddyRequestsCommand(a),
-		buddyApproveCommand(a),
-		buddyDeclineCommand(a),
-	)
+		buddyAddCommand(a), buddySetCommand(a), buddyRemoveCommand(a), list,
+		buddyRequestsCommand(a), buddyApproveCommand(a), buddyDeclineCommand(a))
 }
 
 // buddyFlags registers the terms' flags, and returns what reads them.
@@ -113,12 +110,6 @@ func (a *app) previewOr(done func(admin.Buddy)) func(admin.BuddyChange) {
 	}
 }
 
-func buddyListCommand(a *app) *cobra.Command {
-	return bareCommand(a, &cobra.Command{
-		Use: "list", Short: "List the buddies and their links", Example: "  hearsay buddy list",
-	}, admin.ListBuddies, a.printBuddies)
-}
-
 func (a *app) printBuddies(buddies []admin.Buddy) {
 	const none = "No buddies yet. Add one with `hearsay buddy add CARD`."
 	table(a, buddies, none, "BUDDY|ID|TRUST|RATINGS|TERMS|LINK", func(b admin.Buddy) []any {
@@ -131,15 +122,11 @@ func terms(b admin.Buddy) string {
 }
 
 func linkState(l admin.Link) string {
-	state := "not connected"
-	switch {
-	case l.Connected && l.Lag > 0:
-		state = "connected, " + count(int(l.Lag), "batch", "batches") + " behind"
-	case l.Connected:
-		state = "connected"
-	}
-	return state + when(l.Trouble != "", ": "+l.Trouble)
+	behind := when(l.Connected && l.Lag > 0, count(int(l.Lag), "batch", "batches")+" behind")
+	return words(connected(l.Connected), behind) + when(l.Trouble != "", ": "+l.Trouble)
 }
+
+func connected(is bool) string { return when(!is, "not ") + "connected" }
 
 func nodesCommand(a *app) *cobra.Command {
 	return bareCommand(a, &cobra.Command{

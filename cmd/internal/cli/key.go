@@ -2,7 +2,6 @@ package cli
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"os"
 
@@ -75,22 +74,9 @@ Buddies follow by themselves, and from then on refuse the old key.`,
 // rootKey reads the root key from an exported file, or with none from the node's folder.
 func (a *app) rootKey(exported string) (signing.RootKey, error) {
 	if exported != "" {
-		return importRoot(exported, a.passphrase())
+		return node.ImportRoot(exported, a.passphrase())
 	}
 	return asOwner(a, func() (signing.RootKey, error) { return node.ReadRoot(a.dir()) })
-}
-
-func importRoot(path string, ask node.Passphrase) (signing.RootKey, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return signing.RootKey{}, err
-	}
-	defer file.Close()
-	root, err := node.ImportRoot(file, ask)
-	if err != nil {
-		return root, fmt.Errorf("reading %s: %w", path, err)
-	}
-	return root, nil
 }
 
 func keyOfflineCommand(a *app) *cobra.Command {
@@ -125,17 +111,10 @@ func (a *app) exportRoot(path string) (signing.RootKey, error) {
 		return root, admin.Hint(errors.New(path+" exists"), "name a new file; nothing was changed")
 	}
 	ask := a.newPassphrase()
-	err = writeWhole(path, func(file io.Writer) error {
-		exported, err := node.ExportRoot(root, ask)
-		if err == nil {
-			_, err = file.Write(exported)
-		}
-		return err
-	})
-	if err != nil {
+	if err := writeWhole(path, func(file io.Writer) error { return node.ExportRoot(file, root, ask) }); err != nil {
 		return root, err
 	}
-	return importRoot(path, ask)
+	return node.ImportRoot(path, ask)
 }
 
 func keyOnlineCommand(a *app) *cobra.Command {
@@ -143,7 +122,7 @@ func keyOnlineCommand(a *app) *cobra.Command {
 		Use: "online FILE", Short: "Put the root key back into the node's folder",
 		Example: "  hearsay key online /media/stick/hearsay-root.pem", Args: takes("FILE"),
 		RunE: func(_ *cobra.Command, args []string) error {
-			root, err := importRoot(args[0], a.passphrase())
+			root, err := node.ImportRoot(args[0], a.passphrase())
 			if err != nil {
 				return err
 			}

@@ -81,11 +81,7 @@ func table[Item any](a *app, items []Item, none, header string, rowOf func(Item)
 }
 
 func (a *app) progress(p admin.Progress) {
-	if p.Total > 0 {
-		a.note("%s: %d of %d", p.Step, p.Done, p.Total)
-	} else {
-		a.note("%s: %d", p.Step, p.Done)
-	}
+	a.note("%s: %d%s", p.Step, p.Done, when(p.Total > 0, " of "+strconv.Itoa(p.Total)))
 }
 
 // count gives a number with its noun.

@@ -9,12 +9,12 @@ import (
 	"os/signal"
 	"runtime/debug"
 	"slices"
-	"sync"
 	"syscall"
 
 	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
+	"hearsay/internal/wake"
 	"hearsay/node"
 	"hearsay/node/admin"
 	"hearsay/signing"
@@ -34,10 +34,10 @@ func (f *setupFlags) register(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.setup.Listen, "listen", nil,
 		"a `multiaddr` on which buddies connect (default: port 5275, TCP and QUIC)")
 	flags.StringVar(&f.setup.HTTP, "http", "", "the `host:port` for queries (default: 127.0.0.1:5276)")
-	flags.StringVar(&f.setup.XMPP.Server, "xmpp-server", "",
+	flags.StringVar(&f.setup.Server, "xmpp-server", "",
 		"the `host:port` at which the XMPP server takes components, such as 127.0.0.1:5347")
-	flags.StringVar(&f.setup.XMPP.JID, "xmpp-jid", "", "the component's `address`, such as hearsay.a.example")
-	flags.StringVar(&f.setup.XMPP.SecretFile, "xmpp-secret-file", "", "a `file` that holds the component's secret")
+	flags.StringVar(&f.setup.JID, "xmpp-jid", "", "the component's `address`, such as hearsay.a.example")
+	flags.StringVar(&f.setup.SecretFile, "xmpp-secret-file", "", "a `file` that holds the component's secret")
 	flags.StringArrayVar(&f.consumers, "rtbl-consumer", nil,
 		"the `JID` of a host that gets the block lists; repeat it for several")
 }
@@ -47,7 +47,7 @@ func (f *setupFlags) parse() (node.Setup, error) {
 	err := cmp.Or(
 		parseAll(&setup.Domains, "--domain", f.domains, trust.ParseDomain),
 		parseAll(&setup.Admins, "--admin", f.admins, trust.ParseAccount),
-		parseAll(&setup.XMPP.Consumers, "--rtbl-consumer", f.consumers, trust.ParseSubject))
+		parseAll(&setup.Consumers, "--rtbl-consumer", f.consumers, trust.ParseSubject))
 	return setup, err
 }
 
@@ -158,17 +158,13 @@ func (a *app) initIfNeeded(flags *setupFlags) error {
 
 // shapesMore reports whether any flag but --domain was given.
 func (f *setupFlags) shapesMore() bool {
-	x := f.setup.XMPP
-	return len(f.admins)+len(f.setup.Listen)+len(f.consumers) > 0 || f.setup.HTTP+x.Server+x.JID+x.SecretFile != ""
+	s := f.setup
+	return len(f.admins)+len(s.Listen)+len(f.consumers) > 0 || s.HTTP+s.Server+s.JID+s.SecretFile != ""
 }
 
 // supervise runs a node, reloads it on each hangup, and keeps systemd informed if that started it.
 func supervise(ctx context.Context, n *node.Node, hangups <-chan os.Signal) error {
-	ctx, stop := context.WithCancel(ctx)
-	var reloader sync.WaitGroup
-	defer reloader.Wait()
-	defer stop()
-	reloader.Go(func() {
+	stop := wake.Go(ctx, func(ctx context.Context) {
 		for {
 			_, _ = daemon.SdNotify(false, daemon.SdNotifyReady)
 			select {
@@ -181,6 +177,7 @@ func supervise(ctx context.Context, n *node.Node, hangups <-chan os.Signal) erro
 			}
 		}
 	})
+	defer stop()
 	return n.Run(ctx)
 }
 

@@ -49,11 +49,7 @@ func (a *app) printXMPP(s *xmppdata.Status) {
 		a.say("xmpp      off")
 		return
 	}
-	state := "not connected"
-	if s.Connected {
-		state = "connected"
-	}
-	a.say("xmpp      %s, %s since %s", s.Address, state, moment(s.Since))
+	a.say("xmpp      %s, %s since %s", s.Address, connected(s.Connected), moment(s.Since))
 	if s.Companion != "" {
 		a.say("companion %s", s.Companion)
 	}

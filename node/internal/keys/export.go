@@ -21,22 +21,23 @@ const (
 )
 
 // Export encrypts a root key. The result is text, so that it can be printed or kept in a password manager.
-func Export(root signing.RootKey, cost vault.Cost, ask vault.Passphrase) ([]byte, error) {
+func Export(to io.Writer, root signing.RootKey, cost vault.Cost, ask vault.Passphrase) error {
 	var sealed bytes.Buffer
 	w, err := vault.NewWriter(&sealed, vault.RootKey, cost, ask)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	seed := root.Seed()
 	_, err = w.Write(seed[:])
 	if err := errors.Join(err, w.Close()); err != nil {
-		return nil, err
+		return err
 	}
-	title := fmt.Appendf(nil, "The root key of the Hearsay node %s\n", root.ID())
-	return append(title, pem.EncodeToMemory(&pem.Block{Type: exportLabel, Bytes: sealed.Bytes()})...), nil
+	armoured := pem.EncodeToMemory(&pem.Block{Type: exportLabel, Bytes: sealed.Bytes()})
+	_, err = fmt.Fprintf(to, "The root key of the Hearsay node %s\n%s", root.ID(), armoured)
+	return err
 }
 
-// Import reads what [Export] gave, however it was saved since.
+// Import reads what [Export] wrote, however it was saved since.
 func Import(exported io.Reader, ask vault.Passphrase) (signing.RootKey, error) {
 	sealed, err := unarmour(exported)
 	if err != nil {

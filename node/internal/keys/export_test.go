@@ -1,6 +1,7 @@
 package keys
 
 import (
+	"bytes"
 	"errors"
 	"strings"
 	"testing"
@@ -13,7 +14,9 @@ import (
 
 func TestAnExportedRootOpensHoweverItWasKept(t *testing.T) {
 	root, ask := signing.NewRootKey(signing.Seed{1}), func() (string, error) { return "secret", nil }
-	exported, err := Export(root, vault.Cost{Passes: 1, MemoryKiB: 8, Lanes: 1}, ask)
+	var file bytes.Buffer
+	err := Export(&file, root, vault.Cost{Passes: 1, MemoryKiB: 8, Lanes: 1}, ask)
+	exported := file.Bytes()
 	if err != nil {
 		t.Fatal(err)
 	}
