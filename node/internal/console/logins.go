@@ -5,6 +5,8 @@ import (
 	"crypto/sha256"
 	"sync"
 	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
 const (
@@ -13,7 +15,7 @@ const (
 	// A login ends after idleLifetime without a request, and after loginLifetime in any case.
 	idleLifetime  = 2 * time.Hour
 	loginLifetime = 12 * time.Hour
-	// maxLogins bounds the unused links, and the logins. The one nearest its end goes first.
+	// maxLogins bounds the unused links, and the logins. The one that was used longest ago goes first.
 	maxLogins = 64
 )
 
@@ -29,7 +31,7 @@ type pass struct{ inPath, inCookie string }
 
 func (p pass) digest() digest { return digestOf(p.inPath + " " + p.inCookie) }
 
-// A login is one browser's stay, or a link that has yet to begin one.
+// A login is one browser's stay.
 type login struct {
 	// formToken must come back with each form.
 	formToken string
@@ -43,26 +45,15 @@ type login struct {
 type logins struct {
 	now func() time.Time
 
-	mu            sync.Mutex
-	links, active map[digest]*login
+	mu     sync.Mutex
+	links  *simplelru.LRU[digest, time.Time]
+	active *simplelru.LRU[digest, *login]
 }
 
 func newLogins(now func() time.Time) *logins {
-	return &logins{now: now, links: map[digest]*login{}, active: map[digest]*login{}}
-}
-
-// admit adds a login, and makes room for it.
-func admit(to map[digest]*login, under digest, l *login) {
-	if len(to) >= maxLogins {
-		var first digest
-		for key, other := range to {
-			if to[first] == nil || other.expires.Before(to[first].expires) {
-				first = key
-			}
-		}
-		delete(to, first)
-	}
-	to[under] = l
+	links, _ := simplelru.NewLRU[digest, time.Time](maxLogins, nil) // Only a size below 1 fails.
+	active, _ := simplelru.NewLRU[digest, *login](maxLogins, nil)
+	return &logins{now: now, links: links, active: active}
 }
 
 // invite makes the token of a login link.
@@ -70,7 +61,7 @@ func (ls *logins) invite() (token string, expires time.Time) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	token, expires = rand.Text(), ls.now().Add(linkLifetime)
-	admit(ls.links, digestOf(token), &login{expires: expires})
+	ls.links.Add(digestOf(token), expires)
 	return token, expires
 }
 
@@ -79,14 +70,14 @@ func (ls *logins) redeem(token string) (pass, bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	key, now := digestOf(token), ls.now()
-	link := ls.links[key]
-	delete(ls.links, key)
-	if link == nil || !now.Before(link.expires) {
+	expires, _ := ls.links.Peek(key)
+	ls.links.Remove(key)
+	if !now.Before(expires) {
 		return pass{}, false
 	}
 	p := pass{inPath: rand.Text(), inCookie: rand.Text()}
 	l := &login{formToken: rand.Text(), expires: now.Add(idleLifetime), latest: now.Add(loginLifetime)}
-	admit(ls.active, p.digest(), l)
+	ls.active.Add(p.digest(), l)
 	return p, true
 }
 
@@ -95,9 +86,9 @@ func (ls *logins) resume(p pass) (formToken string, ok bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	key, now := p.digest(), ls.now()
-	l := ls.active[key]
-	if l == nil || !now.Before(l.expires) || !now.Before(l.latest) {
-		delete(ls.active, key)
+	l, ok := ls.active.Get(key)
+	if !ok || !now.Before(l.expires) || !now.Before(l.latest) {
+		ls.active.Remove(key)
 		return "", false
 	}
 	l.expires = now.Add(idleLifetime)
@@ -107,14 +98,14 @@ func (ls *logins) resume(p pass) (formToken string, ok bool) {
 func (ls *logins) end(p pass) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	delete(ls.active, p.digest())
+	ls.active.Remove(p.digest())
 }
 
 // swapFlash leaves a message for a login's next page, and takes the one that was waiting.
 func (ls *logins) swapFlash(p pass, next string) (waiting string) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	if l := ls.active[p.digest()]; l != nil {
+	if l, ok := ls.active.Peek(p.digest()); ok {
 		waiting, l.flash = l.flash, next
 	}
 	return waiting
