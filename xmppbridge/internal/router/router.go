@@ -102,10 +102,10 @@ type Router struct {
 
 	connection atomic.Pointer[connection.Connection]
 	lanes      lanes
-
-	mu      sync.Mutex
-	status  xmppdata.Status
-	pending map[string]*question
+	// status is replaced by Run alone.
+	status atomic.Pointer[xmppdata.Status]
+	// pending has each *question by its ID. Only Run's goroutine answers them.
+	pending sync.Map
 }
 
 // New makes a router that answers disco and ping.
@@ -114,14 +114,8 @@ func New(config Config) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Router{
-		Config:  config,
-		self:    self,
-		routes:  map[pattern]*route{},
-		lanes:   lanes{busy: map[laneKey]*lane{}},
-		pending: map[string]*question{},
-		status:  xmppdata.Status{Address: config.Address, Since: config.Now()},
-	}
+	r := &Router{Config: config, self: self, routes: map[pattern]*route{}, lanes: lanes{busy: map[laneKey]*lane{}}}
+	r.status.Store(&xmppdata.Status{Address: config.Address, Since: config.Now()})
 	r.serveDisco()
 	return r, nil
 }

@@ -21,11 +21,7 @@ const (
 )
 
 // Status has only what is about the connection filled in.
-func (r *Router) Status() xmppdata.Status {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.status
-}
+func (r *Router) Status() xmppdata.Status { return *r.status.Load() }
 
 // Run keeps the connection up until ctx ends. No goroutine outlives it.
 func (r *Router) Run(ctx context.Context) {
@@ -101,23 +97,23 @@ func (r *Router) guard(f func()) {
 
 func (r *Router) cameUp(c *connection.Connection) {
 	r.connection.Store(c)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.status.Connected, r.status.Since = true, r.Now()
+	s := r.Status()
+	s.Connected, s.Since = true, r.Now()
+	r.status.Store(&s)
 	r.Log.Info("connected to the XMPP server", "server", r.Server, "jid", r.Address)
 }
 
 func (r *Router) wentDown(err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if err != nil && (r.status.Connected || r.status.LastError != err.Error()) {
-		r.status.LastError, r.status.Cause = err.Error(), ""
+	s := r.Status()
+	if err != nil && (s.Connected || s.LastError != err.Error()) {
+		s.LastError, s.Cause = err.Error(), ""
 		if failed, ok := errors.AsType[*connection.DialError](err); ok {
-			r.status.Cause = failed.Cause
+			s.Cause = failed.Cause
 		}
 		r.Log.Warn("no connection to the XMPP server; retrying", "error", err)
 	}
-	if r.status.Connected {
-		r.status.Connected, r.status.Since = false, r.Now()
+	if s.Connected {
+		s.Connected, s.Since = false, r.Now()
 	}
+	r.status.Store(&s)
 }

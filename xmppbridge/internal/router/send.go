@@ -48,14 +48,11 @@ func (r *Router) Chat(ctx context.Context, to, text string) error {
 	return r.Send(ctx, stanza.Message("chat", to, stanza.New("", "body").SetText(text)).Set("id", rand.Text()))
 }
 
+// A question is an IQ that awaits its reply. Done gets an error, or nil once the result's payload is set.
 type question struct {
-	to     string
-	answer chan answer
-}
-
-type answer struct {
+	to      string
 	payload *stanza.Element
-	err     error
+	done    chan error
 }
 
 // Ask sends an IQ and waits for the payload of its result, which may be nil. Only the
@@ -63,21 +60,15 @@ type answer struct {
 func (r *Router) Ask(ctx context.Context, typ IQType, to string, payload *stanza.Element) (*stanza.Element, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
-	id, q := rand.Text(), &question{to, make(chan answer, 1)}
-	r.mu.Lock()
-	r.pending[id] = q
-	r.mu.Unlock()
-	defer func() {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		delete(r.pending, id)
-	}()
+	id, q := rand.Text(), &question{to: to, done: make(chan error, 1)}
+	r.pending.Store(id, q)
+	defer r.pending.Delete(id)
 	if err := r.Send(ctx, stanza.New("", "iq", "type", string(typ), "id", id, "to", to).Add(payload)); err != nil {
 		return nil, err
 	}
 	select {
-	case a := <-q.answer:
-		return a.payload, a.err
+	case err := <-q.done:
+		return q.payload, err
 	case <-ctx.Done():
 		return nil, fmt.Errorf("%s did not answer: %w", to, ctx.Err())
 	}
@@ -85,28 +76,23 @@ func (r *Router) Ask(ctx context.Context, typ IQType, to string, payload *stanza
 
 // settle hands a reply, or the reason that it could not be read, to whoever waits for it.
 func (r *Router) settle(iq *stanza.Element, err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	q := r.pending[iq.Attr("id")]
-	if q == nil || !sameAddress(q.to, iq.Attr("from")) {
+	found, _ := r.pending.Load(iq.Attr("id"))
+	q, ok := found.(*question)
+	if !ok || !sameAddress(q.to, iq.Attr("from")) {
 		return
 	}
-	delete(r.pending, iq.Attr("id"))
-	switch {
-	case err != nil:
-		q.answer <- answer{err: err}
-	case iq.Attr("type") == "error":
-		q.answer <- answer{err: stanza.ErrorIn(iq)}
-	default:
-		q.answer <- answer{payload: iq.First()}
+	r.pending.Delete(iq.Attr("id"))
+	if err == nil && iq.Attr("type") == "error" {
+		err = stanza.ErrorIn(iq)
+	} else if err == nil {
+		q.payload = iq.First()
 	}
+	q.done <- err
 }
 
 func (r *Router) abandonQuestions() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, q := range r.pending {
-		q.answer <- answer{err: xmppdata.ErrDown}
+	for id, q := range r.pending.Range {
+		r.pending.Delete(id)
+		q.(*question).done <- xmppdata.ErrDown
 	}
-	clear(r.pending)
 }
