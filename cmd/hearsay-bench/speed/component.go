@@ -2,45 +2,33 @@ package speed
 
 import (
 	"context"
-	"crypto/sha1"
 	"encoding/xml"
 	"fmt"
 
+	"mellium.im/xmpp/component"
+	"mellium.im/xmpp/jid"
+
 	"hearsay/cmd/internal/servertest"
-	"hearsay/internal/stanza"
-	"hearsay/internal/wake"
 )
 
 // startTrivialComponent connects a component that gives every query the same score.
-func (t *trial) startTrivialComponent(server *servertest.Server, jid string) {
-	conn, stream := t.dial(server.ComponentAddr())
-	const header = "<stream:stream xmlns='jabber:component:accept' xmlns:stream='http://etherx.jabber.org/streams'"
+func (t *trial) startTrivialComponent(server *servertest.Server, name string) {
 	const result = "<iq type='result' id='%s' from='%s' to='%s'>" +
 		"<score xmlns='urn:xmpp:reputation:0' jid='%s' num='-100'/></iq>"
-	connected := wake.NewSignal()
-	t.background(func(ctx context.Context) error {
+	conn, stream := t.dial(server.ComponentAddr())
+	_, err := component.NewSession(context.Background(), jid.MustParse(name), []byte(servertest.Secret), conn)
+	t.must(err)
+	t.background(func(ctx context.Context) (err error) {
 		defer context.AfterFunc(ctx, func() { conn.Close() })()
-		decoder := xml.NewDecoder(stream)
-		_, err := fmt.Fprintf(conn, header+" to='%s'>", jid)
-		for err == nil {
-			var token xml.Token
-			token, err = decoder.RawToken()
-			start, _ := token.(xml.StartElement)
-			e := stanza.New("", start.Name.Local)
-			for _, attr := range start.Attr {
-				e.Set(attr.Name.Local, attr.Value)
+		for decoder := xml.NewDecoder(stream); err == nil; {
+			var query struct {
+				ID   string `xml:"id,attr"`
+				From string `xml:"from,attr"`
 			}
-			switch e.Name {
-			case "stream":
-				proof := sha1.Sum([]byte(e.Attr("id") + servertest.Secret))
-				_, err = fmt.Fprintf(conn, "<handshake>%x</handshake>", proof)
-			case "handshake":
-				connected.Raise()
-			case "iq":
-				_, err = fmt.Fprintf(conn, result, e.Attr("id"), jid, e.Attr("from"), address(1))
+			if err = decoder.Decode(&query); err == nil {
+				_, err = fmt.Fprintf(conn, result, query.ID, name, query.From, address(1))
 			}
 		}
 		return err
 	})
-	t.until("the trivial component is connected", func() bool { return len(connected) > 0 })
 }

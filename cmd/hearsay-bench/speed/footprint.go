@@ -57,9 +57,8 @@ func (w *world) timeScan() float64 {
 	w.node.Stop()
 	runtime.GC()
 	start := time.Now()
-	ratings, err := scan(filepath.Join(w.node.Dir, "store", "db"))
+	ratings := w.t.scan(filepath.Join(w.node.Dir, "store", "db"))
 	took := millisecondsSince(start)
-	w.t.must(err)
 	if ratings != len(w.subjects) {
 		w.t.Fatalf("the store has ratings of %d subjects, and not of %d", ratings, len(w.subjects))
 	}
@@ -67,27 +66,24 @@ func (w *world) timeScan() float64 {
 	return took
 }
 
-func scan(dir string) (subjects int, err error) {
+func (t *trial) scan(dir string) (subjects int) {
 	db, err := leveldb.OpenFile(dir, &opt.Options{ReadOnly: true})
-	if err != nil {
-		return 0, err
-	}
+	t.must(err)
 	defer db.Close()
 	blobs := db.NewIterator(util.BytesPrefix([]byte("/s/")), &opt.ReadOptions{DontFillCache: true})
 	defer blobs.Release()
 	opinions := map[signing.Key]int8{}
 	for blobs.Next() {
 		batch, err := signing.OpenStored(bytes.Clone(blobs.Value()))
-		if err != nil {
-			return 0, err
-		}
+		t.must(err)
 		for s := range batch.Statements() {
 			if rating, ok := s.Body.(signing.Rating); ok {
 				opinions[s.Key] = int8(rating.Opinion)
 			}
 		}
 	}
-	return len(opinions), blobs.Error()
+	t.must(blobs.Error())
+	return len(opinions)
 }
 
 // measureRescore changes the trust in the first buddy, and waits until every verdict is up to date.

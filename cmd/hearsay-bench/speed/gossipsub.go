@@ -32,7 +32,13 @@ func (t *trial) gossipSubRate(records int) float64 {
 			t.must(hosts[i].Connect(ctx, peer.AddrInfo{ID: hosts[i-1].ID(), Addrs: hosts[i-1].Addrs()}))
 		}
 	}
-	t.awaitMesh(ctx, topics[0], last)
+	t.until("an empty message comes straight through GossipSub's mesh", func() bool {
+		t.must(topics[0].Publish(ctx, nil))
+		brief, cancel := context.WithTimeout(ctx, 100*time.Millisecond)
+		defer cancel()
+		_, err := last.Next(brief)
+		return err == nil
+	})
 	start := time.Now()
 	for n := range records {
 		t.must(topics[0].Publish(ctx, []byte(sampleAnswer(address(n)))))
@@ -59,20 +65,4 @@ func (t *trial) joinGossipSub(ctx context.Context, h host.Host, records int) (*p
 	subscription, err := topic.Subscribe(pubsub.WithBufferSize(n))
 	t.must(err)
 	return topic, subscription
-}
-
-// awaitMesh publishes empty messages until one comes straight through.
-func (t *trial) awaitMesh(ctx context.Context, first *pubsub.Topic, last *pubsub.Subscription) {
-	for {
-		t.must(first.Publish(ctx, nil))
-		brief, cancel := context.WithTimeout(ctx, 100*time.Millisecond)
-		_, err := last.Next(brief)
-		cancel()
-		if err == nil {
-			return
-		}
-		if ctx.Err() != nil {
-			t.Fatalf("GossipSub formed no mesh: %w", ctx.Err())
-		}
-	}
 }

@@ -50,7 +50,7 @@ func (t *trial) startSite(c servertest.Config, flags ...string) *site {
 
 // block imports a list of subjects, and waits until the node has judged them.
 func (s *site) block(t *trial, count int) {
-	nodetest.Call(s.node, admin.Import, admin.ImportRequest{Name: "bench", File: blockList(0, count)})
+	nodetest.Call(s.node, admin.Import, admin.ImportRequest{Name: "bench", File: blockList(count)})
 	t.until("the list is judged", func() bool { return s.node.Status().Counts.Unjudged == 0 })
 }
 

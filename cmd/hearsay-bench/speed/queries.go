@@ -66,7 +66,7 @@ func (w *world) prepareRevisions(t *trial) (send func() float64) {
 		for j := range statements {
 			statements[j] = w.rating(r.subjects[w.random.IntN(len(r.subjects))])
 		}
-		t.must(r.seal(statements, w.now, false))
+		r.seal(t, statements, w.now, false)
 		batches := len(r.batches)
 		releases = append(releases, func() { w.feeders[i%w.buddies].release(r, batches) })
 	}

@@ -30,17 +30,17 @@ func (t *trial) line(length int) (nodes []*nodetest.Node) {
 	return nodes
 }
 
-// blockList is a file of the subjects in a range of numbers.
-func blockList(from, count int) (file []byte) {
+// blockList is a file of the first subjects.
+func blockList(count int) (file []byte) {
 	for n := range count {
-		file = append(append(file, address(from+n)...), '\n')
+		file = append(append(file, address(n)...), '\n')
 	}
 	return file
 }
 
 // measureReplication times a shared import, from the start of parsing it until the third node has all of it on disk.
 func measureReplication(t *trial, ratings int) {
-	file := blockList(0, ratings)
+	file := blockList(ratings)
 	t.compare(Figure{Unit: "ratings/s", AtLeast: 10}, func() float64 {
 		nodes := t.line(3)
 		start := time.Now()
@@ -82,7 +82,7 @@ func measureHops(t *trial) {
 func (t *trial) bareHop() func() float64 {
 	r := &rater{key: newKey()}
 	w := newWorkload(t, "buddy", 0)
-	t.must(r.seal([]signing.Statement{w.rating(1)}, w.now, false))
+	r.seal(t, []signing.Statement{w.rating(1)}, w.now, false)
 	near, far := t.stream(r.key)
 	db, err := leveldb.OpenFile(t.TempDir(), nil)
 	t.must(err)

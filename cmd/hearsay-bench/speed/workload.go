@@ -78,7 +78,7 @@ func newWorkload(t *trial, name string, ratings int) *workload {
 		}
 		for len(statements) > 0 {
 			size := min(len(statements), batchStatements)
-			t.must(r.seal(statements[:size], w.now, size < len(statements)))
+			r.seal(t, statements[:size], w.now, size < len(statements))
 			statements = statements[size:]
 		}
 	}
@@ -137,7 +137,7 @@ func (w *workload) rating(n int) signing.Statement {
 }
 
 // seal adds a batch to the rater's feed.
-func (r *rater) seal(statements []signing.Statement, now signing.Time, more bool) error {
+func (r *rater) seal(t *trial, statements []signing.Statement, now signing.Time, more bool) {
 	header := signing.Header{Epoch: 1, Sequence: uint64(len(r.heads)), Time: now, More: more}
 	if len(r.heads) > 0 {
 		header.Previous = r.heads[len(r.heads)-1].Hash
@@ -145,15 +145,12 @@ func (r *rater) seal(statements []signing.Statement, now signing.Time, more bool
 	encoded := make([][]byte, len(statements))
 	for i, s := range statements {
 		var err error
-		if encoded[i], err = s.Encode(now); err != nil {
-			return err
-		}
+		encoded[i], err = s.Encode(now)
+		t.must(err)
 	}
 	batch, err := r.key.Seal(header, encoded)
-	if err == nil {
-		r.batches, r.heads = append(r.batches, batch.Bytes()), append(r.heads, batch.Head())
-	}
-	return err
+	t.must(err)
+	r.batches, r.heads = append(r.batches, batch.Bytes()), append(r.heads, batch.Head())
 }
 
 // sample draws addresses from among the rated ones.
