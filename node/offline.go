@@ -32,11 +32,7 @@ func AssessFile(dir string, file []byte) (trust.Assessment, error) {
 }
 
 // A Simulated answer is what one node of a scenario would say about one subject.
-type Simulated struct {
-	As string `json:"as"`
-	trust.Answer
-	Why string `json:"why"`
-}
+type Simulated = scenario.Result
 
 // Simulate scores every subject of a scenario as each observer would, by the default rule
 // and with no node running. docs/scoring.md describes the file.
@@ -53,10 +49,7 @@ func Simulate(file []byte, observers []string) (answers []Simulated, warnings []
 		if err != nil {
 			return nil, nil, err
 		}
-		for _, r := range results {
-			answer := trust.Answer{Subject: r.Subject.String(), Score: r.Score, Verdict: r.Verdict, Known: r.Known}
-			answers = append(answers, Simulated{observer, answer, r.Why})
-		}
+		answers = append(answers, results...)
 	}
 	return answers, warnings, nil
 }

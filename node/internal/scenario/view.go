@@ -14,9 +14,9 @@ import (
 
 // A Result is one observer's answer about one subject.
 type Result struct {
-	Subject trust.Subject
-	trust.Outcome
-	Why string
+	As string `json:"as"`
+	trust.Answer
+	Why string `json:"why"`
 }
 
 // A view is a scenario as one of its nodes sees it.
@@ -49,22 +49,21 @@ func (s *Scenario) Score(rules *trust.Rules, observer string) ([]Result, error) 
 	return results, nil
 }
 
-func (v *view) judge(subject trust.Subject) (r Result) {
-	r.Subject = subject
+func (v *view) judge(subject trust.Subject) Result {
+	var o trust.Outcome
 	if subject.IsAccount() {
-		r.Outcome = v.rules.Judge(v.gather(subject), time.Time{}).Under(v.rules.JudgeDomain(v.gather(subject.Domain())))
+		o = v.rules.Judge(v.gather(subject), time.Time{}).Under(v.rules.JudgeDomain(v.gather(subject.Domain())))
 	} else {
-		r.Outcome = v.rules.JudgeDomain(v.gather(subject))
+		o = v.rules.JudgeDomain(v.gather(subject))
 	}
-	switch r.Pivot {
-	case nil:
-		r.Why = v.rules.Why(r.Outcome, r.Subject.Domain().String())
-	case v.users:
-		r.Why = v.rules.Why(r.Outcome, v.observer)
-	default:
-		r.Why = v.rules.Why(r.Outcome, v.name(r.Pivot.ID))
+	pivot := subject.Domain().String()
+	if o.Pivot == v.users {
+		pivot = v.observer
+	} else if o.Pivot != nil {
+		pivot = v.name(o.Pivot.ID)
 	}
-	return r
+	answer := trust.Answer{Subject: subject.String(), Score: o.Score, Verdict: o.Verdict, Known: o.Known}
+	return Result{v.observer, answer, v.rules.Why(o, pivot)}
 }
 
 func (v *view) id(name string) (id signing.NodeID) {
