@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/console"
@@ -76,19 +77,15 @@ func (n *Node) serve(ctx context.Context, listener net.Listener, handler http.Ha
 	})
 	server.BaseContext = func(net.Listener) context.Context { return ctx }
 	server.ErrorLog = slog.NewLogLogger(n.log.Handler(), slog.LevelWarn)
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err := <-failed:
-		return errors.Join(err, server.Close())
-	case <-ctx.Done():
-	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
-	defer cancel()
-	if server.Shutdown(grace) != nil {
+	stop := wake.Go(ctx, func(ctx context.Context) {
+		<-ctx.Done()
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+		defer cancel()
+		_ = server.Shutdown(grace)
 		_ = server.Close() // It cuts off the requests that are left.
-	}
-	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+	})
+	defer stop()
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil

@@ -142,13 +142,9 @@ func pathsIn(dir, key string, value any, exceptKeys []string) (paths []string) {
 			paths = append(paths, pathsIn(dir, key, inner, exceptKeys)...)
 		}
 	case string:
-		if value == "" || !strings.HasSuffix(strings.ToLower(key), "_file") {
-			return nil
+		if value != "" && strings.HasSuffix(strings.ToLower(key), "_file") {
+			return []string{config.Path(dir, value)}
 		}
-		if !filepath.IsAbs(value) {
-			value = filepath.Join(dir, value)
-		}
-		return []string{value}
 	}
 	return paths
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"path/filepath"
 	"time"
 
 	"hearsay/internal/safefile"
@@ -65,23 +64,13 @@ func (a *Assess) check(dir string) error {
 	return errors.Join(problems...)
 }
 
-func (a *Assess) readRoots(dir string) error {
-	path := a.CAFile
-	if path == "" {
+func (a *Assess) readRoots(dir string) (err error) {
+	if a.CAFile == "" {
 		return nil
-	} else if !filepath.IsAbs(path) {
-		path = filepath.Join(dir, path)
 	}
-	var err error
+	path := Path(dir, a.CAFile)
 	if a.Roots, err = safefile.ReadFile(path, MaxFile); err == nil && !x509.NewCertPool().AppendCertsFromPEM(a.Roots) {
 		return fmt.Errorf("%s holds no certificate in PEM form", path)
 	}
 	return err
-}
-
-func (c *Contacts) check() error {
-	if c.CountEvery.Duration < time.Second || c.CountEvery.Duration > day {
-		return errors.New("contacts.count_every must be from a second to a day")
-	}
-	return nil
 }

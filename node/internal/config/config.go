@@ -112,7 +112,7 @@ func Parse(data []byte, dir string) (*Config, error) {
 		return nil, locate(err)
 	}
 	return &c, errors.Join(c.check(), c.Gossip.check(), c.HTTP.check(dir), c.XMPP.check(dir, c.Domains),
-		c.Assess.check(dir), c.Contacts.check(), c.Scoring.Check())
+		c.Assess.check(dir), c.Scoring.Check())
 }
 
 // locate puts the line into a decoder's error.
@@ -173,6 +173,8 @@ func (c *Config) check() error {
 	require(c.OpinionLifetime.Duration >= time.Second && c.ReportLifetime.Duration >= time.Second,
 		"a lifetime must be at least a second")
 	require(c.ReportsPerDay > 0, "reports_per_day must be at least 1")
+	require(c.Contacts.CountEvery.Duration >= time.Second && c.Contacts.CountEvery.Duration <= day,
+		"contacts.count_every must be from a second to a day")
 	profile := signing.Profile{Domains: trust.Texts(c.Domains), Addresses: c.Gossip.Announce, Contact: c.Contact}
 	return errors.Join(append(problems, signing.Statement{Kind: signing.KindProfile, Body: profile}.Check())...)
 }
@@ -182,11 +184,17 @@ func (c *Config) Card(id signing.NodeID, listening []string) signing.Card {
 	return signing.Card{ID: id, Domains: trust.Texts(c.Domains), Addresses: c.addresses(listening)}
 }
 
+// Path gives that of a file which the configuration in dir names.
+func Path(dir, named string) string {
+	if filepath.IsAbs(named) {
+		return named
+	}
+	return filepath.Join(dir, named)
+}
+
 // ReadSecret reads a secret from a file that the configuration names.
 func ReadSecret(dir, path string) (string, error) {
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(dir, path)
-	}
+	path = Path(dir, path)
 	data, err := safefile.ReadFile(path, MaxFile)
 	if err != nil {
 		return "", err

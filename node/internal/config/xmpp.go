@@ -59,16 +59,11 @@ func (p *Party) UnmarshalText(text []byte) error {
 }
 
 // Audience gives whom some parties stand for.
-func Audience(parties []Party) (a xmppdata.Audience) {
+func Audience(parties []Party) xmppdata.Audience {
+	has := func(group string) bool { return slices.Contains(parties, Party{group: group}) }
+	a := xmppdata.Audience{Users: has(users), Buddies: has(buddies), Anyone: has(anyone)}
 	for _, party := range parties {
-		switch party.group {
-		case users:
-			a.Users = true
-		case buddies:
-			a.Buddies = true
-		case anyone:
-			a.Anyone = true
-		default:
+		if party.group == "" {
 			a.Named = append(a.Named, party.address)
 		}
 	}

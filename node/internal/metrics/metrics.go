@@ -38,7 +38,7 @@ func New(version string, snapshot func() Snapshot) *Metrics {
 		Buckets: []float64{0.0001, 0.001, 0.01, 0.1, 1, 10},
 	}, []string{"route"})
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(requests, collector{version, snapshot})
+	registry.MustRegister(requests, collector(func(to sink) { to.collect(version, snapshot()) }))
 	registry.MustRegister(collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), requests}
@@ -57,12 +57,9 @@ func (m *Metrics) Timing(mux http.Handler) http.Handler {
 	})
 }
 
-type collector struct {
-	version  string
-	snapshot func() Snapshot
-}
+type collector func(sink)
 
 // Describe names no series, since they come and go with buddies and lists.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
-func (c collector) Collect(to chan<- prometheus.Metric) { sink(to).collect(c.version, c.snapshot()) }
+func (c collector) Collect(to chan<- prometheus.Metric) { c(to) }
