@@ -28,12 +28,6 @@ func newLocator() locator {
 	return locator{lookUp: net.DefaultResolver.LookupNetIP, isPublic: internet.IsPublic}
 }
 
-// A target is an address with no name left in it, so what was checked is what is dialled.
-type target struct {
-	ip      netip.Addr
-	address multiaddr.Multiaddr
-}
-
 // locate gives all the addresses of a buddy's card, and the public ones of its profile. The port
 // counts: a card with one port of a private machine does not open the others. If anything
 // was left out, leftOut says why.
@@ -45,18 +39,19 @@ func (l locator) locate(ctx context.Context, buddy Buddy) (addresses []multiaddr
 		}
 		targets, err := l.resolve(ctx, text)
 		leftOut = cmp.Or(leftOut, err)
-		for _, t := range targets {
-			if onCard || l.isPublic(t.ip) {
-				addresses = append(addresses, t.address)
-			} else if !multiaddr.Contains(addresses, t.address) {
-				leftOut = fmt.Errorf("its profile leads to %s, which is %w", t.address, ErrNotOnCard)
+		for _, target := range targets {
+			if onCard || l.isPublic(ipOf(target)) {
+				addresses = append(addresses, target)
+			} else if !multiaddr.Contains(addresses, target) {
+				leftOut = fmt.Errorf("its profile leads to %s, which is %w", target, ErrNotOnCard)
 			}
 		}
 	}
 	return multiaddr.Unique(addresses), leftOut
 }
 
-func (l locator) resolve(ctx context.Context, text string) (targets []target, err error) {
+// resolve gives addresses with no name left in them, so what was checked is what is dialled.
+func (l locator) resolve(ctx context.Context, text string) (targets []multiaddr.Multiaddr, err error) {
 	address, err := internet.ParseAddress(text)
 	if err != nil {
 		return nil, err
@@ -72,7 +67,7 @@ func (l locator) resolve(ctx context.Context, text string) (targets []target, er
 		if err != nil {
 			return nil, err
 		}
-		targets = append(targets, target{ip, literal.Encapsulate(transport)})
+		targets = append(targets, literal.Encapsulate(transport))
 	}
 	return targets, nil
 }

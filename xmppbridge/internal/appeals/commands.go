@@ -69,7 +69,7 @@ func details(s xmppdata.Standing) []forms.Field {
 		}
 	}
 	add("categories", "What counts against it", s.Categories...)
-	add("raters", "Other servers that rate it badly", linesOf(s.Raters, trust.Subject.String)...)
+	add("raters", "Other servers that rate it badly", trust.Texts(s.Raters)...)
 	if s.Contact != nil {
 		add("contact", "Contact score", fmt.Sprintf("%g on %.0f first contacts", s.Contact.Score, s.Contact.Requests))
 	}
@@ -85,16 +85,12 @@ func details(s xmppdata.Standing) []forms.Field {
 		}
 		add("points", "Points from facts", points...)
 	}
-	add("links", "Links", linesOf(s.Links, func(l trust.Link) string { return l.URL })...)
-	return fields
-}
-
-func linesOf[T any](items []T, line func(T) string) []string {
-	lines := make([]string, len(items))
-	for i, item := range items {
-		lines[i] = line(item)
+	var urls []string
+	for _, link := range s.Links {
+		urls = append(urls, link.URL)
 	}
-	return lines
+	add("links", "Links", urls...)
+	return fields
 }
 
 func (sv *service) appealCommand() forms.Command {

@@ -75,15 +75,10 @@ func (c *consumer) heard() {
 }
 
 func (c *consumer) subscribe(address string, node Node) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	t := target{address, node}
-	c.addTarget(t)
 	if isModuleAddress(address) && !strings.HasSuffix(address, ejabberdResource) {
-		c.removeTarget(target{c.address.String() + ejabberdResource, node}) // It would hear everything twice.
+		c.unsubscribe(c.address.String()+ejabberdResource, node) // It would hear everything twice.
 	}
-	c.debts[t] = debt{items: true, retractions: true}
-	c.owed.Raise()
+	c.resend(address, node, true)
 }
 
 func (c *consumer) unsubscribe(address string, node Node) {
@@ -107,7 +102,7 @@ func (c *consumer) removeTarget(t target) {
 	delete(c.debts, t)
 }
 
-// resend follows an items result with the retractions, and if need be with all the items.
+// resend follows a subscription or an items result with the retractions, and if need be with all the items.
 func (c *consumer) resend(address string, node Node, items bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -274,14 +269,10 @@ func isEjabberd(info *stanza.Element) bool {
 func (c *consumer) greetEjabberd() {
 	c.mu.Lock()
 	c.status.Ejabberd = true
+	targets := slices.Clone(c.targets)
 	c.mu.Unlock()
 	for _, node := range []Node{Bans, Domains} {
-		c.mu.Lock()
-		subscribed := slices.ContainsFunc(c.targets, func(t target) bool {
-			return t.node == node && isModuleAddress(t.address)
-		})
-		c.mu.Unlock()
-		if !subscribed {
+		if !slices.ContainsFunc(targets, func(t target) bool { return t.node == node && isModuleAddress(t.address) }) {
 			c.subscribe(c.address.String()+ejabberdResource, node)
 		}
 	}

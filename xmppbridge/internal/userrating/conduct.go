@@ -154,8 +154,8 @@ func (s *Service) confront(ctx context.Context, account trust.Subject, tally tru
 		switch {
 		case points >= warnAt && !s.recent(record.Warned):
 			record.Warned, record.Noticed = now, now
-			text = fmt.Sprintf("Warning: several people have reported your account, and your rating is %s. %s",
-				format(points), threat(s.sanction))
+			text = fmt.Sprintf("Warning: several people have reported your account, and your rating is %s. "+
+				"At 1.0, a further report %s.", format(points), threats[s.sanction])
 		case points >= actAt:
 			act = true
 			if s.sanction == xmppdata.SanctionBan {
@@ -178,15 +178,11 @@ func (s *Service) confront(ctx context.Context, account trust.Subject, tally tru
 	return nil
 }
 
-func threat(sanction xmppdata.Sanction) string {
-	switch sanction {
-	case xmppdata.SanctionKick:
-		return "At 1.0, a further report ends your sessions."
-	case xmppdata.SanctionBan:
-		return "At 1.0, a further report locks your account."
-	default:
-		return "At 1.0, a further report is brought to the admins."
-	}
+// threats say what a further report brings.
+var threats = map[xmppdata.Sanction]string{
+	xmppdata.SanctionWarn: "is brought to the admins",
+	xmppdata.SanctionKick: "ends your sessions",
+	xmppdata.SanctionBan:  "locks your account",
 }
 
 func (s *Service) act(ctx context.Context, account trust.Subject, reporters int) {
