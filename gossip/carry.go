@@ -3,6 +3,8 @@ package gossip
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"hearsay/internal/wake"
@@ -28,16 +30,27 @@ const (
 
 func (m *Mesh) checkCarriers(ctx context.Context) error {
 	for wake.Sleep(ctx, checkEvery) {
-		m.config.Feeds.CheckCarriers(m.carriage)
+		m.mu.Lock()
+		changed := slices.Collect(maps.Keys(m.unchecked))
+		clear(m.unchecked)
+		m.mu.Unlock()
+		m.config.Feeds.CheckCarriers(changed, m.carriage)
 	}
 	return ctx.Err()
+}
+
+// recheck notes that a feed's carriage may have changed. The caller holds the lock.
+func (m *Mesh) recheck(id signing.FeedID) {
+	if m.intakes[id] != nil {
+		m.unchecked[id] = true
+	}
 }
 
 func (m *Mesh) carriage(buddy signing.NodeID, id signing.FeedID) Carriage {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	l, in := m.links[buddy], m.intakes[id]
-	if d := m.diallers[buddy]; l == nil && d != nil && errors.As(d.trouble, new(disowned)) {
+	if d := m.diallers[buddy]; l == nil && d != nil && isDisowned(d.trouble) {
 		return Withheld
 	}
 	if in == nil || in.sources[l] == nil {
@@ -63,3 +76,5 @@ func (m *Mesh) carriage(buddy signing.NodeID, id signing.FeedID) Carriage {
 type disowned struct{ error }
 
 func (d disowned) Unwrap() error { return d.error }
+
+func isDisowned(trouble error) bool { return errors.As(trouble, new(disowned)) }

@@ -104,6 +104,11 @@ func (m *Mesh) noteTrouble(d *dialler, err error) {
 	if d.trouble == nil {
 		m.config.Log.Info("cannot link to a buddy; will keep trying", "peer", d.buddy.ID.Short(), "cause", err)
 	}
+	if isDisowned(err) && !isDisowned(d.trouble) {
+		for id := range m.intakes {
+			m.recheck(id)
+		}
+	}
 	d.trouble = err
 }
 

@@ -47,7 +47,7 @@ type Feeds interface {
 	// Read returns about limit bytes of the batches that follow a cursor, and the
 	// head of the last. If the copy has another batch at the cursor's position,
 	// they start with that one, so that the peer sees the fork.
-	Read(id signing.FeedID, cursor signing.Head, limit int) ([][]byte, signing.Head, error)
+	Read(peer signing.NodeID, id signing.FeedID, cursor signing.Head, limit int) ([][]byte, signing.Head, error)
 	// Lacks reports whether a peer's copy has anything new, and gives the cursor to pull it with.
 	Lacks(peer signing.NodeID, id signing.FeedID, theirs signing.Head) (cursor signing.Head, lacks bool)
 	// Admit takes verified batches of one feed, in order, and returns once they
@@ -60,8 +60,9 @@ type Feeds interface {
 	AdmitFork(signing.Fork) error
 
 	// CheckCarriers is called every few seconds, by one goroutine and under no lock.
-	// It may ask how any buddy stands to any wanted feed.
-	CheckCarriers(carriage func(buddy signing.NodeID, id signing.FeedID) Carriage)
+	// It may ask how any buddy stands to any wanted feed. Since the last call, only the answers
+	// about the changed feeds may have; after news of the policy those are all.
+	CheckCarriers(changed []signing.FeedID, carriage func(buddy signing.NodeID, id signing.FeedID) Carriage)
 
 	// News waits until something has changed since it last returned.
 	News(ctx context.Context) (News, error)
@@ -162,6 +163,8 @@ type Mesh struct {
 	lastHandle handle
 	// behind are the intakes that some link is ahead of.
 	behind map[*intake]struct{}
+	// unchecked are the wanted feeds whose carriage may have changed.
+	unchecked map[signing.FeedID]bool
 	// greeting are the strangers that have yet to say hello, oldest first.
 	greeting []*link
 }
@@ -176,6 +179,7 @@ func New(config Config) *Mesh {
 		allowance: rate.NewLimiter(allFollowersRate, maxFrame),
 		links:     map[signing.NodeID]*link{}, diallers: map[signing.NodeID]*dialler{},
 		intakes: map[signing.FeedID]*intake{}, byHandle: map[handle]*intake{}, behind: map[*intake]struct{}{},
+		unchecked: map[signing.FeedID]bool{},
 	}
 }
 

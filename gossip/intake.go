@@ -92,6 +92,7 @@ func (l *link) ask(in *intake, tried time.Time) {
 	}
 	in.sources[l] = &source{tried: tried}
 	id := in.want.ID
+	l.mesh.recheck(id)
 	l.request(in.handle).want = &want{Origin: id.Origin, Feed: id.Feed, Head: placeOf(in.handle, in.want.Head)}
 }
 
@@ -117,6 +118,7 @@ func (m *Mesh) setWants(wants []Want) {
 		m.lastHandle++
 		in := &intake{want: w, handle: m.lastHandle, sources: map[*link]*source{}}
 		m.intakes[w.ID], m.byHandle[in.handle] = in, in
+		m.recheck(w.ID)
 		for _, l := range m.links {
 			l.ask(in, time.Time{})
 		}
@@ -233,6 +235,7 @@ func (m *Mesh) lacks(in *intake, l *link) (cursor signing.Head, lacks bool) {
 
 // steer decides which link a feed is pulled from.
 func (m *Mesh) steer(in *intake) {
+	m.recheck(in.want.ID)
 	now := time.Now()
 	next, anyAhead := m.bestSource(in, now)
 	if !anyAhead {

@@ -83,7 +83,7 @@ func (r *rig) Offer(_ signing.NodeID, id signing.FeedID, _ signing.Head) (signin
 	return ours[r.offered-1].Head(), true
 }
 
-func (r *rig) Read(id signing.FeedID, cursor signing.Head, _ int) ([][]byte, signing.Head, error) {
+func (r *rig) Read(_ signing.NodeID, id signing.FeedID, cursor signing.Head, _ int) ([][]byte, signing.Head, error) {
 	if id != ourFeed {
 		r.t.Fatalf("read %s, which was not offered", id)
 	}

@@ -65,7 +65,7 @@ func (*hub) Buddies() []Buddy                  { return nil }
 func (*hub) Wanted() []Want                    { return nil }
 func (*hub) Welcome(signing.Certificate) error { return nil }
 
-func (*hub) CheckCarriers(func(signing.NodeID, signing.FeedID) Carriage) {}
+func (*hub) CheckCarriers([]signing.FeedID, func(signing.NodeID, signing.FeedID) Carriage) {}
 
 func (*hub) News(ctx context.Context) (News, error) {
 	<-ctx.Done()
@@ -297,7 +297,7 @@ func (endless) Offer(signing.NodeID, signing.FeedID, signing.Head) (signing.Head
 	return ours[0].Head(), true
 }
 
-func (endless) Read(signing.FeedID, signing.Head, int) ([][]byte, signing.Head, error) {
+func (endless) Read(signing.NodeID, signing.FeedID, signing.Head, int) ([][]byte, signing.Head, error) {
 	return [][]byte{make([]byte, pushSize)}, ours[0].Head(), nil
 }
 

@@ -86,6 +86,7 @@ func (l *link) openOutlet(id signing.FeedID, theirs place) {
 	l.closeOutlet(l.byHandle[theirs.Handle])
 	o := &outlet{id: id, handle: theirs.Handle, theirs: theirs.head()}
 	l.outlets[id], l.byHandle[o.handle] = o, o
+	l.mesh.recheck(id)
 	l.enqueue(o)
 }
 
@@ -94,6 +95,7 @@ func (l *link) closeOutlet(o *outlet) {
 		delete(l.outlets, o.id)
 		delete(l.byHandle, o.handle)
 		delete(l.unheralded, o)
+		l.mesh.recheck(o.id)
 	}
 }
 
@@ -176,7 +178,7 @@ func (l *link) announce(f *frame, o *outlet, head signing.Head, pushing bool) {
 // readPush reads a turn's batches, outside the lock.
 func (l *link) readPush(t *turn) *push {
 	m, o := l.mesh, t.outlet
-	batches, last, err := m.config.Feeds.Read(o.id, t.cursor, pushSize)
+	batches, last, err := m.config.Feeds.Read(l.peer.Root, o.id, t.cursor, pushSize)
 	if err != nil {
 		m.config.Log.Error("cannot read a feed for a peer", "feed", o.id, "cause", err)
 	}

@@ -71,7 +71,7 @@ func (s *scribe) Wanted() []Want                           { return []Want{{ID: 
 func (s *scribe) Fork(signing.FeedID) (signing.Fork, bool) { return signing.Fork{}, false }
 func (s *scribe) AdmitFork(signing.Fork) error             { return nil }
 
-func (s *scribe) CheckCarriers(func(signing.NodeID, signing.FeedID) Carriage) {}
+func (s *scribe) CheckCarriers([]signing.FeedID, func(signing.NodeID, signing.FeedID) Carriage) {}
 
 func (s *scribe) News(ctx context.Context) (News, error) {
 	<-ctx.Done()
@@ -82,7 +82,7 @@ func (s *scribe) Offer(signing.NodeID, signing.FeedID, signing.Head) (signing.He
 	return s.own[scribedBatches-1].Head(), true
 }
 
-func (s *scribe) Read(_ signing.FeedID, cursor signing.Head, _ int) (batches [][]byte, last signing.Head, err error) {
+func (s *scribe) Read(_ signing.NodeID, _ signing.FeedID, cursor signing.Head, _ int) (batches [][]byte, last signing.Head, err error) {
 	for _, b := range s.own {
 		if b.Position().Compare(cursor.Position) > 0 {
 			batches, last = append(batches, b.Bytes()), b.Head()

@@ -14,6 +14,10 @@ const (
 	ListNotices   Op[None, []Notice]             = "notices"
 	DismissNotice Op[DismissRequest, None]       = "notices/dismiss"
 	ListAudit     Op[Query, Page[AuditedAction]] = "audit"
+	// ConfirmDate says that the machine's clock is right, and gives the time.
+	ConfirmDate Op[None, time.Time] = "confirm/date"
+	// ConfirmKey says that all which the working key has signed is the node's own.
+	ConfirmKey Op[None, None] = "confirm/key"
 )
 
 // Status is a node at one moment.

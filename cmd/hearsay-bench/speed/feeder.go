@@ -60,7 +60,9 @@ func (f *feeder) Offer(_ signing.NodeID, id signing.FeedID, _ signing.Head) (sig
 	return signing.Head{}, false
 }
 
-func (f *feeder) Read(id signing.FeedID, cursor signing.Head, limit int) ([][]byte, signing.Head, error) {
+func (f *feeder) Read(
+	_ signing.NodeID, id signing.FeedID, cursor signing.Head, limit int,
+) ([][]byte, signing.Head, error) {
 	r, next := f.feed(id), 0
 	if cursor != (signing.Head{}) {
 		next = int(cursor.Sequence) + 1
@@ -94,4 +96,4 @@ func (*feeder) Admit(signing.NodeID, []*signing.Batch, bool) error { return nil 
 func (*feeder) Fork(signing.FeedID) (signing.Fork, bool)           { return signing.Fork{}, false }
 func (*feeder) AdmitFork(signing.Fork) error                       { return nil }
 
-func (f *feeder) CheckCarriers(func(signing.NodeID, signing.FeedID) gossip.Carriage) {}
+func (f *feeder) CheckCarriers([]signing.FeedID, func(signing.NodeID, signing.FeedID) gossip.Carriage) {}

@@ -80,7 +80,7 @@ shares that with the servers that its admin trusts, and says how far to trust an
 	}
 	group("Running a node:",
 		demoCommand, initCommand, setupCommand, runCommand, statusCommand, consoleCommand, noticesCommand, auditCommand)
-	group("Looking after it:", doctorCommand, backupCommand, restoreCommand, keyCommand)
+	group("Looking after it:", doctorCommand, backupCommand, restoreCommand, keyCommand, confirmCommand)
 	group("Other nodes:", idCommand, buddyCommand, nodesCommand, distrustCommand, undistrustCommand)
 	group("Asking:",
 		scoreCommand, explainCommand, verdictsCommand, ratingsCommand, allowedCommand, reportsCommand, simulateCommand)

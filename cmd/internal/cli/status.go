@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -83,6 +84,21 @@ func noticesCommand(a *app) *cobra.Command {
 		},
 	})
 	return cmd
+}
+
+func confirmCommand(a *app) *cobra.Command {
+	date := bareCommand(a, &cobra.Command{
+		Use: "date", Short: "Say that the machine's clock is right, after a jump or a long stop",
+		Long:    "What has expired by that clock is then deleted, here and at buddies. `hearsay status` shows it.",
+		Example: "  hearsay confirm date",
+	}, admin.ConfirmDate, func(now time.Time) { a.say("The node now takes it to be %s.", moment(now)) })
+	key := bareCommand(a, &cobra.Command{
+		Use: "key", Short: "Say that all which the working key has signed is this node's own",
+		Long: "The node takes that in, and publishes again. Stop any copy of the node first.\n" +
+			"If the key may be stolen, run `hearsay key rotate` instead.",
+		Example: "  hearsay confirm key",
+	}, admin.ConfirmKey, func(admin.None) { a.say("The node takes in what its buddies hold, and publishes again.") })
+	return parent("confirm", "End a doubt that the node has warned of", date, key)
 }
 
 func auditCommand(a *app) *cobra.Command {

@@ -37,11 +37,24 @@ func (c *Clock) Due() bool {
 	return b.strayed.Load() != 0 || b.Doubt != doubt{} || !within(signing.At(now)-b.saved, saveEvery)
 }
 
+// An Occasion is why the clock is reviewed.
+type Occasion int
+
+const (
+	// Routine stores the time only if that is due.
+	Routine Occasion = iota
+	// Stopping always stores it.
+	Stopping
+	// Confirmed is the admin's word that the machine's clock is right.
+	Confirmed
+)
+
 // Review begins or ends a doubt, given how far each linked buddy's clock is from the machine's. It adds the
-// time to a write if that is due, or if the node is stopping. Reviews must not overlap.
+// time to a write if that is due. Reviews must not overlap.
 //
-// A jump is never believed while most buddies contradict it. A long stop is believed as soon as most agree.
-func (c *Clock) Review(w store.Writer, skews []time.Duration, stopping bool) Review {
+// Unless the admin confirms it, a jump is never believed while most buddies contradict it.
+// A long stop is believed as soon as most agree.
+func (c *Clock) Review(w store.Writer, skews []time.Duration, occasion Occasion) Review {
 	was, reading := c.belief.Load(), c.source.Now()
 	now, ahead := c.at(was, reading)
 	r := Review{clock: c, next: *was}
@@ -54,9 +67,9 @@ func (c *Clock) Review(w store.Writer, skews []time.Duration, stopping bool) Rev
 		b.reading = was.reading.Add(reading.Sub(was.reading).Truncate(time.Second))
 		since := signing.Time(was.strayed.Load())
 		b.Doubt = cmp.Or(b.Doubt, doubt{Since: since, Ahead: ahead, Steady: b.Time, Seen: true})
-		r.weigh(ahead, support(skews))
+		r.weigh(ahead, support(skews), occasion)
 	}
-	if stopping || r.Notice != "" || r.Shift != (Shift{}) || !within(b.Time-b.saved, saveEvery) {
+	if occasion == Stopping || r.Notice != "" || r.Shift != (Shift{}) || !within(b.Time-b.saved, saveEvery) {
 		c.table.In(w).Put(recordKey, b.record)
 		b.saved = b.Time
 	}
@@ -79,7 +92,7 @@ func support(skews []time.Duration) (net int) {
 }
 
 // weigh decides on a clock that is off.
-func (r *Review) weigh(ahead signing.Time, support int) {
+func (r *Review) weigh(ahead signing.Time, support int, occasion Occasion) {
 	b, d := &r.next, &r.next.Doubt
 	if support < 0 || !within(ahead-d.Ahead, maxStop) {
 		d.Steady = b.Time
@@ -93,7 +106,7 @@ func (r *Review) weigh(ahead signing.Time, support int) {
 		wait = 0
 	}
 	switch {
-	case b.Time >= d.Steady.Add(wait):
+	case occasion == Confirmed, b.Time >= d.Steady.Add(wait):
 		r.Shift = Shift{since: d.Since, by: ahead}
 		b.Time += ahead
 		r.end("the node now goes by the machine's clock, which it had doubted for being off by " + span(ahead))
@@ -124,8 +137,8 @@ func warning(now, ahead signing.Time) *admin.Error {
 	return &admin.Error{
 		Message: fmt.Sprintf("the machine's clock says %s, but by the node's own count it is %s, "+
 			"and the node goes by that", (now + ahead).UTC().Format(layout), now.UTC().Format(layout)),
-		Hint: "if the clock is wrong, set it (`timedatectl set-ntp true`); if the node was only stopped, " +
-			"it follows the clock once its buddies' agree, or with none linked after a day",
+		Hint: "if the clock is wrong, set it (`timedatectl set-ntp true`); if it is right, " +
+			"run `hearsay confirm date`, or wait until the buddies' clocks agree, or with none linked for a day",
 	}
 }
 

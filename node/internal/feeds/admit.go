@@ -27,8 +27,9 @@ func (fs *Feeds) Admit(peer signing.NodeID, batches []*signing.Batch, last bool)
 	if !fs.wants(id) || id.Feed == signing.FeedAffiliations && peer != id.Origin {
 		return nil
 	}
+	_, isBuddy := fs.verdicts.View().Buddies[id.Origin]
 	for len(batches) > 0 {
-		taken, err := fs.admitSome(fs.feedOf(id), batches)
+		taken, err := fs.admitSome(fs.feedOf(id), batches, isBuddy && peer != id.Origin)
 		if err != nil {
 			return fmt.Errorf("batch %s: %w", batches[taken].Position(), err)
 		}
@@ -46,7 +47,7 @@ func (fs *Feeds) feedOf(id signing.FeedID) *feed {
 
 // admitSome deals with the first batch, and with as many after it as belong in
 // the same write. On failure it returns the place of the batch that failed.
-func (fs *Feeds) admitSome(f *feed, batches []*signing.Batch) (taken int, err error) {
+func (fs *Feeds) admitSome(f *feed, batches []*signing.Batch, spares bool) (taken int, err error) {
 	b := batches[0]
 	at := b.Position()
 	switch {
@@ -60,11 +61,11 @@ func (fs *Feeds) admitSome(f *feed, batches []*signing.Batch) (taken int, err er
 		}
 		return 1, nil
 	case f.current != nil && follows(b, f.current.head()):
-		return fs.extend(f, f.current, batches)
+		return fs.extend(f, f.current, batches, spares)
 	case at.Sequence == 0:
-		return fs.extend(f, nil, batches)
+		return fs.extend(f, nil, batches, spares)
 	case f.incoming != nil && follows(b, f.incoming.head()):
-		return fs.extend(f, f.incoming, batches)
+		return fs.extend(f, f.incoming, batches, spares)
 	case f.incoming.reaches(at):
 		fs.setIncoming(f, nil) // The snapshot is another than the one begun, so it starts over.
 	}
@@ -78,7 +79,7 @@ func (f *feed) isPast(at signing.Position) bool {
 }
 
 // extend stores and applies the batches that continue an epoch, or that start one if it is nil.
-func (fs *Feeds) extend(f *feed, ep *epoch, batches []*signing.Batch) (taken int, err error) {
+func (fs *Feeds) extend(f *feed, ep *epoch, batches []*signing.Batch, spares bool) (taken int, err error) {
 	room, now := fs.roomFor(batches[0].FeedID(), ep), fs.clock()
 	f.source = fs.sourceOf(batches[0].FeedID().Origin)
 	for i, b := range batches {
@@ -94,7 +95,9 @@ func (fs *Feeds) extend(f *feed, ep *epoch, batches []*signing.Batch) (taken int
 	if taken == 0 {
 		return 0, err
 	}
-	if err := fs.keep(f, ep, opened(batches[:taken]), new(store.Write)); err != nil {
+	s := opened(batches[:taken])
+	s.spares = spares
+	if err := fs.keep(f, ep, s, new(store.Write)); err != nil {
 		return 0, err
 	}
 	return taken, nil // A batch that was refused is the first of the next round.
@@ -118,7 +121,9 @@ type stretch struct {
 	first, last *signing.Batch
 	// whole is set when the epoch's snapshot ends in it, or before.
 	whole bool
-	open  func(i int) *signing.Batch
+	// spares is set if an epoch that it replaces is to be [spared].
+	spares bool
+	open   func(i int) *signing.Batch
 }
 
 func opened(batches []*signing.Batch) stretch {
@@ -143,8 +148,13 @@ func (fs *Feeds) keep(f *feed, ep *epoch, s stretch, w *store.Write) error {
 	for i, sealed := range s.sealed {
 		w.PutBlob(run, s.first.Position().Sequence+uint64(i), sealed)
 	}
+	spare := f.spared
+	if s.spares && spare.epoch == nil && ep != f.current {
+		spare = spared{f.current, fs.clock()}
+	}
 	if s.whole || ep != nil && ep.whole {
-		fs.records.In(w).Put(id, feedRecord{Run: run, Head: s.last.Head(), Withheld: f.withheld})
+		record := feedRecord{Run: run, Head: s.last.Head(), Withheld: f.withheld, Spared: spare.record()}
+		fs.records.In(w).Put(id, record)
 	}
 	if id.Origin != fs.id {
 		fs.keys.note(w, s.first.Certificate())
@@ -161,7 +171,7 @@ func (fs *Feeds) keep(f *feed, ep *epoch, s stretch, w *store.Write) error {
 	}
 	fs.absorb(ep, s)
 	if ep == f.incoming && ep.whole {
-		fs.switchEpoch(f)
+		fs.switchEpoch(f, spare)
 	}
 	f.prolong(fs)
 	fs.news.post(id)
@@ -174,12 +184,16 @@ func (fs *Feeds) setIncoming(f *feed, ep *epoch) {
 	fs.discard(old)
 }
 
-// switchEpoch makes the incoming epoch count, and deletes the one before.
-func (fs *Feeds) switchEpoch(f *feed) {
+// switchEpoch makes the incoming epoch count, and deletes the one before unless that is to be spared.
+func (fs *Feeds) switchEpoch(f *feed, spare spared) {
 	old := f.current
-	fs.update(func() { f.current, f.incoming, f.fork = f.incoming, nil, nil })
+	fs.update(func() { f.current, f.incoming, f.fork, f.spared = f.incoming, nil, nil, spare })
 	fs.verdicts.SetFeeds(map[signing.FeedID]verdicts.Feed{f.current.id: f.counted()})
-	fs.discard(old)
+	if old != nil && old == spare.epoch {
+		old.live.Drop()
+	} else {
+		fs.discard(old)
+	}
 }
 
 // proveFork is for a batch at a position where the epoch has another.

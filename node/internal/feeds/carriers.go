@@ -35,69 +35,94 @@ type carriers struct {
 	fs *Feeds
 	// doubts counts the checks in a row that found a feed withheld.
 	doubts map[route]int
+	// open are the feeds to check again even if nothing changes.
+	open []signing.FeedID
+}
+
+// A check is one look at some feeds, and what it has found.
+type check struct {
+	view     *verdicts.View
+	now      signing.Time
+	carriage func(signing.NodeID, signing.FeedID) gossip.Carriage
+	// before and doubts are [carriers.doubts], as it was and as it will be.
+	before, doubts map[route]int
+	open           []signing.FeedID
+	changed        map[signing.FeedID]withholders
+	// overdue are to be dropped, and the spared epochs of those that are known to their origin.
+	overdue, known []signing.FeedID
 }
 
 // CheckCarriers implements [gossip.Feeds]. No retraction can come through a buddy that withholds a feed,
 // so the feed does not count through that buddy until it carries it again.
-func (c *carriers) CheckCarriers(carriage func(signing.NodeID, signing.FeedID) gossip.Carriage) {
-	v, now := c.fs.verdicts.View(), c.fs.clock()
-	doubts, changed := map[route]int{}, map[signing.FeedID]withholders{}
-	var overdue []signing.FeedID
-	for id, before := range c.heldFeeds() {
-		after := maps.Clone(before)
-		maps.DeleteFunc(after, func(buddy signing.NodeID, _ signing.Time) bool {
-			_, named := v.Buddies[buddy]
-			return !named || carriage(buddy, id) == gossip.Carried
-		})
-		for _, path := range v.PathsTo(id) {
-			r := route{id, path.Source().ID}
-			// A buddy that has yet to fetch an endorser's feed cannot know that it will want this one.
-			awaited := func(by *trust.Rater) bool {
-				return carriage(r.buddy, signing.FeedID{Origin: by.ID}) == gossip.Awaited
-			}
-			if carriage(r.buddy, id) != gossip.Withheld || slices.ContainsFunc(path.Path, awaited) {
-				continue
-			}
-			doubts[r] = c.doubts[r] + 1
-			since, known := after[r.buddy]
-			switch {
-			case doubts[r] < withheldChecks:
-			case !known:
-				others := after
-				after = withholders{r.buddy: now}
-				maps.Copy(after, others)
-			case id.Feed == signing.FeedAffiliations && since.Add(keepWithheld) <= now:
-				overdue = append(overdue, id)
-			}
-		}
-		if !maps.Equal(before, after) {
-			changed[id] = after
+func (c *carriers) CheckCarriers(ids []signing.FeedID, carriage func(signing.NodeID, signing.FeedID) gossip.Carriage) {
+	k := check{
+		view: c.fs.verdicts.View(), now: c.fs.clock(), carriage: carriage,
+		before: c.doubts, doubts: map[route]int{}, changed: map[signing.FeedID]withholders{},
+	}
+	for id, f := range c.held(append(ids, c.open...)) {
+		k.lookAt(id, f.withheld)
+		if f.spared.epoch != nil && carriage(id.Origin, id) == gossip.Carried {
+			k.known = append(k.known, id)
 		}
 	}
-	c.doubts = doubts
-	err := c.setWithholders(changed, overdue)
-	if err != nil {
+	c.doubts, c.open = k.doubts, k.open
+	if err := c.act(&k); err != nil {
 		c.fs.log.Error("cannot store which feeds are withheld", "cause", err)
 	}
 }
 
-// heldFeeds gives the other nodes' feeds of which there is a copy.
-func (c *carriers) heldFeeds() map[signing.FeedID]withholders {
+func (k *check) lookAt(id signing.FeedID, before withholders) {
+	after := withholders{}
+	for buddy, since := range before {
+		if _, named := k.view.Buddies[buddy]; named && k.carriage(buddy, id) != gossip.Carried {
+			after[buddy] = since
+		}
+	}
+	for _, path := range k.view.PathsTo(id) {
+		r := route{id, path.Source().ID}
+		since, noted := after[r.buddy]
+		if noted && id.Feed == signing.FeedWeb || k.carriage(r.buddy, id) != gossip.Withheld {
+			continue
+		}
+		k.open = append(k.open, id)
+		// A buddy that has yet to fetch an endorser's feed cannot know that it will want this one.
+		awaited := func(by *trust.Rater) bool {
+			return k.carriage(r.buddy, signing.FeedID{Origin: by.ID}) == gossip.Awaited
+		}
+		if slices.ContainsFunc(path.Path, awaited) {
+			continue
+		}
+		k.doubts[r] = k.before[r] + 1
+		switch {
+		case k.doubts[r] < withheldChecks:
+		case !noted:
+			after[r.buddy] = k.now
+		case since.Add(keepWithheld) <= k.now:
+			k.overdue = append(k.overdue, id)
+		}
+	}
+	if !maps.Equal(before, after) {
+		k.changed[id] = after
+	}
+}
+
+// held gives copies of those that are other nodes' feeds, and are here.
+func (c *carriers) held(ids []signing.FeedID) map[signing.FeedID]feed {
 	fs := c.fs
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
-	held := make(map[signing.FeedID]withholders, len(fs.feeds))
-	for id, f := range fs.feeds {
-		if id.Origin != fs.id && f.current != nil {
-			held[id] = f.withheld
+	held := map[signing.FeedID]feed{}
+	for _, id := range ids {
+		if id.Origin != fs.id && fs.current(id) != nil {
+			held[id] = feed{withheld: fs.feeds[id].withheld, spared: fs.feeds[id].spared}
 		}
 	}
 	return held
 }
 
-// setWithholders also drops some feeds. The change holds in memory even if the disk is full.
-func (c *carriers) setWithholders(changed map[signing.FeedID]withholders, overdue []signing.FeedID) error {
-	if len(changed)+len(overdue) == 0 {
+// act puts what a check has found into effect. Who withholds a feed holds in memory even if the disk is full.
+func (c *carriers) act(k *check) error {
+	if len(k.changed)+len(k.overdue)+len(k.known) == 0 {
 		return nil
 	}
 	fs := c.fs
@@ -105,7 +130,7 @@ func (c *carriers) setWithholders(changed map[signing.FeedID]withholders, overdu
 	defer fs.writing.Unlock()
 	var w store.Write
 	counted := map[signing.FeedID]verdicts.Feed{}
-	for id, by := range changed {
+	for id, by := range k.changed {
 		f := fs.feeds[id]
 		record, stored := fs.records.Get(id)
 		if f == nil || !stored {
@@ -117,7 +142,10 @@ func (c *carriers) setWithholders(changed map[signing.FeedID]withholders, overdu
 	}
 	err := fs.store.Commit(&w)
 	fs.verdicts.SetFeeds(counted)
-	for _, id := range overdue {
+	for _, id := range k.known {
+		err = errors.Join(err, fs.dropSpared(id))
+	}
+	for _, id := range k.overdue {
 		if fs.feeds[id] != nil {
 			err = errors.Join(err, fs.dropFeed(id))
 		}

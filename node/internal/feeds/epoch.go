@@ -165,6 +165,7 @@ func (fs *Feeds) discard(ep *epoch) {
 type feed struct {
 	// current counts, and is passed on. Incoming is a later epoch whose snapshot has yet to end.
 	current, incoming *epoch
+	spared            spared
 	// fork, while it is set, takes the origin's weight away.
 	fork *signing.Fork
 	// withheld has the buddies that no longer pass it on.
@@ -191,7 +192,8 @@ type feedRecord struct {
 	// Fork has the proof's two sealed batches.
 	Fork [][]byte `json:"fork,omitempty"`
 	// Withheld outlasts a restart, after which its buddies may be down.
-	Withheld withholders `json:"withheld,omitempty"`
+	Withheld withholders  `json:"withheld,omitempty"`
+	Spared   sparedRecord `json:"spared,omitzero"`
 }
 
 // current returns a feed's current epoch, or nil. The caller holds a lock.
@@ -202,7 +204,7 @@ func (fs *Feeds) current(id signing.FeedID) *epoch {
 	return nil
 }
 
-func (fs *Feeds) loadFeed(id signing.FeedID, record feedRecord) error {
+func (fs *Feeds) loadFeed(id signing.FeedID, record feedRecord) (err error) {
 	f := &feed{withheld: record.Withheld}
 	fs.feeds[id] = f
 	if len(record.Fork) == 2 {
@@ -215,6 +217,9 @@ func (fs *Feeds) loadFeed(id signing.FeedID, record feedRecord) error {
 	}
 	if record.Run == 0 {
 		return nil
+	}
+	if f.spared, err = loadSpared(fs.store, id, record.Spared); err != nil {
+		return err
 	}
 	return replay(fs.store, id, record.Run, record.Head, func(b *signing.Batch) {
 		if f.current == nil {
@@ -232,5 +237,8 @@ func (fs *Feeds) dropFeed(id signing.FeedID) error {
 	fs.verdicts.SetFeeds(map[signing.FeedID]verdicts.Feed{id: {}})
 	fs.discard(f.current)
 	fs.discard(f.incoming)
+	if f.spared.epoch != nil {
+		err = errors.Join(err, fs.store.DropRun(f.spared.run))
+	}
 	return err
 }

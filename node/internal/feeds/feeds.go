@@ -37,16 +37,17 @@ type Feeds struct {
 	lineages lineages
 
 	carriers
+	twins
 
 	// writing is held for the whole of a signing or an admission, disk and all.
 	writing sync.Mutex
-	key     signing.WorkingKey
 	// behind is set while the own feeds may differ from the local state in any statement.
 	behind bool
 
 	// mu guards what gossip asks about, and is held only briefly. A change takes
 	// writing too, so a holder of writing may read without mu.
 	mu    sync.RWMutex
+	key   signing.WorkingKey
 	feeds map[signing.FeedID]*feed
 	own   [2]ownFeed
 }
@@ -59,9 +60,9 @@ func Open(state *local.State, key signing.WorkingKey, limits *Limits) (*Feeds, e
 		limits: *cmp.Or(limits, new(UsualLimits())), behind: true,
 		news: mailbox{full: wake.NewSignal()}, feeds: map[signing.FeedID]*feed{},
 	}
-	fs.carriers = carriers{fs: fs}
+	fs.carriers.fs, fs.twins.fs = fs, fs
 	err := errors.Join(fs.records.Open(fs.store, "feeds"), fs.keys.Open(fs.store, "certificates"),
-		fs.lineages.Open(fs.store, "lineages"))
+		fs.lineages.Open(fs.store, "lineages"), fs.halts.Open(fs.store, "halts"))
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +84,7 @@ func Open(state *local.State, key signing.WorkingKey, limits *Limits) (*Feeds, e
 func (fs *Feeds) load() (damaged []signing.FeedID, err error) {
 	lengths := fs.local.Runs()
 	for _, record := range fs.records.Rows() {
-		lengths[record.Run] = record.Head.Sequence + 1
+		lengths[record.Run], lengths[record.Spared.Run] = record.Head.Sequence+1, record.Spared.Head.Sequence+1
 	}
 	if err := fs.store.KeepRuns(lengths); err != nil {
 		return nil, err
@@ -149,8 +150,8 @@ func (fs *Feeds) Rekey(key signing.WorkingKey) error {
 	if key.ID() != fs.id || key.Certificate().Generation <= fs.key.Certificate().Generation {
 		return errors.New("the new key is not a later one of this node")
 	}
-	fs.key, fs.behind = key, true
-	fs.update(func() { fs.own = [2]ownFeed{} })
+	fs.behind = true
+	fs.update(func() { fs.key, fs.own = key, [2]ownFeed{} })
 	return fs.sign(context.Background())
 }
 

@@ -94,7 +94,7 @@ func (fs *Feeds) Wanted() []gossip.Want {
 	wants := map[signing.FeedID]gossip.Want{}
 	add := func(origin signing.NodeID, feed signing.Feed, via signing.NodeID, private bool) {
 		id := signing.FeedID{Origin: origin, Feed: feed}
-		wants[id] = gossip.Want{ID: id, Head: fs.current(id).head(), Via: via, Private: private}
+		wants[id] = gossip.Want{ID: id, Head: fs.shownTo(origin, id).head(), Via: via, Private: private}
 	}
 	add(fs.id, signing.FeedWeb, signing.NodeID{}, false)
 	add(fs.id, signing.FeedAffiliations, signing.NodeID{}, false)
@@ -113,7 +113,7 @@ func (fs *Feeds) Wanted() []gossip.Want {
 func (fs *Feeds) Offer(peer signing.NodeID, id signing.FeedID, theirs signing.Head) (signing.Head, bool) {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
-	ep := fs.current(id)
+	ep := fs.shownTo(peer, id)
 	if ep == nil || !fs.mayHave(peer, id, theirs) {
 		return signing.Head{}, false
 	}
@@ -130,7 +130,7 @@ func (fs *Feeds) mayHave(peer signing.NodeID, id signing.FeedID, theirs signing.
 		// A later epoch would make the peer delete what this node has yet to recover from it.
 		return (id.Feed == signing.FeedWeb || !b.NoAffiliations) && !fs.isRival(id.Feed, theirs)
 	default:
-		return wantedIn(v, id) && (id.Feed == signing.FeedWeb && v.PassesOn(id.Origin, peer) || peer == id.Origin)
+		return wantedIn(v, id) && (id.Feed == signing.FeedWeb && v.PassesOn(id.Origin) || peer == id.Origin)
 	}
 }
 
@@ -162,8 +162,10 @@ func (fs *Feeds) Lacks(peer signing.NodeID, id signing.FeedID, theirs signing.He
 }
 
 // Read implements [gossip.Feeds].
-func (fs *Feeds) Read(id signing.FeedID, cursor signing.Head, limit int) ([][]byte, signing.Head, error) {
-	ep, hashes, from := fs.unread(id, cursor)
+func (fs *Feeds) Read(
+	peer signing.NodeID, id signing.FeedID, cursor signing.Head, limit int,
+) ([][]byte, signing.Head, error) {
+	ep, hashes, from := fs.unread(peer, id, cursor)
 	if from >= uint64(len(hashes)) {
 		return nil, cursor, nil
 	}
@@ -177,7 +179,7 @@ func (fs *Feeds) Read(id signing.FeedID, cursor signing.Head, limit int) ([][]by
 		return nil
 	})
 	if err != nil {
-		if current, _, _ := fs.unread(id, cursor); current != ep {
+		if current, _, _ := fs.unread(peer, id, cursor); current != ep {
 			err = nil // A new epoch has replaced this one, and is news.
 		}
 		return nil, cursor, err
@@ -188,11 +190,13 @@ func (fs *Feeds) Read(id signing.FeedID, cursor signing.Head, limit int) ([][]by
 	return batches, last, nil
 }
 
-// unread gives a feed's current epoch, its hashes, and the first batch that a peer at cursor lacks.
-func (fs *Feeds) unread(id signing.FeedID, cursor signing.Head) (ep *epoch, hashes []signing.Hash, from uint64) {
+// unread gives the epoch that a peer is shown, its hashes, and the first batch that the peer lacks at cursor.
+func (fs *Feeds) unread(
+	peer signing.NodeID, id signing.FeedID, cursor signing.Head,
+) (ep *epoch, hashes []signing.Hash, from uint64) {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
-	ep = fs.current(id)
+	ep = fs.shownTo(peer, id)
 	switch {
 	case ep == nil || ep.head().Compare(cursor.Position) < 0:
 		return ep, nil, 0

@@ -1,9 +1,9 @@
 package feeds
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"hearsay/node/admin"
@@ -60,24 +60,26 @@ type ownFeed struct {
 	proved time.Time
 	// outbids are the times at which the node opened an epoch to get above another's.
 	outbids []time.Time
-	halted  bool
 }
 
-// maxOutbids in a day are more than a restore explains. The node then stops
-// signing, so that two live nodes on one key do not outbid each other for ever.
-const maxOutbids = 4
-
-func (fs *Feeds) halted() bool { return fs.own[0].halted || fs.own[1].halted }
-
-// isRival is false for earlier generations: after a rotation, what the old key
-// signed unbeknown to the node may be a thief's.
+// isRival is false for the generations that the node has left behind: after a rotation,
+// what the old key signed unbeknown to the node may be a thief's.
 func (fs *Feeds) isRival(feed signing.Feed, theirs signing.Head) bool {
 	ep := fs.ownEpoch(feed)
-	return ep != nil && theirs.Generation == ep.start.Generation && !fs.lineages.knows(ep, theirs)
+	if ep == nil {
+		return false
+	}
+	l, _ := fs.lineages.Get(feed)
+	first, last := cmp.Or(l.Unseen, ep.start.Generation), ep.start.Generation
+	return first <= theirs.Generation && theirs.Generation <= last && !fs.lineages.knows(ep, theirs)
 }
 
 func (fs *Feeds) lacksOwn(peer signing.NodeID, feed signing.Feed, theirs signing.Head) (signing.Head, bool) {
-	if fs.halted() || !fs.isRival(feed, theirs) {
+	isRival := fs.isRival(feed, theirs)
+	if !isRival && theirs != (signing.Head{}) {
+		fs.agreed.LoadOrStore(route{signing.FeedID{Origin: fs.id, Feed: feed}, peer}, fs.clock())
+	}
+	if fs.halted() || !isRival {
 		return fs.ownEpoch(feed).head(), false
 	}
 	r := fs.own[feed].rival
@@ -121,9 +123,9 @@ func (fs *Feeds) admitOwn(peer signing.NodeID, batches []*signing.Batch, last bo
 }
 
 func (fs *Feeds) heal(feed signing.Feed, r *rival) error {
-	outranks := r.branch.start.Epoch >= fs.ownEpoch(feed).start.Epoch
-	if outranks && !fs.mayOutbid(feed) {
-		return nil
+	outranks := r.branch.start.CompareEpoch(fs.ownEpoch(feed).start) >= 0
+	if !fs.mayHaveLost(route{r.branch.id, r.from}) || outranks && !fs.mayOutbid(feed) {
+		return fs.halt()
 	}
 	if !fs.behind { // What has just been said is then in the own feed, and is not taken for older.
 		if err := fs.sign(context.Background()); err != nil {
@@ -203,33 +205,13 @@ func (fs *Feeds) word(s saying) local.Word {
 	return local.Word{Statement: s.Statement, Said: s.at, Held: min(s.at, started) + 1, Removed: min(s.at+1, started)}
 }
 
-// mayOutbid books an outbidding, or halts the node if there have been too many.
-func (fs *Feeds) mayOutbid(feed signing.Feed) bool {
-	own, now := &fs.own[feed], fs.local.Now()
-	own.outbids = slices.DeleteFunc(own.outbids, func(at time.Time) bool { return now.Sub(at) > 24*time.Hour })
-	if len(own.outbids) < maxOutbids {
-		own.outbids = append(own.outbids, now)
-		return true
-	}
-	fs.update(func() { own.halted = true })
-	fs.news.postPolicy()
-	fs.local.Notify(admin.NoticeTwin, "", errTwin.WithRemedy())
-	return false
-}
-
-var errTwin = &admin.Error{
-	Message: "another node is running with this node's key, so this one has stopped publishing",
-	Hint:    "stop the other and restart this one, or if the key was stolen run `hearsay key rotate`",
-}
-
 func (fs *Feeds) noteOwnFork(feed signing.Feed, at signing.Position) {
 	if int(feed) < len(fs.own) && at.Generation == fs.key.Certificate().Generation && at.Epoch > fs.own[feed].forked {
 		fs.own[feed].forked, fs.own[feed].proved = at.Epoch, fs.local.Now()
 	}
 }
 
-// forkGrace is how long the other branch of a proven fork has to arrive as a
-// rival. A new epoch makes every node delete it, so all buddies get time to link.
+// forkGrace is how long a branch that is out there has to arrive as a rival.
 const forkGrace = 5 * time.Minute
 
 // outliveForks opens an epoch above a proven fork whose other branch has not come.
@@ -237,10 +219,14 @@ func (fs *Feeds) outliveForks() error {
 	for _, feed := range ownFeeds {
 		own := &fs.own[feed]
 		standing := own.forked > 0 && own.forked >= fs.ownEpoch(feed).head().Epoch
-		if standing && fs.local.Now().Sub(own.proved) >= forkGrace && !fs.halted() && fs.mayOutbid(feed) {
-			if err := fs.renew(feed, own.forked); err != nil {
-				return err
-			}
+		if !standing || fs.local.Now().Sub(own.proved) < forkGrace || fs.halted() {
+			continue
+		}
+		if !fs.mayOutbid(feed) {
+			return fs.halt()
+		}
+		if err := fs.renew(feed, own.forked); err != nil {
+			return err
 		}
 	}
 	return nil

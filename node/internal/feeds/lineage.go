@@ -14,6 +14,9 @@ type lineage struct {
 	Branches []branch `json:"branches"`
 	// Floor is the latest epoch that is over without being on the list.
 	Floor signing.Position `json:"floor"`
+	// Unseen is the generation after the one that the node last rotated from. If it skipped any,
+	// it was restored from before they were in use.
+	Unseen uint32 `json:"unseen,omitempty"`
 }
 
 func (l *lineage) raiseFloor(to signing.Position) {
@@ -40,7 +43,7 @@ type lineages struct {
 // remember notes that a branch is over.
 func (ls *lineages) remember(w *store.Write, over *epoch, rival bool) {
 	feed, start := over.id.Feed, over.start
-	l, _ := ls.Get(feed)
+	l, _ := ls.In(w).Get(feed)
 	b := branch{Epoch: start}
 	for _, hash := range over.hashes {
 		b.Hashes = append(b.Hashes, hash[:hashPrefix]...)
@@ -55,6 +58,13 @@ func (ls *lineages) remember(w *store.Write, over *epoch, rival bool) {
 		l.raiseFloor(l.Branches[0].Epoch)
 		l.Branches = l.Branches[1:]
 	}
+	ls.In(w).Put(feed, l)
+}
+
+// noteRotation notes that the node has left a generation.
+func (ls *lineages) noteRotation(w *store.Write, feed signing.Feed, from uint32) {
+	l, _ := ls.In(w).Get(feed)
+	l.Unseen = from + 1
 	ls.In(w).Put(feed, l)
 }
 

@@ -161,5 +161,8 @@ func (fs *Feeds) renew(feed signing.Feed, after uint64) error {
 	if old != nil {
 		fs.lineages.remember(&w, old, false)
 	}
+	if old != nil && old.start.Generation != fs.key.Certificate().Generation {
+		fs.lineages.noteRotation(&w, feed, old.start.Generation)
+	}
 	return fs.keep(fs.feedOf(signing.FeedID{Origin: fs.id, Feed: feed}), nil, s, &w)
 }

@@ -45,6 +45,9 @@ func (fs *Feeds) Tidy(ctx context.Context) error {
 func (fs *Feeds) Purge() error {
 	fs.writing.Lock()
 	defer fs.writing.Unlock()
+	if fs.halted() {
+		return errors.Join(errTwin, fs.store.Purge())
+	}
 	return errors.Join(fs.renew(signing.FeedWeb, 0), fs.renew(signing.FeedAffiliations, 0), fs.store.Purge())
 }
 
@@ -55,6 +58,9 @@ func (fs *Feeds) dropUnwanted() (err error) {
 			f.unwanted = time.Time{}
 		} else if f.unwanted.IsZero() {
 			f.unwanted = now
+		}
+		if f.spared.since.Add(keepSpared) <= signing.At(now) {
+			err = errors.Join(err, fs.dropSpared(id))
 		}
 		abandoned := id.Origin != fs.id && f.current != nil && now.Sub(f.current.opened.UTC()) > maxEpochAge
 		empty := f.current == nil && f.incoming == nil && f.fork == nil

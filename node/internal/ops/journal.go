@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
@@ -22,6 +23,17 @@ func (o journal) serve(to *admin.Operations) {
 	admin.DismissNotice.Handle(to, o.dismissNotice)
 	admin.ListAudit.Handle(to, o.listAudit)
 	admin.GetHistory.Handle(to, o.history)
+	admin.ConfirmDate.Handle(to, o.confirmDate)
+	admin.ConfirmKey.Handle(to, o.confirmKey)
+}
+
+func (o journal) confirmDate(ctx context.Context, _ admin.None) (time.Time, error) {
+	err := o.ConfirmDate(ctx)
+	return o.Now().UTC(), err
+}
+
+func (o journal) confirmKey(ctx context.Context, _ admin.None) (admin.None, error) {
+	return admin.None{}, o.Feeds.ConfirmKey(ctx)
 }
 
 func (o journal) listNotices(context.Context, admin.None) ([]admin.Notice, error) {

@@ -219,7 +219,7 @@ func (r *rig) pull(from *rig) (moved bool) {
 		if !lacks {
 			continue
 		}
-		sealed, last, err := from.Feeds.Read(want.ID, cursor, 1<<20)
+		sealed, last, err := from.Feeds.Read(signing.NodeID{}, want.ID, cursor, 1<<20)
 		r.ok(err)
 		var batches []*signing.Batch
 		for _, data := range sealed {

@@ -2,6 +2,7 @@ package parts
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"hearsay/internal/wake"
@@ -18,7 +19,7 @@ func (p *Parts) WatchClock(ctx context.Context) {
 	for wake.Sleep(ctx, checkClockEvery) {
 		p.CheckClock()
 	}
-	p.reviewClock(nil, true)
+	p.reviewClock(nil, clock.Stopping)
 }
 
 // CheckClock holds the machine's clock against the buddies'. Gossip calls it for each new
@@ -33,25 +34,39 @@ func (p *Parts) CheckClock() {
 			skews = append(skews, link.Skew)
 		}
 	}
-	p.reviewClock(skews, false)
+	p.reviewClock(skews, clock.Routine)
 }
 
-func (p *Parts) reviewClock(skews []time.Duration, stopping bool) {
-	err := p.Local.Change(context.Background(), func(tx *local.Tx) error {
-		review := p.Clock.Review(tx, skews, stopping)
-		tx.After(review.Adopt)
-		review.Shift.Apply(&tx.Now)
-		if review.Notice != "" {
-			tx.Notify(admin.NoticeClock, "", review.Notice)
+// ConfirmDate ends a doubt on the admin's word that the machine's clock is right.
+func (p *Parts) ConfirmDate(ctx context.Context) error {
+	return p.Local.Change(ctx, func(tx *local.Tx) error {
+		if len(p.Clock.Warnings()) == 0 {
+			return errors.New("the node has no doubt about the date")
 		}
-		if review.Shift == (clock.Shift{}) {
-			return nil
-		}
-		return p.redate(tx, review.Shift)
+		err := p.review(tx, nil, clock.Confirmed)
+		tx.Audit("confirm", "date", "")
+		return err
 	})
+}
+
+func (p *Parts) reviewClock(skews []time.Duration, occasion clock.Occasion) {
+	err := p.Local.Change(context.Background(), func(tx *local.Tx) error { return p.review(tx, skews, occasion) })
 	if err != nil {
 		p.Log.Error("cannot store the time; will keep trying", "cause", err)
 	}
+}
+
+func (p *Parts) review(tx *local.Tx, skews []time.Duration, occasion clock.Occasion) error {
+	review := p.Clock.Review(tx, skews, occasion)
+	tx.After(review.Adopt)
+	review.Shift.Apply(&tx.Now)
+	if review.Notice != "" {
+		tx.Notify(admin.NoticeClock, "", review.Notice)
+	}
+	if review.Shift == (clock.Shift{}) {
+		return nil
+	}
+	return p.redate(tx, review.Shift)
 }
 
 func (p *Parts) redate(tx *local.Tx, shift clock.Shift) error {

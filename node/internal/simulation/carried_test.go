@@ -96,6 +96,20 @@ func TestAFeedThatIsNoLongerCarriedStopsCounting(t *testing.T) {
 	}
 }
 
+func TestCarriersAreCheckedOnlyAfterAChange(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		s := newChain(w)
+		for _, change := range []func(){func() {}, func() { s.b.distrust(s.d) }} {
+			change()
+			w.pass(noticed)
+			busy := s.a.looks.Swap(0)
+			if w.pass(noticed); busy == 0 || s.a.looks.Load() > 0 {
+				t.Errorf("%d looks after a change, and %d at rest", busy, s.a.looks.Load())
+			}
+		}
+	})
+}
+
 func TestABuddyThatIsDownChangesNothing(t *testing.T) {
 	simulate(t, 1, func(w *world) {
 		s := newChain(w)
@@ -191,6 +205,33 @@ func TestTwoDetoursDoNotKeepEachOtherAlive(t *testing.T) {
 		w.stays(all(a.scores("spam.example", -25), e.scores("spam.example", -50)))
 		d.drop(c.identity)
 		w.within(noticed, all(a.scores("spam.example", 0), e.scores("spam.example", 0)))
+	})
+}
+
+// Each of a ring reaches d through a spoke of its own, and through the next one's, which it trusts more.
+func TestARingDoesNotKeepAStaleFeedAlive(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		d, ring, spokes := w.add(), []*node{w.add(), w.add(), w.add()}, []*node{w.add(), w.add(), w.add()}
+		for i, n := range ring {
+			next := ring[(i+1)%len(ring)]
+			befriend(d, spokes[i], n, next)
+			n.accept(spokes[i].identity, terms{trust: 20})
+			next.accept(n.identity, terms{trust: 1})
+		}
+		d.rate("spam.example", -100)
+		w.converge()
+		ringScores := func(want int) func() error {
+			return all(ring[0].scores("spam.example", want), ring[1].scores("spam.example", want), ring[2].scores("spam.example", want))
+		}
+		w.stays(ringScores(-10))
+		for _, spoke := range spokes {
+			d.drop(spoke.identity)
+		}
+		w.within(noticed, ringScores(0))
+		for _, spoke := range spokes {
+			d.accept(spoke.identity, terms{trust: 100})
+		}
+		w.within(noticed, ringScores(-10))
 	})
 }
 

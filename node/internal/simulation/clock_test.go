@@ -143,6 +143,28 @@ func TestALongStopIsBelievedAfterADayAlone(t *testing.T) {
 	})
 }
 
+func TestALongStopIsBelievedOnTheAdminsWord(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		n := w.add()
+		n.sayOfEachKind("early")
+		if _, err := admin.ConfirmDate.Call(t.Context(), n.client, admin.None{}); err == nil {
+			t.Error("there was a doubt to end while the clock was right")
+		}
+		n.stop()
+		w.skip(200 * day)
+		n.start()
+		n.sayOfEachKind("late")
+		w.pass(time.Minute)
+		w.must(n.stores(2, 2, 2)())
+		now, err := admin.ConfirmDate.Call(t.Context(), n.client, admin.None{})
+		if err != nil || now.Sub(w.now()).Abs() > time.Second {
+			t.Fatalf("the node takes it to be %s: %v", now, err)
+		}
+		n.restart()
+		w.within(2*time.Minute, all(n.stores(1, 1, 1), n.counts("early", 0, 0), n.counts("late", -100, -10)))
+	})
+}
+
 // A machine that was suspended sees its clock jump, and rightly so.
 func TestAJumpThatBuddiesShareIsBelievedAfterAnHour(t *testing.T) {
 	simulate(t, 1, func(w *world) {

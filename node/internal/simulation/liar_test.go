@@ -66,7 +66,7 @@ func endorsement(of identity) signing.Statement {
 // batches reads the node's copy of a feed.
 func (n *node) batches(id signing.FeedID) (batches []*signing.Batch) {
 	for cursor := (signing.Head{}); ; {
-		sealed, last, err := n.Feeds.Read(id, cursor, math.MaxInt)
+		sealed, last, err := n.Feeds.Read(signing.NodeID{}, id, cursor, math.MaxInt)
 		if n.w.must(err); len(sealed) == 0 {
 			return batches
 		}
@@ -168,7 +168,8 @@ func (l *liar) Welcome(signing.Certificate) error    { return nil }
 func (l *liar) Role(signing.Certificate) gossip.Role { return gossip.RoleBuddy }
 func (l *liar) AdmitFork(signing.Fork) error         { return nil }
 
-func (l *liar) CheckCarriers(func(signing.NodeID, signing.FeedID) gossip.Carriage) {}
+func (l *liar) CheckCarriers([]signing.FeedID, func(signing.NodeID, signing.FeedID) gossip.Carriage) {
+}
 
 func (l *liar) Lacks(signing.NodeID, signing.FeedID, signing.Head) (signing.Head, bool) {
 	return signing.Head{}, false
@@ -190,7 +191,7 @@ func (l *liar) Offer(_ signing.NodeID, id signing.FeedID, _ signing.Head) (signi
 	return o.head, offered
 }
 
-func (l *liar) Read(id signing.FeedID, cursor signing.Head, _ int) ([][]byte, signing.Head, error) {
+func (l *liar) Read(_ signing.NodeID, id signing.FeedID, cursor signing.Head, _ int) ([][]byte, signing.Head, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.pushes[id]++

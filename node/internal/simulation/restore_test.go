@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -159,5 +160,146 @@ func TestTwinsStopOutbidding(t *testing.T) {
 		if epoch := peer.heads()[first.web()].Epoch; epoch > 1+2*outbidsEach {
 			t.Errorf("the twins have reached epoch %d", epoch)
 		}
+	})
+}
+
+// The holder cannot reach the origin, but hears of its new epoch through a relay that missed the lost branch.
+func TestALostBranchOutlastsAnEpochThatComesAnotherWay(t *testing.T) {
+	for _, restarts := range []bool{false, true} {
+		simulate(t, 1, func(w *world) {
+			origin, holder, relay := w.addOnDisk(), w.addOnDisk(), w.add()
+			befriend(origin, holder, relay, origin)
+			origin.rate("retracted.example", -100)
+			w.converge()
+			rollBack := origin.backUp()
+			w.partition(relay)
+			w.pass(time.Minute)
+			origin.rate("lost.example", -80)
+			origin.retract("retracted.example")
+			w.within(5*time.Minute, holder.scores("lost.example", -80))
+
+			w.partition(holder)
+			rollBack()
+			for range 2 {
+				w.partition(holder)
+				w.must(origin.Feeds.Purge())
+				w.pass(5 * time.Minute)
+				w.partition(origin)
+				w.within(5*time.Minute, holder.scores("lost.example", 0))
+				w.pass(5 * time.Minute)
+			}
+			if restarts {
+				holder.close()
+				holder.start()
+			}
+			lost := []byte("lost.example")
+			w.partition()
+			w.within(5*time.Minute, origin.scores("lost.example", -80))
+			w.converge("retracted.example")
+
+			// Once the origin has it, nothing is spared.
+			origin.retract("lost.example")
+			w.must(origin.Feeds.Purge())
+			if w.pass(scrubbed); bytes.Contains(holder.disk(), lost) {
+				t.Error("the old epoch is still on the holder's disk")
+			}
+		})
+	}
+}
+
+func TestASparedEpochGoesAfterAMonth(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		origin, holder, relay := w.add(), w.addOnDisk(), w.add()
+		befriend(origin, holder, relay, origin)
+		origin.rate("retracted.example", -100)
+		w.converge()
+		origin.drop(holder.identity)
+		w.pass(time.Minute)
+		origin.retract("retracted.example")
+		w.must(origin.Feeds.Purge())
+		for _, want := range []bool{true, false} {
+			if w.pass(scrubbed); bytes.Contains(holder.disk(), []byte("retracted.example")) != want {
+				t.Errorf("on the disk: %t", !want)
+			}
+			w.skip(30 * day)
+		}
+	})
+}
+
+func TestABackupFromBeforeARotationLosesNothing(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		origin, peer := w.addOnDisk(), w.add()
+		befriend(origin, peer)
+		origin.rate("retracted.example", -100)
+		w.converge()
+		rollBack, oldKey := origin.backUp(), origin.key
+		w.pass(time.Minute)
+		origin.rotate()
+		origin.rate("lost.example", -80)
+		origin.retract("retracted.example")
+		w.converge()
+		w.pass(time.Minute)
+
+		origin.key = oldKey
+		rollBack()
+		w.pass(10 * time.Minute)
+		origin.key = origin.root.Certify(w.seed(), 3)
+		origin.stop()
+		origin.start()
+		w.converge("retracted.example")
+	})
+}
+
+func TestABranchThatTurnsUpLateCountsOnlyOnTheAdminsWord(t *testing.T) {
+	for _, stolen := range []bool{true, false} {
+		simulate(t, 1, func(w *world) {
+			owner, peer := w.addOnDisk(), w.add()
+			befriend(owner, peer)
+			owner.rate("spam.example", -100)
+			w.pass(10 * time.Minute)
+			if _, err := admin.ConfirmKey.Call(t.Context(), owner.client, admin.None{}); err == nil {
+				t.Error("there was a doubt to end before anyone else had signed")
+			}
+			head, other := owner.heads()[owner.web()], w.newAuthor(owner.identity)
+			other.next = signing.Header{Epoch: head.Epoch, Sequence: head.Sequence + 1, Previous: head.Hash}
+			w.must(peer.Feeds.Admit(owner.id(), []*signing.Batch{other.say(w.accusations("x.example")...)}, true))
+			w.stays(owner.scores("x.example", 0))
+			owner.close()
+			owner.start()
+			w.stays(owner.scores("x.example", 0))
+			if owner.noticed(admin.NoticeTwin) != 1 || len(owner.status().Warnings) != 1 || owner.Feeds.Purge() == nil {
+				t.Errorf("the admin is not told: %v", owner.status().Warnings)
+			}
+
+			owner.rate("meanwhile.example", -100)
+			if stolen {
+				owner.rotate()
+			} else {
+				_, err := admin.ConfirmKey.Call(t.Context(), owner.client, admin.None{})
+				w.must(err)
+				owner.listed[subject("x.example")] = true
+				w.within(time.Minute, owner.scores("x.example", -100))
+			}
+			w.converge("x.example")
+		})
+	}
+}
+
+func TestALostBranchIsTakenInFromABuddyThatLinksLate(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		origin, holder, laggard := w.addOnDisk(), w.add(), w.add()
+		befriend(holder, origin, laggard)
+		w.converge()
+		rollBack := origin.backUp()
+		w.partition(laggard)
+		w.pass(time.Minute)
+		origin.rate("lost.example", -80)
+		w.within(5*time.Minute, holder.scores("lost.example", -80))
+		w.partition(holder)
+		rollBack()
+		w.pass(10 * time.Minute)
+		w.skip(3 * day)
+		w.partition()
+		w.within(5*time.Minute, origin.scores("lost.example", -80))
 	})
 }

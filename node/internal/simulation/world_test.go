@@ -155,6 +155,8 @@ type node struct {
 	sharing config.Sharing
 	// failing makes each write to a store on disk fail.
 	failing atomic.Bool
+	// looks counts how often it has asked whether a buddy carries a feed.
+	looks atomic.Int64
 
 	store *store.Store
 	*parts.Parts
@@ -213,7 +215,7 @@ func (n *node) start() {
 	operations := admin.NewOperations()
 	ops.Serve(operations, n.Parts)
 	n.client = operations.Client()
-	var offered gossip.Feeds = n.Feeds
+	var offered gossip.Feeds = watched{n.Feeds, &n.looks}
 	if n.w.trickle {
 		offered = trickling{offered}
 	}
@@ -274,10 +276,22 @@ func (w *world) run(ctx context.Context, cancel func(), parts ...func(context.Co
 	}
 }
 
+type watched struct {
+	gossip.Feeds
+	looks *atomic.Int64
+}
+
+func (f watched) CheckCarriers(ids []signing.FeedID, carriage func(signing.NodeID, signing.FeedID) gossip.Carriage) {
+	f.Feeds.CheckCarriers(ids, func(buddy signing.NodeID, id signing.FeedID) gossip.Carriage {
+		f.looks.Add(1)
+		return carriage(buddy, id)
+	})
+}
+
 type trickling struct{ gossip.Feeds }
 
-func (t trickling) Read(id signing.FeedID, cursor signing.Head, _ int) ([][]byte, signing.Head, error) {
-	return t.Feeds.Read(id, cursor, 1)
+func (t trickling) Read(peer signing.NodeID, id signing.FeedID, cursor signing.Head, _ int) ([][]byte, signing.Head, error) {
+	return t.Feeds.Read(peer, id, cursor, 1)
 }
 
 func (n *node) stop() {

@@ -66,6 +66,8 @@ type View struct {
 	detours map[signing.NodeID]*trust.Rater
 	// stranded are the nodes that have no weight because every path to them withholds their feed.
 	stranded map[signing.NodeID]bool
+	// nearest has the shortest paths, whatever their weight, and nearestCarried those that are not withheld.
+	nearest, nearestCarried *trust.Web
 	// endorsers are the nodes whose endorsements the webs were weighed from.
 	endorsers map[signing.NodeID]bool
 	// roles are by layer. A layer past the end has none.
@@ -279,12 +281,13 @@ func (v *View) weigh(feeds feedMap) {
 	}
 	v.reach = v.Settings.Rules.Weigh(g)
 	v.web = v.reach
+	g.Withheld = feeds.withheld()
+	v.findNearest(g)
 	for id, f := range feeds {
 		if f.Forked {
 			g.Excluded[id.Origin] = true
 		}
 	}
-	g.Withheld = feeds.withheld()
 	v.findDetours(g)
 	if len(g.Excluded) > len(v.Distrusted) || len(g.Withheld) > 0 {
 		v.web = v.Settings.Rules.Weigh(g)

@@ -1,6 +1,7 @@
 package verdicts
 
 import (
+	"iter"
 	"slices"
 
 	"hearsay/signing"
@@ -45,6 +46,27 @@ func (v *View) findDetours(g trust.Graph) {
 	}
 }
 
+// findNearest leaves out the last hop: all paths to a node that is first reached there are equally long.
+func (v *View) findNearest(g trust.Graph) {
+	const full = 100
+	rules, level := v.Settings.Rules, trust.Graph{Self: g.Self, Excluded: g.Excluded}
+	rules.MaxHops--
+	for _, b := range g.Buddies {
+		level.Buddies = append(level.Buddies, trust.Buddy{ID: b.ID, Trust: min(b.Trust, 1) * full})
+	}
+	level.Endorsements = func(by signing.NodeID) iter.Seq2[signing.NodeID, int] {
+		return func(yield func(signing.NodeID, int) bool) {
+			g.Endorsements(by)(func(to signing.NodeID, trust int) bool { return yield(to, min(trust, 1)*full) })
+		}
+	}
+	v.nearest = rules.Weigh(level)
+	v.nearestCarried = v.nearest
+	if len(g.Withheld) > 0 {
+		level.Withheld = g.Withheld
+		v.nearestCarried = rules.Weigh(level)
+	}
+}
+
 func (v *View) findStranded(feeds feedMap) {
 	v.stranded = map[signing.NodeID]bool{}
 	for id, f := range feeds {
@@ -58,17 +80,17 @@ func (v *View) findStranded(feeds feedMap) {
 // PathsTo lists the paths whose buddies are relied on to pass a feed on. One may come twice.
 func (v *View) PathsTo(id signing.FeedID) []*trust.Rater {
 	paths := []*trust.Rater{v.reach.Rater(id.Origin)}
-	if id.Feed == signing.FeedWeb && v.web != v.reach {
-		paths = append(paths, v.web.Rater(id.Origin), v.detours[id.Origin])
+	if id.Feed == signing.FeedWeb {
+		paths = append(paths, v.web.Rater(id.Origin), v.detours[id.Origin], v.nearestCarried.Rater(id.Origin))
 	}
 	return slices.DeleteFunc(paths, func(path *trust.Rater) bool { return path == nil })
 }
 
-// PassesOn reports whether a peer can rely on this node's copy of an origin's feed. It cannot if this node has
-// turned to that very peer for it, or is refused by the origin: stale copies would keep each other alive.
-func (v *View) PassesOn(origin, peer signing.NodeID) bool {
+// PassesOn reports whether peers can rely on this node's copy of an origin's feed. They can while it comes by one of
+// the shortest paths, and so from a buddy that is nearer to the origin. No ring of stale copies can hold itself up.
+func (v *View) PassesOn(origin signing.NodeID) bool {
 	_, refuses := v.detours[origin]
-	usual, actual := v.reach.Rater(origin), v.web.Rater(origin)
-	turnedToPeer := usual != nil && actual != nil && actual.Source().ID == peer && usual.Source().ID != peer
-	return !refuses && !turnedToPeer && !v.stranded[origin]
+	shortest, carried := v.nearest.Rater(origin), v.nearestCarried.Rater(origin)
+	roundabout := shortest != nil && (carried == nil || len(carried.Path) > len(shortest.Path))
+	return !refuses && !roundabout && !v.stranded[origin]
 }
