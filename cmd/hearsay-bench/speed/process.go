@@ -3,8 +3,6 @@ package speed
 import (
 	"fmt"
 	"log"
-	"net"
-	"net/http"
 	"os"
 	"path/filepath"
 	"runtime/pprof"
@@ -57,34 +55,6 @@ func (t *trial) newNode(domain string, flags ...string) *nodetest.Node {
 	}
 	n.Init(flags...)
 	return n
-}
-
-// serveBare is the least that a Go server can do for a look-up: no route, and one
-// fixed answer. It prints its address.
-func serveBare() error {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
-	}
-	fmt.Println(listener.Addr())
-	answer := []byte(sampleAnswer(address(1)))
-	return http.Serve(listener, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(answer)
-	}))
-}
-
-// sampleAnswer is what the baselines answer with.
-func sampleAnswer(subject string) string {
-	return `{"subject":"` + subject + `","score":-50,"verdict":"limit","known":true}`
-}
-
-// startBare returns the address of a bare server in a process of its own.
-func (t *trial) startBare() string {
-	cmd := nodetest.Command()
-	cmd.Env = append(cmd.Env, bareVariable+"=1")
-	process := nodetest.NewProcess(t, "the bare server", filepath.Join(t.TempDir(), "log"))
-	return strings.TrimSpace(process.Launch(cmd, func(log string) bool { return strings.HasSuffix(log, "\n") }))
 }
 
 // megabytes reads a field of a Linux process's status, such as VmRSS, in millions of bytes.
