@@ -1,8 +1,11 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"reflect"
+	"runtime/debug"
+	"strings"
 	"time"
 
 	"hearsay/node/admin"
@@ -58,4 +61,16 @@ func (n *Node) snapshot() metrics.Snapshot {
 		Status: status, Subscriptions: subscriptions,
 		StoreFailing: n.store.Err() != nil, ReloadRefused: n.refusal.Load() != nil,
 	}
+}
+
+// version is set by the linker when a package is built.
+var version string
+
+// Version says which Hearsay this is: the package's version, or else what Go recorded of the checkout.
+func Version() string {
+	recorded := ""
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "(devel)" {
+		recorded = strings.TrimPrefix(info.Main.Version, "v")
+	}
+	return cmp.Or(version, recorded, "unreleased")
 }
