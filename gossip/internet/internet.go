@@ -3,8 +3,12 @@
 package internet
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
+
+	"github.com/multiformats/go-multiaddr"
 )
 
 // special lists what IANA sets aside and [netip.Addr.IsGlobalUnicast] and
@@ -44,4 +48,21 @@ func IsPublic(addr netip.Addr) bool {
 // Within reports whether one of the networks has the address.
 func Within(networks []netip.Prefix, addr netip.Addr) bool {
 	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(addr) })
+}
+
+// ParseAddress reads an address that gossip can listen on or dial.
+func ParseAddress(address string) (multiaddr.Multiaddr, error) {
+	if parsed, err := multiaddr.NewMultiaddr(address); err == nil && len(parsed) >= 2 {
+		var names []string
+		for _, protocol := range parsed.Protocols() {
+			names = append(names, protocol.Name)
+		}
+		transport := strings.Join(names[1:], "/")
+		hasHost := slices.Contains([]string{"ip4", "ip6", "dns", "dns4", "dns6"}, names[0])
+		if hasHost && (transport == "tcp" || transport == "udp/quic-v1") {
+			return parsed, nil
+		}
+	}
+	return nil, fmt.Errorf("%.80q is not an address like /ip4/192.0.2.1/tcp/5275 or /dns/a.example/udp/5275/quic-v1",
+		address)
 }
