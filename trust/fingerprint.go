@@ -15,6 +15,8 @@ const (
 
 	// maxEach bounds a message's links, and its contacts: each may become a signed statement.
 	maxEach = 8
+	// minPadded is a little less than what a server passes on of a long message.
+	minPadded = 4000
 )
 
 // Prints are the fingerprints of one message. docs/protocol.md specifies them.
@@ -30,16 +32,28 @@ type Prints struct {
 // Fingerprint gives the fingerprints of a message. Its work is bounded, however long the text is.
 func Fingerprint(text string) Prints {
 	var p Prints
-	prose := p.takePhones(p.takeAddresses(visible(text)))
-	p.Contacts = slices.DeleteFunc(p.Contacts, p.linksTo)
-	p.Bands = bands(letters(prose))
+	seen := visible(text)
+	p.Bands = bands(letters(p.takePhones(p.takeAddresses(seen))))
+	p.dropRepeats()
+	// Blanks can push an advert past what is read. All such messages count as one text.
+	padded := len(text) >= minPadded && len(seen) < minPadded/4
+	if padded && p.All() == nil {
+		p.Bands = bands(make([]byte, minLetters))
+	}
 	return p
 }
 
-// linksTo reports whether a link is another spelling of the contact, as t.me/name is of @name.
-func (p Prints) linksTo(contact Subject) bool {
-	name := strings.TrimPrefix(contact.name[len(contactPrefix):], "@")
-	return slices.ContainsFunc(p.Links, func(link Subject) bool { return strings.HasSuffix(link.name, name) })
+// dropRepeats removes the contacts that would count twice: @name beside t.me/name, or a phone number beside its
+// form with the country's code.
+func (p *Prints) dropRepeats() {
+	others := slices.Concat(p.Links, p.Contacts)
+	p.Contacts = slices.DeleteFunc(p.Contacts, func(contact Subject) bool {
+		name := strings.TrimLeft(contact.name[len(contactPrefix):], "@0")
+		return slices.ContainsFunc(others, func(other Subject) bool {
+			longer := other.Kind() == KindLink || isNumber(name) && len(other.name) > len(contact.name)
+			return longer && strings.HasSuffix(other.name, name)
+		})
+	})
 }
 
 // All gives the links, contacts and bands: what evidence against the message counts against.

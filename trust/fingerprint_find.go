@@ -4,29 +4,36 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/net/publicsuffix"
 )
 
-// maxTries bounds how many things in one message are parsed as links or contacts. Any further ones stay text.
-const maxTries = 64
+const (
+	// maxTries bounds how many things in one message are parsed as addresses, and as numbers. Further ones stay text.
+	maxTries = 32
+	// maxInWord does so between two spaces, where each search may read all that follows.
+	maxInWord = 4
+	// minLocalPhone is the least digits of a phone number that no + announces.
+	minLocalPhone = 9
+)
 
 // Chinese and Japanese put no spaces around a link, so their letters belong to it only at the start of a part.
 const (
-	wide   = `\x{2E80}-\x{D7FF}`
-	label  = `[0-9A-Za-z\x{C0}-\x{1FFF}][-_0-9A-Za-z\x{C0}-\x{1FFF}]*`
-	domain = label + `(?:\.` + label + `)+`
-	tail   = `(?:[/=.][\x{3041}-\x{D7FF}]+|[^<>"|\[\]` + wide + `])*`
+	wide    = `\x{2E80}-\x{D7FF}`
+	label   = `[0-9A-Za-z\x{C0}-\x{1FFF}][-_0-9A-Za-z\x{C0}-\x{1FFF}]*`
+	domain  = label + `(?:\.` + label + `)+`
+	account = label + `(?:[.+]` + label + `)*@` + domain
+	tail    = `(?:[/=.][\x{3041}-\x{D7FF}]+|[^<>"|\[\]` + wide + `])*`
 )
 
 var (
 	address = regexp.MustCompile(`(?i:https?|hxxps?|ftp|aesgcm):/(?:/\[[0-9A-Fa-f:.]+\])?` + tail +
-		`|(?i:xmpp:|mailto:)` + tail +
-		`|` + label + `(?:[.+]` + label + `)*@` + domain +
+		`|(?i:xmpp:|mailto:)` + account + `(?:\?` + tail + `)?|` + account +
 		`|` + domain + `(?::\d+)?(?:(?:/|\?\w+=)` + tail + `|/)?` +
 		`|\B@[A-Za-z]\w+(?:@` + domain + `)?`)
-	phone = regexp.MustCompile(`^\+?\(?\d+(?:(?:[-. ]|\) ?| ?\()\d+)*`)
-	// notPhone matches dates, and amounts and IP addresses in groups of up to three digits.
+	// notPhone matches dates, amounts, IP addresses and lists of small numbers.
 	notPhone = regexp.MustCompile(`^(?:(?:19|20)\d\d[-.]\d\d?[-.]\d\d?\b|\d\d?[-.]\d\d?[-.](?:19|20)\d\d\b` +
 		`|[1-9]\d{0,2}(?:[ .]\d{3})+(?:\.\d\d)?$|\d+\.\d+(?: |$)|\d{1,3}(?:\.\d{1,3}){3}$|(?:\d\d? ){5}|\d+000000$)`)
 
@@ -44,7 +51,7 @@ func (p *Prints) takeAddresses(text string) string {
 		opening = opening && word[0] == '@'
 		end := 0
 		if !opening && tries > 0 && strings.ContainsAny(trimEnd(word), ".@[") {
-			for _, at := range address.FindAllStringIndex(word, tries) {
+			for _, at := range address.FindAllStringIndex(word, min(tries, maxInWord)) {
 				tries--
 				if p.take(word[at[0]:at[1]]) {
 					rest.WriteString(word[end:at[0]])
@@ -63,8 +70,8 @@ func (p *Prints) take(found string) bool {
 	found = strings.ToLower(found)
 	host, _, hasPath := strings.Cut(found, "/")
 	switch {
-	case hasScheme(found) && !strings.HasPrefix(found, "xmpp:"):
-	case strings.Contains(host, "@") || strings.HasPrefix(found, "xmpp:"):
+	case hasScheme(found):
+	case strings.Contains(host, "@"):
 		contact, err := parseContact(trimEnd(found))
 		if err != nil || strings.Contains(contact.name, ".") && !isRegistered(contact.name) {
 			return false
@@ -117,37 +124,49 @@ func isRegistered(name string) bool {
 func (p *Prints) takePhones(text string) string {
 	var rest strings.Builder
 	end := 0
-	for at := 0; at < len(text); at++ {
-		if c := text[at]; c != '+' && (c < '0' || c > '9') {
-			continue
-		}
-		number := firstNumber(phone.FindString(text[at:min(at+3*maxPhone, len(text))]))
-		contact, err := parsePhone(number)
-		long := len(contact.name) >= len(contactPrefix)+9
-		if err == nil && (number[0] == '+' || long && !notPhone.MatchString(number)) {
-			p.Contacts = addOnce(p.Contacts, contact)
-			rest.WriteString(text[end:at])
-			end = at + len(number)
+	for at, tries := 0, maxTries; at < len(text) && tries > 0; at++ {
+		number, digits := leadingNumber(text[at:])
+		if digits >= minPhone {
+			tries--
+			contact, err := parsePhone(number)
+			if err == nil && isPhone(text[:at], number, text[at+len(number):], digits) {
+				p.Contacts = addOnce(p.Contacts, contact)
+				rest.WriteString(text[end:at])
+				end = at + len(number)
+			}
 		}
 		at += max(len(number)-1, 0)
 	}
-	return rest.String() + text[end:]
+	rest.WriteString(text[end:])
+	return rest.String()
 }
 
-// firstNumber cuts groups of digits where a phone number is surely complete, since a price may follow it.
-func firstNumber(groups string) string {
-	digits, run, complete := 0, 0, 11
-	for i, c := range []byte(groups) {
-		switch {
-		case c == '+':
-			complete++
+// leadingNumber gives the groups of digits that a text starts with. It stops where a phone number is surely
+// complete, since a price may follow it.
+func leadingNumber(text string) (number string, digits int) {
+	run, complete := 0, 11
+	for i := range len(text) {
+		switch c := text[i]; {
 		case '0' <= c && c <= '9':
-			digits, run = digits+1, run+1
-		case run >= minPhone || digits >= complete:
-			return groups[:i]
+			number, digits, run = text[:i+1], digits+1, run+1
+		case c == '+' && i == 0:
+			complete++
+		case i == 0, i > len(number)+1, run >= minPhone, digits >= complete, strings.IndexByte(" -.()", c) < 0:
+			return number, digits
 		default:
 			run = 0
 		}
 	}
-	return groups
+	return number, digits
+}
+
+// isPhone tells a phone number from a date, an amount and a piece of some code.
+func isPhone(before, number, after string, digits int) bool {
+	if number[0] == '+' {
+		return true
+	}
+	left, _ := utf8.DecodeLastRuneInString(before)
+	right, _ := utf8.DecodeRuneInString(after)
+	joined := func(r rune) bool { return strings.ContainsRune(asciiLetters+"$€£#%_", unicode.ToLower(r)) }
+	return digits >= minLocalPhone && !joined(left) && !joined(right) && !notPhone.MatchString(number)
 }

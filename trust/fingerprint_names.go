@@ -11,13 +11,14 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/net/publicsuffix"
 )
 
 const (
-	// maxHost is DNS's bound. A page's name past maxPage is replaced by its hash.
-	maxHost = 253
+	// maxName bounds a host or an address, as DNS and mail do. A page's name past maxPage is replaced by its hash.
+	maxName = 253
 	maxPage = 200
 	// maxSites bounds the parents of one host. The shortest are kept: those are the ones that get rated.
 	maxSites = 5
@@ -67,9 +68,9 @@ func splitLink(text string) (host, page string, err error) {
 	}
 	page = "/" + escape(strings.TrimPrefix(trimEnd(path.Clean("/"+unescape(file))), "/")) + canonicalQuery(query)
 	// A site with one page, such as matrix.to, names what it shows in the fragment.
-	fragment = trimEnd(unescape(fragment))
+	fragment = escape(trimEnd(unescape(fragment)))
 	if page == "/" && (strings.ContainsAny(fragment, "/@!") || len(fragment) > 31) {
-		page += "#" + escape(fragment)
+		page += "#" + fragment
 	}
 	return host, page, nil
 }
@@ -91,9 +92,6 @@ func canonicalAuthority(authority string) (string, error) {
 }
 
 func canonicalHost(host string) (string, error) {
-	if len(host) > maxHost {
-		return "", errors.New("the host is too long")
-	}
 	if !strings.HasPrefix(host, "[") {
 		host = trimEnd(host)
 	}
@@ -106,8 +104,13 @@ func canonicalHost(host string) (string, error) {
 	for strings.HasPrefix(host, "www.") && strings.Count(host, ".") > 1 {
 		host = host[len("www."):]
 	}
-	if !strings.ContainsAny(host, ".[") {
-		return "", errors.New("the host has no dot")
+	switch {
+	case !strings.ContainsAny(host, ".["):
+		return "", errors.New("the host has no dot, so it is a public suffix or no public name")
+	case len(host) > maxName:
+		return "", errors.New("the host is too long")
+	case visible(host) != host || host[0] != '[' && trimEnd(host) != host:
+		return "", errors.New("the host hides a character in an escape or in punycode")
 	}
 	return host, nil
 }
@@ -115,10 +118,10 @@ func canonicalHost(host string) (string, error) {
 func canonicalQuery(query string) string {
 	var kept []string
 	for parameter := range strings.SplitSeq(query, "&") {
-		parameter = trimEnd(unescape(parameter))
+		parameter = escape(trimEnd(unescape(parameter)))
 		name, _, _ := strings.Cut(parameter, "=")
 		if parameter != "" && !strings.HasPrefix(name, "utm_") && !slices.Contains(trackers, name) {
-			kept = append(kept, escape(parameter))
+			kept = append(kept, parameter)
 		}
 	}
 	if kept == nil {
@@ -130,12 +133,14 @@ func canonicalQuery(query string) string {
 
 // trimEnd removes what belongs to the sentence around a link.
 func trimEnd(text string) string {
-	return strings.TrimRightFunc(text, func(r rune) bool { return !isAlphanumeric(r) && !unicode.IsMark(r) })
+	return strings.TrimRightFunc(text, func(r rune) bool {
+		return !isAlphanumeric(r) && !unicode.IsMark(r) && r != utf8.RuneError
+	})
 }
 
 func isAlphanumeric(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
 
-// unescape decodes and folds the case. As in browsers, a % that starts no escape stands for itself.
+// unescape lets a % that starts no escape stand for itself, as browsers do.
 func unescape(text string) string {
 	var out []byte
 	for i := 0; i < len(text); i++ {
@@ -147,11 +152,14 @@ func unescape(text string) string {
 		}
 		out = append(out, c)
 	}
-	return strings.ToLower(string(out))
+	return string(out)
 }
 
-// escape leaves only what is safe to print, and cannot be taken for the end of a part.
+// escape folds the case, and leaves only what is safe to print and cannot be taken for the end of a part.
 func escape(text string) string {
+	if utf8.ValidString(text) { // Folding would make all pages that are named in an old encoding the same.
+		text = strings.ToLower(text)
+	}
 	var out []byte
 	for _, c := range []byte(text) {
 		if strings.IndexByte(asciiLetters+asciiDigits+"/=-._~+,:;@!", c) >= 0 {
@@ -165,9 +173,6 @@ func escape(text string) string {
 
 func parseSite(text string) (Subject, error) {
 	link, err := parseLink(text)
-	if err != nil && !strings.Contains(text, ".") {
-		return Subject{}, fmt.Errorf("%w, so it could cover unrelated sites", err)
-	}
 	if err != nil {
 		return Subject{}, err
 	}
@@ -192,7 +197,7 @@ func sitesOf(link Subject) (sites []Subject) {
 	}
 	suffix, _ := publicsuffix.PublicSuffix(toPunycode(host))
 	for left := strings.Count(host, ".") - strings.Count(suffix, "."); left > 0; left-- {
-		if sites == nil || left < maxSites {
+		if sites == nil || left < maxSites && !strings.HasPrefix(host, "www.") {
 			sites = append(sites, Subject{sitePrefix + host})
 		}
 		_, host, _ = strings.Cut(host, ".")
@@ -211,13 +216,12 @@ func parseContact(text string) (Subject, error) {
 	for _, scheme := range []string{"xmpp:", "mailto:", "tel:"} {
 		if rest, found := strings.CutPrefix(text, scheme); found {
 			rest, _, _ = strings.Cut(rest, "?")
-			text = unescape(strings.TrimPrefix(rest, "//"))
+			text = strings.ToLower(unescape(strings.TrimPrefix(rest, "//")))
 		}
 	}
 	switch name, isHandle := strings.CutPrefix(text, "@"); {
 	case strings.Contains(name, "@"):
-		account, err := ParseAccount(name)
-		return Subject{contactPrefix + account.name}, err
+		return parseAddress(name)
 	case !isHandle:
 		return parsePhone(text)
 	case len(name) < minHandle || len(name) > maxHandle || strings.Trim(name, asciiLetters+asciiDigits+"_") != "":
@@ -227,12 +231,27 @@ func parseContact(text string) (Subject, error) {
 	}
 }
 
+func parseAddress(text string) (Subject, error) {
+	account, err := ParseAccount(text)
+	switch {
+	case err != nil:
+		return Subject{}, err
+	case len(account.name) > maxName:
+		return Subject{}, errors.New("the address is too long")
+	case visible(account.name) != account.name:
+		return Subject{}, errors.New("the address hides a character in an escape or in punycode")
+	}
+	return Subject{contactPrefix + account.name}, nil
+}
+
+func isNumber(text string) bool { return strings.Trim(text, asciiDigits) == "" }
+
 func parsePhone(text string) (Subject, error) {
 	digits := strings.Join(strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune("+ -.()", r) }), "")
 	if strings.HasPrefix(digits, "00") { // It stands for +.
 		digits = strings.TrimLeft(digits, "0")
 	}
-	if len(digits) < minPhone || len(digits) > maxPhone || strings.Trim(digits, asciiDigits) != "" {
+	if len(digits) < minPhone || len(digits) > maxPhone || !isNumber(digits) {
 		return Subject{}, fmt.Errorf("a contact is an address, a @handle, or a number of %d to %d digits",
 			minPhone, maxPhone)
 	}

@@ -19,6 +19,8 @@ func TestLinksAndContactsAreFound(t *testing.T) {
 		"请访问x.example/page获取，或https://x.example/page。谢谢":                     "link:x.example/page",
 		"[here](https://x.example/page) <https://x.example/page>":            "link:x.example/page",
 		"https://x.example/wiki/中":                                           "link:x.example/wiki/%e4%b8%ad",
+		"x.example/%B2%E2 x.example/%CA%D4":                                  "link:x.example/%b2%e2 link:x.example/%ca%d4",
+		"http://pаypal.example/ http://paypal.example/":                      "link:pаypal.example/ link:paypal.example/",
 		"http://x.example:8080":                                              "link:x.example:8080/",
 		"www.x.me, or spam.com.":                                             "link:x.me/ link:spam.com/",
 		"http://xn--mnchen-3ya.example/ münchen.example":                     "link:münchen.example/",
@@ -34,6 +36,8 @@ func TestLinksAndContactsAreFound(t *testing.T) {
 		"join xmpp:room@muc.x.example?join or @bob@x.example":                         "contact:room@muc.x.example contact:bob@x.example",
 		"telegram: @Dealer_1!":                   "contact:@dealer_1",
 		"+1 (555) 010-0123 or 001 555 0100123":   "contact:15550100123",
+		"+44 906 170 1461 or 0906 170 1461":      "contact:449061701461",
+		"电话１３８００１３８０００联系, ٠٩٠٦١٧٠١٤٦١":           "contact:13800138000 contact:09061701461",
 		"call 09061701461 150p, 0906 170 1461 2": "contact:09061701461",
 
 		"ok.see you, fine.so what.it is.me too":                       "",
@@ -42,6 +46,7 @@ func TestLinksAndContactsAreFound(t *testing.T) {
 		"192.168.100.200, geo:48.1234567,11.1234567":                  "",
 		"1 2 3 4 5 6 7 8 9 10 11":                                     "",
 		"meet@5.30 or @home, v1.2.3, main.go, and/or":                 "",
+		"commit 3f1234567890ab, order #1234567890, $123456789":        "",
 		"@alice @bobby hello":                                         "",
 	} {
 		p := trust.Fingerprint(text)
