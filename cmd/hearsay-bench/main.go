@@ -29,7 +29,7 @@ func newRoot() *cobra.Command {
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
 	root.PersistentFlags().Bool("json", false, "print JSON")
-	root.AddCommand(trustCommand(), waveCommand(), speedCommand())
+	root.AddCommand(trustCommand(), recognitionCommand(), waveCommand(), speedCommand())
 	return root
 }
 

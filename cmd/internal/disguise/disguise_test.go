@@ -2,6 +2,7 @@ package disguise
 
 import (
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -9,7 +10,7 @@ import (
 func TestCopiesDifferButKeepTheirLinks(t *testing.T) {
 	const link = "https://x.example/shop"
 	const text = "Buy fresh cards with a high balance, and get free shipping today. Call now for the best price: " + link
-	for _, d := range All {
+	for _, d := range slices.Concat(All, Further) {
 		copyOf := func(seed uint64) string { return d.Apply(rand.New(rand.NewPCG(seed, 0)), text) }
 		first := copyOf(1)
 		if first == text || first == copyOf(2) || first != copyOf(1) || !strings.Contains(first, link) {
