@@ -53,6 +53,7 @@
 //	5 issued     absent when it is the batch's time, and never later than that
 //	6 retracted  true withdraws the statement; there is then no body
 //	7 body       by kind
+//	8 memo       bytes that only the origin can read, and others ignore
 //
 // An endorsement's key is the endorsed node's ID. The bodies are the maps that
 // the field tags of [Profile], [Endorsement], [Rating] and [Affiliation] give,

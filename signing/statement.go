@@ -104,6 +104,8 @@ type Statement struct {
 	Issued Time
 	// Body is nil in a retraction.
 	Body Body
+	// Memo is the origin's encrypted note to itself, for after a restore. It means nothing to others.
+	Memo string
 }
 
 // A Topic is what a statement replaces: the one before of the same kind and key.
@@ -145,7 +147,7 @@ func (s Statement) Encode(batchTime Time) ([]byte, error) {
 	if err := s.Check(); err != nil {
 		return nil, err
 	}
-	wire := wireStatement{Kind: s.Kind, Name: s.Name, Retracted: s.Body == nil}
+	wire := wireStatement{Kind: s.Kind, Name: s.Name, Retracted: s.Body == nil, Memo: []byte(s.Memo)}
 	if s.Name == "" && s.Kind != KindProfile {
 		wire.Key, wire.Domain = s.Key[:], s.Domain
 	}
@@ -166,6 +168,7 @@ type wireStatement struct {
 	Issued    Time            `cbor:"5,keyasint,omitempty"`
 	Retracted bool            `cbor:"6,keyasint,omitempty"`
 	Body      cbor.RawMessage `cbor:"7,keyasint,omitempty"`
+	Memo      []byte          `cbor:"8,keyasint,omitempty"`
 }
 
 // DecodeStatement is the inverse of [Statement.Encode]. It fails for whatever a reader skips.
@@ -189,7 +192,7 @@ func decodeWire(data []byte) (s Statement, err error) {
 	if err := decoding.Unmarshal(data, &wire); err != nil {
 		return Statement{}, err
 	}
-	s = Statement{Kind: wire.Kind, Name: wire.Name, Issued: wire.Issued}
+	s = Statement{Kind: wire.Kind, Name: wire.Name, Issued: wire.Issued, Memo: string(wire.Memo)}
 	switch {
 	case wire.Name != "":
 		s.Key = KeyOf(wire.Name)

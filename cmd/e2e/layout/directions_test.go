@@ -9,7 +9,7 @@ import (
 
 // layers lists the node's packages as docs/architecture.md does. Each may import only those on earlier lines.
 var layers = []string{
-	"textfile vault when index redact",
+	"textfile vault when index redact memo",
 	"store keys config blocklist facts scenario probe",
 	"backup verdicts clock history",
 	"survey reports",

@@ -59,6 +59,9 @@ func sameContent(a, b signing.Statement) bool {
 		return a.Body == nil && b.Body == nil
 	}
 	a.Issued, b.Issued = 0, 0
+	if a.Kind == signing.KindRating { // Its memo is sealed anew each time.
+		a.Memo, b.Memo = "", ""
+	}
 	x, errA := a.Encode(0)
 	y, errB := b.Encode(0)
 	return errA == nil && errB == nil && bytes.Equal(x, y)

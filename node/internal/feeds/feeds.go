@@ -31,6 +31,7 @@ type Feeds struct {
 	id       signing.NodeID
 	limits   Limits
 	news     mailbox
+	erase    Eraser
 
 	records  store.Table[signing.FeedID, feedRecord]
 	keys     keys
@@ -52,12 +53,15 @@ type Feeds struct {
 	own   [2]ownFeed
 }
 
+// An Eraser repeats the erasures in a lost profile's memo, and reports whether any was new. It signs nothing.
+type Eraser func(memo string) (found bool, err error)
+
 // Open loads the feeds, gives them to the verdicts, and repairs a damaged store.
 // Limits, if set, replace the usual ones, so that a test can reach them.
-func Open(state *local.State, key signing.WorkingKey, limits *Limits) (*Feeds, error) {
+func Open(state *local.State, key signing.WorkingKey, limits *Limits, erase Eraser) (*Feeds, error) {
 	fs := &Feeds{
 		store: state.Store, local: state, verdicts: state.Verdicts, log: state.Log, id: key.ID(), key: key,
-		limits: *cmp.Or(limits, new(UsualLimits())), behind: true,
+		limits: *cmp.Or(limits, new(UsualLimits())), behind: true, erase: erase,
 		news: mailbox{full: wake.NewSignal()}, feeds: map[signing.FeedID]*feed{},
 	}
 	fs.carriers.fs, fs.twins.fs = fs, fs

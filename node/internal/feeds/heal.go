@@ -146,6 +146,10 @@ func (fs *Feeds) heal(feed signing.Feed, r *rival) error {
 		return err
 	}
 	fs.behind = true
+	erased, err := fs.erase(r.said[signing.Topic{Kind: signing.KindProfile}].Memo)
+	if err != nil {
+		return err
+	}
 	if outranks {
 		if err := fs.renew(feed, r.branch.start.Epoch); err != nil {
 			return err
@@ -157,6 +161,9 @@ func (fs *Feeds) heal(feed signing.Feed, r *rival) error {
 		return err
 	}
 	fs.news.postPolicy()
+	if erased {
+		return fs.purge()
+	}
 	return fs.sign(context.Background())
 }
 

@@ -45,6 +45,10 @@ func (fs *Feeds) Tidy(ctx context.Context) error {
 func (fs *Feeds) Purge() error {
 	fs.writing.Lock()
 	defer fs.writing.Unlock()
+	return fs.purge()
+}
+
+func (fs *Feeds) purge() error {
 	if fs.halted() {
 		return errors.Join(errTwin, fs.store.Purge())
 	}

@@ -2,27 +2,89 @@ package local
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"hearsay/internal/text"
 	"hearsay/node/admin"
+	"hearsay/node/internal/index"
+	"hearsay/node/internal/memo"
 	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
+	"hearsay/trust"
 )
+
+// erasures is the chain that names those who were erased. It is published, so that a node which is restored
+// from a backup that has them can erase them again. Neither the buddies nor the node's own store can read it.
+const erasures = "erasures"
+
+func erasuresIn(tx *Tx) memo.Chain {
+	chain, begun := tx.s.chains.In(tx).Get(erasures)
+	if !begun {
+		chain = memo.NewChain()
+		tx.s.chains.In(tx).Put(erasures, chain)
+	}
+	return chain
+}
+
+func setErasures(tx *Tx, chain memo.Chain) {
+	tx.s.chains.In(tx).Put(erasures, chain)
+	tx.unsigned.Buddies = true
+}
 
 // Erase deletes all that this package holds about a person, as a subject and as a reporter,
 // and their address in what it holds about others.
 func (tx *Tx) Erase(redactor redact.Redactor) (result admin.Erasure, err error) {
+	key := redactor.Person.Key()
+	setErasures(tx, erasuresIn(tx).Add(fmt.Sprintln(tx.clock(), redactor.Person)))
+	retraction, _, err := tx.Retract(key)
+	tx.putAccount(Account{Subject: redactor.Person})
+	tx.noteRemoved(key, removedAccount)
+	reportsBy, restErr := tx.EraseBefore(redactor, index.Never)
+	result.ReportsAbout, result.ReportsBy = retraction.Reports, reportsBy
+	return result, errors.Join(err, restErr)
+}
+
+// LostErasures takes in those of a lost profile's memo that the state has yet to hear of. It gives when each was.
+func (tx *Tx) LostErasures(lost string) map[trust.Subject]signing.Time {
+	chain, notes := erasuresIn(tx).Merge(lost, tx.s.firstErasures)
+	erased := map[trust.Subject]signing.Time{}
+	for _, note := range notes {
+		date, address, _ := strings.Cut(strings.TrimSpace(note), " ")
+		at, _ := strconv.ParseInt(date, 10, 64) // The node wrote both.
+		person, _ := trust.ParseAccount(address)
+		erased[person] = max(erased[person], min(signing.Time(at), tx.s.Opened()))
+		setErasures(tx, chain)
+	}
+	return erased
+}
+
+// EraseBefore is the part of [Tx.Erase] that a lost branch's retractions do not repeat. It leaves the ratings,
+// reports, entries and account that are later than a time, and counts the reports that were the person's.
+func (tx *Tx) EraseBefore(redactor redact.Redactor, before signing.Time) (reportsBy int, err error) {
 	person := redactor.Person
 	s, key := tx.s, person.Key()
-	retraction, _, err := tx.Retract(key)
-	result.ReportsAbout, result.ReportsBy = retraction.Reports, tx.Reports().Erase(redactor)
-	s.Allowed.Remove(tx, key)
-	tx.putAccount(Account{Subject: person})
-	tx.noteRemoved(key, removedAccount, removedPerson)
+	for _, ratings := range s.allRatings() {
+		ratings.replaced.In(tx).Delete(key)
+		if row, _ := ratings.Get(tx, key); row.At < before {
+			ratings.Remove(tx, key)
+		}
+	}
+	for name, record := range s.lists.In(tx).Rows() {
+		older := record.Kind == admin.Imported && !record.Shared && signing.At(record.Updated) < before
+		listed := s.Verdicts.Statement(tx.Policy().Lists[name].Layer, key).Body != nil
+		if listed && (older || record.Kind == replacedKind) {
+			err = errors.Join(err, tx.editList(record.List, entries{key: {}}))
+		}
+	}
+	if account, known := tx.Account(person); known && account.Changed < before {
+		tx.putAccount(Account{Subject: person})
+	}
+	tx.noteRemoved(key, removedPerson)
 	s.replacedAccounts.In(tx).Delete(key)
 	tx.setAcquaintance(key, acquaintance{})
 	tx.edit(verdicts.Unhear(person))
@@ -31,7 +93,7 @@ func (tx *Tx) Erase(redactor redact.Redactor) (result admin.Erasure, err error) 
 	}
 	eraseFromLinks(tx, redactor)
 	eraseFromJournal(tx, redactor)
-	return result, errors.Join(err, eraseFromReasons(tx, redactor))
+	return tx.Reports().Erase(redactor, before), errors.Join(err, eraseFromReasons(tx, redactor))
 }
 
 // eraseFromReasons takes the address out of the reasons that ratings and lists give about others.

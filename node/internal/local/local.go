@@ -21,6 +21,7 @@ import (
 	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/history"
+	"hearsay/node/internal/memo"
 	"hearsay/node/internal/reports"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
@@ -66,6 +67,10 @@ type State struct {
 	replacedBuddies  replacements[signing.NodeID, verdicts.Buddy]
 	replacedAccounts replacements[signing.Key, Account]
 
+	// chains has the [erasures], and firstErasures is what that was at the start.
+	chains        store.Table[string, memo.Chain]
+	firstErasures memo.Chain
+
 	opened       atomic.Int64
 	damagedLists []string
 	newNotices   chan admin.Notice
@@ -96,6 +101,7 @@ func Open(base Base, secret signing.Seed, settings *config.Settings) (*State, er
 			tx.edit(a.edit(key))
 		}
 		tx.Reconfigure(settings)
+		s.firstErasures = erasuresIn(tx)
 		return nil
 	})
 	if err != nil {
@@ -112,7 +118,7 @@ func (s *State) openTables(st *store.Store) error {
 		s.lists.Open(st, "lists"), s.Reports.Open(st, s.Verdicts, s.Pseudonym), s.accounts.Open(st, "accounts"),
 		s.acquaintances.Open(st, "acquaintances"), s.notices.Open(st, "notices"),
 		s.raised.Open(st, "raised"), s.audit.Open(st, "audit"), s.history.Open(st),
-		s.reportsBy.Open(s, "reports"), s.removals.Open(st, "removals"),
+		s.reportsBy.Open(s, "reports"), s.removals.Open(st, "removals"), s.chains.Open(st, "chains"),
 		s.replacedBuddies.Open(st, "replaced-buddies"), s.replacedAccounts.Open(st, "replaced-accounts"))
 }
 

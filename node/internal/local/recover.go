@@ -171,6 +171,7 @@ func (r *recovery) keep(w Word, what removal) {
 }
 
 func keepRecovered(tx *Tx, s signing.Statement) {
+	s.Memo = ""
 	encoded, err := s.Encode(index.Never)
 	tx.s.recovered.In(tx).PutIf(err == nil && s.Body != nil, s.Topic(), recoveredStatement{encoded})
 	tx.unsigned.All = true

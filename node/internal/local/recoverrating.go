@@ -33,8 +33,11 @@ func (r *recovery) takeRating(w Word, was signing.Rating) {
 		r.takeOpinion(w, ref, opinion)
 	}
 	if r.room >= 0 {
-		outdated := r.tx.hasRemoved(removedReports, w.Key, w.Removed)
-		r.tx.Reports().Recover(reports.Word{Ref: ref, Is: is, Was: was, Said: w.Said, Held: w.Held, Outdated: outdated})
+		r.tx.Reports().Recover(reports.Word{
+			Ref: ref, Is: is, Was: was, Memo: w.Memo, Said: w.Said, Held: w.Held, Removed: w.Removed,
+			Retracted: r.tx.hasRemoved(removedOpinion, w.Key, w.Removed),
+			Outdated:  r.tx.hasRemoved(removedReports, w.Key, w.Removed),
+		})
 		r.takeCounts(w, ref, is, was)
 	}
 }
@@ -131,7 +134,7 @@ func (r *recovery) takeEntry(w Word, entry signing.Rating) {
 	if entry.OpinionExpires == 0 || home == "" || tx.hasRemoved(removedList, listKey(entry.Basis), w.Removed) {
 		return
 	}
-	w.Body = entry
+	w.Body, w.Memo = entry, ""
 	r.setEntry(home, w.Statement)
 }
 

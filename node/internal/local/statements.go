@@ -89,7 +89,8 @@ func (st Statements) Others(feed signing.Feed) map[signing.Topic]signing.Stateme
 	profile := signing.Profile{
 		Domains: trust.Texts(settings.Domains), Addresses: settings.Addresses, Contact: settings.Contact,
 	}
-	add(signing.Statement{Kind: signing.KindProfile, Issued: st.now, Body: profile})
+	erased, _ := st.s.chains.Get(erasures)
+	add(signing.Statement{Kind: signing.KindProfile, Issued: st.now, Body: profile, Memo: erased.Memo()})
 	for id, b := range st.view.Buddies {
 		if !b.Private && !st.view.Distrusts(id) {
 			body := signing.Endorsement{Trust: b.Trust, Domains: trust.Texts(b.Domains)}
@@ -180,7 +181,7 @@ func (st Statements) Rating(r verdicts.Reader, key signing.Key) signing.Statemen
 	if s := st.sharedPoints(points); s.Body != nil && !defended {
 		from := use(s)
 		body.Points, body.Reporters, body.TallyExpires = from.Points, from.Reporters, from.TallyExpires
-		body.Reason = cmp.Or(body.Reason, from.Reason)
+		body.Reason, desired.Memo = cmp.Or(body.Reason, from.Reason), s.Memo
 	}
 	if contacts.rank > 0 && !defended {
 		from := use(contacts.entry.Statement())

@@ -194,15 +194,9 @@ func (o People) erase(ctx context.Context, r admin.SubjectRequest) (result admin
 		return result, err
 	}
 	err = o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
-		redactor := redact.New(person)
-		o.Assessor.Erase(tx, redactor)
-		o.Links.Erase(tx, redactor)
-		o.Contacts.Erase(tx, person)
-		o.Appeals.Erase(tx, redactor)
-		o.Outbox.Erase(tx, redactor)
-		result, err = tx.Erase(redactor)
+		result, err = o.Erase(tx, person)
 		tx.Audit("erase", redact.Erased, "")
-		return errors.Join(err, o.Contacts.Count(tx))
+		return err
 	})
 	if err != nil {
 		return result, err

@@ -97,7 +97,7 @@ func (o subjects) notes(ref trust.Ref) []string {
 		notes = append(notes, fmt.Sprintf("reports that earn no points: %d; `hearsay reports` says why", n))
 	}
 	if n := o.Local.Reports.StandIns(ref.Key); n > 0 {
-		notes = append(notes, fmt.Sprintf("reporters of whom only the published count has come back: %d", n))
+		notes = append(notes, fmt.Sprintf("reports that have come back from a buddy, without their texts: %d", n))
 	}
 	return notes
 }

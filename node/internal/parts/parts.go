@@ -106,7 +106,7 @@ func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 	}
 	prober := probe.Prober{Discover: o.XMPP.Describe, Resolver: o.Resolver}
 	var errs [7]error
-	p.Feeds, errs[0] = feeds.Open(p.Local, o.Key, o.Limits)
+	p.Feeds, errs[0] = feeds.Open(p.Local, o.Key, o.Limits, p.eraseAgain)
 	p.Outbox, errs[1] = outbox.Open(p.Local, o.XMPP)
 	p.Contacts, errs[2] = contacts.Open(p.Local, p.Outbox)
 	p.Assessor, errs[3] = assess.Open(p.Local, p.Contacts, prober)

@@ -1,6 +1,7 @@
 package reports
 
 import (
+	"cmp"
 	"crypto/rand"
 	"slices"
 	"strings"
@@ -18,17 +19,55 @@ type Word struct {
 	Ref trust.Ref
 	// Is has the tally, and Was what the node would publish in its place.
 	Is, Was signing.Rating
-	// Said is when it was signed. It is older than the reports since Held.
-	Said, Held signing.Time
-	// Outdated is set if a report has been taken back since.
-	Outdated bool
+	Memo    string
+	// Said is when it was signed. It is older than the reports since Held, and than the withdrawals since Removed.
+	Said, Held, Removed signing.Time
+	// Retracted is set if the admin has dropped the subject's reports since, and Outdated if anyone has taken one back.
+	Retracted, Outdated bool
 }
 
-// Recover holds the reports that are older than the word against it. Reporters who are missing
-// get stand-ins. If there are too many, nobody knows whose were withdrawn, and the oldest are set aside.
+// Recover holds the reports that are older than the word against it.
+// Those that are missing get stand-ins, and those that it lacks are set aside.
 func (tx Tx) Recover(w Word) {
-	settings, is, was := tx.Settings, w.Is, w.Was
 	set, _ := tx.t.sets.In(tx).Get(w.Ref.Key)
+	before := set.Reports
+	if set.Subject.IsZero() {
+		set.Hashed = w.Ref
+	}
+	if published := tx.t.readMemo(w.Ref.Key, w.Memo); len(published) > 0 && w.Is.Points > 0 {
+		tx.recoverByMemo(&set, w, published)
+	} else {
+		tx.recoverByCount(&set, w)
+	}
+	if !slices.Equal(before, set.Reports) {
+		tx.put(set)
+	}
+}
+
+func (tx Tx) recoverByMemo(set *reportSet, w Word, published []memoEntry) {
+	wasPublished := func(r filedReport) bool { return slices.ContainsFunc(published, tx.t.entryOf(*set, r).repeats) }
+	shared := set.only(func(r filedReport) bool { return r.At < w.Held }).agreed(tx.Settings, w.Said)
+	// A lone reporter's personal reports are left out of a tally.
+	alone := shared.only(wasPublished).byReporter()
+	set.setAside(func(r filedReport) bool {
+		keptBack := w.Is.Reporters == 1 && set.isPersonal(r) && alone[r.Reporter.CountsAs()] != nil
+		return r.counts() && slices.Contains(shared.Reports, r) && !wasPublished(r) && !keptBack
+	})
+	for _, e := range published {
+		lost := e.standIn()
+		lost.At = min(lost.At, w.Said)
+		covers := func(r filedReport) bool { return r.counts() && r.At >= lost.At && tx.t.entryOf(*set, r).repeats(e) }
+		if !w.Retracted && !slices.ContainsFunc(set.Reports, covers) && !tx.hasWithdrawn(lost, w.Removed) {
+			set.Reports = append(set.Reports, lost)
+		}
+	}
+	slices.SortStableFunc(set.Reports, func(a, b filedReport) int { return cmp.Compare(a.At, b.At) })
+	set.trim()
+}
+
+// recoverByCount is for a tally with no memo. If there are too many reporters, the oldest are set aside.
+func (tx Tx) recoverByCount(set *reportSet, w Word) {
+	settings, is, was := tx.Settings, w.Is, w.Was
 	older := set.only(func(f filedReport) bool { return f.At < w.Held })
 	shared := older.agreed(settings, w.Said)
 	have, want := len(shared.byReporter()), 0
@@ -49,14 +88,10 @@ func (tx Tx) Recover(w Word) {
 			shared.setAside(byOldest)
 		}
 	case missing > 0 && !w.Outdated:
-		set.Hashed = w.Ref
 		for range missing {
 			set.add(standIn(w, is, settings), 1)
 		}
-	default:
-		return
 	}
-	tx.put(set)
 }
 
 // standIn is a report of which only the tally is left. It was published, and is of the tally's latest date.
@@ -68,10 +103,11 @@ func standIn(w Word, tally signing.Rating, settings *config.Settings) filedRepor
 }
 
 func (set *reportSet) setAside(match func(filedReport) bool) {
-	set.Reports = slices.Clone(set.Reports)
-	for i, report := range set.Reports {
-		set.Reports[i].Aside = report.Aside || match(report)
+	reports := slices.Clone(set.Reports)
+	for i, report := range reports {
+		reports[i].Aside = report.Aside || match(report)
 	}
+	set.Reports = reports
 }
 
 // CategoriesIn gives nil for a reason that has other words.

@@ -22,7 +22,8 @@ type Tables struct {
 	verdicts  *verdicts.Verdicts
 	pseudonym func(string) string
 
-	sets      store.Table[signing.Key, reportSet]
+	sets store.Table[signing.Key, reportSet]
+	// delivered has when each event came, and when each withdrawal did.
 	delivered store.Table[string, signing.Time]
 	dropped   store.Table[signing.Key, droppedReports]
 }
@@ -73,12 +74,19 @@ func (tx Tx) Tallies() (edits []verdicts.Edit) {
 // Shared gives the tally that may be published about a subject. It has no body if there is none.
 func (t *Tables) Shared(key signing.Key, settings *config.Settings, now signing.Time) signing.Statement {
 	set, _ := t.sets.Get(key)
-	s, _ := set.agreed(settings, now).discreet().tally(settings)
+	shared := set.agreed(settings, now).discreet()
+	s, _ := shared.tally(settings)
+	s.Memo = t.memoOf(shared)
 	return s
 }
 
 // Redate keeps the age of the reports that came while the clock was doubted.
 func (tx Tx) Redate(shift clock.Shift) {
+	tx.t.delivered.In(tx).EditFunc(func(at *signing.Time) bool {
+		covered := shift.Covers(*at)
+		*at = shift.Move(*at)
+		return covered
+	})
 	for _, set := range tx.t.sets.In(tx).Rows() {
 		if !slices.ContainsFunc(set.Reports, func(r filedReport) bool { return shift.Covers(r.At) }) {
 			continue
@@ -97,7 +105,7 @@ func (t *Tables) Doubted(key signing.Key) int {
 	return len(set.only(func(r filedReport) bool { return r.Doubt != "" && !r.Aside }).Reports)
 }
 
-// StandIns counts a subject's reporters of whom a recovery knows only the number.
+// StandIns counts a subject's reporters whose reports have come back without their texts.
 func (t *Tables) StandIns(key signing.Key) int {
 	set, _ := t.sets.Get(key)
 	return len(set.only(func(r filedReport) bool { return r.StandIn && !r.Aside }).Reports)

@@ -45,10 +45,13 @@ type filedReport struct {
 	Doubt trust.Doubt `json:"doubt,omitempty"`
 	// ByRoom is set for a report that would be doubted but for a shared room.
 	ByRoom bool `json:"by_room,omitempty"`
-	// A recovery has made up a StandIn for a reporter whom it knows only by their number, or has set
+	// A recovery has made up a StandIn for a report that was lost, or has set
 	// a report Aside that had been taken back. Neither is listed.
 	StandIn bool `json:"stand_in,omitempty"`
 	Aside   bool `json:"aside,omitempty"`
+	// Target and Personal are what a stand-in keeps of Named and ByRoom.
+	Target   target `json:"target,omitempty"`
+	Personal bool   `json:"personal,omitempty"`
 }
 
 func (r filedReport) author() trust.Reporter { return cmp.Or(r.Author, r.Reporter) }
@@ -92,7 +95,7 @@ func (set reportSet) byReporter() map[trust.Reporter][]filedReport {
 // of a report of abuse, which goes to one where spam goes to many. The author of a report about a nick
 // could find the address behind it, by watching whose score falls, and so could one who reports a guess.
 func (set reportSet) isPersonal(r filedReport) bool {
-	return r.Category != trust.Spam && !r.ThirdParty || set.alias(r) != "" || r.ByRoom
+	return r.Category != trust.Spam && !r.ThirdParty || set.alias(r) != "" || r.ByRoom || r.Personal
 }
 
 // discreet leaves out the personal reports, unless there are two reporters to hide each other.

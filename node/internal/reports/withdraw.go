@@ -1,6 +1,7 @@
 package reports
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 
@@ -16,8 +17,14 @@ func (tx Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 		return nil
 	}
 	author, named := tx.t.Author(w.Reporter), fullAddress(w.Subject, w.Resource)
+	var unblocked target
+	if !w.Subject.IsZero() {
+		unblocked = tx.t.targetOf(author, w.Subject.Key(), named)
+	}
+	tx.noteWithdrawn(author, unblocked)
 	withdrawn := func(r filedReport) bool {
-		return r.author() == author && (w.Subject.IsZero() || redact.Matches(r.Named, named))
+		isNamed := r.Target == unblocked || r.Target == 0 && redact.Matches(r.Named, named)
+		return r.author() == author && (w.Subject.IsZero() || isNamed)
 	}
 	stands := func(r filedReport) bool { return r.author() == author && r.counts() }
 	for _, set := range tx.reportsBehind(w) {
@@ -27,6 +34,27 @@ func (tx Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 		}
 	}
 	return cleared
+}
+
+// maxDelivered bounds the rows to which users can add by unblocking.
+const maxDelivered = 500_000
+
+// noteWithdrawn keeps a lost report from coming back later. The zero target stands for all.
+func (tx Tx) noteWithdrawn(author trust.Reporter, t target) {
+	if delivered := tx.t.delivered.In(tx); delivered.Len() < maxDelivered || t == 0 {
+		delivered.Put(tx.withdrawalOf(author, t), tx.clock())
+	}
+}
+
+func (tx Tx) withdrawalOf(author trust.Reporter, t target) string {
+	return tx.t.pseudonym(fmt.Sprint("withdrawn ", author, " ", t))
+}
+
+func (tx Tx) hasWithdrawn(lost filedReport, since signing.Time) bool {
+	return slices.ContainsFunc([]target{0, lost.Target}, func(t target) bool {
+		at, noted := tx.t.delivered.In(tx).Get(tx.withdrawalOf(lost.author(), t))
+		return noted && at >= since
+	})
 }
 
 // reportsBehind gives those that a withdrawal may bear on. An occupant's are under their real address.
@@ -102,10 +130,13 @@ func (tx Tx) DropExpired() {
 	tx.forgetDropped(func(_ trust.Reporter, at signing.Time) bool { return at <= oldestNote })
 }
 
-// Erase deletes a person's reports and the notes about them, and takes their address out of other
-// people's, which count as they did. It counts the reports that were theirs.
-func (tx Tx) Erase(r redact.Redactor) int {
+// Erase deletes the reports by and about a person from before a time, and the notes about them. It takes
+// their address out of other people's, which count as they did. It counts the reports that were theirs.
+func (tx Tx) Erase(r redact.Redactor, before signing.Time) int {
 	author := tx.t.Author(r.Person)
+	about, _ := tx.t.sets.In(tx).Get(r.Person.Key())
+	tx.dropFrom(about, func(f filedReport) bool { return f.At < before })
+	tx.noteWithdrawn(author, 0)
 	tx.t.dropped.In(tx).Delete(r.Person.Key())
 	tx.forgetDropped(func(by trust.Reporter, _ signing.Time) bool { return by == author })
 	tx.t.sets.In(tx).EditFunc(func(set *reportSet) (found bool) {
@@ -115,5 +146,5 @@ func (tx Tx) Erase(r redact.Redactor) int {
 		}
 		return found
 	})
-	return tx.dropReports(func(f filedReport) bool { return f.author() == author })
+	return tx.dropReports(func(f filedReport) bool { return f.author() == author && f.At < before })
 }

@@ -16,6 +16,8 @@ import (
 
 const mishapEvents = 40
 
+var users = names("user", 4)
+
 // TestMishaps strikes one node with restores, jumps of its clock and failed writes,
 // between all that its admin and users do.
 // After each restore, and at the end, its local state and everyone's verdicts must be what was said.
@@ -40,8 +42,6 @@ type mishaps struct {
 	origin   *node
 	subjects []string
 	backups  []backup
-	// reporters counts them, so that each is new. A restored node cannot know a lost one again.
-	reporters int
 }
 
 type backup struct {
@@ -61,7 +61,7 @@ func newMishaps(w *world) *mishaps {
 func (m *mishaps) act() {
 	n, name := m.origin, pick(m.world, m.subjects)
 	client, ctx, request := n.client, m.t.Context(), admin.SubjectRequest{Subject: name}
-	switch m.rand.IntN(9) {
+	switch m.rand.IntN(11) {
 	case 0, 1:
 		n.rate(name, m.rand.IntN(141)-100)
 	case 2:
@@ -79,11 +79,10 @@ func (m *mishaps) act() {
 	case 5:
 		from := m.rand.IntN(len(m.subjects))
 		n.share(m.subjects[from : from+1+m.rand.IntN(len(m.subjects)-from)])
+	case 6:
+		n.withdraw(name, pick(m.world, users))
 	default:
-		if len(n.reports[subject(name)]) < 7 {
-			m.reporters++
-			n.report(name, fmt.Sprint("user", m.reporters))
-		}
+		n.report(name, pick(m.world, users))
 	}
 }
 
@@ -160,11 +159,9 @@ func (n *node) holdsWhatItWasTold(names []string) error {
 		told, wasRated := n.ratings[s]
 		isListed := slices.ContainsFunc(entries, func(e local.ListEntry) bool { return e.Ref.Key == s.Key() })
 		reporters := n.Verdicts.Tally(s.Key()).Reporters
-		shown := len(n.Local.Reports.List(func(ref trust.Ref) bool { return ref.Key == s.Key() }))
-		if isRated != wasRated || row.Rating.Opinion != told.score || isListed != n.listed[s] ||
-			reporters != len(n.reports[s]) || shown > reporters {
-			return fmt.Errorf("%s is rated: %t (%d), listed: %t, with %d reporters and %d reports; want %t (%d), %t and %d",
-				name, isRated, row.Rating.Opinion, isListed, reporters, shown, wasRated, told.score, n.listed[s], len(n.reports[s]))
+		if isRated != wasRated || row.Rating.Opinion != told.score || isListed != n.listed[s] || reporters != len(n.reports[s]) {
+			return fmt.Errorf("%s is rated: %t (%d), listed: %t, with %d reporters; want %t (%d), %t and %d",
+				name, isRated, row.Rating.Opinion, isListed, reporters, wasRated, told.score, n.listed[s], len(n.reports[s]))
 		}
 	}
 	return nil

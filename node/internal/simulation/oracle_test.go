@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/ops"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -101,6 +102,15 @@ func (n *node) report(name, user string) {
 		n.reports[s] = map[trust.Reporter]int{}
 	}
 	n.reports[s][trust.Reporter(user)]++
+}
+
+func (n *node) withdraw(name, user string) {
+	w := trust.Withdrawal{Subject: subject(name), Reporter: subject(user + "@" + n.domain.String())}
+	n.w.must(ops.Evidence{Parts: n.Parts}.Withdraw(n.w.t.Context(), w))
+	delete(n.reports[w.Subject], trust.Reporter(user))
+	if len(n.reports[w.Subject]) == 0 {
+		delete(n.reports, w.Subject)
+	}
 }
 
 func (n *node) affiliate(account string, as signing.AffiliationType) {

@@ -2,8 +2,10 @@ package simulation
 
 import (
 	"bytes"
+	"encoding/hex"
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -168,4 +170,98 @@ func TestNoLinkThatCameBackNamesAnErasedPerson(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestALostReporterIsKnownAgain(t *testing.T) {
+	const spammer = "s@x.example"
+	for name, then := range map[string]func(*node){
+		"nothing":                func(*node) {},
+		"they report again":      func(n *node) { n.report(spammer, "lost") },
+		"another reports":        func(n *node) { n.report(spammer, "new") },
+		"they withdraw":          func(n *node) { n.withdraw(spammer, "lost") },
+		"another withdraws":      func(n *node) { n.withdraw(spammer, "kept") },
+		"they unblock another":   func(n *node) { n.withdraw("other@x.example", "lost") },
+		"the withdrawer returns": func(n *node) { n.report(spammer, "withdrawn") },
+		"they are erased": func(n *node) {
+			n.erase("lost@" + n.domain.String())
+			delete(n.reports[subject(spammer)], "lost")
+		},
+	} {
+		for _, beforeTheFirstLink := range []bool{true, false} {
+			t.Run(fmt.Sprint(name, " ", beforeTheFirstLink), func(t *testing.T) {
+				simulate(t, 1, func(w *world) {
+					origin, peer := w.addOnDisk(), w.add()
+					befriend(origin, peer)
+					origin.report(spammer, "kept")
+					origin.report(spammer, "withdrawn")
+					rollBack := origin.backUp()
+					w.pass(time.Minute)
+					origin.report(spammer, "lost")
+					origin.withdraw(spammer, "withdrawn")
+					w.converge()
+					for _, b := range peer.batches(origin.web()) {
+						author := origin.Local.Reports.Author(subject("lost@" + origin.domain.String()))
+						if raw, _ := hex.DecodeString(string(author)); bytes.Contains(b.Bytes(), raw) {
+							t.Error("the buddy can read the reporter's pseudonym")
+						}
+					}
+					w.pass(time.Minute)
+					if beforeTheFirstLink {
+						w.partition(origin)
+					}
+					rollBack()
+					w.pass(5 * time.Minute)
+					then(origin)
+					w.partition()
+					w.converge()
+					w.must(origin.holdsWhatItWasTold([]string{spammer}))
+					origin.withdraw(spammer, "kept")
+					w.must(origin.holdsWhatItWasTold([]string{spammer}))
+				})
+			})
+		}
+	}
+}
+
+func TestAnErasureSinceTheBackupReachesWhatWasNeverPublished(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		origin, peer := w.addOnDisk(), w.addOnDisk()
+		befriend(origin, peer)
+		ctx, people := t.Context(), []string{"erased@x.example", "back@x.example", "kept@x.example"}
+		allow := func(person string) {
+			_, err := admin.Allow.Call(ctx, origin.client, admin.AllowRequest{Subject: person})
+			w.must(err)
+		}
+		_, err := admin.Import.Call(ctx, origin.client, admin.ImportRequest{Name: "local", File: []byte(strings.Join(people, "\n"))})
+		w.must(err)
+		for _, person := range people {
+			allow(person)
+			report := trust.Report{Subject: subject(person), Reporter: subject("u@" + origin.domain.String()), Category: trust.Abuse, Text: "from " + person}
+			_, err := admin.Report.Call(ctx, origin.client, report)
+			w.must(err)
+		}
+		rollBack := origin.backUp()
+		w.pass(time.Minute)
+		origin.erase(people[0])
+		origin.erase(people[1])
+		w.pass(time.Minute)
+
+		w.partition(origin)
+		rollBack()
+		w.pass(time.Minute)
+		origin.erase("another@x.example") // It takes the key that the first lost erasure had.
+		_, err = admin.Unallow.Call(ctx, origin.client, admin.SubjectRequest{Subject: people[1]})
+		w.must(err)
+		allow(people[1])
+		w.partition()
+		w.pass(5 * time.Minute)
+		disk := origin.disk()
+		if bytes.Contains(disk, []byte(people[0])) || bytes.Contains(peer.disk(), []byte(people[0])) || !bytes.Contains(disk, []byte(people[2])) {
+			t.Error("the erased person is on a disk, or the other is not")
+		}
+		allowed, listed, reported := origin.Local.Allowed.Rows(), origin.Local.ListEntries("local"), origin.Local.Reports.List(func(trust.Ref) bool { return true })
+		if len(allowed) != 2 || len(listed) != 1 || len(reported) != 1 {
+			t.Errorf("want the one who was kept, and the allow since the restore: %v, %v and %v", allowed, listed, reported)
+		}
+	})
 }
