@@ -8,7 +8,7 @@ import (
 )
 
 // CompanionVersion is that of the mod_hearsay that comes with this node.
-const CompanionVersion = "2"
+const CompanionVersion = "3"
 
 var (
 	// ErrNoServer means that none is configured.

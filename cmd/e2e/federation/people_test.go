@@ -322,7 +322,7 @@ func (s *street) judgesStoredMessagesOnce(t *testing.T) {
 	for i := range 5 {
 		s.crowd.Sendf("<message from='%s/x' to='%s' type='chat'><body>number %d</body></message>", eager, away, i)
 	}
-	s.crowd.Sync("home.example")
+	s.syncIn(eager, away)
 	user := s.Login(away)
 	for i := range 3 {
 		user.Wait("a stored message", servertest.Body(fmt.Sprint("number ", i)))

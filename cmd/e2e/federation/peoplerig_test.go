@@ -109,17 +109,24 @@ func (s *street) in(from string, to *servertest.Client, f form) fate {
 	}
 	id, raw := s.write(f, from, to.Bare, to.JID)
 	s.crowd.Send(raw)
-	s.crowd.Sync("home.example")
+	s.syncIn(from, to.Bare)
 	to.Sync("home.example")
 	return fateOf(id, s.crowd, to)
+}
+
+// syncIn waits until all that a sender on the crowd's domain has sent to a resident has been dealt with.
+// Only what goes between the same two keeps its order while the node is asked.
+func (s *street) syncIn(from, to string) {
+	id, raw := s.write(form{kind: "iq", typ: "get", payload: nodePing}, from, to, "")
+	s.crowd.Send(raw)
+	s.crowd.Wait("the answer to a ping", servertest.ID(id))
 }
 
 // out sends a stanza from a resident to an account on the crowd's domain.
 func (s *street) out(from *servertest.Client, to string, f form) fate {
 	id, raw := s.write(f, "", to, to+"/x")
 	from.Send(raw)
-	from.Sync("home.example")
-	s.crowd.Wait("the postman's message", servertest.ID(s.postman.Message("fence@"+crowdDomain, "fence")))
+	s.crowd.Wait("a ping", servertest.ID(from.Stanza("iq", "get", to, nodePing)))
 	from.Sync("home.example")
 	return fateOf(id, from, s.crowd)
 }

@@ -1,11 +1,12 @@
 package waves
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"html"
 	"testing"
 	"time"
 
-	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 )
@@ -41,13 +42,32 @@ func promptly(t *testing.T, attempt func()) {
 	})
 }
 
-func TestTheSiteDelivers(t *testing.T) {
-	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
-		s := newSite(t, sw)
-		s.startNode(t)
-		for _, user := range []*servertest.Client{s.resident(), s.newcomer()} {
-			user.Wait("a message", servertest.ID(s.chat(s.stranger(), user.Bare, "hello")))
-		}
-		s.checkLogs(t)
-	})
+// questions returns the `check` of each question about a sender that the server has asked by now.
+func (n standIn) questions(host, from string) (checks []*servertest.Element) {
+	n.Sync(host)
+	for question := n.Take(about(from)); question != nil; question = n.Take(about(from)) {
+		checks = append(checks, question.Find("check"))
+	}
+	return checks
+}
+
+// fill replaces one of the copy's tables by some addresses, which all get one value.
+func (n standIn) fill(host, table, value string, addresses ...string) {
+	rows := ""
+	for _, address := range addresses {
+		rows += fmt.Sprintf("%x=%s;", sha256.Sum256([]byte(address)), value)
+	}
+	n.Set(host, fmt.Sprintf("<replace xmlns='%s' table='%s' first='true' digest='1'>%s</replace>", nsCompanion, table, rows))
+}
+
+// events takes the next batch of events, as a node does.
+func (n standIn) events() *servertest.Element {
+	batch := n.Wait("events", func(e *servertest.Element) bool { return e.Find("events") != nil })
+	count := 0
+	for _, name := range []string{"report", "unblock", "account", "contact", "answer", "ban", "unban"} {
+		count += len(batch.All(name))
+	}
+	n.Sendf("<iq type='result' id='%s' from='%s' to='%s'><taken xmlns='%s' count='%d'/></iq>",
+		batch.Attr("id"), n.JID, batch.Attr("from"), nsCompanion, count)
+	return batch
 }

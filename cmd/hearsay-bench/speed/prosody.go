@@ -105,10 +105,11 @@ func measureCompanion(t *trial) {
 	with.block(t, t.scaled(100_000))
 	with.awaitCompanion(t)
 	var burst strings.Builder
+	const senders = 1000
 	messages := t.scaled(3000)
 	for i := range messages {
 		fmt.Fprintf(&burst, "<message from='sender%d@far.a.example/x' to='user@a.example' type='chat' id='m'>"+
-			"<body>Shall we meet at noon?</body></message>", i%1000)
+			"<body>Shall we meet at noon?</body></message>", i%senders)
 	}
 	rate := func(s *site) func() float64 {
 		pass := func() {
@@ -117,7 +118,11 @@ func measureCompanion(t *trial) {
 				s.user.Wait("a message", servertest.ID("m"))
 			}
 		}
-		pass() // First contacts are no part of the steady rate.
+		// Until the user answers, the senders are strangers and the node is asked about each message.
+		for i := range min(senders, messages) {
+			s.far.Wait("an answer", servertest.ID(s.user.Message(fmt.Sprintf("sender%d@far.a.example", i), "Yes?")))
+		}
+		pass() // The first message each way is no part of the steady rate.
 		return func() float64 {
 			const passes = 5
 			before := s.processorTime(t)

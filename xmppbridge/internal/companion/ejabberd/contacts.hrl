@@ -23,7 +23,9 @@
                   %% The node hears of a first contact.
                   counted = false :: boolean(),
                   %% Only a room says that this is the sender.
-                  claimed = false :: boolean()}).
+                  claimed = false :: boolean(),
+                  %% It is judged only to see what would happen, which takes from no allowance.
+                  trial = false :: boolean()}).
 
 inbound_contact({_, Host, _} = User, {_, Server, _} = Other) ->
     Key = memory_key(User, Other),
@@ -49,11 +51,7 @@ is_mutual({User, Host, _}, Other) ->
 
 %% Judges a stanza to someone who has not added its sender.
 judge(Stanza, #contact{host = Host, sender = Sender, counted = Counted} = Contact, Given, Verdict) ->
-    %% A notice that its recipient asked for does not get here.
-    Sort = case Given == notice andalso is_notice_with_text(Stanza) of
-               true -> request;
-               false -> Given
-           end,
+    Sort = unasked(Stanza, Given),
     case {Sort, objection(Contact, Stanza, Sort, Verdict)} of
         {request, {Cause, Strangers}} ->
             Passes = Cause == none orelse refuse_request(Stanza, Contact, Cause) /= drop,
@@ -70,12 +68,25 @@ judge(Stanza, #contact{host = Host, sender = Sender, counted = Counted} = Contac
             withhold(Host, Stanza, Sender, Cause)
     end.
 
+%% A notice that its recipient asked for does not get here.
+unasked(Stanza, Sort) ->
+    case Sort == notice andalso is_notice_with_text(Stanza) of
+        true -> request;
+        false -> Sort
+    end.
+
+%% Whether a stanza can have text, which no verdict or screen would keep from its recipient now.
+would_show(#contact{host = Host, sender = Sender} = Contact, Stanza, Given) ->
+    Sort = unasked(Stanza, Given),
+    (Sort == request orelse Sort == remark)
+        andalso element(1, objection(Contact#contact{trial = true}, Stanza, Sort, verdict(Host, Sender))) == none.
+
 admit(Stanza, Contact, Sort) ->
     Sort == request andalso note_contact(Contact, 1),
     Stanza.
 
-note_contact(#contact{host = Host, forth = Forth, key = Key, dated = Dated}, More) ->
-    memory_note(Host, Forth, Key, More),
+note_contact(#contact{host = Host, forth = Forth, key = Key, dated = Dated} = Contact, More) ->
+    memory_note(Host, Forth, Key, More) == 1 andalso More == 1 andalso note_answer(Contact),
     lists:foreach(fun(Further) -> memory_note(Host, Forth, Further, 0) end, Dated).
 
 %% Returns the cause for which a stanza must not pass, or none, and whether the two are strangers.
@@ -107,10 +118,14 @@ limit_cause(_Contact, _Sort, _Verdict, Requests) when Requests >= ?MOST_UNANSWER
 limit_cause(_Contact, _Sort, _Verdict, _Requests) -> none.
 
 %% Whoever forges a name must not use up what its owner may send.
-spend_first_contact(#contact{host = Host, sender = Sender, claimed = Claimed}, Whose) ->
+spend_first_contact(#contact{host = Host, sender = Sender, claimed = Claimed, trial = IsTrial}, Whose) ->
     Rate = option(Host, limit_per_hour),
     Shared = [{{first, Claimed, Whose}, Rate * ?DOMAIN_FACTOR, 'limited-domain'} || Whose /= own],
-    spend(Host, [{{first, Claimed, Sender}, Rate, limited} | Shared]).
+    Allowances = [{{first, Claimed, Sender}, Rate, limited} | Shared],
+    case IsTrial of
+        true -> hd(used_up(Host, Allowances) ++ [none]);
+        false -> spend(Host, Allowances)
+    end.
 
 spend_complaint(Host, {_, Server, _} = Sender) ->
     spend(Host, [{{complaints, Sender}, ?MOST_COMPLAINTS_OF_SENDER, complaints},
@@ -120,7 +135,7 @@ spend_complaint(Host, {_, Server, _} = Sender) ->
 %% Takes one from each of some hourly allowances, {Name, Size, Cause}, or else returns the cause of an empty one.
 spend(Host, Allowances) ->
     Table = memory(Host, spent),
-    case [Cause || {Name, Size, Cause} <- Allowances, lists:sum([N || {_, N} <- ets:lookup(Table, Name)]) >= Size] of
+    case used_up(Host, Allowances) of
         [Cause | _] ->
             Cause;
         [] ->
@@ -128,6 +143,10 @@ spend(Host, Allowances) ->
             Over = [Cause || {Name, Size, Cause} <- Allowances, ets:update_counter(Table, Name, 1, {Name, 0}) > Size],
             hd(Over ++ [none])
     end.
+
+used_up(Host, Allowances) ->
+    Table = memory(Host, spent),
+    [Cause || {Name, Size, Cause} <- Allowances, lists:sum([N || {_, N} <- ets:lookup(Table, Name)]) >= Size].
 
 %% Returns the cause for which a user's screen stops a sender, or none.
 screen({_, Host, _} = User, Sender) -> screen(Host, Sender, account_row(Host, <<"screens">>, User)).

@@ -4,7 +4,7 @@
 %%% of the replacement that it came with or after, so that the end of a
 %%% replacement can sweep away the rows that it did not bring.
 
-table_names() -> [<<"verdicts">>, <<"senders">>, <<"screens">>, <<"affiliations">>, <<"bans">>].
+table_names() -> [<<"verdicts">>, <<"senders">>, <<"screens">>, <<"affiliations">>, <<"bans">>, <<"vouched">>].
 
 table(Host, Name) -> {option(Host, hearsay_jid), Name}.
 

@@ -4,7 +4,7 @@ inbound(drop) ->
     drop;
 inbound(Stanza) ->
     {Sender, User} = {sender(Stanza), recipient(Stanza)},
-    case is_exempt(Stanza, Sender, User) orelse judge_inbound(Stanza, User, Sender) of
+    case is_exempt(Stanza, Sender, User) orelse check_inbound(Stanza, User, Sender) of
         true -> Stanza;
         drop -> {stop, drop};
         Judged -> Judged
@@ -19,15 +19,46 @@ is_own_service({Name, Server, _}) -> Name == <<>> andalso ejabberd_router:is_my_
 
 is_own_room(Address) -> room_host(Address) /= none.
 
-judge_inbound(Stanza, User, Sender) ->
+check_inbound(Stanza, User, Sender) ->
     IsJoined = has_joined(User, Sender),
+    IsMutual = not IsJoined andalso is_mutual(User, Sender),
+    Ask = fun() -> not (IsJoined orelse IsMutual) andalso inward_question(Stanza, User, Sender) end,
+    case hold(ejabberd_sm, Stanza, Ask) of
+        drop -> drop;
+        Passed -> judge_inbound(Passed, User, Sender, IsJoined, IsMutual)
+    end.
+
+inward_question(Stanza, User, Sender) ->
+    Contact = inbound_contact(User, Sender),
+    IsUnasked = is_unanswered(Contact) andalso not is_own_room(Sender) andalso not is_followed(Stanza, User, Sender),
+    case IsUnasked andalso {will_arrive(Stanza, User), sort_from(Stanza, User, Sender)} of
+        {true, Sort} when Sort /= signal ->
+            Inviters = [address(attr(from, Invitation)) || Invitation <- passed_on_by(Sender, Stanza)],
+            not lists:any(fun(Author) -> is_listed(User, Author) end, [Sender | lists:sublist(Inviters, 1)])
+                andalso question(Contact, Stanza, Sort);
+        {false, Sort} ->
+            is_to_nobody(Stanza, User) andalso question_to_nobody(Contact, Stanza, Sort);
+        _ ->
+            false
+    end.
+
+%% Whether a stanza would have been kept for its recipient, had there been such an account.
+is_to_nobody(Stanza, {Name, Host, _}) ->
+    lists:member(xmpp:get_type(Stanza), [chat, normal, headline, subscribe])
+        andalso ejabberd_sm:get_user_resources(Name, Host) == [] andalso not exists(Host, Name).
+
+%% A room invites from its bare address, which no client can write from.
+passed_on_by(Room, Stanza) ->
+    [Invitation || jid:tolower(xmpp:get_from(Stanza)) == Room, Invitation <- invitations_in(Stanza)].
+
+judge_inbound(Stanza, User, Sender, IsJoined, IsMutual) ->
+    xmpp:get_type(Stanza) == subscribed andalso note_answer(inbound_contact(User, Sender)),
     element(1, Stanza) == presence andalso track_received_presence(Stanza, User, Sender),
-    %% A room invites from its bare address, which no client can write from.
-    case [Invitation || jid:tolower(xmpp:get_from(Stanza)) == Sender, Invitation <- invitations_in(Stanza)] of
+    case passed_on_by(Sender, Stanza) of
         [] when IsJoined ->
             Stanza;
         [] ->
-            judge_direct(Stanza, User, Sender);
+            judge_direct(Stanza, User, Sender, IsMutual);
         [Invitation | _] ->
             %% This server's rooms have had it judged already.
             case not is_own_room(Sender) andalso will_arrive(Stanza, User) of
@@ -36,8 +67,8 @@ judge_inbound(Stanza, User, Sender) ->
             end
     end.
 
-judge_direct(Stanza, User, Sender) ->
-    case is_mutual(User, Sender) of
+judge_direct(Stanza, User, Sender, IsMutual) ->
+    case IsMutual of
         true ->
             sort_of(Stanza) == request andalso is_wanted(Stanza, User)
                 andalso note_contact(inbound_contact(User, Sender), 1),
@@ -71,7 +102,7 @@ is_wanted(Stanza, {_, Host, _}) ->
 is_followed(Stanza, {_, Host, _} = User, Service) ->
     HasNotice = element(1, Stanza) == message andalso lists:any(fun is_notice/1, payloads(Stanza)),
     Key = HasNotice andalso memory_key(User, Service, "service"),
-    HasNotice andalso memory_has(Host, sent, Key) andalso memory_note(Host, sent, Key, 0).
+    HasNotice andalso memory_has(Host, sent, Key) andalso memory_note(Host, sent, Key, 0) >= 0.
 
 sort_from(Stanza, User, Sender) ->
     Sort = sort_of(Stanza),

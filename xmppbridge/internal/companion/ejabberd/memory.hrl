@@ -2,7 +2,8 @@
 %%%
 %%% A memory maps the hash of a local account and another address to when one last wrote to the
 %%% other, and how often. There is one for each direction, `received' and `sent', so that no flood
-%%% from outside can make the module forget whom its users have written to.
+%%% from outside can make the module forget whom its users have written to. A third, `asked', has whom the
+%%% node was asked about.
 %%%
 %%% An entry is {Key, Time, Count, Half}, and {filling, Half, Filled} says which half is the recent one.
 
@@ -15,12 +16,13 @@
 %% The tables, and the timer, last as long as the calling process.
 make_memory(Host) ->
     [ets:new(memory(Host, Name), [Type, named_table, public, {write_concurrency, true}])
-     || {Name, Type} <- [{received, set}, {sent, set}, {spent, set}, {stays, ordered_set}]],
-    [load_memory(Host, Name) || Name <- [received, sent]],
+     || {Name, Type} <- [{received, set}, {sent, set}, {asked, set}, {spent, set}, {stays, ordered_set}]],
+    [load_memory(Host, Name) || Name <- [received, sent, asked]],
     timer:apply_interval(?SAVE_INTERVAL, ?MODULE, save_memory, [Host]).
 
 memory(Host, received) -> gen_mod:get_module_proc(Host, hearsay_received);
 memory(Host, sent) -> gen_mod:get_module_proc(Host, hearsay_sent);
+memory(Host, asked) -> gen_mod:get_module_proc(Host, hearsay_asked);
 memory(Host, spent) -> gen_mod:get_module_proc(Host, hearsay_spent);
 memory(Host, stays) -> gen_mod:get_module_proc(Host, hearsay_stays).
 
@@ -39,7 +41,7 @@ save_memory(Host) ->
                    Row = {hearsay_memory, {Host, node(), Name}, term_to_binary(ets:tab2list(memory(Host, Name)))},
                    mnesia:dirty_read(hearsay_memory, element(2, Row)) == [Row] orelse mnesia:dirty_write(Row)
            end,
-    lists:foreach(Save, [received, sent]),
+    lists:foreach(Save, [received, sent, asked]),
     mnesia:sync_log().
 
 sweep_memory(Memory) ->
@@ -62,7 +64,7 @@ memory_get(Memory, Key) ->
 
 memory_has(Host, Name, Key) -> ets:member(memory(Host, Name), Key).
 
-%% Sets an entry's time to now, and adds to its count.
+%% Sets an entry's time to now, and adds to its count, which it returns.
 memory_note(Host, Name, Key, More) ->
     Memory = memory(Host, Name),
     Recent = ets:lookup_element(Memory, filling, 2),
@@ -71,7 +73,8 @@ memory_note(Host, Name, Key, More) ->
                         [{_, _, Counted, _Older}] -> {Counted, make_room(Host, Memory)};
                         [] -> {0, make_room(Host, Memory)}
                     end,
-    ets:insert(Memory, {Key, erlang:system_time(second), min(Count + More, ?HIGHEST_COUNT), Half}).
+    ets:insert(Memory, {Key, erlang:system_time(second), min(Count + More, ?HIGHEST_COUNT), Half}),
+    Count + More.
 
 %% Returns the half that a new entry goes into. When the recent half is full, the older half is forgotten.
 make_room(Host, Memory) ->

@@ -22,7 +22,7 @@
 %% For other modules and the admin's shell
 -export([verdict/2, last_wrote/3, has_joined/2, refuse_invitation/3, occupant/4, last_shared/3]).
 
--define(VERSION, <<"2">>).
+-define(VERSION, <<"3">>).
 -define(NS, <<"urn:hearsay:companion:1">>).
 -define(NS_RAA, <<"urn:xmpp:raa:0">>).
 -define(NS_CLIENT, <<"jabber:client">>).
@@ -224,6 +224,7 @@ cut(Text, Bytes) ->
 -include("checks.hrl").
 -include("joins.hrl").
 -include("contacts.hrl").
+-include("strangers.hrl").
 -include("services.hrl").
 -include("inbound.hrl").
 -include("outbound.hrl").

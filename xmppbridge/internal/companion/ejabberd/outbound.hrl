@@ -11,10 +11,13 @@ outbound({Sent, State}) ->
 judge_outbound(IQ, User, Recipient) when element(1, IQ) == iq ->
     IsToSession = jid:tolower(xmpp:get_to(IQ)) /= Recipient,
     case xmpp:get_type(IQ) of
+        set when User == Recipient ->
+            note_added(IQ, User),
+            IQ;
         Type when Type == result; Type == error; User == Recipient ->
             IQ;
         _ when IsToSession ->
-            judge_sent(IQ, User, Recipient);
+            check_sent(IQ, User, Recipient, is_mutual(User, Recipient));
         set ->
             judge_to_service(IQ, User, Recipient);
         get ->
@@ -25,13 +28,60 @@ judge_outbound(Sent, User, User) ->
     IsLeaving andalso end_stays(jid:tolower(xmpp:get_from(Sent))),
     strip_info(Sent);
 judge_outbound(Sent, User, Recipient) ->
-    case judge_sent(strip_info(Sent), User, Recipient) of
+    IsMutual = is_mutual(User, Recipient),
+    case check_sent(strip_info(Sent), User, Recipient, IsMutual) of
         drop ->
             drop;
         Stanza ->
             element(1, Stanza) == presence andalso track_sent_presence(Stanza, Recipient),
-            embed_info(Stanza, User, Recipient)
+            xmpp:get_type(Stanza) == subscribed andalso note_answer(outbound_contact(User, Recipient)),
+            embed_info(Stanza, User, IsMutual)
     end.
+
+%% The session may end while a stanza is held, so the question goes along with it, to be asked by the router.
+check_sent(Stanza, User, Recipient, IsMutual) ->
+    Judge = fun(Passed) -> judge_sent(Passed, User, Recipient) end,
+    case not IsMutual andalso outward_question(Stanza, User, Recipient) of
+        false -> Judge(Stanza);
+        Question -> xmpp:put_meta(Stanza, hearsay_question, Question#question{judge = Judge})
+    end.
+
+hold_sent(drop) ->
+    drop;
+hold_sent(Stanza) ->
+    Question = xmpp:get_meta(Stanza, hearsay_question, false),
+    hold(ejabberd_router, xmpp:del_meta(Stanza, hearsay_question), fun() -> Question end).
+
+%% What stays on this server is asked about where it arrives.
+outward_question(Stanza, {_, Host, _} = User, Recipient) ->
+    IsFree = is_guarded(Host, Recipient) orelse account_row(Host, <<"vouched">>, User) /= [],
+    Stay = stay(jid:tolower(xmpp:get_from(Stanza)), Recipient),
+    case IsFree orelse {invitations_through(Recipient, Stanza), sort_of(Stanza)} of
+        true ->
+            false;
+        {[_ | _] = Invitations, _} ->
+            question_to_invitee(Stanza, User, Invitations);
+        {_, Sort} when Stay == guest; Stay == member ->
+            IsSpoken = Stay == guest andalso element(1, Stanza) == message andalso Sort == request,
+            IsSpoken andalso verdict(Host, User) == accept andalso question_in_far_room(User, Recipient);
+        {_, Sort} ->
+            IsForRoom = element(1, Stanza) == presence andalso Sort /= request
+                andalso (Stay /= none orelse is_join(Stanza)),
+            not IsForRoom andalso question(outbound_contact(User, Recipient), Stanza, Sort)
+    end.
+
+question_to_invitee(_Stanza, _User, []) ->
+    false;
+question_to_invitee(Stanza, User, [Invitation | Rest]) ->
+    Invitee = address(attr(to, Invitation)),
+    IsOther = Invitee /= none andalso Invitee /= User andalso not is_mutual(User, Invitee),
+    case IsOther andalso question(outbound_contact(User, Invitee), Stanza, request) of
+        false -> question_to_invitee(Stanza, User, Rest);
+        Question -> Question
+    end.
+
+invitations_through(Room, Stanza) ->
+    [Invitation || jid:tolower(xmpp:get_to(Stanza)) == Room, Invitation <- invitations_in(Stanza)].
 
 %% An IQ to a bare address is answered by a server or a service, and not shown to a person.
 judge_to_service(IQ, {_, Host, _} = User, Service) ->
@@ -61,7 +111,7 @@ is_guarded(Host, {_, Server, _} = Address) ->
 
 judge_sent(Stanza, User, Recipient) ->
     Stay = stay(jid:tolower(xmpp:get_from(Stanza)), Recipient),
-    case [Invitation || jid:tolower(xmpp:get_to(Stanza)) == Recipient, Invitation <- invitations_in(Stanza)] of
+    case invitations_through(Recipient, Stanza) of
         [] ->
             judge_to(Stanza, User, Recipient, sort_of(Stanza), Stay);
         [First | _] = Invitations ->
@@ -121,10 +171,10 @@ judge_to_many(Host, Stanza, User, Sort) ->
         _ -> Stanza
     end.
 
-embed_info(Stanza, {_, Host, _} = User, Recipient) ->
+embed_info(Stanza, {_, Host, _} = User, IsMutual) ->
     Type = xmpp:get_type(Stanza),
     IsDirect = lists:member(Type, [chat, normal, headline, available]),
-    IsWanted = Type == subscribe orelse IsDirect andalso not is_mutual(User, Recipient),
+    IsWanted = Type == subscribe orelse IsDirect andalso not IsMutual,
     Rows = fun() -> account_row(Host, <<"affiliations">>, User) ++ domain_row(Host, <<"affiliations">>, User) end,
     case IsWanted andalso Rows() of
         [Affiliation, Since, Trust | _] ->

@@ -52,9 +52,6 @@ room_traffic(Stanza) ->
              end,
     stop_if_dropped(Passed).
 
-hold_sent(drop) -> drop;
-hold_sent(Stanza) -> hold(ejabberd_router, Stanza, fun() -> false end).
-
 stop_if_dropped(drop) -> {stop, drop};
 stop_if_dropped(Stanza) -> Stanza.
 

@@ -3,13 +3,13 @@
 %% How much of a stanza's text the node gets. No more of it is ever copied.
 -define(MOST_TEXT_BYTES, 4096).
 %% These are shown with all that is inside them.
--define(MARKUP, [<<"body">>, <<"html">>, <<"div">>]).
+-define(MARKUP, [<<"body">>, <<"html">>, <<"div">>, <<"rtt">>]).
 %% These are shown if they have text of their own. Calls and rooms use some of the names for other things.
 -define(CAPTIONS,
         [<<"subject">>, <<"status">>, <<"nick">>, <<"reason">>, <<"text">>, <<"desc">>, <<"url">>, <<"title">>,
          <<"summary">>, <<"content">>, <<"instructions">>, <<"spoiler">>, <<"reaction">>]).
 -define(LINE_BREAKS, [<<"br">>, <<"p">>, <<"li">>, <<"div">>]).
--define(SHOWN_ATTRIBUTES, [<<"reason">>, <<"href">>, <<"src">>, <<"target">>]).
+-define(SHOWN_ATTRIBUTES, [<<"reason">>, <<"href">>, <<"src">>, <<"target">>, <<"url">>]).
 -define(NS_INVITATION, <<"jabber:x:conference">>).
 %% A message with one of these is encrypted, an invitation or a call.
 -define(NS_WHOLE,

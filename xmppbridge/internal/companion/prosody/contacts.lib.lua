@@ -37,7 +37,7 @@ local function serve_contacts(hearsay)
 
 	local function new_outbound(user, other)
 		local contact = new_contact(user, other, user, hearsay.sent, hearsay.received);
-		contact.info = hearsay.info_of(user);
+		contact.info, contact.vouched = hearsay.info_of(user), hearsay.account_row("vouched", user);
 		return contact;
 	end
 
@@ -95,20 +95,22 @@ return function (hearsay)
 	end);
 
 	-- Takes one from each of some hourly allowances, { name, size, cause }, or else returns the cause of an empty one.
-	local function spend(allowances)
+	-- A trial takes nothing.
+	local function spend(allowances, is_trial)
 		for _, allowance in ipairs(allowances) do
 			if (spent[allowance[1]] or 0) >= allowance[2] then return allowance[3]; end
 		end
+		if is_trial then return; end
 		for _, allowance in ipairs(allowances) do spent[allowance[1]] = (spent[allowance[1]] or 0) + 1; end
 	end
 
 	-- Whoever forges a name must not use up what its owner may send.
-	local function spend_first_contact(contact)
+	local function spend_first_contact(contact, is_trial)
 		local purse = contact.claimed and "claimed " or "first ";
 		return spend({
 			{ purse .. contact.sender, hourly_rate, "limited" };
 			contact.domain and { purse .. "@" .. contact.domain, hourly_rate * domain_factor, "limited-domain" };
-		});
+		}, is_trial);
 	end
 
 	local function spend_complaint(sender)
@@ -133,7 +135,7 @@ return function (hearsay)
 	end
 
 	-- Returns the cause for which a stanza must not pass, if any, and whether the two are strangers.
-	local function objection(contact, stanza, sort)
+	local function objection(contact, stanza, sort, is_trial)
 		local answered_at, answers = contact.back.get(contact.back_key);
 		if contact.verdict == "block" then
 			local may_answer = answers > 0 and os.time() - answered_at < answer_window;
@@ -148,11 +150,23 @@ return function (hearsay)
 		local cause = strangers and contact.screened and is_shown and hearsay.screen(contact.user, contact.sender);
 		if cause or contact.verdict == "accept" or sort == "signal" then return cause, strangers; end
 		if sort ~= "request" then return "voiceless", strangers; end
-		if strangers then return spend_first_contact(contact), true; end
+		if strangers then return spend_first_contact(contact, is_trial), true; end
 		return requests >= most_unanswered and "unanswered" or nil, false;
 	end
 
 	local function recipient_of(contact) return contact.sender == contact.user and contact.other or contact.user; end
+	hearsay.recipient_of = recipient_of;
+
+	-- A notice that its recipient asked for does not get here.
+	local function unasked(stanza, sort)
+		return sort == "notice" and hearsay.is_notice_with_text(stanza) and "request" or sort;
+	end
+
+	-- Whether a stanza can have text, which no verdict or screen would keep from its recipient now.
+	function hearsay.would_show(contact, stanza, sort)
+		sort = unasked(stanza, sort);
+		return (sort == "request" or sort == "remark") and not objection(contact, stanza, sort, true);
+	end
 
 	local function tell(contact, stanza, outcome)
 		local kind = stanza.name == "presence" and "presence-sub" or "message";
@@ -181,15 +195,15 @@ return function (hearsay)
 
 	-- Remembers that a stanza has passed. A status is something to report, but makes no acquaintance.
 	function hearsay.note(contact, sort)
-		contact.forth.note(contact.key, sort == "request" and 1 or 0);
+		local requests = contact.forth.note(contact.key, sort == "request" and 1 or 0);
+		if requests == 1 and sort == "request" then hearsay.note_answer(contact); end
 		for i = 1, #contact.dated do contact.forth.note(contact.dated[i], 0); end
 	end
 
 	-- Judges a stanza to someone who has not added its sender. It returns true if that is the end of it.
 	function hearsay.judge(event, contact, sort)
 		local stanza = event.stanza;
-		-- A notice that its recipient asked for does not get here.
-		if sort == "notice" and hearsay.is_notice_with_text(stanza) then sort = "request"; end
+		sort = unasked(stanza, sort);
 		local cause, strangers = objection(contact, stanza, sort);
 		if sort ~= "request" then
 			if cause then return hearsay.withhold(event, contact.sender, cause); end

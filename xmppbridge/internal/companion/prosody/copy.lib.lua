@@ -6,7 +6,7 @@
 
 local sha256 = require "util.hashes".sha256;
 
-local names = { "verdicts", "senders", "screens", "affiliations", "bans" };
+local names = { "verdicts", "senders", "screens", "affiliations", "bans", "vouched" };
 -- A file is written anew when its changes outweigh its table by this many bytes.
 local slack = 1024 * 1024;
 

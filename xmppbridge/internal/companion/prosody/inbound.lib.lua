@@ -99,19 +99,35 @@ return function (hearsay)
 		return true;
 	end
 
-	local function judge_other(event, user, sender, roster)
-		local stanza = event.stanza;
+	-- Returns the sort to judge a stanza as, or nil if it is from this server's rooms or the user has asked for it.
+	local function sort_from(stanza, user, sender)
 		if hearsay.room_services[jid.host(sender)] then return; end
-		local sort = hearsay.sort_of(stanza);
 		if stanza.name == "message" and is_followed(stanza, user, sender) then return; end
+		local sort = hearsay.sort_of(stanza);
 		local may_be_late = stanza.attr.type == "groupchat" or sort == "remark";
-		if may_be_late and hearsay.was_in(user, sender) then sort = "notice"; end
-		return judge_from(event, hearsay.inbound_contact(user, sender), roster, sort);
+		return may_be_late and hearsay.was_in(user, sender) and "notice" or sort;
 	end
 
-	local function judge_inbound(event, user, sender)
+	local function judge_other(event, user, sender, roster)
+		local sort = sort_from(event.stanza, user, sender);
+		return sort and judge_from(event, hearsay.inbound_contact(user, sender), roster, sort);
+	end
+
+	local function question_about(stanza, user, sender)
+		local online = bare_sessions[user];
+		if online and online.roster and online.roster[sender] then return; end
+		local contact = hearsay.inbound_contact(user, sender);
+		if not hearsay.is_unanswered(contact) or goes_nowhere(stanza, user) then return; end
+		local roster = roster_of(user);
+		if not roster and stanza.attr.type == "error" then return; end
+		local invitations = stanza.attr.from == sender and hearsay.invitations_in(stanza);
+		local inviter = invitations and jid.bare(jid.prep(invitations[1].attr.from));
+		if roster and (roster[sender] or inviter and roster[inviter]) then return; end
+		return hearsay.question(contact, stanza, sort_from(stanza, user, sender), not roster);
+	end
+
+	local function judge_inbound(event, user, sender, is_joined)
 		local stanza = event.stanza;
-		local is_joined = hearsay.has_joined(user, sender);
 		if stanza.name == "presence" then hearsay.track_received_presence(stanza, user, sender); end
 		-- A room invites from its bare address, which no client can write from.
 		local invitations, wrapper;
@@ -130,13 +146,16 @@ return function (hearsay)
 		if not (from and to) then return; end
 		local sender, user = from:match("^[^/]*"), to:match("^[^/]*");
 		if sender == user or hosts[sender] then return; end
-		local contact = stanza.attr.type == "chat" and not hearsay.has_joined(user, sender)
-			and hearsay.inbound_contact(user, sender);
-		if not (contact and hearsay.is_familiar(contact)) then return judge_inbound(event, user, sender); end
+		local is_joined = hearsay.has_joined(user, sender);
+		if hearsay.hold(event, not is_joined and question_about(stanza, user, sender)) then return true; end
+		if stanza.attr.type == "subscribed" then hearsay.note_answer(hearsay.inbound_contact(user, sender)); end
+		local contact = stanza.attr.type == "chat" and not is_joined and hearsay.inbound_contact(user, sender);
+		if not (contact and hearsay.is_familiar(contact)) then return judge_inbound(event, user, sender, is_joined); end
 		if hearsay.sort_of(stanza) == "request" then hearsay.note(contact, "request"); end
 	end
 
 	for _, name in ipairs({ "message/bare", "message/full", "presence/bare", "presence/full", "iq/full" }) do
 		module:hook(name, inbound, priority);
 	end
+	module:hook("iq/bare", function (event) return hearsay.hold(event); end, priority);
 end

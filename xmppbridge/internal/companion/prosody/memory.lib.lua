@@ -2,7 +2,7 @@
 --
 -- A memory maps the hash of a local account and another address to when one last wrote to the
 -- other, and how often. There is one for each direction, so that no flood from outside can make
--- the module forget whom its users have written to.
+-- the module forget whom its users have written to. A third has whom the node was asked about.
 
 local sha256 = require "util.hashes".sha256;
 
@@ -80,10 +80,11 @@ local function open(store, name, most)
 		return count;
 	end
 
-	-- Sets an entry's time to now, and adds to its count.
+	-- Sets an entry's time to now, and adds to its count, which it returns.
 	function memory.note(key, more)
 		local count = (counts[key] or unpack_entry(key)) + more;
 		times[key], counts[key] = os.time(), count < highest_count and count or highest_count;
+		return count;
 	end
 
 	function memory.sweep()
@@ -108,8 +109,11 @@ return function (hearsay)
 	local store = module:open_store("hearsay_memory");
 	local most = math.max(module:get_option_number("hearsay_memory_size", 100000), 2);
 	-- The names start with @, which no user name has.
-	local received, sent = open(store, "@received", most), open(store, "@sent", most);
-	hearsay.received, hearsay.sent = received, sent;
+	local memories = {};
+	for _, name in ipairs({ "received", "sent", "asked" }) do
+		memories[name] = open(store, "@" .. name, most);
+		hearsay[name] = memories[name];
+	end
 
 	-- A topic keeps an entry apart from that of the address's own messages.
 	function hearsay.key(user, other, topic)
@@ -119,20 +123,18 @@ return function (hearsay)
 	-- When an address, or for a domain any of its accounts, last wrote to a user. It is nil for never.
 	function hearsay.last_wrote(user, subject)
 		local topic = not subject:find("@", 1, true) and "domain" or nil;
-		return (received.get(hearsay.key(user, subject, topic)));
+		return (memories.received.get(hearsay.key(user, subject, topic)));
 	end
 
-	local function sweep_both()
-		received.sweep();
-		sent.sweep();
+	local function sweep_all()
+		for _, memory in pairs(memories) do memory.sweep(); end
 		return day;
 	end
-	module:add_timer(sweep_both(), sweep_both);
+	module:add_timer(sweep_all(), sweep_all);
 
 	-- Prosody calls this before it reloads the module.
 	function module.save()
-		received.save();
-		sent.save();
+		for _, memory in pairs(memories) do memory.save(); end
 	end
 	module:hook_global("server-stopping", module.save);
 	module:add_timer(save_interval, function ()

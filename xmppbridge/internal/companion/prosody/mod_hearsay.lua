@@ -7,7 +7,7 @@
 local jid = require "util.jid";
 local st = require "util.stanza";
 
-local version = "2";
+local version = "3";
 
 -- A room service with no setting of its own follows the host that it is named after.
 local node_jid = module:get_option_string("hearsay_jid")
@@ -81,6 +81,7 @@ module:require("reports")(hearsay);
 module:require("memory")(hearsay);
 module:require("joins")(hearsay);
 module:require("contacts")(hearsay);
+module:require("strangers")(hearsay);
 module:require("services")(hearsay);
 module:require("inbound")(hearsay);
 module:require("outbound")(hearsay);

@@ -102,19 +102,44 @@ return function (hearsay)
 		return judge_to_person(event, contact, sort, contact.verdict ~= "accept" and is_guarded(recipient));
 	end
 
+	local function question_to_invitee(stanza, user, invitations, roster)
+		for _, invitation in ipairs(invitations) do
+			local invitee = jid.bare(jid.prep(invitation.attr.to));
+			local is_other = invitee and invitee ~= user and not is_mutual(roster[invitee]);
+			local question = is_other and hearsay.question(hearsay.outbound_contact(user, invitee), stanza, "request");
+			if question then return question; end
+		end
+	end
+
+	-- What stays on this server is asked about where it arrives.
+	local function question_about(event, contact)
+		local stanza, session, user, recipient = event.stanza, event.origin, contact.user, contact.other;
+		if contact.vouched or is_mutual(session.roster[recipient]) or is_guarded(recipient) then return; end
+		local invitations = stanza.attr.to == recipient and hearsay.invitations_in(stanza);
+		if invitations then return question_to_invitee(stanza, user, invitations, session.roster); end
+		local stay, sort = hearsay.stay(session, recipient), hearsay.sort_of(stanza);
+		if stay == "guest" or stay == "member" then
+			local is_spoken = stay == "guest" and stanza.name == "message" and sort == "request";
+			return is_spoken and contact.verdict == "accept" and hearsay.question_in_far_room(user, recipient);
+		end
+		local is_for_room = stanza.name == "presence" and sort ~= "request" and (stay or hearsay.is_join(stanza));
+		return not is_for_room and hearsay.question(contact, stanza, sort);
+	end
+
 	local function outbound(event)
 		local stanza, session = event.stanza, event.origin;
 		local to, stanza_type, roster = stanza.attr.to, stanza.attr.type, session.roster;
 		if stanza.name ~= "iq" then remove_forged_info(stanza); end
 		local is_reply = stanza.name == "iq" and (stanza_type == "result" or stanza_type == "error");
-		if is_reply or not (to and roster and stanza.attr.from) then return; end
+		if not (to and roster and stanza.attr.from) then return; end
 		local user, recipient = stanza.attr.from:match("^[^/]*"), to:match("^[^/]*");
 		local is_presence = stanza.name == "presence" and stanza_type ~= "subscribe";
 		local is_broadcast = is_presence and is_mutual(roster[recipient]) and not hearsay.is_join(stanza)
 			and not hearsay.stay(session, recipient);
-		if user == recipient or is_broadcast then return; end
+		if user == recipient or is_broadcast or is_reply then return hearsay.hold(event, nil, true); end
 		local contact = hearsay.outbound_contact(user, recipient);
-		if judge(event, contact) then return true; end
+		if hearsay.hold(event, question_about(event, contact), true) or judge(event, contact) then return true; end
+		if stanza_type == "subscribed" then hearsay.note_answer(contact); end
 		if is_presence then hearsay.track_sent_presence(session, stanza, recipient); end
 		embed_info(stanza, contact, roster);
 	end
@@ -139,6 +164,7 @@ return function (hearsay)
 
 	-- An IQ to a bare address is answered by a server or a service, and not shown to a person.
 	local function outbound_to_service(event)
+		if hearsay.hold(event, nil, true) then return true; end
 		local stanza = event.stanza;
 		local payload = stanza.attr.type == "set" and stanza.tags[1];
 		if not (payload and stanza.attr.to and stanza.attr.from) then return; end

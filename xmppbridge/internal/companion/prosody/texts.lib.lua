@@ -12,11 +12,11 @@ local function lookup(words)
 end
 
 -- These are shown with all that is inside them.
-local markup = lookup "body html div";
+local markup = lookup "body html div rtt";
 -- These are shown if they have text of their own. Calls and rooms use some of the names for other things.
 local captions = lookup "subject status nick reason text desc url title summary content instructions spoiler reaction";
 local line_breaks = lookup "br p li div";
-local shown_attributes = { "reason", "href", "src", "target" };
+local shown_attributes = { "reason", "href", "src", "target", "url" };
 local xmlns_invitation = "jabber:x:conference";
 -- A message with one of these is encrypted, an invitation or a call.
 local whole_namespaces = lookup [[
