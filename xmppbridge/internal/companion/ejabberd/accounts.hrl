@@ -69,12 +69,15 @@ describe(<<"accounts">>, Host, User) ->
     Contacts = [attr(jid, Item) || Item <- roster(Host, User), attr(subscription, Item) == <<"both">>],
     [account(Host, User, [words(lists:sublist(Contacts, ?MOST_CONTACTS))]) || exists(Host, User)];
 describe(<<"rooms">>, Host, Address) ->
-    {Room, Service, _} = jid:tolower(jid:decode(Address)),
-    try mod_muc_admin:get_room_affiliations(Room, Service) of
-        Affiliations ->
-            [el(room, [{jid, Address}, {user, User}, {affiliation, Affiliation}], [])
-             || {User, Server, Affiliation, _} <- Affiliations, Server == Host, Affiliation /= member]
-    catch _:_ -> [] % The room has closed since it was listed.
+    [el(room, [{jid, Address}, {user, User}, {affiliation, Affiliation}], [])
+     || {{User, Server, _}, Affiliation} <- maps:to_list(affiliations(address(Address))),
+        Server == Host, Affiliation /= member].
+
+%% Returns a room's affiliations by address.
+affiliations({Name, Service, _}) ->
+    try mod_muc_admin:get_room_affiliations(Name, Service) of
+        Listed -> maps:from_list([{{User, Server, <<>>}, Affiliation} || {User, Server, Affiliation, _} <- Listed])
+    catch _:_ -> #{} % The room has closed meanwhile.
     end.
 
 roster(Host, User) ->

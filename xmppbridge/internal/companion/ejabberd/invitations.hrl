@@ -21,6 +21,29 @@ refuse_invitee_abroad(RoomHost, Stanza, {_, Server, _} = Inviter, Invitee) ->
     Verdict /= accept andalso not (IsLocal andalso is_mutual(Inviter, Invitee))
         andalso judge(Stanza, Contact, request, Verdict) == drop.
 
+%% Returns the question about a message with invitations, which is that of the first one to a stranger, or false.
+question_through_room(Host, Message) ->
+    Inviter = sender(Message),
+    Invitees = [Invitee || Payload <- payloads(Message), Tag <- tags(Payload), is_invitation(Tag),
+                           {Name, _, _} = Invitee <- [address(attr(to, Tag))], Name /= <<>>, Invitee /= Inviter],
+    lists:foldl(fun(Invitee, false) -> question_to(Host, Message, Inviter, Invitee);
+                   (_Invitee, Question) -> Question
+                end, false, Invitees).
+
+%% Only the host of one of the two can know that they are no strangers.
+question_to(Host, Message, {_, Home, _} = Inviter, {Name, Server, _} = Invitee) ->
+    case {is_judging_host(Server) andalso {exists, exists(Server, Name)}, is_judging_host(Home)} of
+        {{exists, true}, _} ->
+            not is_listed(Invitee, Inviter) andalso question(inbound_contact(Invitee, Inviter), Message, request);
+        {{exists, false}, _} ->
+            question_to_nobody(inbound_contact(Invitee, Inviter), Message, request);
+        {false, true} ->
+            account_row(Home, <<"vouched">>, Inviter) == [] andalso not is_mutual(Inviter, Invitee)
+                andalso question(outbound_contact(Inviter, Invitee), Message, request);
+        {false, false} ->
+            verdict(Host, Inviter) /= block andalso #question{host = Host, from = Inviter, to = Invitee}
+    end.
+
 %% The hook cannot stop an invitation, so it marks it to be dropped as it leaves the room.
 room_invitation(Invitation, _RoomJID, _Config, _From, _To, _Reason, Sent) ->
     case refuse_invitee(room_host(recipient(Sent)), Sent, recipient(Invitation)) of

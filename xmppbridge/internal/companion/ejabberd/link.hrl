@@ -9,7 +9,7 @@
 -record(link, {host :: binary(),
                %% How many events wait, by what they are charged to.
                waiting = #{} :: #{term() => pos_integer()},
-               %% By user and address, the keys of the waiting reports that no unblock has followed.
+               %% By user and address, the keys of the waiting reports and bans that are not withdrawn.
                reports = #{} :: #{binary() => #{binary() => tuple()}},
                %% The batch that the node has yet to answer.
                flight :: undefined | {reference(), [tuple()]},
@@ -129,6 +129,7 @@ enqueue(#xmlel{attrs = Attrs} = Event, Durable, #link{host = Host, waiting = Wai
     end.
 
 %% What an event is charged to, with how many may wait there. No user can crowd out the rest.
+%% All rooms count as one user, since anyone may make more.
 charges({_, _, false, _}) -> [{passing, 50000}];
 charges({_, _, true, Event}) -> [{durable, 20000}, {{user, attr(user, Event)}, 1000}].
 
@@ -142,22 +143,24 @@ count(Entry, Delta, #link{waiting = Waiting} = Link) ->
     track_reports(Entry, Delta, Link#link{waiting = lists:foldl(Add, Waiting, charges(Entry))}).
 
 %% There is always room to take back a report that waits. That can at most double their number.
-takes_back(#xmlel{name = <<"unblock">>} = Event, #link{reports = Reports}) ->
+takes_back(#xmlel{name = Name} = Event, #link{reports = Reports}) when Name == <<"unblock">>; Name == <<"unban">> ->
     Own = maps:get(attr(user, Event), Reports, #{}),
-    without(attr(jid, Event), Own) /= Own;
+    without(accused(Event), Own) /= Own;
 takes_back(_Event, _Link) ->
     false.
+
+accused(Event) -> iolist_to_binary([[[Room, " "] || Room <- [attr(room, Event)], Room /= <<>>], attr(jid, Event)]).
 
 without(<<>>, _Reports) -> #{};
 without(Address, Reports) -> maps:remove(Address, Reports).
 
 track_reports({_, Key, _, #xmlel{name = Name} = Event}, Delta, #link{reports = Reports} = Link) ->
-    {User, Address} = {attr(user, Event), attr(jid, Event)},
+    {User, Address} = {attr(user, Event), accused(Event)},
     Before = maps:get(User, Reports, #{}),
     After = case {Name, Delta, Before} of
-                {<<"report">>, 1, _} -> Before#{Address => Key};
-                {<<"report">>, -1, #{Address := Key}} -> maps:remove(Address, Before);
-                {<<"unblock">>, 1, _} -> without(Address, Before);
+                {_, 1, _} when Name == <<"report">>; Name == <<"ban">> -> Before#{Address => Key};
+                {_, -1, #{Address := Key}} -> maps:remove(Address, Before);
+                {_, 1, _} when Name == <<"unblock">>; Name == <<"unban">> -> without(Address, Before);
                 _ -> Before
             end,
     case map_size(After) of
@@ -176,13 +179,23 @@ flush_in(_Delay, Link) -> Link.
 
 flush(#link{host = Host, flight = undefined} = Link) ->
     case mnesia:async_dirty(fun() -> mnesia:select(hearsay_event, queue(Host), ?BATCH_SIZE, read) end) of
-        {[_ | _] = Batch, _More} ->
-            {Self, Ref} = {self(), make_ref()},
-            Events = el(events, [{xmlns, ?NS}], [Event || {_, _, _, Event} <- Batch]),
-            ask(Host, Events, fun(Outcome) -> Self ! {Ref, Outcome} end),
+        {[_ | _] = Waiting, _More} ->
+            %% A batch takes at most one report's look into an archive.
+            {Plain, Rest} = lists:splitwith(fun({_, _, _, Event}) -> children('stanza-id', Event) == [] end, Waiting),
+            {Self, Ref, Batch} = {self(), make_ref(), Plain ++ lists:sublist(Rest, 1)},
+            spawn(fun() -> send_batch(Host, Batch, fun(Outcome) -> Self ! {Ref, Outcome} end) end),
             Link#link{flight = {Ref, Batch}};
         _ ->
             Link
     end;
 flush(Link) ->
     Link.
+
+send_batch(Host, Batch, Callback) ->
+    case gen_mod:is_loaded(Host, ?MODULE) andalso is_connected(Host) of
+        true ->
+            Events = [with_messages(Host, Event) || {_, _, _, Event} <- Batch],
+            ask(Host, el(events, [{xmlns, ?NS}], Events), Callback);
+        false ->
+            Callback({error, down})
+    end.

@@ -18,7 +18,7 @@
          registered/2, removed/2, session_opened/1, session_closed/3,
          pass_on_reports/1, inbound/1, outbound/1, end_stays/2, save_memory/1,
          room_traffic/1, room_presence/3, room_message/3, room_iq/2, room_invitation/7, verdicts_changed/0,
-         occupant_left/4, subscribed/6, unsubscribed/6, room_started/3, room_removed/3]).
+         occupant_left/4, subscribed/6, unsubscribed/6, room_wanted/4, room_started/3, room_removed/3]).
 %% For other modules and the admin's shell
 -export([verdict/2, last_wrote/3, has_joined/2, refuse_invitation/3, occupant/4, last_shared/3]).
 
@@ -216,6 +216,7 @@ cut(Text, Bytes) ->
 -include("link.hrl").
 -include("accounts.hrl").
 -include("encounters.hrl").
+-include("archive.hrl").
 -include("reports.hrl").
 -include("refusals.hrl").
 -include("memory.hrl").
@@ -233,4 +234,6 @@ cut(Text, Bytes) ->
 -include("voices.hrl").
 -include("ways.hrl").
 -include("invitations.hrl").
+-include("newcomers.hrl").
+-include("bans.hrl").
 -include("rooms.hrl").

@@ -49,4 +49,4 @@ report({User, _, _} = Reporter, Address, Report) ->
              end,
     OptIns = [{OptIn, Has(OptIn)} || OptIn <- ['third-party', 'report-origin']],
     el(report, [{user, User}, {jid, Address}, {reason, Reason}] ++ OptIns ++ encounter(Reporter, Address),
-       [{xmlcdata, cut(fxml:get_subtag_cdata(Report, <<"text">>), 1000)}]).
+       [{xmlcdata, cut(fxml:get_subtag_cdata(Report, <<"text">>), 1000)} | ids_in(Report)]).

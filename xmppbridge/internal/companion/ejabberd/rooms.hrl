@@ -22,12 +22,14 @@ room_host({_, Service, _}) ->
 room_hooks() ->
     [{muc_filter_presence, room_presence, 10}, {muc_filter_message, room_message, 10}, {muc_process_iq, room_iq, 10},
      {leave_room, occupant_left, 50}, {muc_subscribed, subscribed, 10}, {muc_unsubscribed, unsubscribed, 10},
-     {muc_invite, room_invitation, 90}, {start_room, room_started, 50}, {remove_room, room_removed, 50}].
+     {muc_invite, room_invitation, 90}, {start_room, room_started, 50}, {remove_room, room_removed, 50},
+     {check_create_room, room_wanted, 90}].
 
 global_room_hooks() -> [{filter_packet, room_traffic}, {hearsay_verdicts, verdicts_changed}].
 
 attach_rooms(Host) ->
     make_visits(),
+    make_makers(),
     end_visits(Host),
     make_seats(Host),
     start_sweeper(Host),
@@ -47,7 +49,7 @@ room_traffic(drop) ->
 room_traffic(Stanza) ->
     Passed = case {room_host(sender(Stanza)), room_host(recipient(Stanza))} of
                  {none, none} -> hold_sent(guard_service(Stanza));
-                 {none, Host} -> into_room(Host, Stanza);
+                 {none, Host} -> into_room(Host, check_for_room(Host, Stanza));
                  {Host, _} -> out_of_room(Host, Stanza)
              end,
     stop_if_dropped(Passed).
@@ -56,6 +58,8 @@ stop_if_dropped(drop) -> {stop, drop};
 stop_if_dropped(Stanza) -> Stanza.
 
 %% A room replaces the sender of what it passes on, but keeps the stanza's meta.
+into_room(_Host, drop) ->
+    drop;
 into_room(Host, Stanza) ->
     case guard(Host, Stanza) of
         drop -> drop;
@@ -97,6 +101,7 @@ room_presence(drop, _State, _Nick) ->
     drop;
 room_presence(Presence, State, Nick) ->
     Host = room_host(recipient(Presence)),
+    witness_maker(Presence, State),
     Joining = mod_muc_room:get_role(xmpp:get_from(Presence), State) == none,
     %% Whoever has left before they could be shown again stays out.
     IsStale = Joining andalso xmpp:get_meta(Presence, hearsay_again, false),
@@ -116,17 +121,19 @@ room_message(drop, _State, _Nick) ->
 room_message(Message, _State, Nick) ->
     Room = recipient(Message),
     IsSpoken = xmpp:get_type(Message) == groupchat andalso not xmpp:get_meta(Message, mam_ignore, false),
-    IsSpoken andalso note_speech(witness_nick(room_host(Room), Room, xmpp:get_from(Message), Nick)),
+    IsSpoken andalso note_speech(witness_nick(room_host(Room), Room, xmpp:get_from(Message), Nick), Message),
     strip_info(Message).
 
-%% To the room a hushed occupant has voice already, so it does nothing when a moderator gives it.
 room_iq(IQ, State) when element(1, IQ) == iq ->
     Room = recipient(IQ),
     Host = room_host(Room),
+    witness_maker(IQ, State),
+    Items = [Item || xmpp:get_type(IQ) == set, is_moderator(xmpp:get_from(IQ), State), Query <- payloads(IQ),
+                     attr(xmlns, Query) == <<?NS_JOIN/binary, "#admin">>, Item <- children(item, Query)],
+    watch_bans(Host, IQ, Items, State),
+    %% To the room a hushed occupant has voice already, so it does nothing when a moderator gives it.
     [set_voiced(Host, Room, Person, attr(role, Item) /= <<"visitor">>)
-     || xmpp:get_type(IQ) == set, is_moderator(xmpp:get_from(IQ), State),
-        Query <- payloads(IQ), attr(xmlns, Query) == <<?NS_JOIN/binary, "#admin">>, Item <- children(item, Query),
-        lists:member(attr(role, Item), [<<"visitor">>, <<"participant">>, <<"moderator">>]),
+     || Item <- Items, lists:member(attr(role, Item), [<<"visitor">>, <<"participant">>, <<"moderator">>]),
         Person <- named_in(Host, Room, Item)],
     IQ;
 room_iq(Other, _State) ->

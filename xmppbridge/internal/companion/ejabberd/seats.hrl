@@ -2,7 +2,9 @@
 
 %% A session in a room, or a subscription to it (MUC/Sub).
 -record(seat, {key, % {Room, Person, Resource | subscriber}
-               nick, affiliation,
+               nick, affiliation, role,
+               %% Whether they are known to be no newcomer any more.
+               regular = false,
                %% The verdict that was last acted on.
                verdict = unknown,
                %% Whether the room's occupants see this one as a visitor because of a limit.
@@ -26,17 +28,17 @@ seat_key(Room, JID) ->
     {Room, {User, Server, <<>>}, Resource}.
 
 %% Notes that someone is in a room, and has the sweep look at them if a verdict may concern them in a new way.
-take_seat(Host, #seat{key = {Room, Person, _} = Key, nick = Nick, affiliation = Affiliation} = Seat) ->
+take_seat(Host, #seat{key = {Room, Person, _} = Key, nick = Nick, affiliation = Affiliation, role = Role} = Seat) ->
     case seats(Host, Key) of
         [] ->
             ets:insert(seat_table(Host), Seat),
             reconsider(Host, Key);
         [#seat{nick = OldNick, affiliation = OldAffiliation}] ->
-            change_seat(Host, Key, [{#seat.nick, Nick}, {#seat.affiliation, Affiliation}]),
+            change_seat(Host, Key, [{#seat.nick, Nick}, {#seat.affiliation, Affiliation}, {#seat.role, Role}]),
             OldNick == Nick orelse vacate(Host, Room, Person, OldNick),
             OldAffiliation == Affiliation orelse reconsider(Host, Key)
     end,
-    begin_visit(Host, {Person, Room, Nick}).
+    begin_visit(Host, {Person, Room, Nick}, is_session(Key)).
 
 leave_seats(Host, Pattern) ->
     lists:foreach(fun(#seat{key = {Room, Person, _} = Key, nick = Nick}) ->
@@ -51,11 +53,12 @@ vacate(Host, Room, Person, Nick) ->
         false -> end_visit({Person, Room, Nick}), tell_sweeper(Host, visit_ended)
     end.
 
-%% A room tells each session its own nick and affiliation with the status 110.
+%% A room tells each session its own nick, affiliation and role with the status 110.
 witness_presence(Host, Presence) ->
     {_, _, Nick} = jid:tolower(xmpp:get_from(Presence)),
     [take_seat(Host, #seat{key = seat_key(sender(Presence), xmpp:get_to(Presence)), nick = Nick,
-                           affiliation = attr(affiliation, Item), hushed = is_hushed(Presence)})
+                           affiliation = attr(affiliation, Item), role = attr(role, Item),
+                           hushed = is_hushed(Presence)})
      || xmpp:get_type(Presence) == available, Payload <- xmpp:get_els(Presence), element(1, Payload) == muc_user,
         X <- [xmpp:encode(Payload)], Status <- children(status, X), attr(code, Status) == <<"110">>,
         Item <- children(item, X)].
@@ -64,31 +67,37 @@ witness_presence(Host, Presence) ->
 witness_nick(Host, Room, JID, Nick) ->
     {_, Person, _} = Key = seat_key(Room, JID),
     [take_seat(Host, Seat#seat{nick = Nick})
-     || seats(Host, Key) == [], Seat <- seats(Host, {Room, Person, subscriber}), Seat#seat.nick /= Nick],
+     || not ets:member(seat_table(Host), Key), Seat <- seats(Host, {Room, Person, subscriber}), Seat#seat.nick /= Nick],
     {Person, Room, Nick}.
 
 occupant_left(Host, Name, Service, JID) -> leave_seats(Host, seat_key({Name, Service, <<>>}, JID)).
 
-subscribed({Announcement, _} = Announcements, Host, Name, Service, JID, _State) ->
-    [take_subscription(Host, {Name, Service, <<>>}, JID, attr(nick, Subscription))
+subscribed({Announcement, _} = Announcements, Host, Name, Service, JID, State) ->
+    Seat = #seat{key = {{Name, Service, <<>>}, jid:tolower(JID), subscriber},
+                 affiliation = text(mod_muc_room:get_affiliation(JID, State))},
+    [take_seat(Host, Seat#seat{nick = attr(nick, Subscription)})
      || Event <- payloads(Announcement), Items <- children(items, Event), Item <- children(item, Items),
         Subscription <- children(subscribe, Item)],
     Announcements.
 
-take_subscription(Host, Room, JID, Nick) ->
-    take_seat(Host, #seat{key = {Room, jid:tolower(JID), subscriber}, nick = Nick}).
+%% For the seats that no presence has told of it.
+note_affiliations(Host, Room, Affiliations) ->
+    [change_seat(Host, Key, {#seat.affiliation, text(maps:get(Person, Affiliations, none))})
+     || #seat{key = {_, Person, _} = Key, affiliation = Known} <- seats(Host, {Room, '_', '_'}),
+        Known == undefined orelse not is_session(Key)].
 
 unsubscribed(Announcements, Host, Name, Service, JID, _State) ->
     leave_seats(Host, {{Name, Service, <<>>}, jid:tolower(JID), subscriber}),
     Announcements.
 
-room_removed(Host, Name, Service) -> leave_seats(Host, {{Name, Service, <<>>}, '_', '_'}).
+%% The hook also runs when a room only stops being persistent. One that ends tells of each session's leaving.
+room_removed(Host, Name, Service) -> leave_seats(Host, {{Name, Service, <<>>}, '_', subscriber}).
 
 %% A stored room wakes with its subscribers. The hook runs in the room's process, which cannot be asked yet.
 room_started(Host, Name, Service) -> tell_sweeper(Host, {room_started, {Name, Service, <<>>}, self()}).
 
 seat_subscribers(Host, Room, Pid) ->
-    [take_subscription(Host, Room, JID, Nick)
+    [take_seat(Host, #seat{key = {Room, jid:tolower(JID), subscriber}, nick = Nick})
      || {ok, JIDs} <- [mod_muc_room:get_subscribers(Pid)], JID <- JIDs,
         {true, Nick, _Nodes} <- [mod_muc_room:is_subscribed(Pid, JID)]].
 
@@ -97,6 +106,8 @@ seat_everyone(Host, {Name, Service, _} = Room, Pid) ->
     seat_subscribers(Host, Room, Pid),
     try mod_muc_admin:get_room_occupants(Name, Service) of
         Occupants ->
-            [take_seat(Host, #seat{key = seat_key(Room, jid:decode(JID)), nick = Nick}) || {JID, Nick, _} <- Occupants]
+            [take_seat(Host, #seat{key = seat_key(Room, jid:decode(JID)), nick = Nick, role = list_to_binary(Role)})
+             || {JID, Nick, Role} <- Occupants],
+            note_affiliations(Host, Room, affiliations(Room))
     catch throw:_ -> [] % The room has closed since it was listed.
     end.

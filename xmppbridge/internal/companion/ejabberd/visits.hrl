@@ -16,6 +16,8 @@
 %% Any number is less than the atom `never'. The fields have no types, since they also hold patterns.
 -record(hearsay_visit, {key, % {Person, Room, Nick}
                         host, began, ended = never, spoke = 0, asked_voice = 0,
+                        said = [], % The times of their first few messages with text.
+                        joined = false, % A subscription alone may be a moderator's doing.
                         wrote = #{}}). % When they last wrote privately, by recipient.
 %% Until when someone who was forgotten early may be the one whom a report means.
 -record(hearsay_doubt, {slot, ends}).
@@ -34,10 +36,11 @@ visits(Key) -> mnesia:dirty_select(hearsay_visit, [{#hearsay_visit{key = Key, _ 
 
 change_visit(Key, Change) -> [mnesia:dirty_write(Change(Visit)) || Visit <- mnesia:dirty_read(hearsay_visit, Key)].
 
-begin_visit(Host, Key) ->
+begin_visit(Host, Key, Joins) ->
     case mnesia:dirty_read(hearsay_visit, Key) of
-        [] -> mnesia:dirty_write(#hearsay_visit{key = Key, host = Host, began = microseconds()});
-        [#hearsay_visit{ended = never}] -> ok;
+        [] -> mnesia:dirty_write(#hearsay_visit{key = Key, host = Host, began = microseconds(), joined = Joins});
+        [#hearsay_visit{ended = never, joined = Joined}] when Joined; not Joins -> ok;
+        [Visit] when Joins -> mnesia:dirty_write(Visit#hearsay_visit{ended = never, joined = true});
         [Visit] -> mnesia:dirty_write(Visit#hearsay_visit{ended = never})
     end.
 
@@ -48,11 +51,17 @@ end_visits(Host) ->
     [end_visit(Key) || #hearsay_visit{key = Key, host = Own, ended = never} <- visits('_'), Own == Host].
 
 %% Once a second is exact enough, and spares Mnesia's log.
-note_speech(Key) ->
+note_speech(Key, Message) ->
     Now = microseconds(),
-    [mnesia:dirty_write(Visit#hearsay_visit{spoke = Now})
-     || #hearsay_visit{spoke = Spoke} = Visit <- mnesia:dirty_read(hearsay_visit, Key),
-        Spoke div 1000000 < Now div 1000000].
+    [mnesia:dirty_write(Visit#hearsay_visit{spoke = Now, said = [Now || IsFirst] ++ Said})
+     || #hearsay_visit{spoke = Spoke, said = Said} = Visit <- mnesia:dirty_read(hearsay_visit, Key),
+        IsFirst <- [length(Said) < ?FIRST_MESSAGES andalso shown_text(Message) /= <<>>],
+        IsFirst orelse Spoke div 1000000 < Now div 1000000].
+
+%% Whether a person has spoken in a room for long enough to be no newcomer.
+is_regular(Person, Room) ->
+    Times = lists:append([Said || #hearsay_visit{said = Said} <- visits({Person, Room, '_'})]),
+    length(Times) >= ?FIRST_MESSAGES andalso lists:min(Times) + ?FIRST_SECONDS * 1000000 =< microseconds().
 
 note_writing(Key, Recipient) ->
     change_visit(Key, fun(#hearsay_visit{wrote = Wrote} = Visit) ->
@@ -66,6 +75,12 @@ drop_oldest(Wrote) ->
 
 has_written(Person, Room, Recipient) ->
     lists:any(fun(#hearsay_visit{wrote = Wrote}) -> maps:is_key(Recipient, Wrote) end, visits({Person, Room, '_'})).
+
+%% Returns the second in which a person was last in a room of their own accord, or false.
+last_in(Person, Room) ->
+    Ends = [Ended || #hearsay_visit{ended = Ended, joined = Joined, spoke = Spoke, wrote = Wrote}
+                         <- visits({Person, Room, '_'}), Joined orelse Spoke > 0 orelse Wrote /= #{}],
+    Ends /= [] andalso min(lists:max(Ends), microseconds()) div 1000000.
 
 prune_visits() ->
     Now = microseconds(),

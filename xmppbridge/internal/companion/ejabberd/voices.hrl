@@ -21,11 +21,13 @@ verdict_in(Host, Room, State, JID) ->
     Verdict = verdict(Host, Person),
     Trusted = Verdict == accept
         orelse is_trusted(JID, State)
-        orelse Verdict /= block andalso lists:keymember(true, #seat.voiced, seats(Host, {Room, Person, '_'})),
+        orelse Verdict /= block andalso is_voiced(Host, Room, Person),
     case Trusted of
         true -> accept;
         false -> Verdict
     end.
+
+is_voiced(Host, Room, Person) -> lists:keymember(true, #seat.voiced, seats(Host, {Room, Person, '_'})).
 
 is_trusted(JID, State) -> lists:member(mod_muc_room:get_affiliation(JID, State), [member, admin, owner]).
 
@@ -153,16 +155,23 @@ sweeper_step(started, #sweeper{host = Host} = Sweeper) ->
     Sweeper;
 sweeper_step({room_started, Room, Pid}, #sweeper{host = Host} = Sweeper) ->
     seat_subscribers(Host, Room, Pid),
+    note_affiliations(Host, Room, affiliations(Room)),
     [reconsider(Host, Key) || #seat{key = Key} <- seats(Host, {Room, '_', subscriber})],
+    Sweeper;
+sweeper_step({affiliated, Room, Moderator, Before}, #sweeper{host = Host} = Sweeper) ->
+    Affiliations = affiliations(Room),
+    note_affiliations(Host, Room, Affiliations),
+    tell_bans(Host, Room, Moderator, Before, Affiliations),
     Sweeper;
 sweeper_step(visit_ended, #sweeper{unpruned = Unpruned} = Sweeper) when Unpruned < ?MOST_UNPRUNED ->
     Sweeper#sweeper{unpruned = Unpruned + 1};
 sweeper_step(visit_ended, Sweeper) ->
     prune_visits(),
     Sweeper#sweeper{unpruned = 0};
-sweeper_step(hour, Sweeper) ->
+sweeper_step(hour, #sweeper{host = Host} = Sweeper) ->
     erlang:send_after(?HOUR, self(), hour),
     prune_visits(),
+    prune_makers(Host),
     Sweeper;
 sweeper_step(_Repeated, Sweeper) ->
     Sweeper.

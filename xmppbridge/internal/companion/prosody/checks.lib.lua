@@ -8,7 +8,6 @@ local new_id = require "util.id".medium;
 local st = require "util.stanza";
 local timer = require "util.timer";
 
-local hosts = prosody.hosts;
 -- Seconds to wait for an answer. The rest of a quarter of a second is for the timer and the delivery.
 local patience = 0.24;
 -- How many stanzas may wait. One more sends the oldest on.
@@ -20,17 +19,6 @@ local error_types = { bounce = "cancel", wait = "wait" };
 local steps = { replace = "remove the text of", bounce = "bounce the text of", wait = "slow down" };
 
 local function flag(is_set) return is_set and "true" or nil; end
-
--- Only a VirtualHost speaks to the node. A room service prefers the one that it is named after.
-local function speaker()
-	local function speaks(host) return host and host.type == "local" and host.modules.hearsay; end
-	if module:get_host_type() == "local" then return module.host; end
-	local parent = module.host:match("%.(.+)");
-	if speaks(hosts[parent]) then return parent; end
-	for name, host in pairs(hosts) do
-		if speaks(host) then return name; end
-	end
-end
 
 -- Prosody's own `send_iq` tracks only 256 requests, and a flood would push the batches of events out.
 local function serve_questions(hearsay)
@@ -55,7 +43,7 @@ local function serve_questions(hearsay)
 	-- Says whether it has asked. If so it calls back once, later, with the answer or with none.
 	return function (stanza, question, callback)
 		local can_ask = hearsay.is_connected() and asked.unanswered < most_unanswered;
-		local text, from = can_ask and hearsay.shown_text(stanza) or "", speaker();
+		local text, from = can_ask and hearsay.shown_text(stanza) or "", hearsay.speaker();
 		if text == "" or not from then return false; end
 		local id = new_id();
 		asked.callbacks[id], asked.unanswered = callback, asked.unanswered + 1;

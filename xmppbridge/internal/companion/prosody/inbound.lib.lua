@@ -44,6 +44,8 @@ local function remove_reason(stanza, invitation, wrapper)
 end
 
 return function (hearsay)
+	hearsay.roster_of = roster_of;
+
 	local function judge_from(event, contact, roster, sort)
 		if not roster[contact.other] then return hearsay.judge(event, contact, sort); end
 		if sort == "request" then hearsay.note(contact, sort); end

@@ -12,6 +12,12 @@ local function judging_host(address)
 	return host and host.type == "local" and host.modules.hearsay and host.host or nil;
 end
 
+local function invitee_of(room, invitation)
+	local to = jid.prep(invitation.attr.to);
+	local occupant = room:get_occupant_by_nick(to);
+	return occupant and occupant.bare_jid or jid.bare(to);
+end
+
 return function (hearsay)
 	local muc, visits = module:depends("muc"), hearsay.visits;
 
@@ -24,12 +30,28 @@ return function (hearsay)
 		return prosody.events.fire_event("hearsay-invitee/" .. hearsay.node_jid, invitation) or nil;
 	end
 
+	-- Only the host of one of the two can know that they are no strangers.
+	local function question_to(stanza, inviter, invitee)
+		local host = prosody.hosts[judging_host(invitee) or judging_host(inviter)];
+		if not host then return hearsay.verdict(inviter) ~= "block" and { from = inviter, to = invitee }; end
+		return host.events.fire_event("hearsay-question", { stanza = stanza, inviter = inviter, invitee = invitee });
+	end
+
 	for _, name in ipairs({ "invite", "decline" }) do
 		module:hook("muc-pre-" .. name, function (event)
-			local to = jid.prep(event.stanza:get_child("x", xmlns_muc .. "#user"):get_child(name).attr.to);
-			local occupant = event.room:get_occupant_by_nick(to);
-			return refuse_invitee(event, occupant and occupant.bare_jid or jid.bare(to));
+			local invitation = event.stanza:get_child("x", xmlns_muc .. "#user"):get_child(name);
+			return refuse_invitee(event, invitee_of(event.room, invitation));
 		end, last);
+	end
+
+	-- Returns the question about a message with invitations, which is that of the first one to a stranger.
+	function hearsay.question_through(room, stanza)
+		local inviter = jid.bare(stanza.attr.from);
+		for _, invitation in ipairs(hearsay.invitations_in(stanza) or {}) do
+			local invitee = invitee_of(room, invitation);
+			local question = jid.node(invitee) and invitee ~= inviter and question_to(stanza, inviter, invitee);
+			if question then return question; end
+		end
 	end
 
 	local function is_outsider(room, person)

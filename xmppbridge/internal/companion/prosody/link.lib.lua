@@ -44,17 +44,25 @@ local function serve_commands(hearsay)
 	end
 end
 
+local accusing, withdrawing = { report = true, ban = true }, { unblock = true, unban = true };
+
+-- Returns whose an event is, and whom it is about. All rooms count as one user, since anyone may make more.
+local function parties(event)
+	local attr = event.attr;
+	return attr.user or "", attr.room and attr.room .. " " .. attr.jid or attr.jid;
+end
+
 -- Counts the events that wait, and says whether there is room for another.
 local function new_backlog()
 	local backlog, waiting = {}, { durable = 0, passing = 0 };
-	-- By name: how many events wait, and by address the waiting reports that no unblock has followed.
+	-- By name: how many events wait, and by address the waiting reports and bans that are not withdrawn.
 	local users = {};
 
 	local function count(entry, delta)
 		local class = entry.key and "durable" or "passing";
 		waiting[class] = waiting[class] + delta;
 		if not entry.key then return; end
-		local name = entry.event.attr.user;
+		local name = parties(entry.event);
 		local user = users[name] or { waiting = 0, reports = {} };
 		user.waiting = user.waiting + delta;
 		users[name] = user.waiting > 0 and user or nil;
@@ -62,26 +70,27 @@ local function new_backlog()
 	end
 
 	function backlog.add(entry)
-		local user, kind, address = count(entry, 1), entry.event.name, entry.event.attr.jid;
-		if kind == "report" then
+		local user, kind, address = count(entry, 1), entry.event.name, select(2, parties(entry.event));
+		if accusing[kind] then
 			user.reports[address] = entry;
-		elseif kind == "unblock" and address then
+		elseif withdrawing[kind] and address then
 			user.reports[address] = nil;
-		elseif kind == "unblock" then
+		elseif withdrawing[kind] then
 			user.reports = {};
 		end
 	end
 
 	function backlog.remove(entry)
-		local user, address = count(entry, -1), entry.event.attr.jid;
+		local user, address = count(entry, -1), select(2, parties(entry.event));
 		if user and user.reports[address] == entry then user.reports[address] = nil; end
 	end
 
 	-- There is always room to take back a report that waits. That can at most double their number.
 	function backlog.admits(event, durable)
 		if not durable then return waiting.passing < most.passing; end
-		local user, address = users[event.attr.user] or { waiting = 0, reports = {} }, event.attr.jid;
-		local takes_back = event.name == "unblock" and (user.reports[address] or not address and next(user.reports));
+		local name, address = parties(event);
+		local user = users[name] or { waiting = 0, reports = {} };
+		local takes_back = withdrawing[event.name] and (user.reports[address] or not address and next(user.reports));
 		return takes_back or waiting.durable < most.durable and user.waiting < most_per_user;
 	end
 
@@ -109,6 +118,18 @@ local function keep_events(hearsay)
 		for i = 1, #queue do queue[i] = queue[i + n]; end
 	end
 
+	-- A batch takes at most one look into an archive.
+	local function next_batch()
+		local batch = st.stanza("events", { xmlns = hearsay.xmlns });
+		for i = 1, math.min(#queue, batch_size) do
+			local event = queue[i].event;
+			local names_messages = event:get_child("stanza-id");
+			batch:add_direct_child(names_messages and hearsay.with_messages(event) or event);
+			if names_messages then break; end
+		end
+		return batch;
+	end
+
 	local flush;
 	local function flush_in(delay)
 		timer = timer or module:add_timer(delay, function ()
@@ -119,8 +140,8 @@ local function keep_events(hearsay)
 
 	function flush()
 		if flight or not queue[1] then return; end
-		local batch = st.stanza("events", { xmlns = hearsay.xmlns });
-		for i = 1, math.min(#queue, batch_size) do batch:add_direct_child(queue[i].event); end
+		if not hearsay.is_connected() then return flush_in(retry_delay); end
+		local batch = next_batch();
 		flight = batch;
 		hearsay.ask(batch, function (taken, condition)
 			if flight ~= batch then return; end
@@ -150,6 +171,8 @@ local function keep_events(hearsay)
 		if not ok then module:log("error", "Could not store an event for the Hearsay node: %s", err); end
 		flush();
 	end
+
+	module:hook("hearsay-tell", function (event) hearsay.tell(event, true); end);
 
 	-- A batch that went out over an earlier link will never be answered.
 	function hearsay.greeted(new_link)

@@ -36,6 +36,17 @@ function hearsay.is_connected()
 	return host and host.modules.component and host.modules.component.connected;
 end
 
+-- Only a VirtualHost speaks to the node. A room service prefers the one that it is named after.
+function hearsay.speaker()
+	local function speaks(host) return host and host.type == "local" and host.modules.hearsay; end
+	if module:get_host_type() == "local" then return module.host; end
+	local parent = module.host:match("%.(.+)");
+	if speaks(prosody.hosts[parent]) then return parent; end
+	for name, host in pairs(prosody.hosts) do
+		if speaks(host) then return name; end
+	end
+end
+
 hearsay.warn_only = module:get_option_boolean("hearsay_warn_only", false);
 
 -- Logs a step against an address, and says whether to take it.
@@ -69,6 +80,8 @@ if module:get_host_type() == "component" then
 	module:require("voices")(hearsay);
 	module:require("ways")(hearsay);
 	module:require("invitations")(hearsay);
+	module:require("newcomers")(hearsay);
+	module:require("bans")(hearsay);
 	module:require("rooms")(hearsay);
 	module:require("checks")(hearsay); -- Last, since it adds to what the others do on unloading.
 	return;
@@ -77,6 +90,7 @@ end
 module:require("link")(hearsay);
 module:require("accounts")(hearsay);
 module:require("encounters")(hearsay);
+module:require("archive")(hearsay);
 module:require("reports")(hearsay);
 module:require("memory")(hearsay);
 module:require("joins")(hearsay);

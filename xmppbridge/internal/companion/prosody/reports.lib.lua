@@ -42,7 +42,8 @@ return function (hearsay)
 				-- What a report is worth depends on its reporter's account.
 				if count == 0 then hearsay.tell(hearsay.describe(user), true); end
 				count = count + 1;
-				hearsay.tell(to_event(report, user, address, hearsay.encounter(user, address)), true);
+				local event = to_event(report, user, address, hearsay.encounter(user, address));
+				hearsay.tell(hearsay.add_ids(event, report), true);
 			end
 		end
 	end

@@ -13,6 +13,8 @@ local lately = 7 * 86400;
 local most_visits, most_unpruned = 20000, 5000;
 -- How many of the people whom a visitor wrote to privately are kept.
 local most_partners = 50;
+-- Someone is new to a room until they have said this many things there, the first so many seconds ago.
+local first_words, first_seconds = 3, 600;
 
 -- Seats share 65,536 slots, which bounds what is kept of the visits that had to go early.
 local function slot_of(seat) return sha256(seat, true):sub(1, 4); end
@@ -47,7 +49,8 @@ return function (hearsay)
 	local saved = store:get("@visits") or {};
 	store:set("@visits", nil);
 
-	-- By bare address, then by seat: { began, ended, spoke, wrote = { [address] = time }, asked_voice }.
+	-- By bare address, then by seat: { began, ended, spoke, wrote = { [address] = time }, asked_voice, said, regular }.
+	-- `said` has the times of the first few messages with text.
 	local people = saved.people or {};
 	-- By slot: until when someone who was forgotten early may be the one whom a report means.
 	local doubts = saved.doubts or {};
@@ -116,9 +119,11 @@ return function (hearsay)
 		return true;
 	end
 
-	function visits.spoke(seat)
+	function visits.spoke(seat, message)
 		local visit = visits.at(seat);
-		if visit then visit.spoke = now(); end
+		if not visit then return; end
+		visit.spoke, visit.said = now(), visit.said or {};
+		if #visit.said < first_words and hearsay.shown_text(message) ~= "" then table.insert(visit.said, now()); end
 	end
 
 	function visits.wrote(seat, recipient)
@@ -136,6 +141,24 @@ return function (hearsay)
 			if jid.bare(seat) == room_address then found[seat] = visit; end
 		end
 		return found;
+	end
+
+	-- Whether a person has spoken in a room for long enough. Their seat, if they have one, remembers that.
+	function visits.is_regular(seat, address, room_address)
+		local own, said, first = visits.at(seat) or {}, 0, math.huge;
+		if own.regular then return true; end
+		for _, visit in pairs(visits.of(jid.bare(address), room_address)) do
+			for _, time in ipairs(visit.said or {}) do said, first = said + 1, math.min(first, time); end
+		end
+		own.regular = said >= first_words and first + first_seconds <= now() or nil;
+		return own.regular;
+	end
+
+	-- Returns when a person was last in a room, or nil.
+	function visits.last_in(person, room_address)
+		local last;
+		for _, visit in pairs(visits.of(person, room_address)) do last = math.max(last or 0, visit.ended or now()); end
+		return last;
 	end
 
 	function visits.has_written(person, room_address, recipient)

@@ -79,7 +79,7 @@ return function (hearsay)
 
 	-- After that check, and before a new subject is set.
 	module:hook("muc-occupant-groupchat", function (event)
-		if event.occupant then visits.spoke(event.occupant.nick); end
+		if event.occupant then visits.spoke(event.occupant.nick, event.stanza); end
 	end, 30);
 
 	module:hook("muc-voice-request", function (event)

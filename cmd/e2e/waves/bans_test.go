@@ -1,0 +1,118 @@
+package waves
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"hearsay/cmd/e2e"
+	"hearsay/cmd/internal/nodetest"
+	"hearsay/cmd/internal/servertest"
+)
+
+// eventsUntil takes batches of events until one has a match, and returns those of them that have one of some names.
+func (s *site) eventsUntil(n standIn, last servertest.Match, names ...string) (events []*servertest.Element) {
+	n.Get(s.domain, "<hello xmlns='"+nsCompanion+"' link='"+s.name("link")+"'/>") // All that waits comes anew.
+	for !slices.ContainsFunc(events, last) {
+		batch := n.Wait("events", func(e *servertest.Element) bool { return e.Find("events") != nil })
+		count := 0
+		for _, name := range []string{"account", "contact", "answer", "report", "unblock", "ban", "unban"} {
+			for _, event := range batch.All(name) {
+				count++
+				if slices.Contains(names, name) {
+					events = append(events, event)
+				}
+			}
+		}
+		n.Sendf("<iq type='result' id='%s' from='%s' to='%s'><taken xmlns='%s' count='%d'/></iq>",
+			batch.Attr("id"), n.JID, s.domain, nsCompanion, count)
+	}
+	return events
+}
+
+// told returns the bans and unbans that the module has told of in a room since it was last asked.
+func (r *room) told(n standIn) (events []*servertest.Element) {
+	last := r.stranger()
+	r.affiliate(last, "outcast")
+	isLast := func(e *servertest.Element) bool { return e.Attr("jid") == last }
+	for _, e := range r.eventsUntil(n, isLast, "ban", "unban") {
+		if e.Attr("room") == r.jid && !isLast(e) && !slices.Contains(r.seen, e.Attr("id")) {
+			events = append(events, e)
+		}
+		r.seen = append(r.seen, e.Attr("id"))
+	}
+	return events
+}
+
+// tells checks that the module has told of just one event, and returns it.
+func (r *room) tells(n standIn, name, person, owner string) *servertest.Element {
+	r.t.Helper()
+	events := r.told(n)
+	if len(events) != 1 {
+		r.t.Fatalf("got %v, want the %s of %s", events, name, person)
+	}
+	e := events[0]
+	e2e.Equal(r.t, "the event", fmt.Sprint(e.Name(), e.Attr("room"), e.Attr("jid"), e.Attr("owner")), name+r.jid+person+owner)
+	return e
+}
+
+func bansAreTold(t *testing.T, s *site, n standIn) {
+	r, began := s.roomOf(t, s.resident()), time.Now().Unix()
+	maker, figurehead := r.owner.Bare, "aaron@"+s.domain
+	r.affiliate(figurehead, "owner")
+	r.configure("muc#roomconfig_persistentroom", "1")
+	r.configure("muc#roomconfig_persistentroom", "0")
+	admin := s.farUser(t)
+	r.affiliate(admin.Bare, "admin")
+	r.admit(admin)
+	for _, spammer := range s.nearAndFar(t) {
+		r.admit(spammer)
+		e2e.Equal(t, "an occupant's ban is refused",
+			spammer.IQ("set", r.jid, adminQuery("jid='%s' affiliation='outcast'", admin.Bare)).Attr("type"), "error")
+		for range 2 {
+			admin.Set(r.jid, adminQuery("jid='%s' affiliation='outcast'", spammer.Bare))
+		}
+		shared, _ := strconv.ParseInt(r.tells(n, "ban", spammer.Bare, maker).Attr("shared"), 10, 64)
+		e2e.Equal(t, "the spammer has just been there", began <= shared && shared <= time.Now().Unix(), true)
+		r.affiliate(spammer.Bare, "none")
+		r.tells(n, "unban", spammer.Bare, maker)
+	}
+
+	e2e.Equal(t, "an admin's ban of the owner is refused",
+		admin.IQ("set", r.jid, adminQuery("jid='%s' affiliation='outcast'", maker)).Attr("type"), "error")
+	r.affiliate("spam.example", "outcast")
+	r.affiliate("spam.example", "none")
+	e2e.Equal(t, "events about a domain or a refused ban", len(r.told(n)), 0)
+
+	absent := s.stranger()
+	if r.isEjabberd() {
+		r.subscribe(absent)
+	}
+	r.affiliate(absent, "outcast")
+	e2e.Equal(t, "when someone who never came was there", r.tells(n, "ban", absent, maker).Attr("shared"), "")
+
+	// As if the room were older than the module.
+	if r.isEjabberd() {
+		s.Eval(fmt.Sprintf(`mnesia:dirty_delete(hearsay_maker, jid:tolower(jid:decode(<<%q>>)))`, r.jid))
+	} else {
+		s.Eval(fmt.Sprintf(`prosody.hosts[%q].modules.muc.get_room_from_jid(%q)._data.hearsay_maker = nil`,
+			s.Config.MUC, r.jid))
+	}
+	r.affiliate(absent, "member")
+	r.tells(n, "unban", absent, figurehead)
+
+	// Whoever makes a room anew does not speak for its last maker.
+	r = s.roomOf(t, r.owner)
+	r.leave(r.owner, r.jid+"/owner")
+	nodetest.Eventually(t, "the room ends", func() bool {
+		admin.Stanza("iq", "get", r.jid, "<query xmlns='http://jabber.org/protocol/disco#info'/>") // It may be lost.
+		return admin.Take(func(e *servertest.Element) bool { return e.Condition() == "item-not-found" }) != nil
+	})
+	r.owner = admin
+	r.enter(admin, "owner")
+	r.affiliate(figurehead, "owner")
+	r.affiliate(absent, "outcast")
+	r.tells(n, "ban", absent, admin.Bare)
+}
