@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -26,6 +25,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 
 	"hearsay/gossip/internet"
+	"hearsay/internal/wake"
 	"hearsay/signing"
 )
 
@@ -33,14 +33,14 @@ const protocolID = "/hearsay/gossip/1"
 
 // A Host is the real [Network]: libp2p over TCP and QUIC, with no discovery and no relays.
 type Host struct {
-	host        host.Host
-	certificate signing.Certificate
-	locator     locator
-	gate        *gate
-	lobby       *lobby
-	accepted    chan Conn
-	closed      chan struct{}
-	sweeper     sync.WaitGroup
+	host         host.Host
+	certificate  signing.Certificate
+	locator      locator
+	gate         *gate
+	lobby        *lobby
+	accepted     chan Conn
+	closed       chan struct{}
+	stopSweeping func()
 }
 
 // Listen starts a host on the given multiaddrs. With none, it only dials.
@@ -84,7 +84,7 @@ func Listen(key signing.WorkingKey, addresses []string) (*Host, error) {
 			return nil, errors.Join(fmt.Errorf("listening on %s: %w", address, err), inner.Close())
 		}
 	}
-	h.sweeper.Go(h.sweep)
+	h.stopSweeping = wake.Go(context.Background(), h.sweep)
 	return h, nil
 }
 
@@ -104,7 +104,7 @@ func (h *Host) Addresses() []string {
 // Close closes every connection and listener.
 func (h *Host) Close() error {
 	close(h.closed)
-	h.sweeper.Wait()
+	h.stopSweeping()
 	return h.host.Close()
 }
 
@@ -181,14 +181,8 @@ func (h *Host) dial(ctx context.Context, id peer.ID, targets []multiaddr.Multiad
 }
 
 // sweep closes the connections that have had their time and carry no link.
-func (h *Host) sweep() {
-	tick := time.Tick(helloTimeout / 2)
-	for {
-		select {
-		case <-h.closed:
-			return
-		case <-tick:
-		}
+func (h *Host) sweep(ctx context.Context) {
+	for wake.Sleep(ctx, helloTimeout/2) {
 		for _, conn := range h.host.Network().Conns() {
 			if time.Since(conn.Stat().Opened) > helloTimeout && h.lobby.count(conn, 0) == 0 {
 				_ = conn.Close()

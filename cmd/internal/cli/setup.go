@@ -49,8 +49,8 @@ Run it again after upgrading Hearsay, to replace the module.`,
 	return cmd
 }
 
-// An installer writes a module into a folder, and fills in the rest of the installation.
-type installer func(folder string, in *installation) error
+// An installer fills in the rest of an installation, and gives the files for its folder.
+type installer func(folder string, in *installation) map[string][]byte
 
 var installers = map[string]installer{"prosody": installProsody, "ejabberd": installEjabberd}
 
@@ -64,9 +64,11 @@ func (a *app) setUp(install installer, out string) error {
 		return err
 	}
 	in := installation{Component: component}
-	if err := install(folder, &in); err != nil {
-		return admin.Hint(fmt.Errorf("writing the module: %w", err),
-			"name a folder that you can write and the server can read")
+	for name, content := range install(folder, &in) {
+		if err := writeReadable(filepath.Join(folder, name), content); err != nil {
+			return admin.Hint(fmt.Errorf("writing the module: %w", err),
+				"name a folder that you can write and the server can read")
+		}
 	}
 	if component.SecretFile == "" && !a.json {
 		a.note("note: found no node with a component in %s, so check the names and the port below", a.dir())
@@ -102,7 +104,7 @@ func (in *installation) listenAddress() string {
 	return "127.0.0.1"
 }
 
-func installProsody(folder string, in *installation) error {
+func installProsody(folder string, in *installation) map[string][]byte {
 	in.Module = filepath.Join(folder, "mod_hearsay.lua")
 	in.Config = fmt.Sprintf(`-- Wrote %[1]q.
 -- Merge this into prosody.cfg.lua, and restart Prosody. Where a list exists already, add to it.
@@ -125,11 +127,11 @@ Component "rooms.%[7]s" "muc"
 Component %[3]q
     component_secret = %[6]q
 `, in.Module, folder, in.JID, in.listenAddress(), in.Port, in.secretNote(), in.Domain)
-	return writeReadable(in.Module, xmppbridge.ProsodyModule())
+	return map[string][]byte{"mod_hearsay.lua": xmppbridge.ProsodyModule()}
 }
 
 // installEjabberd also lays the folder out as `ejabberdctl module_install` wants it.
-func installEjabberd(folder string, in *installation) error {
+func installEjabberd(folder string, in *installation) map[string][]byte {
 	const source = "mod_hearsay.erl"
 	in.Module = filepath.Join(folder, source)
 	in.Config = fmt.Sprintf(`# Wrote %[1]q.
@@ -154,14 +156,9 @@ modules:
   mod_hearsay:
     hearsay_jid: %[4]q
 `, in.Module, in.Port, in.listenAddress(), in.JID, in.secretNote())
-	for name, content := range map[string][]byte{
+	return map[string][]byte{
 		source:                       xmppbridge.EjabberdModule(),
 		filepath.Join("src", source): xmppbridge.EjabberdModule(),
 		"mod_hearsay.spec":           []byte("summary: \"Joins ejabberd to a Hearsay node\"\n"),
-	} {
-		if err := writeReadable(filepath.Join(folder, name), content); err != nil {
-			return err
-		}
 	}
-	return nil
 }

@@ -152,15 +152,11 @@ func namesContact(ctx context.Context, r *router.Router, domain, contact trust.S
 // Own gives the host for which other servers will believe that this node speaks.
 func Own(r *router.Router) trust.Subject {
 	self := r.Identify(r.Address).Bare
-	for _, host := range r.Hosts {
-		if IsUnder(self, host) {
-			return host
-		}
-	}
 	if len(r.Hosts) == 0 {
 		return self
 	}
-	return r.Hosts[0]
+	above := slices.IndexFunc(r.Hosts, func(host trust.Subject) bool { return IsUnder(self, host) })
+	return r.Hosts[max(above, 0)]
 }
 
 // IsFinal reports whether asking again would get the same refusal.

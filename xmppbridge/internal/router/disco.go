@@ -51,20 +51,19 @@ func (r *Router) serveDisco() {
 	r.Identity(info.Identity{Category: "component", Type: "generic", Name: "Hearsay"})
 	r.Feature(disco.NSInfo, disco.NSItems, ping.NS, disco.NSCaps)
 	r.Get(ping.NS, "ping", Anyone, func(context.Context, *Request) (*stanza.Element, error) { return nil, nil })
-	r.Get(disco.NSInfo, "query", Anyone, r.discoHandler(func(node string, d *Description) *stanza.Element {
-		return stanza.Of(d.info(node))
-	}))
-	r.Get(disco.NSItems, "query", Anyone, r.discoHandler(r.items))
+	r.Get(disco.NSInfo, "query", Anyone, r.discover)
+	r.Get(disco.NSItems, "query", Anyone, r.discover)
 }
 
-func (r *Router) discoHandler(write func(node string, d *Description) *stanza.Element) IQHandler {
-	return func(_ context.Context, req *Request) (*stanza.Element, error) {
-		node := req.Payload.Attr("node")
-		description := r.describe(node, req.From)
-		if description == nil {
-			return nil, stanza.ItemNotFound
-		}
-		return write(node, description), nil
+func (r *Router) discover(_ context.Context, req *Request) (*stanza.Element, error) {
+	node := req.Payload.Attr("node")
+	switch description := r.describe(node, req.From); {
+	case description == nil:
+		return nil, stanza.ItemNotFound
+	case req.Payload.Space == disco.NSItems:
+		return r.items(node, description), nil
+	default:
+		return stanza.Of(description.info(node)), nil
 	}
 }
 
