@@ -112,7 +112,7 @@ func parseFingerprint(text string) (Subject, error) {
 	case hasScheme(text):
 		return parseLink(text)
 	default:
-		return Subject{}, errors.New("it must start with https://, link:, site:, contact: or text:")
+		return Subject{}, errors.New(`it must start with "https://", "link:", "site:", "contact:" or "text:"`)
 	}
 }
 
