@@ -66,6 +66,29 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Error"}
+  /v1/check:
+    post:
+      operationId: check
+      summary: Whether to stop a stranger's message for its text. Nothing is recorded.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [text]
+              properties:
+                text: {type: string}
+                from: {type: string, description: "The sender's address, since some senders are spared."}
+      responses:
+        "200":
+          description: The verdict on the text. Any but accept stops it.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Checked"}
+        "400": {$ref: "#/components/responses/Refused"}
+        "401": {$ref: "#/components/responses/NoToken"}
+        "413": {$ref: "#/components/responses/Refused"}
   /v1/standing/{subject}:
     get:
       operationId: standing
@@ -230,6 +253,41 @@ components:
         links:
           type: array
           items: {$ref: "#/components/schemas/Link"}
+    Checked:
+      type: object
+      required: [verdict, why, fingerprints]
+      properties:
+        verdict: {$ref: "#/components/schemas/Verdict"}
+        why: {type: string}
+        fingerprints:
+          type: array
+          items:
+            type: object
+            required: [subject, score, verdict, known]
+            properties:
+              subject: {type: string, description: "A link:, site:, contact: or text: of the message."}
+              score: {type: integer, minimum: -100, maximum: 100}
+              verdict: {$ref: "#/components/schemas/Verdict"}
+              known: {type: boolean}
+              raters:
+                type: array
+                items: {$ref: "#/components/schemas/Rater"}
+        sender: {$ref: "#/components/schemas/Answer"}
+    Rater:
+      type: object
+      required: [kind, rater, weight, opinion_share, report_share, effect]
+      properties:
+        kind: {type: string, description: "node, admin, import, subscription or reporter. More may be added."}
+        rater: {type: string, description: A name for people. A private buddy has none.}
+        id: {type: string, description: A node's ID.}
+        weight: {type: number}
+        opinion: {type: integer, minimum: -100, maximum: 100}
+        points: {type: integer, minimum: 0, maximum: 100}
+        reporters: {type: integer}
+        expires: {type: string, format: date-time}
+        opinion_share: {type: number}
+        report_share: {type: number}
+        effect: {type: number, description: How far the rater moved the score.}
     Affiliation:
       type: object
       description: What an account's own server says of it (XEP-0489).

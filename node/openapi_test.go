@@ -148,6 +148,16 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 	r.ask(api, "POST /v1/scores", `[]`, http.StatusBadRequest)
 	r.ask(api, "POST /v1/scores", `{"subjects": [`+strings.Repeat(`"x",`, 10_000)+`"x"]}`, http.StatusRequestEntityTooLarge)
 
+	_, err = admin.Rate.Call(t.Context(), r.operations.Client(), admin.RateRequest{Subject: "site:x.example", Score: -100, Reason: "for admins"})
+	r.check(err)
+	checked := r.ask(api, "POST /v1/check", `{"text": "see https://x.example/a", "from": "ann@a.example"}`, http.StatusOK).Body.String()
+	if !strings.HasPrefix(checked, `{"verdict":"block"`) || strings.Contains(checked, "for admins") {
+		t.Errorf("a rated site: %s", checked)
+	}
+	r.ask(api, "POST /v1/check", `{"body": "x"}`, http.StatusBadRequest)
+	r.ask(api, "POST /v1/check", `{"text": "x", "from": "a b"}`, http.StatusBadRequest)
+	r.ask(api, "POST /v1/check", `{"text": "`+strings.Repeat("x", 1<<20)+`"}`, http.StatusRequestEntityTooLarge)
+
 	api.Token = func() string { return "sesame" }
 	basic := func(login string) string { return "Basic " + base64.StdEncoding.EncodeToString([]byte(login)) }
 	fill := strings.NewReplacer("{application}", "xmpp", "{subject}", "x.example", "{assertion}", "is-good")
@@ -157,11 +167,11 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 			if operation.Security != nil {
 				without = http.StatusOK
 			}
-			r.ask(api, line, `{"subjects": []}`, without)
-			r.ask(api, line, `{"subjects": []}`, http.StatusUnauthorized, "Via", "1.1 proxy")
-			r.ask(api, line, `{"subjects": []}`, http.StatusOK, "Authorization", "Bearer sesame")
-			r.ask(api, line, `{"subjects": []}`, http.StatusOK, "Authorization", basic("any:sesame"))
-			r.ask(api, line, `{"subjects": []}`, without, "Authorization", basic("sesame:"))
+			r.ask(api, line, `{"subjects": [], "text": ""}`, without)
+			r.ask(api, line, `{"subjects": [], "text": ""}`, http.StatusUnauthorized, "Via", "1.1 proxy")
+			r.ask(api, line, `{"subjects": [], "text": ""}`, http.StatusOK, "Authorization", "Bearer sesame")
+			r.ask(api, line, `{"subjects": [], "text": ""}`, http.StatusOK, "Authorization", basic("any:sesame"))
+			r.ask(api, line, `{"subjects": [], "text": ""}`, without, "Authorization", basic("sesame:"))
 		}
 	}
 }

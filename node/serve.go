@@ -40,8 +40,8 @@ func (n *Node) serveOperations() {
 // routes is what the HTTP port serves.
 func (n *Node) routes() *httpapi.API {
 	api := httpapi.New(httpapi.Options{
-		Verdicts: n.parts.Verdicts, Node: n.operations.Client(), Now: n.parts.Now, Health: n.store.Err,
-		Token: func() string { return n.config.Load().HTTP.Token },
+		Verdicts: n.parts.Verdicts, Waves: n.parts.Waves, Node: n.operations.Client(), Now: n.parts.Now,
+		Health: n.store.Err, Token: func() string { return n.config.Load().HTTP.Token },
 	})
 	api.Handle("GET /metrics", n.metrics.ServeHTTP)
 	api.Mount(console.Prefix, n.console)

@@ -108,6 +108,9 @@ func ParseAffiliationType(text string) (AffiliationType, error) {
 	return t, t.check()
 }
 
+// Vouches reports whether the home knows the person: anyone can have the other affiliations.
+func (t AffiliationType) Vouches() bool { return t == Member || t == Admin }
+
 func (t AffiliationType) check() error {
 	switch t {
 	case Anonymous, Registered, Member, Admin:

@@ -77,7 +77,13 @@ const (
 	KindRating
 	KindAffiliation
 	KindLinks
+	// kindFingerprint is on the wire only. It is a rating whose Domain is [FingerprintDomain], under a kind
+	// of its own so that nodes which know no fingerprints take it for no account.
+	kindFingerprint
 )
+
+// FingerprintDomain is the Domain of a rating whose key is the hash of a fingerprint. No domain is spelled so.
+const FingerprintDomain = "#"
 
 // Feed is the feed that carries statements of this kind. In the other they count for nothing.
 func (k Kind) Feed() Feed {
@@ -151,6 +157,9 @@ func (s Statement) Encode(batchTime Time) ([]byte, error) {
 	if s.Name == "" && s.Kind != KindProfile {
 		wire.Key, wire.Domain = s.Key[:], s.Domain
 	}
+	if wire.Kind == KindRating && wire.Domain == FingerprintDomain {
+		wire.Kind, wire.Domain = kindFingerprint, ""
+	}
 	if s.Issued < batchTime {
 		wire.Issued = s.Issued
 	}
@@ -191,6 +200,9 @@ func decodeWire(data []byte) (s Statement, err error) {
 	var wire wireStatement
 	if err := decoding.Unmarshal(data, &wire); err != nil {
 		return Statement{}, err
+	}
+	if wire.Kind == kindFingerprint {
+		wire.Kind, wire.Name, wire.Domain = KindRating, "", FingerprintDomain
 	}
 	s = Statement{Kind: wire.Kind, Name: wire.Name, Issued: wire.Issued, Memo: string(wire.Memo)}
 	switch {

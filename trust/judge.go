@@ -214,7 +214,7 @@ func (rules *Rules) heedHome(outcome *Outcome, c *Case, now time.Time) {
 		rules.limit(outcome, GroundAnonymous)
 	case rules.LimitNew && rules.IsNew(*a, now):
 		rules.limit(outcome, GroundNewAccount)
-	case (a.Type == signing.Member || a.Type == signing.Admin) && c.HomeWeight > 0:
+	case a.Type.Vouches() && c.HomeWeight > 0:
 		outcome.Shield = ShieldLimit
 	}
 }

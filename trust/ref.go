@@ -15,18 +15,27 @@ type Ref struct {
 	Subject Subject `json:"subject,omitzero"`
 	// Hint is the domain that a rater gave with a hash. Nothing proves it.
 	Hint Subject `json:"hint,omitzero"`
+	// Fingerprint is set for a hash that is said to be a fingerprint's.
+	Fingerprint bool `json:"fingerprint,omitempty"`
 }
 
-const hashPrefix = "sha256:"
+const (
+	hashPrefix        = "sha256:"
+	fingerprintPrefix = "fingerprint:"
+)
 
 // Ref points at the subject.
 func (s Subject) Ref() Ref { return Ref{Key: s.Key(), Subject: s} }
 
 // ParseRef reads a subject, or what [Ref.String] wrote for a hash.
 func ParseRef(text string) (Ref, error) {
+	if hash, ok := strings.CutPrefix(strings.TrimSpace(text), fingerprintPrefix); ok {
+		key, err := signing.ParseKey(hash)
+		return Ref{Key: key, Fingerprint: true}, err
+	}
 	hashed, ok := strings.CutPrefix(strings.TrimSpace(text), hashPrefix)
 	if !ok {
-		s, err := ParseSubject(text)
+		s, err := ParseAny(text)
 		return s.Ref(), err
 	}
 	hash, hint, hinted := strings.Cut(hashed, "@")
@@ -40,11 +49,13 @@ func ParseRef(text string) (Ref, error) {
 	return ref, err
 }
 
-// String gives the subject if it is known, or else "sha256:HASH", with "@HINT" if there is one.
+// String gives the subject if it is known, or else "fingerprint:HASH" or "sha256:HASH", with "@HINT" if there is one.
 func (r Ref) String() string {
 	switch {
 	case !r.Subject.IsZero():
 		return r.Subject.name
+	case r.Fingerprint:
+		return fingerprintPrefix + r.Key.String()
 	case !r.Hint.IsZero():
 		return hashPrefix + r.Key.String() + "@" + r.Hint.name
 	default:
@@ -55,16 +66,20 @@ func (r Ref) String() string {
 // Statement starts a statement about the subject as a node keeps it for itself: in clear if that is known.
 func (r Ref) Statement(kind signing.Kind) signing.Statement {
 	s := signing.Statement{Kind: kind, Key: r.Key, Name: r.Subject.name}
-	if s.Name == "" {
+	switch {
+	case s.Name != "":
+	case r.Fingerprint:
+		s.Domain = signing.FingerprintDomain
+	default:
 		s.Domain = r.Hint.name
 	}
 	return s
 }
 
-// Obscured gives the reference as it leaves a node: an account goes as its hash.
+// Obscured gives the reference as it leaves a node: an account or a fingerprint goes as its hash.
 func (r Ref) Obscured() Ref {
-	if r.Subject.IsAccount() {
-		return Ref{Key: r.Key, Hint: r.Subject.Domain()}
+	if r.Subject.IsAccount() || r.Subject.IsFingerprint() {
+		return Ref{Key: r.Key, Hint: r.Subject.Domain(), Fingerprint: r.IsFingerprint()}
 	}
 	return r
 }
@@ -74,10 +89,11 @@ func (r Ref) Obscured() Ref {
 func RefOf(s signing.Statement) (ref Ref, ok bool) {
 	ref.Key = s.Key
 	if s.Name != "" {
-		ref.Subject, _ = ParseSubject(s.Name)
+		ref.Subject, _ = ParseAny(s.Name)
 		return ref, ref.Subject.name == s.Name
 	}
-	if s.Domain != "" {
+	ref.Fingerprint = s.Domain == signing.FingerprintDomain
+	if s.Domain != "" && !ref.Fingerprint {
 		ref.Hint, _ = ParseDomain(s.Domain)
 	}
 	return ref, true
@@ -85,6 +101,9 @@ func RefOf(s signing.Statement) (ref Ref, ok bool) {
 
 // IsAccount reports whether the subject is known or said to be an account.
 func (r Ref) IsAccount() bool { return r.Subject.IsAccount() || r.Subject.IsZero() && !r.Hint.IsZero() }
+
+// IsFingerprint reports whether the subject is known or said to be a fingerprint.
+func (r Ref) IsFingerprint() bool { return r.Fingerprint || r.Subject.IsFingerprint() }
 
 // Domain gives the subject's domain, or else the hint.
 func (r Ref) Domain() Subject {

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"strings"
 	"time"
+
+	"hearsay/signing"
 )
 
 // A Category is why a user reported someone. It is all of a report's reason that leaves the node.
@@ -46,12 +48,58 @@ type Report struct {
 	ThirdParty bool `json:"third_party,omitempty"`
 	ToOrigin   bool `json:"to_origin,omitempty"`
 
+	// Messages are those that drew the report. They are for the admin's eyes too.
+	Messages []Message `json:"messages,omitempty"`
+	// Fingerprints are those of what the subject wrote to the reporter.
+	Fingerprints []signing.Key `json:"-"`
+
 	// Witness stands behind the report. Person and Encounter are its word.
 	Witness Witness `json:"-"`
 	// Person is who is behind an address with a resource, if that is known: an
 	// occupant's real address, or Subject itself where that is no room.
 	Person    Subject   `json:"-"`
 	Encounter Encounter `json:"-"`
+}
+
+// A Message is one that a report names.
+type Message struct {
+	Text string    `json:"text"`
+	At   time.Time `json:"at,omitzero"`
+}
+
+// MaxMessages and MaxMessageText bound those of one report, and the bytes that are kept of each.
+const (
+	MaxMessages    = 3
+	MaxMessageText = 4096
+)
+
+// A Ban is a moderator's, from one of the server's rooms, or its end.
+type Ban struct {
+	ID                   string
+	Room, Owner, Subject Subject
+	// InRoom is when the subject was last there. It is zero for never.
+	InRoom time.Time
+	Lifted bool
+}
+
+// A Source is what stands behind a report.
+type Source string
+
+// The sources. More may be added.
+const (
+	SourceUser    Source = ""
+	SourceBan     Source = "ban"
+	SourceTrap    Source = "trap"
+	SourceGuesses Source = "guesses"
+	SourceBulk    Source = "bulk"
+	SourceStopped Source = "stopped"
+)
+
+func (s Source) String() string {
+	return map[Source]string{
+		SourceUser: "a local reporter", SourceBan: "a room's ban", SourceTrap: "a trap",
+		SourceGuesses: "guessed addresses", SourceBulk: "bulk", SourceStopped: "a stopped message",
+	}[s]
 }
 
 // About gives whom the report is about: the person behind the address, if that is known.
@@ -117,6 +165,7 @@ const (
 	DoubtProtected   Doubt = "protected"
 	DoubtNoEncounter Doubt = "no-encounter"
 	DoubtDropped     Doubt = "dropped"
+	DoubtFreshRoom   Doubt = "fresh-room"
 )
 
 // Why puts a doubt into words.
@@ -127,7 +176,8 @@ func (d Doubt) Why() string {
 		DoubtProtected: "the occupant is the reporter, or an admin",
 		DoubtNoEncounter: "the subject has not written to the reporter, is not their contact, " +
 			"and has shared no room with them",
-		DoubtDropped: "the admin dropped this reporter's last report, and the two have not met since",
+		DoubtDropped:   "the admin dropped this reporter's last report, and the two have not met since",
+		DoubtFreshRoom: "the room was made by an account that is new, anonymous or of unknown age",
 	}[d]
 }
 

@@ -31,6 +31,19 @@ func ParseSubject(text string) (Subject, error) {
 	return Subject{name}, nil
 }
 
+// ParseAny reads an address, or else a fingerprint if the text starts like one.
+func ParseAny(text string) (Subject, error) {
+	if isPlain(text) || !startsAsFingerprint(text) {
+		return ParseSubject(text)
+	}
+	return ParseFingerprint(text)
+}
+
+func startsAsFingerprint(text string) bool {
+	text = strings.ToLower(strings.TrimSpace(text))
+	return Subject{text}.IsFingerprint() || hasScheme(text)
+}
+
 // ParseDomain is [ParseSubject] for places where only one exact domain will do.
 func ParseDomain(text string) (Subject, error) {
 	s, err := ParseSubject(text)
@@ -172,6 +185,6 @@ func (s *Subject) UnmarshalText(text []byte) (err error) {
 		*s = Subject{}
 		return nil
 	}
-	*s, err = ParseSubject(string(text))
+	*s, err = ParseAny(string(text))
 	return err
 }

@@ -22,6 +22,8 @@ type node struct {
 	sessions chan context.Context
 }
 
+func (node) Suspended() []trust.Subject { return nil }
+
 func (node) IsBuddy(trust.Subject) bool { return false }
 
 func (n node) Inform(ctx context.Context, _ *xmppbridge.Session) { n.sessions <- ctx }

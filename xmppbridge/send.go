@@ -125,6 +125,22 @@ func (b *Bridge) Forget(account trust.Subject) error {
 	return err
 }
 
+// Suspended has the server refuse an account that the node has suspended, and end its sessions.
+func (b *Bridge) Suspended(ctx context.Context, account trust.Subject) error {
+	return b.do(ctx, func(s *Session) error {
+		_ = s.userRating.Review() // It sets the bans before it writes anything.
+		return s.Kick(ctx, account, "The admin has suspended this account.")
+	})
+}
+
+// Unsuspended has the server take back those that no longer are. One that is away learns of it when it connects.
+func (b *Bridge) Unsuspended(ctx context.Context) {
+	_ = b.do(ctx, func(s *Session) error {
+		defer s.AwaitBans(ctx)
+		return s.userRating.Review()
+	})
+}
+
 // AskBuddy asks a server's node to be a buddy. If that node has asked already, it approves instead, and says so.
 func (b *Bridge) AskBuddy(ctx context.Context, domain trust.Subject, terms xmppdata.BuddyTerms) (bool, error) {
 	p, err := b.current(ctx)

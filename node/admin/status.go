@@ -82,6 +82,10 @@ const (
 	// NoticeReported is about a buddy's domain, or this server's own room or service, that reports alone would
 	// have limited.
 	NoticeReported NoticeKind = "reported"
+	// NoticeWave is about a wave of spam, or a domain that many of its senders are on. NoticeSender is about
+	// one of this server's own accounts that sends one.
+	NoticeWave   NoticeKind = "wave"
+	NoticeSender NoticeKind = "sender"
 	// NoticeAppeal is about an open appeal, by its ID.
 	NoticeAppeal NoticeKind = "appeal"
 	// NoticeDecision is about a subject for which this node appealed to another.

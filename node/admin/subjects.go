@@ -112,6 +112,10 @@ type FiledReport struct {
 	Reporter trust.Reporter `json:"reporter"`
 	// Doubt says why the report earns no points, if it does not.
 	Doubt trust.Doubt `json:"doubt,omitempty"`
+	// Source is set for one that no user made, such as a room's ban.
+	Source trust.Source `json:"source,omitempty"`
+	// Messages are those that the report named.
+	Messages []trust.Message `json:"messages,omitempty"`
 }
 
 // The operations on imported lists.

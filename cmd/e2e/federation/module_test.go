@@ -109,7 +109,7 @@ func (r *rig) passesOnReports(t *testing.T) {
 		e2e.Equal(t, "the report has an ID", got.ID != "", true)
 		form.want.ID, form.want.Subject, form.want.Reporter = got.ID, spammer, subject(user.Bare)
 		form.want.Witness = trust.ByCompanion
-		e2e.Equal(t, "report", got, form.want)
+		e2e.Equal(t, "report", fmt.Sprintf("%+v", got), fmt.Sprintf("%+v", form.want))
 	}
 	e2e.Equal(t, "reports", len(recorded(r, func(trust.Report) bool { return true })), 6)
 	e2e.Equal(t, "blocked addresses", len(user.Get("", "<blocklist xmlns='urn:xmpp:blocking'/>").All("item")), 7)

@@ -221,3 +221,10 @@ func (r *recorder) forget() {
 	defer r.mu.Unlock()
 	r.items = nil
 }
+
+func (r *recorder) Check(context.Context, xmppdata.Held) xmppdata.Treatment {
+	return xmppdata.Treatment{}
+}
+func (r *recorder) WroteBack([]xmppdata.Answer)          {}
+func (r *recorder) Ban(context.Context, trust.Ban) error { return nil }
+func (r *recorder) Suspended() []trust.Subject           { return nil }

@@ -14,7 +14,7 @@ var layers = []string{
 	"backup verdicts clock history",
 	"survey reports",
 	"local",
-	"feeds outbox upstream",
+	"feeds outbox upstream waves",
 	"contacts appeals links",
 	"assess",
 	"parts",

@@ -149,6 +149,11 @@ func reportsCommand(a *app) *cobra.Command {
 	return listing(a, cmd, admin.ListReports, new(admin.Query), "None.", header, func(r admin.FiledReport) []any {
 		subject := r.Subject.String() + when(r.Named != "", " as "+r.Named)
 		counts := cmp.Or(when(r.Doubt != "", "no: "+string(r.Doubt)), "yes")
-		return []any{moment(r.At), subject, r.Category, fmt.Sprintf("%.11s", r.Reporter), counts, r.Text}
+		text := r.Text
+		for _, m := range r.Messages {
+			text = words(text, fmt.Sprintf("about %.200q", m.Text))
+		}
+		category := cmp.Or(string(r.Source), string(r.Category))
+		return []any{moment(r.At), subject, category, fmt.Sprintf("%.11s", r.Reporter), counts, text}
 	})
 }

@@ -86,6 +86,8 @@ shares that with the servers that its admin trusts, and says how far to trust an
 		scoreCommand, explainCommand, verdictsCommand, ratingsCommand, allowedCommand, reportsCommand, simulateCommand)
 	group("Deciding:",
 		rateCommand, unrateCommand, retractCommand, allowCommand, unallowCommand, reportCommand, affiliateCommand)
+	group("Waves of spam:",
+		checkCommand, campaignsCommand, trapCommand, suspendCommand, unsuspendCommand, suspendedCommand)
 	group("Facts, and the people who are rated:",
 		assessCommand, factsCommand, standingCommand, appealCommand, linkCommand, preferencesCommand, eraseCommand)
 	group("Lists:", importCommand, unimportCommand, importsCommand, subscriptionCommand, exportCommand)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,7 +16,9 @@ func rateCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "rate SUBJECT --score N", Short: "Give the admin's opinion, which is the score here and is published",
 		Example: `  hearsay rate spam.example --score -100 --reason "sends only spam"
-  hearsay rate '*.spam.example' --score -30 --expires 30d`,
+  hearsay rate '*.spam.example' --score -30 --expires 30d
+  hearsay rate https://x.example/offer --score -100
+  hearsay rate site:scam.example --score -100`,
 		Args: takes("SUBJECT"), PreRunE: needs("score"), SuggestFor: []string{"block", "ban", "limit"},
 		RunE: calls(a, admin.Rate, &request, a.printAnswer, &request.Subject),
 	}
@@ -73,6 +76,7 @@ func unallowCommand(a *app) *cobra.Command {
 
 func reportCommand(a *app) *cobra.Command {
 	var by, reason string
+	var messages []string
 	var report trust.Report
 	cmd := &cobra.Command{
 		Use: "report JID --by JID", Short: "File a user's report",
@@ -90,6 +94,12 @@ func reportCommand(a *app) *cobra.Command {
 			if report.Category == trust.Other {
 				report.Text = reason
 			}
+			if len(messages) > trust.MaxMessages {
+				return usageError(cmd, fmt.Errorf("a report takes at most %d messages", trust.MaxMessages))
+			}
+			for _, text := range messages {
+				report.Messages = append(report.Messages, trust.Message{Text: text})
+			}
 			return call(a, cmd, admin.Report, report, func(r admin.ReportResult) {
 				tally := r.Receipt.Tally
 				a.say("Filed. Local reports now come to %s, from %s.",
@@ -106,6 +116,8 @@ func reportCommand(a *app) *cobra.Command {
 	}
 	cmd.Flags().StringVar(&by, "by", "", "the `JID` of the user who reports")
 	cmd.Flags().StringVar(&reason, "reason", "", "spam (the default), abuse, or any text, which stays on this node")
+	cmd.Flags().StringArrayVar(&messages, "message", nil,
+		"the `text` that drew the report; a report of spam counts against its fingerprints too")
 	cmd.Flags().BoolVar(&report.ThirdParty, "third-party", false,
 		`the user agrees to sharing, as a lone report of abuse and share_reports = "opt-in" require`)
 	cmd.Flags().BoolVar(&report.ToOrigin, "report-origin", false,

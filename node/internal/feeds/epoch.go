@@ -106,7 +106,7 @@ func vet(s signing.Statement, settings *config.Settings, now signing.Time) signi
 	if !ok {
 		return signing.Statement{Kind: s.Kind, Key: s.Key}
 	}
-	s.Domain, s.Memo = ref.Hint.String(), ""
+	s.Domain, s.Memo = ref.Statement(s.Kind).Domain, ""
 	switch body := s.Body.(type) {
 	case signing.Rating:
 		if limit := s.Issued.Add(settings.ReportLifetime); body.TallyExpires > limit {

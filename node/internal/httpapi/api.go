@@ -9,12 +9,14 @@ import (
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/verdicts"
+	"hearsay/node/internal/waves"
 	"hearsay/trust"
 )
 
 // Options are what an [API] is made from.
 type Options struct {
 	Verdicts *verdicts.Verdicts
+	Waves    *waves.Waves
 	Node     *admin.Client
 	Now      func() time.Time
 	// Token returns the bearer token that queries must carry, or "" for none.
@@ -42,6 +44,7 @@ func New(o Options) *API {
 		score(w, r)
 	})
 	a.Handle("POST /v1/scores", a.scores)
+	a.Handle("POST /v1/check", a.check)
 	a.Handle("GET /v1/standing/{subject...}", a.standing)
 	a.Handle("GET /v1/blocked.txt", (&textList{verdicts: o.Verdicts, verdict: trust.Block}).ServeHTTP)
 	a.Handle("GET /v1/limited.txt", (&textList{verdicts: o.Verdicts, verdict: trust.Limit}).ServeHTTP)

@@ -63,6 +63,7 @@ func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.Repo
 			r.Encounter.Last = o.Contacts.Last(r.About(), r.Reporter)
 		}
 		tx.Audit("report", r.About().String(), "")
+		r.Fingerprints = o.Waves.Written(r)
 		var countsFor trust.Reporter
 		result.Receipt, countsFor, err = tx.Reports().File(r)
 		if countsFor != "" {
@@ -73,6 +74,7 @@ func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.Repo
 	if err != nil {
 		return result, err
 	}
+	_ = o.Waves.NoteReport(ctx, r) // The report is stored, and the next stopped message lists its campaign.
 	result.Answer = o.Verdicts.Answer(verdicts.ForAdmin, r.About().Ref())
 	o.XMPP.Reported(ctx, r, result.Receipt, result.Answer)
 	return result, nil
@@ -94,6 +96,14 @@ func (o Evidence) Withdraw(ctx context.Context, w trust.Withdrawal) error {
 		for _, subject := range tx.Reports().Withdraw(w) {
 			o.Contacts.Withdraw(tx, subject, w.Reporter)
 		}
+		return nil
+	})
+}
+
+// Ban takes a moderator's ban from one of the server's rooms, or its end.
+func (o Evidence) Ban(ctx context.Context, b trust.Ban) error {
+	return o.take(ctx, func(tx *local.Tx) error {
+		tx.Reports().Ban(b)
 		return nil
 	})
 }
@@ -151,6 +161,7 @@ func (o Evidence) missingFrom(census xmppdata.Census) (missing []trust.Subject) 
 func (o Evidence) forget(tx *local.Tx, account trust.Subject, mayReturn bool) error {
 	o.Assessor.Forget(tx, account)
 	o.Links.Forget(tx, account)
+	o.Waves.Depart(tx, account, mayReturn)
 	o.Contacts.Forget(tx, account, mayReturn)
 	return tx.EditAccount(account, func(a *local.Account) { *a = local.Account{} })
 }

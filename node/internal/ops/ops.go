@@ -5,6 +5,7 @@ package ops
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -22,6 +23,7 @@ func Serve(to *admin.Operations, p *parts.Parts) {
 	lists{p}.serve(to)
 	nodes{p, new(sync.Mutex)}.serve(to)
 	People{p}.serve(to)
+	waves{p}.serve(to)
 	journal{p}.serve(to)
 }
 
@@ -37,9 +39,17 @@ func change(ctx context.Context, p *parts.Parts, dryRun bool, edit func(*local.T
 func resolve(p *parts.Parts, text string) (trust.Ref, error) {
 	ref, err := trust.ParseRef(text)
 	if err != nil {
-		return ref, admin.Hint(err, "give a domain, a JID, or *.domain for a domain with its subdomains")
+		return ref, admin.Hint(err, "give a domain, a JID, *.domain for a domain with its subdomains, or a link")
 	}
 	return p.Verdicts.Identify(ref), nil
+}
+
+func ownAccount(p *parts.Parts, text string) (trust.Subject, error) {
+	account, err := trust.ParseAccount(text)
+	if err == nil && !p.Local.Settings().IsOwn(account) {
+		err = errors.New(account.String() + " is not an account on this node's domains")
+	}
+	return account, err
 }
 
 // expiry reads a duration or a date. No text means the usual lifetime, and if that is zero, never.

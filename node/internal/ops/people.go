@@ -145,24 +145,16 @@ func (o People) withdrawLink(ctx context.Context, r admin.LinkRequest) (admin.No
 }
 
 func (o People) listLinks(_ context.Context, r admin.SubjectRequest) ([]admin.LinkOffer, error) {
-	account, err := o.ownAccount(r.Subject)
+	account, err := ownAccount(o.Parts, r.Subject)
 	if err != nil {
 		return nil, admin.Hint(err, "`hearsay score` shows the links that another home publishes")
 	}
 	return o.Links.List(account), nil
 }
 
-func (o People) ownAccount(text string) (trust.Subject, error) {
-	account, err := trust.ParseAccount(text)
-	if err == nil && !o.Local.Settings().IsOwn(account) {
-		err = errors.New(account.String() + " is not an account on this node's domains")
-	}
-	return account, err
-}
-
 // prefer changes a user's preferences, and gives them all.
 func (o People) prefer(ctx context.Context, r admin.PreferRequest) (p admin.Preferred, err error) {
-	account, err := o.ownAccount(r.Account)
+	account, err := ownAccount(o.Parts, r.Account)
 	if err != nil {
 		return p, err
 	}

@@ -110,18 +110,42 @@ func (o subjects) rate(ctx context.Context, r admin.RateRequest) (trust.Answer, 
 		}
 		tx.Audit("rate", ref.String(), fmt.Sprintf("%d %s", r.Score, r.Reason))
 		rating := signing.Rating{Opinion: r.Score, OpinionExpires: signing.At(expires), Reason: r.Reason}
-		return o.Local.OwnRatings.Put(tx, local.Rating{Ref: ref, Rating: rating})
+		return putAll(tx, &o.Local.OwnRatings, o.ratedWith(ref), rating)
 	})
+}
+
+// ratedWith gives the subjects that a rating is about. A text's are all its bands, and not
+// its links, since a rated link stops every message that has it.
+func (o subjects) ratedWith(ref trust.Ref) []trust.Ref {
+	return slices.DeleteFunc(o.Waves.Covers(ref), func(other trust.Ref) bool {
+		return other != ref && (ref.Subject.Kind() != trust.KindText || other.Subject.Kind() != trust.KindText)
+	})
+}
+
+func putAll(tx *local.Tx, ratings *local.Ratings, refs []trust.Ref, rating signing.Rating) error {
+	for _, ref := range refs {
+		if err := ratings.Put(tx, local.Rating{Ref: ref, Rating: rating}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (o subjects) unrate(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
 		tx.Audit("unrate", ref.String(), "")
-		rated, err := tx.Unrate(ref.Key)
-		if err == nil && !rated {
+		var found bool
+		for _, covered := range o.ratedWith(ref) {
+			rated, err := tx.Unrate(covered.Key)
+			if err != nil {
+				return err
+			}
+			found = found || rated
+		}
+		if !found {
 			return admin.Hint(fmt.Errorf("the admin has not rated %s", ref), "`hearsay explain` shows who has")
 		}
-		return err
+		return nil
 	})
 }
 
@@ -141,6 +165,12 @@ func (o subjects) retract(ctx context.Context, r admin.SubjectRequest) (result a
 
 // retractAll takes back all that this node holds against or for a subject, and so concedes its appeal.
 func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retraction, found bool, err error) {
+	for _, covered := range p.Waves.Covers(ref)[1:] {
+		if _, _, err := tx.Retract(covered.Key); err != nil {
+			return result, false, err
+		}
+	}
+	listed := p.Waves.Retract(tx, ref)
 	p.Contacts.Retract(tx, ref)
 	if ref.Subject.IsDomain() {
 		p.Assessor.Forget(tx, ref.Subject)
@@ -148,7 +178,8 @@ func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retra
 	if _, err := p.Appeals.Decide(tx, ref.Key, xmppdata.Retracted, ""); err != nil {
 		return result, false, err
 	}
-	return tx.Retract(ref.Key)
+	result, found, err = tx.Retract(ref.Key)
+	return result, found || listed, err
 }
 
 func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer, error) {
@@ -160,7 +191,8 @@ func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer
 		tx.Audit("allow", ref.String(), r.Reason)
 		o.Contacts.CountSoon(tx)
 		rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
-		return o.Local.Allowed.Put(tx, local.Rating{Ref: ref, Rating: rating})
+		o.Waves.Pardon(tx, ref)
+		return putAll(tx, &o.Local.Allowed, o.Waves.Covers(ref), rating)
 	})
 }
 
@@ -168,8 +200,12 @@ func (o subjects) unallow(ctx context.Context, r admin.SubjectRequest) (trust.An
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
 		tx.Audit("unallow", ref.String(), "")
 		o.Contacts.CountSoon(tx)
+		var found bool
+		for _, covered := range o.Waves.Covers(ref) {
+			found = o.Local.Allowed.Remove(tx, covered.Key) || found
+		}
 		switch {
-		case o.Local.Allowed.Remove(tx, ref.Key):
+		case found:
 			return nil
 		case tx.Settings().IsProtected(ref.Subject):
 			return admin.Hint(fmt.Errorf("%s is one of this node's domains or admins, which are always allowed", ref),

@@ -40,5 +40,6 @@ func (p *Parts) eraseFromSmallParts(tx *local.Tx, person trust.Subject) redact.R
 	p.Contacts.Erase(tx, person)
 	p.Appeals.Erase(tx, redactor)
 	p.Outbox.Erase(tx, redactor)
+	p.Waves.Erase(tx, redactor)
 	return redactor
 }

@@ -25,6 +25,7 @@ import (
 	"hearsay/node/internal/survey"
 	"hearsay/node/internal/upstream"
 	"hearsay/node/internal/verdicts"
+	"hearsay/node/internal/waves"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge/xmppdata"
@@ -40,6 +41,8 @@ type XMPP interface {
 	Inquire(account trust.Subject, answer trust.Answer) <-chan struct{}
 	Reported(ctx context.Context, r trust.Report, receipt trust.Receipt, answer trust.Answer)
 	Forget(account trust.Subject) error
+	Suspended(ctx context.Context, account trust.Subject) error
+	Unsuspended(ctx context.Context)
 
 	OfferLink(ctx context.Context, account trust.Subject, link signing.Link) error
 	WithdrawLink(ctx context.Context, account trust.Subject, url string) error
@@ -83,6 +86,7 @@ type Parts struct {
 	Appeals       *appeals.Appeals
 	Links         *links.Links
 	Subscriptions *upstream.Subscriptions
+	Waves         *waves.Waves
 
 	refreshDue wake.Signal
 }
@@ -105,7 +109,7 @@ func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 		return nil, err
 	}
 	prober := probe.Prober{Discover: o.XMPP.Describe, Resolver: o.Resolver}
-	var errs [7]error
+	var errs [8]error
 	p.Feeds, errs[0] = feeds.Open(p.Local, o.Key, o.Limits, p.eraseAgain)
 	p.Outbox, errs[1] = outbox.Open(p.Local, o.XMPP)
 	p.Contacts, errs[2] = contacts.Open(p.Local, p.Outbox)
@@ -113,6 +117,7 @@ func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 	p.Appeals, errs[4] = appeals.Open(p.Local, p.Outbox, o.XMPP)
 	p.Links, errs[5] = links.Open(p.Local, p.Outbox, p.Feeds.Shuns)
 	p.Subscriptions, errs[6] = upstream.Open(p.Local, o.XMPP)
+	p.Waves, errs[7] = waves.Open(p.Local)
 	return p, errors.Join(errs[:]...)
 }
 
@@ -121,7 +126,7 @@ func (p *Parts) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	for _, run := range []func(context.Context){
 		p.Verdicts.Run, p.Local.Run, p.Feeds.Run, p.Outbox.Run, p.Contacts.Run, p.Assessor.Run, p.Subscriptions.Run,
-		p.keepRefreshing, p.WatchClock,
+		p.Waves.Run, p.keepRefreshing, p.WatchClock,
 	} {
 		tasks.Go(func() { run(ctx) })
 	}
@@ -142,6 +147,7 @@ func (p *Parts) Refresh(tx *local.Tx) error {
 	p.Outbox.Tidy(tx)
 	p.Appeals.Tidy(tx)
 	p.Links.Tidy(tx)
+	p.Waves.Tidy(tx)
 	return p.Assessor.Refresh(tx)
 }
 

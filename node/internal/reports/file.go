@@ -50,6 +50,7 @@ func (tx Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Report
 	set.Subject = subject
 	receipt.Excess = set.add(filed, len(settings.Rules.RepeatPoints))
 	tx.put(set)
+	tx.accuseWords(r, filed)
 	_, after := set.tally(settings)
 	receipt.Tally = after.Tally
 	receipt.Points, receipt.UserRating = max(0, after.Points-before.Points), max(0, after.UserRating-before.UserRating)
@@ -61,7 +62,7 @@ func (tx Tx) File(r trust.Report) (receipt trust.Receipt, countsFor trust.Report
 
 func (tx Tx) checkReported(subject, reporter trust.Subject) error {
 	switch {
-	case subject.IsZero() || subject.IsWildcard():
+	case subject.IsZero() || subject.IsWildcard() || subject.IsFingerprint():
 		return errors.New("a report is about one account, room or domain")
 	case subject == reporter:
 		return errors.New("nobody can report themselves")
@@ -98,6 +99,9 @@ func (tx Tx) attribute(r trust.Report) filedReport {
 		Reporter: trust.Unnamed, At: tx.clock(), Category: trust.CategoryOf(string(r.Category)),
 		Text: text.Clip(r.Text, maxReportText), ThirdParty: r.ThirdParty,
 		Named: fullAddress(r.Subject, r.Resource), Doubt: tx.doubt(r),
+	}
+	for i, m := range r.Messages[:min(len(r.Messages), trust.MaxMessages)] {
+		filed.Messages[i] = trust.Message{Text: text.Clip(m.Text, trust.MaxMessageText), At: m.At}
 	}
 	if r.Encounter.InRoom.After(r.Encounter.Last) && !filed.counts() {
 		r.Encounter.Last = r.Encounter.InRoom

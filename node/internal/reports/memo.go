@@ -15,18 +15,19 @@ import (
 
 // A memoEntry is one report in a tally's memo, by which a restored node knows its author again. All have one size.
 type memoEntry struct {
-	Author [16]byte
-	Target target
-	At     uint32
-	// Group and Category are places in [groups] and [categories].
-	Group, Category      uint8
-	ThirdParty, Personal bool
+	Author      [16]byte
+	Target, Via target
+	At          uint32
+	// Group, Category and Source are places in [groups], [categories] and [sources].
+	Group, Category, Source uint8
+	ThirdParty, Personal    bool
 }
 
 // The order of these is part of the memo's format.
 var (
 	groups     = []trust.Reporter{"", trust.Newcomers, trust.UnknownAge, trust.Unnamed}
 	categories = []trust.Category{trust.Other, trust.Spam, trust.Abuse}
+	sources    = []trust.Source{trust.SourceUser, trust.SourceBan, trust.SourceTrap, trust.SourceGuesses, trust.SourceBulk}
 )
 
 // A target stands for the address that an author named, and would unblock.
@@ -37,6 +38,9 @@ func (t *Tables) targetOf(author trust.Reporter, key signing.Key, named string) 
 	return target(n)
 }
 
+// via stands for what reports follow from. It is never zero.
+func (t *Tables) via(key signing.Key) target { return max(1, t.targetOf("", key, "")) }
+
 func (t *Tables) entryOf(set reportSet, r filedReport) memoEntry {
 	author, err := hex.DecodeString(string(r.author()))
 	if err != nil { // It is the unnamed, or a stand-in for a tally with no memo.
@@ -44,24 +48,25 @@ func (t *Tables) entryOf(set reportSet, r filedReport) memoEntry {
 	}
 	e := memoEntry{
 		Target: cmp.Or(r.Target, t.targetOf(r.author(), set.ref().Key, r.Named)), At: uint32(r.At),
-		Group:      uint8(max(0, slices.Index(groups, r.Reporter))),
-		Category:   uint8(max(0, slices.Index(categories, r.Category))),
+		Group:    uint8(max(0, slices.Index(groups, r.Reporter))),
+		Category: uint8(max(0, slices.Index(categories, r.Category))),
+		Source:   uint8(max(0, slices.Index(sources, r.Source))), Via: r.Via,
 		ThirdParty: r.ThirdParty, Personal: set.isPersonal(r),
 	}
 	copy(e.Author[:], author)
 	return e
 }
 
-// repeats reports whether two reports have one author and one target.
+// repeats reports whether two reports have one author and one target, and follow from the same.
 func (e memoEntry) repeats(other memoEntry) bool {
-	return e.Author == other.Author && e.Target == other.Target
+	return e.Author == other.Author && e.Target == other.Target && e.Via == other.Via
 }
 
 func (e memoEntry) standIn() filedReport {
 	r := filedReport{
 		Reporter: trust.Reporter(hex.EncodeToString(e.Author[:])), At: signing.Time(e.At), Target: e.Target,
 		Category: categories[int(e.Category)%len(categories)], ThirdParty: e.ThirdParty, Personal: e.Personal,
-		StandIn: true,
+		Source: sources[int(e.Source)%len(sources)], Via: e.Via, StandIn: true,
 	}
 	if group := groups[int(e.Group)%len(groups)]; group != "" {
 		r.Reporter, r.Author = group, r.Reporter

@@ -75,7 +75,7 @@ func (tx Tx) recoverByCount(set *reportSet, w Word) {
 		want = max(1, int(is.Reporters))
 	}
 	// Those that are not shared now may have been then.
-	live := older.only(func(f filedReport) bool { return f.At.Add(settings.ReportLifetime) > w.Said })
+	live := older.only(func(f filedReport) bool { return f.end(settings) > w.Said && f.Reporter != stopped })
 	missing := min(want, maxStandIns) - len(live.byReporter())
 	switch {
 	case want == 0 && was.Points > 0 && len(shared.discreet().byReporter()) > 0:

@@ -114,13 +114,14 @@ func (t *Tables) StandIns(key signing.Key) int {
 // List gives the live ones about the subjects that match, newest first.
 func (t *Tables) List(matches func(trust.Ref) bool) (reports []admin.FiledReport) {
 	for key, set := range t.sets.Rows() {
-		if !matches(trust.Ref{Key: key, Subject: set.Subject}) {
+		if set.Hashed.Fingerprint || !matches(trust.Ref{Key: key, Subject: set.Subject}) {
 			continue
 		}
 		for _, r := range slices.Backward(set.only(filedReport.isListed).Reports) {
 			reports = append(reports, admin.FiledReport{
 				Subject: set.Subject, Named: r.Named, At: r.At.UTC(), Category: r.Category, Text: r.Text,
-				Reporter: r.Reporter, Doubt: r.Doubt,
+				Reporter: r.Reporter, Doubt: r.Doubt, Source: r.Source,
+				Messages: store.Without(r.Messages[:], func(m trust.Message) bool { return m.Text == "" }),
 			})
 		}
 	}

@@ -16,7 +16,7 @@ import (
 // A reportSet holds the live local reports about one subject, oldest first.
 type reportSet struct {
 	Subject trust.Subject `json:"subject"`
-	// Hashed stands for a subject whose tally came back from a buddy, until someone names it.
+	// Hashed stands for a fingerprint, and for an address whose tally came back from a buddy until someone names it.
 	Hashed  trust.Ref     `json:"hashed,omitzero"`
 	Reports []filedReport `json:"reports"`
 }
@@ -45,6 +45,11 @@ type filedReport struct {
 	Doubt trust.Doubt `json:"doubt,omitempty"`
 	// ByRoom is set for a report that would be doubted but for a shared room.
 	ByRoom bool `json:"by_room,omitempty"`
+	// Messages are those that the report named. They are an array so that reports can be compared.
+	Messages [trust.MaxMessages]trust.Message `json:"messages,omitzero"`
+	Source   trust.Source                     `json:"source,omitempty"`
+	// Via stands for what it follows from: a fingerprint's sender, a stopped message's campaign, or a ban's room.
+	Via target `json:"via,omitempty"`
 	// A recovery has made up a StandIn for a report that was lost, or has set
 	// a report Aside that had been taken back. Neither is listed.
 	StandIn bool `json:"stand_in,omitempty"`
@@ -58,7 +63,22 @@ func (r filedReport) author() trust.Reporter { return cmp.Or(r.Author, r.Reporte
 
 func (r filedReport) counts() bool { return r.Doubt == "" && !r.Aside }
 
-func (r filedReport) isListed() bool { return !r.StandIn && !r.Aside }
+func (r filedReport) isListed() bool {
+	return !r.StandIn && !r.Aside && r.Source != trust.SourceStopped
+}
+
+// isTold reports whether it is a person's word on an address, and not what the node has concluded.
+func (r filedReport) isTold() bool {
+	return r.Source == trust.SourceBan || r.Source == trust.SourceUser && r.Via == 0
+}
+
+// end is when it expires.
+func (r filedReport) end(settings *config.Settings) signing.Time {
+	if r.isTold() {
+		return r.At.Add(settings.ReportLifetime)
+	}
+	return r.At.Add(min(settings.ReportLifetime, trust.FingerprintLifetime))
+}
 
 // countsOpenly leaves out a report whose author must not learn that it counts.
 func (r filedReport) countsOpenly() bool { return r.counts() && !r.ByRoom }
@@ -100,17 +120,19 @@ func (set reportSet) isPersonal(r filedReport) bool {
 
 // discreet leaves out the personal reports, unless there are two reporters to hide each other.
 func (set reportSet) discreet() reportSet {
-	if len(set.byReporter()) > 1 {
+	reporters := set.byReporter()
+	delete(reporters, stopped) // That is no one to hide behind.
+	if len(reporters) > 1 {
 		return set
 	}
 	return set.only(func(r filedReport) bool { return !set.isPersonal(r) })
 }
 
-// agreed keeps the live reports that may be shared.
+// agreed keeps the live reports that may be shared. A stopped message is not, so that a mistake does not spread.
 func (set reportSet) agreed(settings *config.Settings, now signing.Time) reportSet {
 	return set.only(func(r filedReport) bool {
 		agreed := r.ThirdParty || settings.ShareReports == config.ShareAll
-		return agreed && r.At.Add(settings.ReportLifetime) > now
+		return agreed && r.Source != trust.SourceStopped && r.end(settings) > now
 	})
 }
 
@@ -118,23 +140,29 @@ func (set reportSet) agreed(settings *config.Settings, now signing.Time) reportS
 func (set reportSet) tally(settings *config.Settings) (signing.Statement, verdicts.Tally) {
 	s := set.ref().Statement(signing.KindRating)
 	var t verdicts.Tally
+	var latest []filedReport
 	counts, categories := map[trust.Reporter]int{}, map[string]bool{}
 	for reporter, reports := range set.byReporter() {
-		var last signing.Time
 		for _, r := range reports {
-			last, categories[string(r.Category)] = max(last, r.At), true
+			s.Issued, categories[string(r.Category)] = max(s.Issued, r.At), true
 		}
-		counts[reporter], s.Issued = len(reports), max(s.Issued, last)
-		t.Ends = append(t.Ends, last.Add(settings.ReportLifetime))
+		counts[reporter] = len(reports)
+		latest = append(latest, slices.MaxFunc(reports, func(a, b filedReport) int { return cmp.Compare(a.At, b.At) }))
 	}
 	t.Tally = settings.Rules.Tally(counts)
 	if t.Points == 0 {
 		return s, verdicts.Tally{}
 	}
-	slices.Sort(t.Ends)
-	t.Personal = len(set.discreet().byReporter()) == 0
+	slices.SortFunc(latest, func(a, b filedReport) int {
+		return cmp.Or(cmp.Compare(a.end(settings), b.end(settings)), cmp.Compare(a.Source, b.Source))
+	})
+	for _, r := range latest {
+		t.Ends, t.Sources = append(t.Ends, r.end(settings)), append(t.Sources, r.Source)
+	}
+	t.OfAddress = !set.ref().IsFingerprint()
+	t.Personal = len(set.discreet().byReporter()) < t.Reporters
 	s.Body = signing.Rating{
-		Points: t.Points, Reporters: uint32(t.Reporters), TallyExpires: s.Issued.Add(settings.ReportLifetime),
+		Points: t.Points, Reporters: uint32(t.Reporters), TallyExpires: slices.Max(t.Ends),
 		Reason: strings.Join(slices.Sorted(maps.Keys(categories)), ", "),
 	}
 	return s, t

@@ -24,7 +24,8 @@ func (tx Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 	tx.noteWithdrawn(author, unblocked)
 	withdrawn := func(r filedReport) bool {
 		isNamed := r.Target == unblocked || r.Target == 0 && redact.Matches(r.Named, named)
-		return r.author() == author && (w.Subject.IsZero() || isNamed)
+		isReport := r.isTold() && r.Source == trust.SourceUser
+		return isReport && r.author() == author && (w.Subject.IsZero() || isNamed)
 	}
 	stands := func(r filedReport) bool { return r.author() == author && r.counts() }
 	for _, set := range tx.reportsBehind(w) {
@@ -32,6 +33,13 @@ func (tx Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 		if dropped > 0 && !slices.ContainsFunc(left.Reports, stands) {
 			cleared = append(cleared, set.Subject)
 		}
+	}
+	senders := map[target]bool{}
+	for _, subject := range cleared {
+		senders[tx.t.via(subject.Key())] = true
+	}
+	if len(cleared) > 0 {
+		tx.dropReports(func(r filedReport) bool { return r.author() == author && senders[r.Via] && !r.isTold() })
 	}
 	return cleared
 }
@@ -79,11 +87,13 @@ func (tx Tx) dropFrom(set reportSet, drop func(filedReport) bool) (left reportSe
 	return left, len(set.Reports) - len(left.Reports)
 }
 
-// dropReports is [Tx.dropFrom] for every subject.
+// dropReports is [Tx.dropFrom] for every subject. It counts those about addresses.
 func (tx Tx) dropReports(drop func(filedReport) bool) (dropped int) {
 	for _, set := range tx.t.sets.In(tx).Rows() {
 		_, n := tx.dropFrom(set, drop)
-		dropped += n
+		if !set.Hashed.Fingerprint {
+			dropped += n
+		}
 	}
 	return dropped
 }
@@ -106,6 +116,9 @@ func (tx Tx) DropAll(key signing.Key) int {
 	}
 	tx.t.dropped.In(tx).Put(key, dropped)
 	tx.put(reportSet{Hashed: set.ref()})
+	if !set.Hashed.Fingerprint {
+		tx.DropVia(key)
+	}
 	return len(set.Reports)
 }
 
@@ -125,7 +138,7 @@ func (tx Tx) forgetDropped(match func(trust.Reporter, signing.Time) bool) {
 func (tx Tx) DropExpired() {
 	oldestReport := tx.clock().Add(-tx.Settings.ReportLifetime)
 	oldestNote := tx.clock().Add(-tx.Settings.OpinionLifetime)
-	tx.dropReports(func(r filedReport) bool { return r.At <= oldestReport })
+	tx.dropReports(func(r filedReport) bool { return r.end(tx.Settings) <= tx.clock() })
 	tx.t.delivered.In(tx).DeleteFunc(func(_ string, at signing.Time) bool { return at <= oldestReport })
 	tx.forgetDropped(func(_ trust.Reporter, at signing.Time) bool { return at <= oldestNote })
 }
@@ -138,11 +151,16 @@ func (tx Tx) Erase(r redact.Redactor, before signing.Time) int {
 	tx.dropFrom(about, func(f filedReport) bool { return f.At < before })
 	tx.noteWithdrawn(author, 0)
 	tx.t.dropped.In(tx).Delete(r.Person.Key())
+	tx.DropVia(r.Person.Key())
 	tx.forgetDropped(func(by trust.Reporter, _ signing.Time) bool { return by == author })
 	tx.t.sets.In(tx).EditFunc(func(set *reportSet) (found bool) {
 		set.Reports = slices.Clone(set.Reports)
 		for i := range set.Reports {
-			found = r.Redact(&set.Reports[i].Text, &set.Reports[i].Named) || found
+			filed := &set.Reports[i]
+			for j := range filed.Messages {
+				found = r.Redact(&filed.Messages[j].Text) || found
+			}
+			found = r.Redact(&filed.Text, &filed.Named) || found
 		}
 		return found
 	})

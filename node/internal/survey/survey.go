@@ -41,7 +41,7 @@ func (s *Survey) Verdicts(ctx context.Context, q admin.Query) (admin.Page[trust.
 		verdict, listed := verdicts.Listed(c)
 		wanted := verdict != trust.Accept
 		if q.Verdict != nil {
-			wanted = *q.Verdict == verdict && (listed || isRated(r.View(), c))
+			wanted = *q.Verdict == verdict && (listed || isRated(r.View(), c) && !r.Identify(c.Key()).IsFingerprint())
 		}
 		if !wanted {
 			return
@@ -106,7 +106,7 @@ func (p *picker) offerEntry(r verdicts.Reader, c index.Chain, entry index.Entry)
 		return
 	}
 	ref := r.Identify(entry.Key())
-	if ref.Domain().IsZero() {
+	if ref.Domain().IsZero() && !ref.IsFingerprint() {
 		ref, _ = trust.RefOf(entry.Statement())
 	}
 	p.offer(ref)

@@ -93,14 +93,28 @@ type Tally struct {
 	trust.Tally
 	// Ends has the time at which each reporter's last report expires.
 	Ends []signing.Time
+	// Sources has, in the same order, what each of them is.
+	Sources []trust.Source
 	// Personal is set when it rests on one person's report of abuse or of a nick, which only the admin may see.
 	Personal bool
+	// OfAddress is set unless it is a fingerprint's.
+	OfAddress bool
+}
+
+// reported is 1 for the tally of an address that a user has reported, and else 0.
+func (t Tally) reported() int {
+	if t.OfAddress && slices.Contains(t.Sources, trust.SourceUser) {
+		return 1
+	}
+	return 0
 }
 
 // SetTally sets a subject's tally, with the statement that sums it up.
 func SetTally(s signing.Statement, t Tally) Edit {
 	return func(vs *Verdicts) {
 		vs.put(Reports, s)
+		vs.reported -= vs.tallies[s.Key].reported()
+		vs.reported += t.reported()
 		vs.tallies[s.Key] = t
 		if s.Body == nil {
 			delete(vs.tallies, s.Key)

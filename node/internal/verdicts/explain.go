@@ -28,7 +28,7 @@ func (vs *Verdicts) Explain(audience Audience, ref trust.Ref) trust.Explanation 
 func (j *judge) explain(audience Audience, ref trust.Ref) trust.Explanation {
 	outcome := j.decideWhole(audience, ref)
 	x := trust.Explanation{
-		Answer: j.answer(ref, outcome), Ground: outcome.Ground, Contributions: j.contributions(ref),
+		Answer: j.answer(ref, outcome), Ground: outcome.Ground, Contributions: j.contributions(audience, ref),
 		Why: j.view.Settings.Rules.Why(outcome, j.who(ref, outcome)),
 	}
 	if audience == ForAdmin {
@@ -95,7 +95,7 @@ func (j *judge) who(ref trust.Ref, outcome trust.Outcome) string {
 }
 
 // contributions lists the admin's word first, and then the voices, heaviest first.
-func (j *judge) contributions(ref trust.Ref) []trust.Contribution {
+func (j *judge) contributions(audience Audience, ref trust.Ref) []trust.Contribution {
 	list := []trust.Contribution{}
 	describe := func(entry index.Entry) trust.Contribution {
 		c := j.Contribution(entry, signing.At(j.now))
@@ -126,11 +126,21 @@ func (j *judge) contributions(ref trust.Ref) []trust.Contribution {
 			c.Effect = math.Round(effect*100) / 100
 		}
 		if c.Kind == trust.RaterReporter {
-			c.Rater, c.Reporters = "a local reporter", 1
+			c.Rater, c.Reporters = j.sourceOf(audience, ref, voice).String(), 1
 		}
 		list = append(list, c)
 	}
 	return list
+}
+
+// sourceOf says what a local reporter is. Only the admin learns that, since a spammer could find the traps by it.
+func (j *judge) sourceOf(audience Audience, ref trust.Ref, voice trust.Voice) trust.Source {
+	for i, source := range j.vs.tallies[ref.Key].Sources {
+		if audience == ForAdmin && voice.Rater == &reporters[i] {
+			return source
+		}
+	}
+	return trust.SourceUser
 }
 
 // Contribution describes an entry, without its shares.

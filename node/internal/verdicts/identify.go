@@ -15,7 +15,7 @@ func (vs *Verdicts) Identify(ref trust.Ref) trust.Ref {
 	}
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	if known := vs.reader().Identify(ref.Key); !known.Domain().IsZero() {
+	if known := vs.reader().Identify(ref.Key); known != (trust.Ref{Key: ref.Key}) {
 		return known
 	}
 	return ref
@@ -26,20 +26,24 @@ func (r Reader) Identify(key signing.Key) trust.Ref {
 	ref := trust.Ref{Key: key}
 	var hint []byte
 	var heaviest *trust.Rater
+	var asFingerprint, asAddress bool
 	for entry := range r.vs.index.About(key) {
 		role := r.view.Role(entry.Layer())
-		text, named := entry.Text()
-		if role.part == partNone || len(text) == 0 {
-			continue
-		}
-		if named {
-			ref.Subject, _ = trust.ParseSubject(string(text)) // It was canonical when it came.
+		switch text, named := entry.Text(); {
+		case role.part == partNone:
+		case named:
+			ref.Subject, _ = trust.ParseAny(string(text)) // It was canonical when it came.
 			return ref
-		}
-		if hint == nil || outranks(role.rater, heaviest) {
-			hint, heaviest = text, role.rater
+		case string(text) == signing.FingerprintDomain:
+			asFingerprint = true
+		case len(text) > 0 && (hint == nil || outranks(role.rater, heaviest)):
+			hint, heaviest, asAddress = text, role.rater, true
+		default:
+			asAddress = true
 		}
 	}
+	// Fingerprints are not listed, so one rater's word must not make one of another's spammer.
+	ref.Fingerprint = asFingerprint && !asAddress
 	if known, ok := r.identifyUnrated(key); ok {
 		return known
 	}
@@ -90,6 +94,8 @@ func (r Reader) Glimpse(c index.Chain) (g Glimpse, ok bool) {
 		case len(text) == 0 || !r.view.Role(entry.Layer()).Counts():
 		case named:
 			return Glimpse{g.Key, text, true}, true
+		case string(text) == signing.FingerprintDomain:
+			ok = false
 		case g.Text == nil:
 			g.Text = text
 		default:

@@ -163,6 +163,8 @@ func (j *judge) post(key signing.Key, old index.Mark) index.Mark {
 func (j *judge) place(ref trust.Ref, outcome trust.Outcome) place {
 	p := place{verdict: outcome.Verdict, shield: outcome.Shield}
 	switch {
+	case ref.IsFingerprint():
+		return place{} // Servers ask about each text, and keep no copy.
 	case p.verdict != trust.Accept:
 		p.timing = j.timing()
 	case j.covered:

@@ -43,6 +43,7 @@ type Verdicts struct {
 	tallies  map[signing.Key]Tally
 	accounts map[signing.Key]Account
 	heard    map[signing.Key]heardAffiliation
+	reported int
 	listings listings
 	events   Events
 	// nextExpiry is when the next rating expires, or earlier.
@@ -100,7 +101,7 @@ type Counts struct{ Subjects, Limited, Blocked, Unjudged, Reported int }
 func (vs *Verdicts) Counts() Counts {
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	return Counts{vs.index.Subjects(), vs.listings.limited, vs.listings.blocked, vs.index.Stale(), len(vs.tallies)}
+	return Counts{vs.index.Subjects(), vs.listings.limited, vs.listings.blocked, vs.index.Stale(), vs.reported}
 }
 
 func (vs *Verdicts) clock() signing.Time { return signing.At(vs.now()) }

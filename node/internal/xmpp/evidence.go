@@ -38,6 +38,14 @@ func (n *node) AwaitAccount(ctx context.Context, account trust.Subject) bool {
 	return false
 }
 
+func (n *node) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
+	return n.parts.Waves.Check(ctx, m)
+}
+
+func (n *node) WroteBack(answers []xmppdata.Answer) { n.parts.Waves.Answered(answers) }
+
+func (n *node) Suspended() []trust.Subject { return n.parts.Waves.Suspended() }
+
 func (n *node) Learn(account trust.Subject, a signing.Affiliation) {
 	n.parts.Verdicts.HearAffiliation(account, a, false, n.parts.Now().Add(heardFor))
 }

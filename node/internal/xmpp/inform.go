@@ -62,10 +62,14 @@ func (n *node) ageEmbeddings(ctx context.Context) {
 }
 
 // embed has the module embed what strangers may know about the changed accounts, or with nil about all of them.
+// It also tells it whose messages leave unchecked.
 func (n *node) embed(s *xmppbridge.Session, changed map[signing.Key]trust.Subject) {
 	settings, now := n.parts.Local.Settings(), n.parts.Now()
 	var embeddings []xmppdata.Embedding
+	vouched := map[signing.Key]bool{}
 	add := func(key signing.Key, account local.Account) {
+		affiliation := account.Affiliation(settings)
+		vouched[key] = affiliation != nil && affiliation.Type.Vouches()
 		embedding := xmppdata.Embedding{Key: key}
 		if released := account.Released(settings); released != nil {
 			embedding.Affiliation = new(xmppbridge.AffiliationForStrangers(*released, now))
@@ -88,6 +92,7 @@ func (n *node) embed(s *xmppbridge.Session, changed map[signing.Key]trust.Subjec
 		}
 	}
 	s.UpdateEmbeddings(changed == nil, embeddings)
+	s.UpdateVouched(changed == nil, vouched)
 }
 
 // relayNotices sends the admins each notice. With no admin, those that wait are left for one.

@@ -3,7 +3,7 @@
 //
 // Evidence comes up as batches of events, which the module keeps until they are
 // acknowledged, and as a census that the node takes. Decisions go down as
-// tables, of which the module keeps a copy, so that it never has to ask.
+// tables, of which the module keeps a copy, so that it has to ask only about strangers' texts.
 package companion
 
 import (
@@ -42,6 +42,10 @@ type Node interface {
 	reports.Node
 	Accounts(ctx context.Context, census xmppdata.Census) error
 	FirstContacts(ctx context.Context, contacts []xmppdata.FirstContact) error
+	Ban(ctx context.Context, ban trust.Ban) error
+	WroteBack(answers []xmppdata.Answer)
+	// Check says what to do with a stranger's message. It must be quick, and can overtake the others.
+	Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment
 	// Embedded takes the XEP-0489 affiliation that a remote account's server put into
 	// a stanza. That server advertises doing so. It can be called at the same time as the others.
 	Embedded(account trust.Subject, affiliation signing.Affiliation)
@@ -54,7 +58,7 @@ type Companion struct {
 	router *router.Router
 	node   Node
 
-	verdicts, senders, screens, affiliations, bans *table
+	verdicts, senders, screens, affiliations, vouched, bans *table
 
 	changed, restarted, greeted wake.Signal
 	claims                      chan claim
@@ -86,13 +90,14 @@ func Serve(r *router.Router, node Node) *Companion {
 	}
 	c.modules.Store(new([]module))
 	c.verdicts, c.senders, c.screens = c.newTable("verdicts"), c.newTable("senders"), c.newTable("screens")
-	c.affiliations, c.bans = c.newTable("affiliations"), c.newTable("bans")
+	c.affiliations, c.vouched, c.bans = c.newTable("affiliations"), c.newTable("vouched"), c.newTable("bans")
 
 	r.Set(ns, "started", router.Server, func(context.Context, *router.Request) (*stanza.Element, error) {
 		c.restarted.Raise()
 		return nil, nil
 	})
 	r.Set(ns, "events", router.Server, c.takeEvents)
+	r.Get(ns, "check", router.Server, c.check)
 	r.Envelope(ns, "relay", openRelay)
 	r.OnConnect(c.keepCopy)
 	r.OnConnect(c.keepCensus)
@@ -132,7 +137,7 @@ func (c *Companion) Current() bool {
 
 // tables has the small and urgent ones first.
 func (c *Companion) tables() []*table {
-	return []*table{c.bans, c.screens, c.affiliations, c.verdicts, c.senders}
+	return []*table{c.bans, c.screens, c.affiliations, c.vouched, c.verdicts, c.senders}
 }
 
 // Kick ends the sessions of one of the server's accounts, and tells the user why.
@@ -141,8 +146,18 @@ func (c *Companion) Kick(ctx context.Context, account trust.Subject, reason stri
 	if !runs {
 		return ErrAbsent
 	}
+	c.AwaitBans(ctx) // Otherwise a banned account could log straight in again.
 	_, err := c.router.Ask(ctx, router.Set, m.address, stanza.New(ns, "kick", "user", userOf(account)).SetText(reason))
 	return err
+}
+
+// AwaitBans waits a little for the module to have every change to the bans.
+func (c *Companion) AwaitBans(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, retryDelay)
+	defer cancel()
+	for ctx.Err() == nil && len(c.present()) > 0 && c.bans.isAhead() {
+		wake.Sleep(ctx, 5*time.Millisecond)
+	}
 }
 
 func (c *Companion) present() []module { return *c.modules.Load() }

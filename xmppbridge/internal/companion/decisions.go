@@ -3,7 +3,9 @@ package companion
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -81,6 +83,16 @@ func (c *Companion) UpdateEmbeddings(whole bool, embeddings []xmppdata.Embedding
 			trust = strconv.Itoa(*a.Trust)
 		}
 		return e.Key, string(a.Type) + " " + since + " " + trust
+	}))
+}
+
+// UpdateVouched says which accounts the server vouches for. If whole is set, it vouches for no other.
+func (c *Companion) UpdateVouched(whole bool, vouched map[signing.Key]bool) {
+	c.vouched.update(whole, rowsOf(slices.Collect(maps.Keys(vouched)), func(key signing.Key) (signing.Key, string) {
+		if !vouched[key] {
+			return key, ""
+		}
+		return key, "true"
 	}))
 }
 

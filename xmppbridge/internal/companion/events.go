@@ -71,6 +71,11 @@ func (c *Companion) takeNext(ctx context.Context, host trust.Subject, events []*
 		return 1, c.takeReport(ctx, host, events[0])
 	case "unblock":
 		return 1, c.takeUnblock(ctx, host, events[0])
+	case "ban", "unban":
+		return 1, c.takeBan(ctx, events[0])
+	case "answer":
+		c.takeAnswers(events[:run])
+		return run, nil
 	case "account":
 		return run, c.takeAccounts(ctx, host, events[:run])
 	case "contact":
@@ -112,7 +117,7 @@ func (c *Companion) takeContacts(ctx context.Context, events []*stanza.Element) 
 		contact := xmppdata.FirstContact{
 			ID: e.Attr("id"), At: unixTime(e.Attr("at")),
 			Kind: xmppdata.StanzaKind(e.Attr("kind")), Handling: xmppdata.Handling(e.Attr("outcome")),
-			Sender: sender.Bare, Recipient: c.router.Identify(e.Attr("to")).Bare,
+			Sender: sender.Bare, Recipient: c.addressIn(e, "to"),
 		}
 		c.noteClaim(sender, contact.Kind, e.Child(raa.NS, "info"))
 		if !contact.Sender.IsZero() && !contact.Recipient.IsZero() && contact.Kind != xmppdata.DirectedPresence {

@@ -17,11 +17,24 @@ func (c *Companion) takeReport(ctx context.Context, host trust.Subject, e *stanz
 		c.router.Log.Debug("skipped a report with a malformed address", "jid", e.Attr("jid"))
 		return nil
 	}
+	var messages []trust.Message
+	for m := range e.All(ns, "message") {
+		if c.addressIn(m, "from") == subject {
+			messages = append(messages, trust.Message{Text: m.Content(), At: unixTime(m.Attr("at"))})
+		}
+	}
 	return reports.Submit(ctx, c.node, c.witnessed(e, trust.Report{
 		ID: e.Attr("id"), Subject: subject, Resource: resource, Reporter: reporter,
-		Category: trust.CategoryOf(e.Attr("reason")), Text: e.Content(),
+		Category: trust.CategoryOf(e.Attr("reason")), Text: e.Content(), Messages: messages,
 		ThirdParty: e.Attr("third-party") == "true", ToOrigin: e.Attr("report-origin") == "true",
 	}))
+}
+
+func (c *Companion) takeBan(ctx context.Context, e *stanza.Element) error {
+	return c.node.Ban(ctx, trust.Ban{
+		ID: e.Attr("id"), Room: c.addressIn(e, "room"), Owner: c.addressIn(e, "owner"), Subject: c.addressIn(e, "jid"),
+		InRoom: unixTime(e.Attr("shared")), Lifted: e.Name == "unban",
+	})
 }
 
 func (c *Companion) takeUnblock(ctx context.Context, host trust.Subject, e *stanza.Element) (err error) {
@@ -39,7 +52,7 @@ func (c *Companion) takeUnblock(ctx context.Context, host trust.Subject, e *stan
 // witnessed adds to a report what the module says of it in an element's attributes.
 func (c *Companion) witnessed(e *stanza.Element, report trust.Report) trust.Report {
 	report.Witness = trust.ByCompanion
-	report.Person = c.router.Identify(e.Attr("person")).Bare
+	report.Person = c.addressIn(e, "person")
 	report.Encounter = trust.Encounter{
 		Last: unixTime(e.Attr("met")), InRoom: unixTime(e.Attr("shared")), Contact: e.Attr("contact") == "true",
 	}

@@ -2,7 +2,7 @@ package reports_test
 
 import (
 	"context"
-	"slices"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -122,7 +122,7 @@ func TestBlockCommands(t *testing.T) {
 		for i := range got {
 			got[i].ID = ""
 		}
-		if !slices.Equal(got, c.want) {
+		if len(got)+len(c.want) > 0 && !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}
 	}
@@ -161,7 +161,7 @@ func TestForwardedReports(t *testing.T) {
 	} {
 		s.Message(c.from, c.payload)
 		s.Message(xmpptest.Host, report(jid("last.example")))
-		if got := in.until(); !slices.Equal(got, c.want) {
+		if got := in.until(); len(got)+len(c.want) > 0 && !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}
 	}
@@ -198,7 +198,7 @@ func TestReportByCommand(t *testing.T) {
 		Subject: spammer, Resource: "Bot", Reporter: user, Category: trust.Abuse, Text: "why", ThirdParty: true,
 		Witness: trust.ByCompanion, Encounter: trust.Encounter{Contact: true},
 	}
-	if got := <-in; got != want {
+	if got := <-in; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)
 	}
 	if reply := s.Command(xmpptest.User, "report", "subject", xmpptest.Admin); xmpptest.Condition(reply) != stanza.NotAllowed {

@@ -220,6 +220,9 @@ func (s *Service) Review() error {
 			faded = append(faded, account)
 		}
 	}
+	for _, account := range s.node.Suspended() {
+		bans = append(bans, xmppdata.Ban{Account: account, Until: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)})
+	}
 	s.enforcer.UpdateBans(true, bans)
 	if len(pardoned)+len(faded) == 0 {
 		return nil

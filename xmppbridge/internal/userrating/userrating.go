@@ -34,6 +34,8 @@ type Node interface {
 	IsAllowed(account trust.Subject) bool
 	// IsMissing reports whether a local account is known not to exist.
 	IsMissing(account trust.Subject) bool
+	// Suspended lists the accounts that the admin has locked. They are banned with the others.
+	Suspended() []trust.Subject
 	// Sanctioned tells the admins what was done about an account.
 	Sanctioned(account trust.Subject, text string)
 }

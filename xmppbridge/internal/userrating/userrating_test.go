@@ -223,3 +223,5 @@ func TestAWarningOrSanctionThatCannotBeRecordedIsDrawnLaterAndOnce(t *testing.T)
 		t.Errorf("got %s", got)
 	}
 }
+
+func (w *world) Suspended() []trust.Subject { return nil }

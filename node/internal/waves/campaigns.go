@@ -1,0 +1,262 @@
+package waves
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"hearsay/internal/text"
+	"hearsay/node/admin"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/redact"
+	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+	"hearsay/xmppbridge/xmppdata"
+)
+
+const (
+	// maxCampaigns bounds those that are listed. The one that has been quiet for longest goes first.
+	maxCampaigns = 500
+	// maxPrints, maxOwnSenders and maxDomains bound what one campaign lists.
+	maxPrints, maxOwnSenders, maxDomains = 96, 200, 50
+	// manyAccounts of one domain in a campaign are brought to the admin.
+	manyAccounts = 20
+	// stopsPerDay bounds the accounts that stopped messages count against, and campaignNoticesPerDay the news.
+	stopsPerDay, campaignNoticesPerDay = 5000, 3
+)
+
+// A campaign is a text that is being stopped, in all its disguises. Its ID is one of the fingerprints that stopped it.
+type campaign struct {
+	Prints []trust.Subject `json:"prints"`
+	Sample string          `json:"sample,omitempty"`
+	// Author is the hash of the sample's sender.
+	Author  signing.Key  `json:"author,omitzero"`
+	First   signing.Time `json:"first"`
+	Last    signing.Time `json:"last"`
+	Stopped int          `json:"stopped,omitempty"`
+	// Own are the senders on this server, and Domains counts those on each other.
+	Own     []trust.Subject       `json:"own,omitempty"`
+	Domains map[trust.Subject]int `json:"domains,omitempty"`
+}
+
+// A stop is a message whose text did not arrive. It counts against its sender if it really bounced.
+type stop struct {
+	xmppdata.Held
+	prints trust.Prints
+	ruling trust.Ruling
+	action xmppdata.Action
+	counts bool
+}
+
+// campaignOf finds a message's campaign, or starts one with it as the sample.
+func (w *Waves) campaignOf(tx *local.Tx, s stop) (id trust.Subject, c campaign) {
+	by, campaigns := s.ruling.By, w.campaigns.In(tx)
+	if s.ruling.Rated {
+		by = by[:1]
+	}
+	most := min(len(by), s.prints.Needed()) - 1
+	for otherID, other := range campaigns.Rows() {
+		shared := len(store.Without(by, func(p trust.Subject) bool { return !slices.Contains(other.Prints, p) }))
+		if shared > most {
+			id, c, most = otherID, other, shared
+		}
+	}
+	if id.IsZero() {
+		id, c = by[max(0, slices.IndexFunc(by, isBand))], campaign{First: signing.At(tx.Now)}
+		c.Prints = []trust.Subject{id}
+		w.makeRoom(campaigns)
+	}
+	if c.Sample == "" {
+		c.Sample, c.Author = text.Clip(s.Text, trust.MaxMessageText), s.Sender.Key()
+		if !s.ruling.Rated {
+			by = slices.Concat(by, s.prints.Bands)
+		}
+	}
+	for _, p := range by {
+		c.Prints = withOne(c.Prints, p, maxPrints)
+	}
+	c.Last = signing.At(tx.Now)
+	return id, c
+}
+
+func withOne(list []trust.Subject, s trust.Subject, most int) []trust.Subject {
+	if len(list) >= most || slices.Contains(list, s) {
+		return list
+	}
+	return append(slices.Clip(list), s.Clone())
+}
+
+func (w *Waves) makeRoom(campaigns *store.Draft[trust.Subject, campaign]) {
+	if campaigns.Len() < maxCampaigns {
+		return
+	}
+	rows := campaigns.Rows()
+	maps.DeleteFunc(rows, func(id trust.Subject, _ campaign) bool { return w.isAllowed(id) })
+	byLast := func(a, b trust.Subject) int { return cmp.Compare(rows[a].Last, rows[b].Last) }
+	if len(rows) > 0 {
+		campaigns.Delete(slices.MinFunc(slices.Collect(maps.Keys(rows)), byLast))
+	}
+}
+
+func (w *Waves) isAllowed(id trust.Subject) bool {
+	return w.state.Verdicts.Statement(verdicts.Allowed, id.Key()).Body != nil
+}
+
+func (w *Waves) noteStop(tx *local.Tx, s stop) {
+	s.ruling = w.state.Verdicts.JudgeText(s.prints)
+	if s.ruling.Verdict == trust.Accept {
+		return // The admin has undone it meanwhile.
+	}
+	id, c := w.campaignOf(tx, s)
+	c.Stopped++
+	if s.action == xmppdata.Bounce {
+		w.noteSender(tx, id, &c, s)
+	}
+	w.campaigns.In(tx).Put(id, c)
+}
+
+// noteSender is for a message that bounced. A client's stock sentence, which is only removed, is nobody's fault.
+func (w *Waves) noteSender(tx *local.Tx, id trust.Subject, c *campaign, s stop) {
+	if len(c.Own)+len(c.Domains) == 0 && w.notices.Take(tx, trust.Subject{}, campaignNoticesPerDay) {
+		tx.Notify(admin.NoticeWave, "", "a new wave of spam is being stopped; `hearsay campaigns` shows its text")
+	}
+	isNew := !tx.Reports().WasStopped(s.Sender)
+	if s.counts && isNew && w.stops.Take(tx, trust.Subject{}, stopsPerDay) {
+		tx.Reports().Stopped(s.Sender, id.Key())
+	}
+	domain := s.Sender.Domain()
+	switch {
+	case tx.Settings().IsOwn(s.Sender):
+		c.Own = withOne(c.Own, s.Sender, maxOwnSenders)
+		w.tellOfSender(tx, s.Sender, "sends a text that is being stopped")
+	case c.Domains[domain] == 0 && len(c.Domains) < maxDomains, c.Domains[domain] > 0 && isNew:
+		counts := map[trust.Subject]int{}
+		maps.Copy(counts, c.Domains)
+		counts[domain.Clone()]++
+		c.Domains = counts
+		if counts[domain] == manyAccounts {
+			tx.Notify(admin.NoticeWave, domain.String(), fmt.Sprintf(
+				"%d accounts of %[2]s have sent one stopped text; that does not limit the domain, "+
+					"and `hearsay rate %[2]s` can", manyAccounts, domain))
+		}
+	}
+}
+
+// NoteReport lists a reported message as a campaign, if it would now be stopped.
+func (w *Waves) NoteReport(ctx context.Context, r trust.Report) error {
+	if len(r.Messages) == 0 || trust.CategoryOf(string(r.Category)) != trust.Spam {
+		return nil
+	}
+	s := stop{Held: xmppdata.Held{Sender: r.About(), Text: r.Messages[0].Text}}
+	s.prints = trust.Fingerprint(s.Text)
+	return w.state.Change(ctx, func(tx *local.Tx) error {
+		s.ruling = w.state.Verdicts.JudgeText(s.prints)
+		if s.ruling.Verdict != trust.Accept {
+			w.campaigns.In(tx).Put(w.campaignOf(tx, s))
+		}
+		return nil
+	})
+}
+
+// Campaigns lists them, the latest first.
+func (w *Waves) Campaigns() (list []admin.Campaign) {
+	for id, c := range w.campaigns.Rows() {
+		x := w.state.Verdicts.Explain(verdicts.ForAdmin, id.Ref())
+		if c.Sample != "" {
+			x.Verdict = w.explain(verdicts.ForAdmin, c.Sample, trust.Subject{}).Verdict
+		}
+		list = append(list, admin.Campaign{
+			Subject: id, Verdict: x.Verdict, Allowed: x.Ground == trust.GroundAllowed, Sample: c.Sample,
+			Stopped: c.Stopped, First: c.First.UTC(), Last: c.Last.UTC(),
+			Fingerprints: c.Prints, OwnSenders: c.Own, Domains: c.Domains,
+		})
+	}
+	slices.SortFunc(list, func(a, b admin.Campaign) int {
+		return cmp.Or(b.Last.Compare(a.Last), a.Subject.Compare(b.Subject))
+	})
+	return list
+}
+
+// Covers gives the subjects that the admin's word on one is about: any of a campaign's bands, or its ID,
+// stands for all its fingerprints, since one alone decides nothing.
+func (w *Waves) Covers(ref trust.Ref) []trust.Ref {
+	refs := []trust.Ref{ref}
+	for _, c := range w.named(ref) {
+		for _, p := range c.Prints {
+			if !slices.Contains(refs, p.Ref()) {
+				refs = append(refs, p.Ref())
+			}
+		}
+	}
+	return refs
+}
+
+func (w *Waves) named(ref trust.Ref) map[trust.Subject]campaign {
+	if !ref.Subject.IsFingerprint() {
+		return nil
+	}
+	rows := w.campaigns.Rows()
+	maps.DeleteFunc(rows, func(id trust.Subject, c campaign) bool {
+		return id != ref.Subject && (!isBand(ref.Subject) || !slices.Contains(c.Prints, ref.Subject))
+	})
+	return rows
+}
+
+// Pardon takes back what a campaign's stopped messages have cost their senders.
+func (w *Waves) Pardon(tx *local.Tx, ref trust.Ref) {
+	for id := range w.named(ref) {
+		tx.Reports().DropVia(id.Key())
+	}
+}
+
+// Retract forgets a campaign, and the messages with its fingerprints, which would be found to be bulk again at once.
+// It reports whether there was one.
+func (w *Waves) Retract(tx *local.Tx, ref trust.Ref) (found bool) {
+	if !ref.IsFingerprint() {
+		return false
+	}
+	w.Pardon(tx, ref)
+	retracted := map[signing.Key]bool{}
+	for _, covered := range w.Covers(ref) {
+		retracted[covered.Key] = true
+	}
+	for id := range w.named(ref) {
+		found = true
+		if !w.isAllowed(id) {
+			w.campaigns.In(tx).Delete(id)
+		}
+	}
+	isRetracted := func(key signing.Key) bool { return retracted[key] }
+	tx.After(func() { w.memory.forget(func(s *sighting) bool { return slices.ContainsFunc(s.prints, isRetracted) }) })
+	return found
+}
+
+// tidyCampaigns keeps only the fingerprints of an allowed one that has gone quiet, so that it can be unallowed whole.
+func (w *Waves) tidyCampaigns(tx *local.Tx) {
+	campaigns := w.campaigns.In(tx)
+	for id, c := range campaigns.Rows() {
+		quiet := tx.Now.Sub(c.Last.UTC()) >= trust.FingerprintLifetime
+		if quiet && (c.Sample != "" || !w.isAllowed(id)) {
+			campaigns.PutIf(w.isAllowed(id), id, campaign{Prints: c.Prints, First: c.First, Last: c.Last})
+		}
+	}
+}
+
+func (w *Waves) eraseFromCampaigns(tx *local.Tx, r redact.Redactor) {
+	names := func(s trust.Subject) bool { return r.Finds(s.String()) }
+	campaigns := w.campaigns.In(tx)
+	campaigns.DeleteFunc(func(id trust.Subject, _ campaign) bool { return names(id) })
+	campaigns.EditFunc(func(c *campaign) bool {
+		wrote := c.Author == r.Person.Key()
+		if wrote {
+			c.Sample, c.Author = "", signing.Key{}
+		}
+		listed := slices.ContainsFunc(slices.Concat(c.Own, c.Prints), names)
+		c.Own, c.Prints = store.Without(c.Own, names), store.Without(c.Prints, names)
+		return r.Redact(&c.Sample) || wrote || listed
+	})
+}

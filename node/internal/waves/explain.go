@@ -1,0 +1,68 @@
+package waves
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"hearsay/node/admin"
+	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+// Explain gives the verdict on a stranger's text, with all that is behind it. It records nothing.
+func (w *Waves) Explain(audience verdicts.Audience, r admin.CheckRequest) (_ admin.Checked, err error) {
+	var from trust.Subject
+	if r.From != "" {
+		from, err = trust.ParseSubject(r.From)
+	}
+	if err != nil {
+		return admin.Checked{}, fmt.Errorf("the sender: %w", err)
+	}
+	return w.explain(audience, r.Text, from), nil
+}
+
+func (w *Waves) explain(audience verdicts.Audience, text string, from trust.Subject) admin.Checked {
+	vs, prints := w.state.Verdicts, trust.Fingerprint(text)
+	ruling := vs.JudgeText(prints)
+	checked := admin.Checked{Verdict: ruling.Verdict, Why: whyRuled(ruling), Fingerprints: []admin.Fingerprint{}}
+	s := &sighting{prints: keysOf(prints.All()), needed: prints.Needed()}
+	if excuse := w.excuse(ruling, s, vs.Spares(from)); excuse != "" {
+		checked.Verdict, checked.Why = trust.Accept, "accepted: "+excuse
+	}
+	for _, subject := range slices.Concat(prints.Links, prints.Sites, prints.Contacts, prints.Bands) {
+		f := admin.Fingerprint{Answer: trust.Answer{Subject: subject.String()}}
+		if slices.Contains(ruling.Known, subject) {
+			x := vs.Explain(audience, subject.Ref())
+			f.Answer, f.Raters = x.Answer, w.shown(audience, x.Contributions)
+		}
+		checked.Fingerprints = append(checked.Fingerprints, f)
+	}
+	if !from.IsZero() {
+		checked.Sender = new(vs.Answer(audience, from.Ref()))
+	}
+	return checked
+}
+
+func whyRuled(ruling trust.Ruling) string {
+	verdict := [...]string{"accepted", "limited", "blocked"}[ruling.Verdict]
+	if ruling.Rated {
+		return fmt.Sprintf("%s: an admin or a list has rated %s", verdict, strings.Join(trust.Texts(ruling.By), ", "))
+	}
+	return fmt.Sprintf("%s: so are %d of its fingerprints", verdict, len(ruling.By))
+}
+
+// shown keeps free text, paths and private buddies for the admin.
+func (w *Waves) shown(audience verdicts.Audience, raters []trust.Contribution) []trust.Contribution {
+	if audience == verdicts.ForAdmin {
+		return raters
+	}
+	for i, c := range raters {
+		raters[i].Reason, raters[i].Path = "", nil
+		if w.state.Verdicts.View().IsPrivate(c.ID) {
+			raters[i].Rater, raters[i].ID = "a node", signing.NodeID{}
+		}
+	}
+	return raters
+}

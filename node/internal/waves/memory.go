@@ -1,0 +1,153 @@
+package waves
+
+import (
+	"container/list"
+	"slices"
+	"sync"
+	"time"
+
+	"hearsay/signing"
+	"hearsay/trust"
+)
+
+const (
+	// maxSightings bounds the memory, at about 3 KB each. The oldest go first.
+	maxSightings = 10_000
+	// maxPerSender keeps one sender from pushing the others out.
+	maxPerSender = 100
+	// maxPerPrint is how many of the latest messages with one fingerprint are compared with a new one.
+	maxPerPrint = 64
+)
+
+// A sighting is a stranger's message, without its text.
+type sighting struct {
+	sender, recipient signing.Key
+	at                time.Time
+	prints            []signing.Key
+	// needed is how many of them another message must share to be the same text.
+	needed int
+
+	// inRoom is set if the recipient is a room, and quotes if the message cites another.
+	inRoom, quotes bool
+	// guessed is set if the recipient has never existed.
+	guessed bool
+	// vouched is set if the sender's home knows them.
+	vouched bool
+	// delivered is set if a person got it, and answered once they have written back or added the sender.
+	delivered, answered bool
+	// stopped is set if it bounced.
+	stopped bool
+
+	place *list.Element
+}
+
+// memory holds the last week's sightings. It is never written to disk.
+type memory struct {
+	// mu guards the rest, and the sightings.
+	mu                sync.Mutex
+	byAge             list.List
+	bySender, byPrint chains
+}
+
+// chains keep the sightings under each key, oldest first.
+type chains map[signing.Key][]*sighting
+
+func newMemory() *memory { return &memory{bySender: chains{}, byPrint: chains{}} }
+
+func (c chains) remove(key signing.Key, s *sighting) {
+	c[key] = slices.DeleteFunc(c[key], func(other *sighting) bool { return other == s })
+	if len(c[key]) == 0 {
+		delete(c, key)
+	}
+}
+
+// add remembers a message. It replaces a copy between the same two, so that repeats push nothing out.
+func (m *memory) add(s *sighting) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	repeated := func(old *sighting) bool { return old.recipient == s.recipient && s.resembles(old) }
+	switch sent := m.bySender[s.sender]; {
+	case slices.ContainsFunc(sent, repeated):
+		m.remove(sent[slices.IndexFunc(sent, repeated)])
+	case len(sent) >= maxPerSender:
+		m.remove(sent[0])
+	case m.byAge.Len() >= maxSightings:
+		m.remove(m.oldest())
+	}
+	s.place = m.byAge.PushBack(s)
+	m.bySender[s.sender] = append(m.bySender[s.sender], s)
+	for _, key := range s.prints {
+		chain := m.byPrint[key]
+		m.byPrint[key] = append(slices.Delete(chain, 0, max(0, len(chain)+1-maxPerPrint)), s)
+	}
+}
+
+// resembles reports whether two messages are the same text. Two with no fingerprints are.
+func (s *sighting) resembles(other *sighting) bool {
+	shared := 0
+	for _, key := range s.prints {
+		if slices.Contains(other.prints, key) {
+			shared++
+		}
+	}
+	return shared >= max(s.needed, other.needed) || len(s.prints)+len(other.prints) == 0
+}
+
+func (m *memory) oldest() *sighting { return m.byAge.Front().Value.(*sighting) }
+
+func (m *memory) remove(s *sighting) {
+	m.byAge.Remove(s.place)
+	m.bySender.remove(s.sender, s)
+	for _, key := range s.prints {
+		m.byPrint.remove(key, s)
+	}
+}
+
+func (m *memory) expire(now time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for m.byAge.Len() > 0 && now.Sub(m.oldest().at) >= trust.FingerprintLifetime {
+		m.remove(m.oldest())
+	}
+}
+
+func (m *memory) forget(match func(*sighting) bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for place := m.byAge.Front(); place != nil; {
+		s := place.Value.(*sighting)
+		place = place.Next()
+		if match(s) {
+			m.remove(s)
+		}
+	}
+}
+
+// sharing gives the sightings that have enough of a message's fingerprints for it to be recognised in them.
+// The caller holds the lock.
+func (m *memory) sharing(s *sighting) (found []*sighting) {
+	shared := map[*sighting]int{}
+	for _, key := range s.prints {
+		for _, other := range m.byPrint[key] {
+			shared[other]++
+			if shared[other] == s.needed {
+				found = append(found, other)
+			}
+		}
+	}
+	return found
+}
+
+// written gives the fingerprints of the last few messages that a sender got through to some recipients.
+func (m *memory) written(sender signing.Key, recipients ...signing.Key) (prints []signing.Key) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	left := trust.MaxMessages
+	for _, s := range slices.Backward(m.bySender[sender]) {
+		if left > 0 && !s.stopped && slices.Contains(recipients, s.recipient) {
+			prints = append(prints, s.prints...)
+			left--
+		}
+	}
+	return prints
+}
