@@ -11,14 +11,15 @@ import (
 	"hearsay/node/internal/facts"
 	"hearsay/node/internal/scenario"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // AssessFile gives the XEP-0275 points for a file of facts, with no node
 // running. The points are those of the node in dir, or the XEP's if there is none.
-func AssessFile(dir string, file []byte) (trust.Assessment, error) {
+func AssessFile(dir string, file []byte) (criteria.Assessment, error) {
 	table, stated, err := facts.Read(file, "")
 	if err != nil {
-		return trust.Assessment{}, admin.Hint(err, "docs/reputation.md describes the file")
+		return criteria.Assessment{}, admin.Hint(err, "docs/reputation.md describes the file")
 	}
 	// A folder that this user may not look into, such as the packaged service's, is not theirs to go by.
 	if _, err := os.Stat(filepath.Join(dir, config.File)); err != nil {
@@ -26,7 +27,7 @@ func AssessFile(dir string, file []byte) (trust.Assessment, error) {
 	}
 	c, err := config.Load(dir)
 	if err != nil {
-		return trust.Assessment{}, err
+		return criteria.Assessment{}, err
 	}
 	return assess.Points(c.Settings(nil), table, stated), nil
 }

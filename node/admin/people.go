@@ -2,6 +2,7 @@ package admin
 
 import (
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -48,7 +49,7 @@ type AssessRequest struct {
 // Assessed is an assessment, and what became of it.
 type Assessed struct {
 	Subject trust.Subject `json:"subject"`
-	trust.Assessment
+	criteria.Assessment
 	// Contacts are the addresses that a domain publishes under XEP-0157.
 	Contacts []string `json:"contacts,omitempty"`
 	// Fruitless is set when a probe found nothing out. Earlier findings then stand.

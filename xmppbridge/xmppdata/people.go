@@ -5,6 +5,7 @@ import (
 
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // A Standing is what a subject may know about itself. It names no reporter and quotes no report.
@@ -19,7 +20,7 @@ type Standing struct {
 	// Complaints counts those that other servers posted about one of this node's accounts.
 	Complaints int `json:"complaints,omitempty"`
 	// Assessment has the points of one of this node's accounts, or of a domain that it assessed.
-	Assessment *trust.Assessment `json:"assessment,omitempty"`
+	Assessment *criteria.Assessment `json:"assessment,omitempty"`
 }
 
 // A Ruling is what an admin made of an appeal.

@@ -11,6 +11,7 @@ import (
 	"hearsay/cmd/internal/servertest"
 	"hearsay/node/admin"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // The parts that rest on the companion module run on both servers, one after another on one pair of sites.
@@ -96,9 +97,9 @@ func testRelease(t *testing.T, a, b *site, many *servertest.Client) {
 	expect(t, contact(t, closed, closed.JID, strict), "policy-violation", "release")
 }
 
-func finding(n *nodetest.Node, subject string, criterion trust.Criterion) trust.Finding {
+func finding(n *nodetest.Node, subject string, criterion criteria.Criterion) criteria.Finding {
 	findings := nodetest.Call(n, admin.Assess, admin.AssessRequest{Subject: subject}).Findings
-	return findings[slices.IndexFunc(findings, func(f trust.Finding) bool { return f.Criterion == criterion })]
+	return findings[slices.IndexFunc(findings, func(f criteria.Finding) bool { return f.Criterion == criterion })]
 }
 
 func testRateLimitings(t *testing.T, a *site) {
@@ -108,7 +109,7 @@ func testRateLimitings(t *testing.T, a *site) {
 		target := a.User(fmt.Sprintf("target%d@%s", messages, a.domain)).For(t)
 		return contact(t, eager, eager.JID, target).Condition() != ""
 	})
-	nodetest.Eventually(t, "the rate limiting costs points", func() bool { return finding(a.node, eager.Bare, trust.RateLimitings).Points == -5 })
+	nodetest.Eventually(t, "the rate limiting costs points", func() bool { return finding(a.node, eager.Bare, criteria.RateLimitings).Points == -5 })
 }
 
 func testPoints(t *testing.T, a, b *site) {

@@ -10,7 +10,7 @@ import (
 
 	"hearsay/node"
 	"hearsay/node/admin"
-	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 func assessCommand(a *app) *cobra.Command {
@@ -87,9 +87,9 @@ Nothing is probed.`,
 	return cmd
 }
 
-func (a *app) printAssessment(assessment trust.Assessment) {
+func (a *app) printAssessment(assessment criteria.Assessment) {
 	sum := 0
-	table(a, assessment.Findings, "", "CRITERION|FACT|POINTS|NOTE", func(f trust.Finding) []any {
+	table(a, assessment.Findings, "", "CRITERION|FACT|POINTS|NOTE", func(f criteria.Finding) []any {
 		points := "0"
 		sum += f.Points
 		if f.Points != 0 {

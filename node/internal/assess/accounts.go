@@ -12,6 +12,7 @@ import (
 	"hearsay/node/internal/local"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -19,19 +20,19 @@ import (
 const maxLimitings = 40
 
 // assessAccount goes by the affiliation that others are shown, or the points would give a hidden admin away.
-func assessAccount(settings *config.Settings, account local.Account, r record, now time.Time) trust.Assessment {
-	known := trust.Facts{}
+func assessAccount(settings *config.Settings, account local.Account, r record, now time.Time) criteria.Assessment {
+	known := criteria.Facts{}
 	if shown := account.Affiliation(settings); shown != nil {
-		known = trust.AffiliationFacts(shown.Type)
+		known = criteria.AffiliationFacts(shown.Type)
 		if shown.Since != 0 {
 			note := "since " + shown.Since.UTC().Format(time.DateOnly)
-			known[trust.Years] = trust.Fact{Count: fullYears(shown.Since, now), Note: note}
+			known[criteria.Years] = criteria.Fact{Count: fullYears(shown.Since, now), Note: note}
 		}
 	}
 	if len(r.Limitings) > 0 {
-		known[trust.RateLimitings] = trust.Fact{Count: len(r.Limitings), Note: "counted by the server"}
+		known[criteria.RateLimitings] = criteria.Fact{Count: len(r.Limitings), Note: "counted by the server"}
 	}
-	return Points(settings, trust.AccountTable, known.Overlay(r.Observed).Overlay(r.Stated))
+	return Points(settings, criteria.AccountTable, known.Overlay(r.Observed).Overlay(r.Stated))
 }
 
 func fullYears(since signing.Time, now time.Time) int {
@@ -81,12 +82,12 @@ func (a *Assessor) putAccountRecord(tx *local.Tx, account trust.Subject, r recor
 // TakeTies keeps an account's rooms, and of its roster only the mean score.
 func (a *Assessor) TakeTies(tx *local.Tx, account trust.Subject, ties *xmppdata.Ties) {
 	r, _ := a.records.In(tx).Get(account)
-	r.Rooms = map[trust.Criterion][]trust.Subject{
-		trust.RoomsOwned:        ties.RoomsOwned,
-		trust.RoomsAdministered: ties.RoomsAdministered,
-		trust.RoomsBanned:       ties.RoomsBanned,
+	r.Rooms = map[criteria.Criterion][]trust.Subject{
+		criteria.RoomsOwned:        ties.RoomsOwned,
+		criteria.RoomsAdministered: ties.RoomsAdministered,
+		criteria.RoomsBanned:       ties.RoomsBanned,
 	}
-	maps.DeleteFunc(r.Rooms, func(_ trust.Criterion, rooms []trust.Subject) bool { return len(rooms) == 0 })
+	maps.DeleteFunc(r.Rooms, func(_ criteria.Criterion, rooms []trust.Subject) bool { return len(rooms) == 0 })
 	r.Observed = a.roomFacts(r.Rooms)
 	if scores := a.scoresOf(ties.Contacts); len(scores) > 0 {
 		sum := 0
@@ -95,18 +96,18 @@ func (a *Assessor) TakeTies(tx *local.Tx, account trust.Subject, ties *xmppdata.
 		}
 		mean := int(math.Round(float64(sum) / float64(len(scores))))
 		note := fmt.Sprintf("the mean of the %d with a score", len(scores))
-		r.Observed[trust.BuddyScores] = trust.Fact{Scores: []int{mean}, Note: note}
+		r.Observed[criteria.BuddyScores] = criteria.Fact{Scores: []int{mean}, Note: note}
 	}
 	a.putAccountRecord(tx, account, r)
 }
 
-func (a *Assessor) roomFacts(rooms map[trust.Criterion][]trust.Subject) trust.Facts {
-	known := trust.Facts{}
+func (a *Assessor) roomFacts(rooms map[criteria.Criterion][]trust.Subject) criteria.Facts {
+	known := criteria.Facts{}
 	for criterion, subjects := range rooms {
 		scores := a.scoresOf(subjects)
 		slices.Sort(scores)
 		note := fmt.Sprintf("%d with a score, of %d", len(scores), len(subjects))
-		known[criterion] = trust.Fact{Scores: scores, Note: note}
+		known[criterion] = criteria.Fact{Scores: scores, Note: note}
 	}
 	return known
 }

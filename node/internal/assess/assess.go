@@ -22,6 +22,7 @@ import (
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // assessmentReason goes out with the opinion. The facts behind it stay here.
@@ -30,8 +31,8 @@ const assessmentReason = "XEP-0275 assessment"
 // A record holds the facts about a domain, or about one of the node's own accounts.
 type record struct {
 	// Stated is the admin's word, which wins over what was Observed.
-	Stated   trust.Facts `json:"stated,omitempty"`
-	Observed trust.Facts `json:"observed,omitempty"`
+	Stated   criteria.Facts `json:"stated,omitempty"`
+	Observed criteria.Facts `json:"observed,omitempty"`
 
 	// Contacts and Probed are from a domain's last probe that found anything out.
 	Contacts []string  `json:"contacts,omitempty"`
@@ -40,7 +41,7 @@ type record struct {
 	Expires time.Time `json:"expires,omitzero"`
 
 	// Rooms are an account's, by the criterion that they count for.
-	Rooms map[trust.Criterion][]trust.Subject `json:"rooms,omitempty"`
+	Rooms map[criteria.Criterion][]trust.Subject `json:"rooms,omitempty"`
 	// Limitings are the times at which an account was rate-limited.
 	Limitings []time.Time `json:"limitings,omitempty"`
 }
@@ -62,25 +63,25 @@ func Open(state *local.State, c *contacts.Contacts, prober probe.Prober) (*Asses
 }
 
 // Points gives what some facts earn under the settings.
-func Points(settings *config.Settings, table trust.Table, known trust.Facts) trust.Assessment {
-	if table == trust.ServerTable {
+func Points(settings *config.Settings, table criteria.Table, known criteria.Facts) criteria.Assessment {
+	if table == criteria.ServerTable {
 		return table.Assess(known, settings.Assess.ServerPoints)
 	}
 	return table.Assess(known, settings.Assess.AccountPoints)
 }
 
 // assessment gives the points that a subject earns with a record.
-func (a *Assessor) assessment(subject trust.Subject, r record) trust.Assessment {
+func (a *Assessor) assessment(subject trust.Subject, r record) criteria.Assessment {
 	settings := a.state.Settings()
 	if subject.IsDomain() {
-		return Points(settings, trust.ServerTable, r.Observed.Overlay(r.Stated))
+		return Points(settings, criteria.ServerTable, r.Observed.Overlay(r.Stated))
 	}
 	account, _ := a.state.Account(subject)
 	return assessAccount(settings, account, r, a.state.Now())
 }
 
 // Current is nil for a subject of which this node has no facts.
-func (a *Assessor) Current(subject trust.Subject) *trust.Assessment {
+func (a *Assessor) Current(subject trust.Subject) *criteria.Assessment {
 	r, _ := a.records.Get(subject)
 	if assessment := a.assessment(subject, r); assessment.Known() {
 		return &assessment
@@ -109,14 +110,14 @@ func (a *Assessor) Notes(subject trust.Subject) []string {
 // Learn adds what a probe saw and what the admin states to a subject's facts, and gives its assessment.
 // It reports whether there was anything to add.
 func (a *Assessor) Learn(
-	tx *local.Tx, subject trust.Subject, seen Probed, stated trust.Facts,
+	tx *local.Tx, subject trust.Subject, seen Probed, stated criteria.Facts,
 ) (admin.Assessed, bool, error) {
 	r, assessed := a.records.In(tx).Get(subject)
 	if seen.assessedBefore && !assessed {
 		return admin.Assessed{}, false,
 			fmt.Errorf("the assessment of %s was retracted during the probe, and stays so", subject)
 	}
-	observed := Points(tx.Settings(), trust.ServerTable, seen.Facts).Known()
+	observed := Points(tx.Settings(), criteria.ServerTable, seen.Facts).Known()
 	if observed {
 		r.Observed, r.Contacts, r.Probed = seen.Facts, seen.Contacts, tx.Now
 	}
@@ -134,7 +135,7 @@ func (a *Assessor) Learn(
 }
 
 // state adds the admin's word. To state that a fact is unknown takes the word back.
-func (r *record) state(stated trust.Facts) {
+func (r *record) state(stated criteria.Facts) {
 	r.Stated = r.Stated.Overlay(nil)
 	for criterion, fact := range stated {
 		fact.Note = "stated by the admin"
@@ -163,7 +164,7 @@ func (a *Assessor) putRecord(tx *local.Tx, subject trust.Subject, r record) erro
 
 func (a *Assessor) putAssessment(tx *local.Tx, domain trust.Subject, r record) error {
 	opinion := signing.Rating{
-		Opinion:        Points(tx.Settings(), trust.ServerTable, r.Observed.Overlay(r.Stated)).Score,
+		Opinion:        Points(tx.Settings(), criteria.ServerTable, r.Observed.Overlay(r.Stated)).Score,
 		OpinionExpires: signing.At(r.Expires), Assessed: true, Reason: assessmentReason,
 	}
 	// A server's praise of itself would offset others' reports about it.

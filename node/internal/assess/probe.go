@@ -12,6 +12,7 @@ import (
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/probe"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // Probed is what a probe saw. The zero Probed is no probe.
@@ -25,9 +26,9 @@ func (a *Assessor) Probe(ctx context.Context, domain trust.Subject) (Probed, err
 	_, assessed := a.records.Get(domain)
 	seen := a.configuredProber().Observe(ctx, domain)
 	if scores := a.scoresOf(seen.Admins); len(scores) > 0 {
-		seen.Facts[trust.AdminScores] = trust.Fact{Scores: scores, Note: "of the admins whom it names"}
+		seen.Facts[criteria.AdminScores] = criteria.Fact{Scores: scores, Note: "of the admins whom it names"}
 	}
-	seen.Facts[trust.AdminEmail] = trust.Fact{Unknown: true, Note: "only writing to it would show"}
+	seen.Facts[criteria.AdminEmail] = criteria.Fact{Unknown: true, Note: "only writing to it would show"}
 	return Probed{seen, assessed}, ctx.Err()
 }
 

@@ -8,18 +8,18 @@ import (
 	"time"
 
 	"hearsay/internal/safefile"
-	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // Assess says how domains are probed, and what facts earn.
 type Assess struct {
-	Every         Schedule       `toml:"every"`
-	Timeout       Duration       `toml:"timeout"`
-	AllowNetworks []netip.Prefix `toml:"allow_networks"`
-	Resolver      netip.AddrPort `toml:"resolver"`
-	CAFile        string         `toml:"ca_file"`
-	ServerPoints  trust.Points   `toml:"server_points"`
-	AccountPoints trust.Points   `toml:"account_points"`
+	Every         Schedule        `toml:"every"`
+	Timeout       Duration        `toml:"timeout"`
+	AllowNetworks []netip.Prefix  `toml:"allow_networks"`
+	Resolver      netip.AddrPort  `toml:"resolver"`
+	CAFile        string          `toml:"ca_file"`
+	ServerPoints  criteria.Points `toml:"server_points"`
+	AccountPoints criteria.Points `toml:"account_points"`
 
 	// Roots is what CAFile holds. A pool would make two configurations never compare equal.
 	Roots []byte `toml:"-"`
@@ -59,8 +59,8 @@ func (a *Assess) check(dir string) error {
 		note("timeout", errors.New("it must be from a second to 10 minutes"))
 	}
 	note("ca_file", a.readRoots(dir))
-	note("server_points", a.ServerPoints.Check(trust.ServerTable))
-	note("account_points", a.AccountPoints.Check(trust.AccountTable))
+	note("server_points", a.ServerPoints.Check(criteria.ServerTable))
+	note("account_points", a.AccountPoints.Check(criteria.AccountTable))
 	return errors.Join(problems...)
 }
 

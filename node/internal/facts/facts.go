@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"hearsay/node/internal/textfile"
-	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // MaxSize bounds a file, in bytes. The scores of many thousand contacts fit.
@@ -18,7 +18,7 @@ const MaxSize = 1 << 20
 
 // Read gives a file's facts and the table that they are for. If want is not
 // empty, the file must be for that table, and need not say so.
-func Read(data []byte, want trust.Table) (trust.Table, trust.Facts, error) {
+func Read(data []byte, want criteria.Table) (criteria.Table, criteria.Facts, error) {
 	if len(data) > MaxSize {
 		return "", nil, fmt.Errorf("it has more than %d bytes, too many for a file of facts", MaxSize)
 	}
@@ -38,7 +38,7 @@ func Read(data []byte, want trust.Table) (trust.Table, trust.Facts, error) {
 	return table, facts, err
 }
 
-// A member is one name and value of the object, with the value as [trust.Facts.State] reads it.
+// A member is one name and value of the object, with the value as [criteria.Facts.State] reads it.
 type member struct {
 	line        int
 	name, value string
@@ -131,13 +131,13 @@ func readScores(decoder *json.Decoder) (string, error) {
 	return strings.Join(scores, ","), nil
 }
 
-func kindOf(members []member, want trust.Table) (trust.Table, error) {
+func kindOf(members []member, want criteria.Table) (criteria.Table, error) {
 	for _, m := range members {
 		if !m.isKind() {
 			continue
 		}
-		switch table := trust.Table(strings.ToLower(strings.TrimSpace(m.value))); {
-		case table != trust.ServerTable && table != trust.AccountTable:
+		switch table := criteria.Table(strings.ToLower(strings.TrimSpace(m.value))); {
+		case table != criteria.ServerTable && table != criteria.AccountTable:
 			return "", fmt.Errorf(`line %d: the kind is %.40q, and must be "server" or "account"`, m.line, m.value)
 		case want != "" && table != want:
 			return "", fmt.Errorf("line %d: the kind is %q, where %q is needed", m.line, table, want)
@@ -152,14 +152,14 @@ func kindOf(members []member, want trust.Table) (trust.Table, error) {
 }
 
 // state reports every bad line at once, and then gives no facts.
-func state(table trust.Table, members []member) (trust.Facts, error) {
-	facts := trust.Facts{}
+func state(table criteria.Table, members []member) (criteria.Facts, error) {
+	facts := criteria.Facts{}
 	var problems []error
 	for _, m := range members {
 		if m.isKind() {
 			continue
 		}
-		one := trust.Facts{}
+		one := criteria.Facts{}
 		err := one.State(table, m.name, m.value)
 		for criterion, fact := range one {
 			if _, repeated := facts[criterion]; repeated {

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"hearsay/node/internal/facts"
-	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 func score(t *testing.T, data string) int {
@@ -69,7 +69,7 @@ func TestBadFilesNameTheCause(t *testing.T) {
 }
 
 func TestTheCallerCanGiveTheKind(t *testing.T) {
-	if table, stated, err := facts.Read([]byte(`{"captcha": true}`), trust.AccountTable); err != nil || table != trust.AccountTable || !stated[trust.Captcha].Met {
+	if table, stated, err := facts.Read([]byte(`{"captcha": true}`), criteria.AccountTable); err != nil || table != criteria.AccountTable || !stated[criteria.Captcha].Met {
 		t.Errorf("got %v, %v, %v", table, stated, err)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"hearsay/node/internal/local"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -65,7 +66,7 @@ func TestStatedFactsCanBeTakenBack(t *testing.T) {
 	r := newSite(t)
 	r.assessed(admin.AssessRequest{Subject: "x.example", File: []byte(`{"website": true, "years": 1}`), State: []string{"years=2"}})
 	r.wantScore("x.example", 11)
-	r.reconfigure(func(s *config.Settings) { s.Assess.ServerPoints = trust.Points{trust.Years: 10} })
+	r.reconfigure(func(s *config.Settings) { s.Assess.ServerPoints = criteria.Points{criteria.Years: 10} })
 	r.wantScore("x.example", 25)
 	if result := r.assessed(admin.AssessRequest{Subject: "x.example", State: []string{"years=unknown", "website=unknown"}}); result.Answer.Known {
 		t.Errorf("with no fact left: %+v", result.Answer)

@@ -18,6 +18,7 @@ import (
 	"hearsay/node/internal/when"
 	"hearsay/signing"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -274,7 +275,7 @@ func (o subjects) assess(ctx context.Context, r admin.AssessRequest) (result adm
 	if err := o.checkAssessable(subject); err != nil {
 		return result, err
 	}
-	stated, err := statedFacts(r, trust.TableFor(subject))
+	stated, err := statedFacts(r, criteria.TableFor(subject))
 	if err != nil {
 		return result, err
 	}
@@ -296,8 +297,8 @@ func (o subjects) assess(ctx context.Context, r admin.AssessRequest) (result adm
 	return result, err
 }
 
-func statedFacts(r admin.AssessRequest, table trust.Table) (stated trust.Facts, err error) {
-	stated = trust.Facts{}
+func statedFacts(r admin.AssessRequest, table criteria.Table) (stated criteria.Facts, err error) {
+	stated = criteria.Facts{}
 	if r.File != nil {
 		if _, stated, err = facts.Read(r.File, table); err != nil {
 			return nil, admin.Hint(fmt.Errorf("the file of facts: %w", err), "nothing was changed")

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -25,15 +26,15 @@ func (p *Prober) discover(ctx context.Context, domain trust.Subject, servers ser
 	info, err := p.askServer(ctx, domain, servers)
 	if err != nil {
 		fact := unknown(err)
-		return Observation{Facts: trust.Facts{
-			trust.IncidentReporting: fact, trust.ReputationSupport: fact, trust.DiscoOnAccounts: fact,
+		return Observation{Facts: criteria.Facts{
+			criteria.IncidentReporting: fact, criteria.ReputationSupport: fact, criteria.DiscoOnAccounts: fact,
 		}}
 	}
 	seen := Observation{Contacts: contactsIn(info), Admins: adminsIn(info, domain)}
-	seen.Facts = trust.Facts{
-		trust.IncidentReporting: advertises(info, "urn:xmpp:incident:"),
-		trust.ReputationSupport: advertises(info, "urn:xmpp:reputation:"),
-		trust.DiscoOnAccounts:   p.askAccount(ctx, seen.Admins),
+	seen.Facts = criteria.Facts{
+		criteria.IncidentReporting: advertises(info, "urn:xmpp:incident:"),
+		criteria.ReputationSupport: advertises(info, "urn:xmpp:reputation:"),
+		criteria.DiscoOnAccounts:   p.askAccount(ctx, seen.Admins),
 	}
 	return seen
 }
@@ -65,7 +66,7 @@ func (p *Prober) askServer(ctx context.Context, domain trust.Subject, servers se
 
 // askAccount tries an account that is known to exist. Servers refuse strangers
 // in the words that they use for missing accounts, so a refusal shows nothing.
-func (p *Prober) askAccount(ctx context.Context, admins []trust.Subject) trust.Fact {
+func (p *Prober) askAccount(ctx context.Context, admins []trust.Subject) criteria.Fact {
 	if len(admins) == 0 {
 		return unknown(errors.New("it names no account that could be asked about"))
 	}
@@ -80,7 +81,7 @@ func (p *Prober) askAccount(ctx context.Context, admins []trust.Subject) trust.F
 	}
 }
 
-func advertises(info xmppdata.Info, prefix string) trust.Fact {
+func advertises(info xmppdata.Info, prefix string) criteria.Fact {
 	if slices.ContainsFunc(info.Features, func(feature string) bool { return strings.HasPrefix(feature, prefix) }) {
 		return yes("advertised")
 	}

@@ -21,6 +21,7 @@ import (
 	"unicode"
 
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // A Resolver looks names up, as [net.Resolver] does.
@@ -52,7 +53,7 @@ type Prober struct {
 
 // An Observation is what a [Prober] saw.
 type Observation struct {
-	Facts trust.Facts
+	Facts criteria.Facts
 	// Contacts are the URIs that the server publishes under XEP-0157.
 	Contacts []string
 	// Admins are those of its own accounts that it names as admins.
@@ -67,7 +68,7 @@ func (p *Prober) Observe(ctx context.Context, domain trust.Subject) Observation 
 	var (
 		probes           sync.WaitGroup
 		clients, servers service
-		streams          trust.Facts
+		streams          criteria.Facts
 		seen             Observation
 		site             page
 	)
@@ -79,22 +80,22 @@ func (p *Prober) Observe(ctx context.Context, domain trust.Subject) Observation 
 	})
 	probes.Wait()
 	maps.Copy(seen.Facts, streams)
-	seen.Facts[trust.ClientSRV], seen.Facts[trust.ServerSRV] = clients.record, servers.record
-	seen.Facts[trust.Website] = site.fact(len(seen.Contacts) > 0)
+	seen.Facts[criteria.ClientSRV], seen.Facts[criteria.ServerSRV] = clients.record, servers.record
+	seen.Facts[criteria.Website] = site.fact(len(seen.Contacts) > 0)
 	return seen
 }
 
-func yes(note string) trust.Fact { return trust.Fact{Met: true, Note: plain(note)} }
-func no(note string) trust.Fact  { return trust.Fact{Note: plain(note)} }
+func yes(note string) criteria.Fact { return criteria.Fact{Met: true, Note: plain(note)} }
+func no(note string) criteria.Fact  { return criteria.Fact{Note: plain(note)} }
 
-func unknown(cause error) trust.Fact {
+func unknown(cause error) criteria.Fact {
 	if timeout, ok := errors.AsType[net.Error](cause); ok && timeout.Timeout() {
 		cause = errors.New("no answer in time")
 	} else if failure, ok := errors.AsType[*net.DNSError](cause); ok {
 		// Its own text names the machine's DNS server, even when another was asked.
 		cause = fmt.Errorf("looking up %s: %s", strings.TrimSuffix(failure.Name, "."), failure.Err)
 	}
-	return trust.Fact{Unknown: true, Note: plain(cause.Error())}
+	return criteria.Fact{Unknown: true, Note: plain(cause.Error())}
 }
 
 // maxNote bounds a note, in characters. Notes quote what strangers sent, and are stored and shown.

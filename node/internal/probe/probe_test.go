@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -27,7 +28,7 @@ func form(fields string) string {
 	return `<iq type='result' id='form'><query xmlns='jabber:iq:register'>` + fields + `</query></iq>`
 }
 
-type facts = map[trust.Criterion]string
+type facts = map[criteria.Criterion]string
 
 func TestAWellRunServer(t *testing.T) {
 	w := newWorld(t)
@@ -48,9 +49,9 @@ func TestAWellRunServer(t *testing.T) {
 	}
 	seen := w.observe()
 	expect(t, seen.Facts, facts{
-		trust.CACertificate: "yes", trust.RegistrationHurdle: "yes", trust.ClientTLSRequired: "yes", trust.ClientSRV: "yes",
-		trust.ServerSRV: "yes", trust.Website: "yes", trust.ReputationSupport: "yes", trust.DiscoOnAccounts: "yes",
-		trust.IncidentReporting: "no", trust.AdminEmail: "unknown",
+		criteria.CACertificate: "yes", criteria.RegistrationHurdle: "yes", criteria.ClientTLSRequired: "yes", criteria.ClientSRV: "yes",
+		criteria.ServerSRV: "yes", criteria.Website: "yes", criteria.ReputationSupport: "yes", criteria.DiscoOnAccounts: "yes",
+		criteria.IncidentReporting: "no", criteria.AdminEmail: "unknown",
 	})
 	if len(seen.Admins) != 1 || seen.Admins[0].String() != "root@x.example" || len(seen.Contacts) != 3 {
 		t.Errorf("the admins are %v and the contacts %v", seen.Admins, seen.Contacts)
@@ -76,7 +77,7 @@ func TestStreams(t *testing.T) {
 			w := newWorld(t)
 			w.serve("5222", func(conn net.Conn) { w.play(conn, c.script) })
 			expect(t, w.observe().Facts, facts{
-				trust.ClientSRV: "no", trust.ClientTLSRequired: c.tls, trust.CACertificate: c.certificate, trust.RegistrationHurdle: c.hurdle,
+				criteria.ClientSRV: "no", criteria.ClientTLSRequired: c.tls, criteria.CACertificate: c.certificate, criteria.RegistrationHurdle: c.hurdle,
 			})
 		})
 	}
@@ -95,7 +96,7 @@ func TestCertificatesThatDoNotCount(t *testing.T) {
 			w := newWorld(t)
 			spoil(w)
 			w.serve("5222", func(conn net.Conn) { w.play(conn, script{features: requiredTLS, form: form("")}) })
-			expect(t, w.observe().Facts, facts{trust.CACertificate: "no", trust.ClientTLSRequired: "yes"})
+			expect(t, w.observe().Facts, facts{criteria.CACertificate: "no", criteria.ClientTLSRequired: "yes"})
 		})
 	}
 }
@@ -106,24 +107,24 @@ func TestDirectTLS(t *testing.T) {
 	w.serve("5223", func(c net.Conn) {
 		w.play(tls.Server(c, w.tlsConfig()), script{features: login, form: form("<username/>")})
 	})
-	expect(t, w.observe().Facts, facts{trust.ClientSRV: "yes", trust.CACertificate: "yes", trust.ClientTLSRequired: "yes", trust.RegistrationHurdle: "no"})
+	expect(t, w.observe().Facts, facts{criteria.ClientSRV: "yes", criteria.CACertificate: "yes", criteria.ClientTLSRequired: "yes", criteria.RegistrationHurdle: "no"})
 }
 
 func TestADomainWithoutClients(t *testing.T) {
 	w := newWorld(t)
 	w.srv["xmpp-client.x.example."] = []*net.SRV{{Target: "."}}
 	w.serve("5269", func(c net.Conn) { w.play(c, script{features: requiredTLS}) })
-	expect(t, w.observe().Facts, facts{trust.ClientSRV: "no", trust.CACertificate: "yes", trust.ClientTLSRequired: "unknown"})
+	expect(t, w.observe().Facts, facts{criteria.ClientSRV: "no", criteria.CACertificate: "yes", criteria.ClientTLSRequired: "unknown"})
 }
 
 func TestAnOutageLeavesEverythingUnknown(t *testing.T) {
 	w := newWorld(t)
 	w.dnsFailure = errors.New("server\x1b[2J misbehaving" + strings.Repeat("!", 1000))
 	seen := w.observe()
-	if a := trust.ServerTable.Assess(seen.Facts, nil); a.Known() {
+	if a := criteria.ServerTable.Assess(seen.Facts, nil); a.Known() {
 		t.Errorf("something is known: %+v", a)
 	}
-	if note := seen.Facts[trust.Website].Note; len(note) > 200 || strings.Contains(note, "\x1b") || !strings.Contains(note, "misbehaving") {
+	if note := seen.Facts[criteria.Website].Note; len(note) > 200 || strings.Contains(note, "\x1b") || !strings.Contains(note, "misbehaving") {
 		t.Errorf("the note is %q", note)
 	}
 }
@@ -143,7 +144,7 @@ func TestWebsites(t *testing.T) {
 			out.WriteHeader(c.status)
 			_, _ = io.WriteString(out, c.body)
 		})
-		expect(t, w.observe().Facts, facts{trust.Website: c.want})
+		expect(t, w.observe().Facts, facts{criteria.Website: c.want})
 	}
 }
 
@@ -156,7 +157,7 @@ func TestAnEndlessStreamIsCutOff(t *testing.T) {
 		}
 	})
 	seen := w.observe()
-	if fact := seen.Facts[trust.ClientTLSRequired]; !fact.Unknown || !strings.Contains(fact.Note, "EOF") {
+	if fact := seen.Facts[criteria.ClientTLSRequired]; !fact.Unknown || !strings.Contains(fact.Note, "EOF") {
 		t.Errorf("got %+v", fact)
 	}
 }
@@ -167,7 +168,7 @@ func TestASilentServerRunsOutOfTime(t *testing.T) {
 	for _, port := range []string{"5222", "443"} {
 		w.serve(port, func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
 	}
-	expect(t, w.observe().Facts, facts{trust.ClientTLSRequired: "unknown", trust.CACertificate: "unknown", trust.Website: "unknown"})
+	expect(t, w.observe().Facts, facts{criteria.ClientTLSRequired: "unknown", criteria.CACertificate: "unknown", criteria.Website: "unknown"})
 }
 
 // The world has no route to these addresses, so a fault in the guard would connect to nothing.
@@ -187,7 +188,7 @@ func TestTheGuardRefusesWhatIsNotPublic(t *testing.T) {
 			return xmppdata.Info{}, nil
 		}
 		seen := w.observe()
-		for _, c := range []trust.Criterion{trust.Website, trust.ClientTLSRequired, trust.CACertificate, trust.ReputationSupport} {
+		for _, c := range []criteria.Criterion{criteria.Website, criteria.ClientTLSRequired, criteria.CACertificate, criteria.ReputationSupport} {
 			if fact := seen.Facts[c]; !fact.Unknown || !strings.Contains(fact.Note, "not a public address") {
 				t.Errorf("%s: %s is %+v", address, c, fact)
 			}
@@ -203,7 +204,7 @@ func TestTheGuardFollowsRedirects(t *testing.T) {
 		w := newWorld(t)
 		w.hosts["inside.example."] = []string{"10.1.2.3"}
 		w.serveWebsite(func(out http.ResponseWriter, r *http.Request) { http.Redirect(out, r, target, http.StatusFound) })
-		if fact := w.observe().Facts[trust.Website]; !fact.Unknown || !strings.Contains(fact.Note, "not a public address") {
+		if fact := w.observe().Facts[criteria.Website]; !fact.Unknown || !strings.Contains(fact.Note, "not a public address") {
 			t.Errorf("%s: got %+v", target, fact)
 		}
 		if slices.ContainsFunc(w.dialed, func(address string) bool { return !strings.HasPrefix(address, public+":") }) {

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // An audience is whom a port is for.
@@ -23,7 +23,7 @@ var (
 // A service is where a domain listens for one audience.
 type service struct {
 	audience
-	record    trust.Fact
+	record    criteria.Fact
 	endpoints []endpoint
 }
 

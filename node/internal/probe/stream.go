@@ -16,7 +16,7 @@ import (
 	"mellium.im/xmpp/form"
 
 	"hearsay/internal/stanza"
-	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 const (
@@ -29,30 +29,30 @@ const (
 )
 
 // inspectStreams finds the facts that a server shows before anyone logs in.
-func (p *Prober) inspectStreams(ctx context.Context, domain string, clients, servers service) trust.Facts {
+func (p *Prober) inspectStreams(ctx context.Context, domain string, clients, servers service) criteria.Facts {
 	s, err := p.connect(ctx, domain, clients)
-	facts := trust.Facts{}
+	facts := criteria.Facts{}
 	if err != nil {
-		facts[trust.ClientTLSRequired], facts[trust.RegistrationHurdle] = unknown(err), unknown(err)
+		facts[criteria.ClientTLSRequired], facts[criteria.RegistrationHurdle] = unknown(err), unknown(err)
 		// A domain for rooms has no clients, and still has a certificate.
 		if s, err = p.connect(ctx, domain, servers); err != nil {
-			facts[trust.CACertificate] = unknown(err)
+			facts[criteria.CACertificate] = unknown(err)
 			return facts
 		}
 	}
 	defer s.close()
 	required := s.tlsRequired()
 	if err = s.startTLS(ctx); err != nil {
-		facts[trust.CACertificate] = unknown(err)
+		facts[criteria.CACertificate] = unknown(err)
 	} else {
-		facts[trust.CACertificate] = p.judgeCertificate(domain, s.chain)
+		facts[criteria.CACertificate] = p.judgeCertificate(domain, s.chain)
 	}
 	if s.audience == forClients {
-		facts[trust.ClientTLSRequired] = required
+		facts[criteria.ClientTLSRequired] = required
 		if err != nil {
-			facts[trust.RegistrationHurdle] = unknown(err)
+			facts[criteria.RegistrationHurdle] = unknown(err)
 		} else {
-			facts[trust.RegistrationHurdle] = s.registrationHurdle()
+			facts[criteria.RegistrationHurdle] = s.registrationHurdle()
 		}
 	}
 	return facts
@@ -122,7 +122,7 @@ func (s *stream) open() (err error) {
 }
 
 // tlsRequired judges the first features that the server sent.
-func (s *stream) tlsRequired() trust.Fact {
+func (s *stream) tlsRequired() criteria.Fact {
 	f := s.features
 	startTLS := f.Child(nsTLS, "starttls")
 	login := cmp.Or(f.Find("mechanisms").Find("mechanism"), f.Find("authentication").Find("mechanism"),
@@ -175,7 +175,7 @@ func (s *stream) exchange(request *stanza.Element) (*stanza.Element, error) {
 	return reply, err
 }
 
-func (p *Prober) judgeCertificate(domain string, chain []*x509.Certificate) trust.Fact {
+func (p *Prober) judgeCertificate(domain string, chain []*x509.Certificate) criteria.Fact {
 	if len(chain) == 0 {
 		return no("it offers no TLS")
 	}
@@ -209,7 +209,7 @@ var (
 )
 
 // registrationHurdle asks for XEP-0077's form, and never sends it back.
-func (s *stream) registrationHurdle() trust.Fact {
+func (s *stream) registrationHurdle() criteria.Fact {
 	reply, err := s.exchange(stanza.New("", "iq", "type", "get", "id", "form").Add(stanza.New(nsRegister, "query")))
 	if err != nil {
 		return unknown(fmt.Errorf("asking for the registration form: %w", err))

@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"regexp"
 
-	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 const (
@@ -60,7 +60,7 @@ func (p *Prober) fetchWebsite(ctx context.Context, domain string) page {
 }
 
 // fact judges the page. A server that publishes its contact addresses over XMPP need not repeat them there.
-func (p page) fact(publishesContacts bool) trust.Fact {
+func (p page) fact(publishesContacts bool) criteria.Fact {
 	switch {
 	case isNotFound(p.err):
 		return no("the site's name has no address")

@@ -21,6 +21,7 @@ import (
 
 	"hearsay/node/internal/probe"
 	"hearsay/trust"
+	"hearsay/trust/criteria"
 )
 
 // public stands for an address on the internet. Nothing is ever sent to it: a
@@ -86,9 +87,9 @@ func (w *world) observe() probe.Observation {
 }
 
 // expect compares facts with "yes", "no" or "unknown".
-func expect(t *testing.T, facts trust.Facts, want map[trust.Criterion]string) {
+func expect(t *testing.T, facts criteria.Facts, want map[criteria.Criterion]string) {
 	t.Helper()
-	for _, f := range trust.ServerTable.Assess(facts, nil).Findings {
+	for _, f := range criteria.ServerTable.Assess(facts, nil).Findings {
 		if value, ok := want[f.Criterion]; ok && f.Value != value {
 			t.Errorf("%s is %s (%s), want %s", f.Criterion, f.Value, f.Note, value)
 		}

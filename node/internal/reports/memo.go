@@ -27,7 +27,9 @@ type memoEntry struct {
 var (
 	groups     = []trust.Reporter{"", trust.Newcomers, trust.UnknownAge, trust.Unnamed}
 	categories = []trust.Category{trust.Other, trust.Spam, trust.Abuse}
-	sources    = []trust.Source{trust.SourceUser, trust.SourceBan, trust.SourceTrap, trust.SourceGuesses, trust.SourceBulk}
+	sources    = []trust.Source{
+		trust.SourceUser, trust.SourceBan, trust.SourceTrap, trust.SourceGuesses, trust.SourceBulk,
+	}
 )
 
 // A target stands for the address that an author named, and would unblock.

@@ -1,4 +1,5 @@
-package trust
+// Package criteria turns facts about a server or an account into points, by the tables of XEP-0275.
+package criteria
 
 import (
 	"errors"
@@ -7,6 +8,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"hearsay/trust"
 )
 
 // A Table is one of XEP-0275's two lists of criteria.
@@ -19,7 +22,7 @@ const (
 )
 
 // TableFor gives the table by which a subject is assessed.
-func TableFor(s Subject) Table {
+func TableFor(s trust.Subject) Table {
 	if s.IsAccount() {
 		return AccountTable
 	}
