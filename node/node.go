@@ -36,7 +36,6 @@ import (
 	"hearsay/node/internal/xmpp"
 	"hearsay/signing"
 	"hearsay/trust"
-	"hearsay/xmppbridge"
 )
 
 // Options say which node to open.
@@ -62,7 +61,7 @@ type Node struct {
 	store      *store.Store
 	parts      *parts.Parts
 	operations *admin.Operations
-	bridge     *xmppbridge.Bridge
+	bridge     *xmpp.Bridge
 	console    *console.Console
 	metrics    *metrics.Metrics
 	mesh       atomic.Pointer[gossip.Mesh]

@@ -42,18 +42,22 @@ type Link struct {
 //  2. An account's verdict is the harsher of its own listing's and its
 //     domain's, as far as its listing's Shield lets the domain's through.
 //
-// A verdict falls to [Limit] at BlockEnds, and to [Accept] at LimitEnds. A domain's
-// listing that has ended still stands in the place of any wildcard's. An account's loses its shield too.
+// Each of its later stages takes its place when the time comes.
 //
 // A listing with [Accept] and [ShieldNone] says nothing, and stands for a removal.
 type Listing struct {
 	Ref
 	Verdict Verdict `json:"verdict"`
 	Shield  Shield  `json:"shield,omitempty"`
-	// BlockEnds and LimitEnds are when the ratings behind the verdict run out, unless
-	// the list says otherwise before then. Zero means never.
-	BlockEnds signing.Time `json:"-"`
-	LimitEnds signing.Time `json:"-"`
+	// Later is what it becomes as the ratings behind it run out, unless the list says otherwise before then.
+	Later []Stage `json:"-"`
+}
+
+// A Stage is what a listing says from some time on.
+type Stage struct {
+	From    signing.Time
+	Verdict Verdict
+	Shield  Shield
 }
 
 // Listed reports whether the listing says anything.

@@ -34,8 +34,10 @@ type Options struct {
 	BlockLists    xmppdata.Table[signing.Key, xmppdata.BlockListEntry]
 	BuddyRequests xmppdata.Table[trust.Subject, xmppdata.BuddyRequest]
 	UserRatings   xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord]
-	Now           func() time.Time
-	Log           *slog.Logger
+	// Consequences gets its rows from the node: see [Bridge.Consequences].
+	Consequences xmppdata.Table[string, xmppdata.Consequence]
+	Now          func() time.Time
+	Log          *slog.Logger
 }
 
 // A Bridge is the component, and is safe for concurrent use. Its methods that need

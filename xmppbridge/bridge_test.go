@@ -41,6 +41,7 @@ func newBridge(s *xmpptest.Server) *xmppbridge.Bridge {
 	return xmppbridge.New(xmppbridge.Options{
 		BlockLists:    new(xmpptest.Table[signing.Key, xmppdata.BlockListEntry]),
 		BuddyRequests: new(xmpptest.Table[trust.Subject, xmppdata.BuddyRequest]),
+		Consequences:  new(xmpptest.Table[string, xmppdata.Consequence]),
 		UserRatings:   new(xmpptest.Table[trust.Subject, xmppdata.UserRatingRecord]),
 		Now:           s.Now, Log: slog.New(slog.DiscardHandler),
 	})

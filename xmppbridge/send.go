@@ -2,6 +2,10 @@ package xmppbridge
 
 import (
 	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -11,6 +15,7 @@ import (
 	"hearsay/xmppbridge/internal/complaints"
 	"hearsay/xmppbridge/internal/links"
 	"hearsay/xmppbridge/internal/remote"
+	"hearsay/xmppbridge/internal/userrating"
 	"hearsay/xmppbridge/xmppdata"
 )
 
@@ -116,11 +121,26 @@ func (b *Bridge) Reported(ctx context.Context, r trust.Report, receipt trust.Rec
 	}
 }
 
-// Forget deletes an account's warnings, penalties and ban under User Rating.
+// Consequences gives the rows for [Options.Consequences] that the node must store in one write with a report.
+func (b *Bridge) Consequences(r trust.Report, receipt trust.Receipt) map[string]xmppdata.Consequence {
+	settings, rows := b.settings.Load(), map[string]xmppdata.Consequence{}
+	if settings == nil {
+		return nil
+	}
+	for _, c := range userrating.Consequences(r, receipt, settings.Hosts) {
+		rows[fmt.Sprintf("%016x%.8s", b.o.Now().UnixNano(), rand.Text())] = c
+	}
+	return rows
+}
+
+// Forget deletes an account's warnings, penalties and ban under User Rating, and those that wait.
 func (b *Bridge) Forget(account trust.Subject) error {
-	err := b.o.UserRatings.Write(nil, account)
+	due := b.o.Consequences.Rows()
+	maps.DeleteFunc(due, func(_ string, c xmppdata.Consequence) bool { return c.Account != account })
+	err := b.o.Consequences.Write(nil, slices.Collect(maps.Keys(due))...)
+	err = errors.Join(err, b.o.UserRatings.Write(nil, account))
 	if s := b.period.Load().session; err == nil && s != nil {
-		return s.userRating.Forget(account)
+		return s.userRating.Review()
 	}
 	return err
 }

@@ -63,7 +63,8 @@ func newSession(o Options, settings *xmppdata.Settings, node Node) (*Session, er
 	s.inquirer = raa.NewInquirer(r, node.Learn)
 
 	s.intake = reports.Serve(r, commands, introducing{node, s}, s.Companion)
-	s.userRating = userrating.Serve(r, introducing{node, s}, s.Companion, settings.Sanction, o.UserRatings)
+	s.userRating = userrating.Serve(r, introducing{node, s}, s.Companion, settings.Sanction,
+		o.UserRatings, o.Consequences)
 	s.blockLists = rtbl.Serve(r, o.BlockLists, settings.Consumers)
 
 	s.exchange = buddies.Serve(r, node, o.BuddyRequests)

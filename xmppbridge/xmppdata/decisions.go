@@ -24,7 +24,9 @@ type Sender struct {
 	Key signing.Key
 	// Contact is zero if there is no contact score.
 	Contact trust.Contact
-	Release Release
+	// ContactEnds is when the last of the counts behind it expires.
+	ContactEnds signing.Time
+	Release     Release
 }
 
 // A Release says whether a sender's home publishes their standing. Where nothing is said, it does not.

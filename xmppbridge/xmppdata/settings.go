@@ -73,4 +73,17 @@ type UserRatingRecord struct {
 	Warned    time.Time   `json:"warned,omitzero"`
 	Banned    time.Time   `json:"banned,omitzero"`
 	Penalties []time.Time `json:"penalties,omitempty"`
+	// Drawn is the key of the last [Consequence] that changed it, so that none does twice.
+	Drawn string `json:"drawn,omitempty"`
+}
+
+// A Consequence is what a report means for a local account under User Rating. It is
+// stored along with the report, and deleted once it is drawn. Their keys sort by age.
+type Consequence struct {
+	Account trust.Subject `json:"account"`
+	// Reporters and UserRating are from the tally about the account. Without them, it has reported too often.
+	Reporters  int `json:"reporters,omitempty"`
+	UserRating int `json:"user_rating,omitempty"`
+	// Reported is whom it has reported too often. That is never stored.
+	Reported trust.Subject `json:"-"`
 }

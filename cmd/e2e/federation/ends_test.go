@@ -25,19 +25,18 @@ func (r *rig) countAnnouncements() (count func() string) {
 func (r *rig) endsVerdictsWithoutTheNode(t *testing.T) {
 	user, announced := r.User("patient@home.example"), r.countAnnouncements()
 	ending, lasting := blocked("ending@"+crowdDomain), blocked("lasting@"+crowdDomain)
-	lasting.BlockEnds = signing.At(time.Now().Add(time.Hour))
+	lasting.Later = []trust.Stage{{From: signing.At(time.Now().Add(time.Hour))}}
 
 	// A machine that stalls gets longer to see the block before it ends.
 	var before string
 	for span, seen := 2*time.Second, false; !seen; span *= 2 {
-		ending.BlockEnds = signing.At(time.Now().Add(span))
-		ending.LimitEnds = ending.BlockEnds
+		ending.Later = []trust.Stage{{From: signing.At(time.Now().Add(span))}}
 		unchanged := announced()
 		r.list(t, ending, lasting)
 		before = announced()
 		e2e.Equal(t, "a change is announced", before != unchanged, true)
 		got := r.crowdGets(t, "ending", user)
-		seen = time.Now().Before(ending.BlockEnds.UTC())
+		seen = time.Now().Before(ending.Later[0].From.UTC())
 		e2e.Equal(t, "a sender before the end", got && seen, false)
 	}
 	r.stopNode()
@@ -55,24 +54,25 @@ func (r *rig) endsVerdictsWithoutTheNode(t *testing.T) {
 func (r *rig) fallsStepByStep(t *testing.T) {
 	const account = "someone@sub.far.example"
 	past, future := signing.At(time.Now().Add(-time.Hour)), signing.At(time.Now().Add(time.Hour))
-	until := func(l trust.Listing, blockEnds, limitEnds signing.Time) trust.Listing {
-		l.BlockEnds, l.LimitEnds = blockEnds, limitEnds
+	then := func(l trust.Listing, later ...trust.Stage) trust.Listing {
+		l.Later = later
 		return l
 	}
-	rated, vouched := listing(account, trust.Block, trust.ShieldAll), listing(account, trust.Block, trust.ShieldLimit)
+	ended, ends := trust.Stage{From: past}, trust.Stage{From: future}
+	fell, rose := trust.Stage{From: past - 1, Verdict: trust.Limit}, trust.Stage{From: past, Verdict: trust.Block}
+	allowed, domain := listing(account, trust.Accept, trust.ShieldAll), "sub.far.example"
 	for what, c := range map[string]struct {
 		listings []trust.Listing
 		want     string
 	}{
-		"a block before its end":       {[]trust.Listing{until(blocked(account), future, future)}, "block"},
-		"a block that leaves a limit":  {[]trust.Listing{until(blocked(account), past, future)}, "limit"},
-		"and a limit with no end":      {[]trust.Listing{until(blocked(account), past, 0)}, "limit"},
-		"a limit before its end":       {[]trust.Listing{until(limited(account), 0, future)}, "limit"},
-		"a limit after its end":        {[]trust.Listing{until(limited(account), 0, past)}, "accept"},
-		"a wildcard after its end":     {[]trust.Listing{until(blocked("*.far.example"), past, past)}, "accept"},
-		"a domain in a wildcard's way": {[]trust.Listing{until(blocked("sub.far.example"), past, past), blocked("*.far.example")}, "accept"},
-		"the admin's ended rating":     {[]trust.Listing{until(rated, past, past), blocked("sub.far.example")}, "block"},
-		"a member's ended block":       {[]trust.Listing{until(vouched, past, past), limited("sub.far.example")}, "accept"},
+		"a block before its end":          {[]trust.Listing{then(blocked(account), ends)}, "block"},
+		"a block that leaves a limit":     {[]trust.Listing{then(blocked(account), fell, ends)}, "limit"},
+		"and a limit that has ended":      {[]trust.Listing{then(blocked(account), fell, ended)}, "accept"},
+		"a wildcard after its end":        {[]trust.Listing{then(blocked("*.far.example"), ended)}, "accept"},
+		"a limit that a wildcard follows": {[]trust.Listing{then(limited(domain), rose), blocked("*.far.example")}, "block"},
+		"an allow before its end":         {[]trust.Listing{then(allowed, ends), blocked(domain)}, "accept"},
+		"an allow after its end":          {[]trust.Listing{then(allowed, ended), blocked(domain)}, "block"},
+		"an allow that hid a block":       {[]trust.Listing{then(allowed, rose)}, "block"},
 	} {
 		r.list(t, c.listings...)
 		e2e.Equal(t, what, moduleVerdict(r.Server, account), c.want)

@@ -174,7 +174,7 @@ func (s *site) awaitReported(t *testing.T, subjects ...string) {
 
 // holdsEnds reports whether the module has stored a verdict with an end.
 func (s *site) holdsEnds(t *testing.T) bool {
-	withEnds := regexp.MustCompile(`block all \d+ \d+`)
+	withEnds := regexp.MustCompile(`block all\|\d+ `)
 	if s.Name() == e2e.Ejabberd.Name {
 		return withEnds.MatchString(s.Eval(`[Words || {_, _, _, Words} <- ets:tab2list(hearsay_row)]`))
 	}

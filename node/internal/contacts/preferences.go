@@ -85,15 +85,17 @@ func (c *Contacts) screens() (screens []xmppdata.Screen) {
 func (c *Contacts) senders(screens []xmppdata.Screen) []xmppdata.Sender {
 	senders := map[signing.Key]xmppdata.Sender{}
 	if slices.ContainsFunc(screens, func(s xmppdata.Screen) bool { return s.LowestScore > 0 || s.ShowScore }) {
-		c.state.Verdicts.ContactScores(func(ref trust.Ref, contact trust.Contact) {
+		c.state.Verdicts.ContactScores(func(ref trust.Ref, contact trust.Contact, ends signing.Time) {
 			if ref.Subject.IsDomain() || contact.Complaints > 0 || contact.Requests >= minCleanSample {
-				senders[ref.Key] = xmppdata.Sender{Key: ref.Key, Contact: contact}
+				senders[ref.Key] = xmppdata.Sender{Key: ref.Key, Contact: contact, ContactEnds: ends}
 			}
 		})
 	}
 	if slices.ContainsFunc(screens, func(s xmppdata.Screen) bool { return s.DemandRelease }) {
 		for _, key := range c.released() {
-			senders[key] = xmppdata.Sender{Key: key, Contact: senders[key].Contact, Release: xmppdata.Released}
+			sender := senders[key]
+			sender.Key, sender.Release = key, xmppdata.Released
+			senders[key] = sender
 		}
 	}
 	return slices.Collect(maps.Values(senders))

@@ -156,15 +156,28 @@ func TestAListingSaysWhenItsVerdictEnds(t *testing.T) {
 	do(a, admin.Rate, admin.RateRequest{Subject: "rated.example", Score: -100, Expires: "10d"})
 	do(b, admin.Rate, admin.RateRequest{Subject: "rated.example", Score: -100, Expires: "20d"})
 	do(me, admin.Rate, admin.RateRequest{Subject: "own.example", Score: -30, Expires: "1d"})
+	for _, text := range []string{"allowed.example", "*.wild.example"} {
+		do(me, admin.Rate, admin.RateRequest{Subject: text, Score: -100, Expires: "9d"})
+	}
+	do(me, admin.Allow, admin.AllowRequest{Subject: "allowed.example", Expires: "2d"})
+	do(me, admin.Rate, admin.RateRequest{Subject: "mild.wild.example", Score: -30, Expires: "3d"})
+	for i := range 20 {
+		me.report("many@x.example", fmt.Sprintf("user%d@me.example", i))
+		w.pass(time.Hour / 2)
+	}
 	w.gossip()
 	listings := me.serversCopy()
-	for text, days := range map[string][2]int{"reported@x.example": {30, 33}, "rated.example": {15, 25}, "own.example": {0, 6}} {
-		want := trust.Listing{LimitEnds: start.Add(time.Duration(days[1]) * aDay)}
-		if days[0] > 0 {
-			want.BlockEnds = start.Add(time.Duration(days[0]) * aDay)
+	for text, want := range map[string]string{
+		"reported@x.example": "limit 720h, accept 792h", "rated.example": "limit 360h, accept 600h", "own.example": "accept 144h",
+		"allowed.example": "block 168h, accept 336h", "mild.wild.example": "block 192h, accept 336h",
+		"many@x.example": "limit 847.5h, accept 849h",
+	} {
+		var stages []string
+		for _, s := range listings[subject(text).Key()].Later {
+			stages = append(stages, fmt.Sprintf("%s %gh", s.Verdict, s.From.UTC().Sub(start.UTC()).Hours()))
 		}
-		if got := listings[subject(text).Key()]; got.BlockEnds != want.BlockEnds || got.LimitEnds != want.LimitEnds {
-			t.Errorf("%s ends at %d and %d, want %d and %d", text, got.BlockEnds, got.LimitEnds, want.BlockEnds, want.LimitEnds)
+		if got := strings.Join(stages, ", "); got != want {
+			t.Errorf("%s becomes %s, want %s", text, got, want)
 		}
 	}
 }

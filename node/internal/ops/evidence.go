@@ -69,6 +69,7 @@ func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.Repo
 		if countsFor != "" {
 			o.Contacts.Complain(tx, r, countsFor)
 		}
+		o.XMPP.NoteConsequences(tx, r, result.Receipt)
 		return err
 	})
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"iter"
 	"maps"
+	"slices"
 	"testing"
 	"time"
 
@@ -89,7 +90,7 @@ func TestTheIncrementalIndexEqualsAFullRecomputation(t *testing.T) {
 			}
 		}
 		me.restart()
-		sameEnds := func(a, b trust.Listing) bool { return a.BlockEnds == b.BlockEnds && a.LimitEnds == b.LimitEnds }
+		sameEnds := func(a, b trust.Listing) bool { return slices.Equal(a.Later, b.Later) }
 		if afresh := me.serversCopy(); !maps.EqualFunc(copied, afresh, sameEnds) {
 			t.Fatalf("followed: %v\nafresh: %v", copied, afresh)
 		}

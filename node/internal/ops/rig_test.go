@@ -65,7 +65,9 @@ type rig struct {
 // noXMPP is a server that has nothing to say.
 type noXMPP struct{ parts.XMPP }
 
-func (noXMPP) Inquire(trust.Subject, trust.Answer) <-chan struct{}                 { return nil }
+func (noXMPP) Inquire(trust.Subject, trust.Answer) <-chan struct{}        { return nil }
+func (noXMPP) NoteConsequences(store.Writer, trust.Report, trust.Receipt) {}
+
 func (noXMPP) Reported(context.Context, trust.Report, trust.Receipt, trust.Answer) {}
 func (noXMPP) Forget(trust.Subject) error                                          { return nil }
 func (noXMPP) Chat(context.Context, trust.Subject, string) error                   { return xmppdata.ErrDown }

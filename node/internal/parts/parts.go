@@ -39,6 +39,7 @@ type XMPP interface {
 	Configured() error
 	Describe(ctx context.Context, entity trust.Subject) (xmppdata.Info, error)
 	Inquire(account trust.Subject, answer trust.Answer) <-chan struct{}
+	NoteConsequences(w store.Writer, r trust.Report, receipt trust.Receipt)
 	Reported(ctx context.Context, r trust.Report, receipt trust.Receipt, answer trust.Answer)
 	Forget(account trust.Subject) error
 	Suspended(ctx context.Context, account trust.Subject) error

@@ -233,6 +233,8 @@ func endless(run func(context.Context)) func(context.Context) error {
 
 type noXMPP struct{ parts.XMPP }
 
+func (noXMPP) NoteConsequences(store.Writer, trust.Report, trust.Receipt) {}
+
 func (noXMPP) Reported(context.Context, trust.Report, trust.Receipt, trust.Answer) {}
 
 func (noXMPP) Forget(trust.Subject) error { return nil }

@@ -4,26 +4,28 @@ import (
 	"hash/maphash"
 	"slices"
 	"sort"
+	"time"
 
 	"hearsay/node/internal/index"
 	"hearsay/signing"
 	"hearsay/trust"
 )
 
-// A server's copy of the listings must end a verdict on time while the node is down.
-// Finding that time takes several judgements, so the listings only note when it may
-// have moved, and a follower works it out.
+// A server's copy of the listings must change a verdict on time while the node is down.
+// Finding those times takes several judgements, so the listings only note when they may
+// have moved, and a follower works them out.
 
 var timingSeed = maphash.MakeSeed()
 
-// timing is a hash of all that the end of the judged case's verdict depends on.
+// timing is a hash of all that the later stages of the judged case depend on.
 func (j *judge) timing() uint32 {
 	rules := &j.view.Settings.Rules
 	sum := maphash.Comparable(timingSeed, [...]int{rules.LimitAt, rules.BlockAt, j.WordScore, int(j.newUntil())})
-	for _, entry := range j.entries {
+	for entry := range j.bearing {
 		opinion, tally := entry.Expiries()
 		part := j.view.Role(entry.Layer()).part
-		sum += maphash.Comparable(timingSeed, [...]signing.Time{signing.Time(part), opinion, tally})
+		score, _ := entry.Opinion(0)
+		sum += maphash.Comparable(timingSeed, [...]int{int(part), score, int(opinion), int(tally)})
 	}
 	for i := range j.Voices {
 		v := &j.Voices[i]
@@ -40,6 +42,17 @@ func (j *judge) timing() uint32 {
 		sum += maphash.Comparable(timingSeed, end)
 	}
 	return uint32(sum)
+}
+
+// bearing yields the entries that bear on the judged case, now or later.
+func (j *judge) bearing(yield func(index.Entry) bool) {
+	for _, entries := range [...][]index.Entry{j.entries, j.overruled} {
+		for _, entry := range entries {
+			if !yield(entry) {
+				return
+			}
+		}
+	}
 }
 
 // newUntil is when a limit for being new ends.
@@ -63,7 +76,7 @@ func (j *judge) reporterEnds() []signing.Time {
 // expiries lists the times at which the judged case loses something, in order.
 func (j *judge) expiries() []signing.Time {
 	times := append(slices.Clone(j.reporterEnds()), j.newUntil())
-	for _, entry := range j.entries {
+	for entry := range j.bearing {
 		opinion, tally := entry.Expiries()
 		times = append(times, opinion, tally)
 	}
@@ -72,31 +85,40 @@ func (j *judge) expiries() []signing.Time {
 	return slices.Compact(times)
 }
 
-// dateEnds fills in when a listing's verdict falls, if nothing more is heard. It
-// bisects, so where praise runs out between accusations it may find a later fall than the first.
-func (j *judge) dateEnds(l *trust.Listing) {
-	if l.Verdict == trust.Accept {
+const (
+	// A case is judged at each of its expiries, or if there are more than probes, at that many.
+	probes = 8
+	// maxStages bounds a listing's later stages. If there are more, it keeps the first ones and the last.
+	maxStages = 6
+)
+
+// stage fills in what a listing becomes if nothing more is heard. Between two probes that differ it bisects.
+func (j *judge) stage(l *trust.Listing) {
+	if !l.Listed() {
 		return
 	}
 	now := j.now
 	defer func() { j.now = now }()
-	if j.decide(l.Ref).Verdict < l.Verdict {
+	at := func(t time.Time) trust.Stage {
+		j.now = t
+		outcome := j.decide(l.Ref)
+		return trust.Stage{Verdict: outcome.Verdict, Shield: j.shieldFor(outcome)}
+	}
+	current := at(now)
+	if current != (trust.Stage{Verdict: l.Verdict, Shield: l.Shield}) {
 		return // The listings have yet to catch up, and will list it again.
 	}
 	times := j.expiries()
-	fallsBelow := func(verdict trust.Verdict) signing.Time {
-		i := sort.Search(len(times), func(i int) bool {
-			j.now = times[i].UTC()
-			return j.decide(l.Ref).Verdict < verdict
-		})
-		if i == len(times) {
-			return 0
+	for some := range slices.Chunk(times, max(1, (len(times)+probes-1)/probes)) {
+		last := at(some[len(some)-1].UTC())
+		for current != last {
+			i := sort.Search(len(some)-1, func(i int) bool { return at(some[i].UTC()) != current })
+			current = last
+			if i < len(some)-1 && len(l.Later) < maxStages {
+				current = at(some[i].UTC())
+			}
+			next := trust.Stage{From: some[i], Verdict: current.Verdict, Shield: current.Shield}
+			l.Later, some = append(l.Later[:min(len(l.Later), maxStages-1)], next), some[i+1:]
 		}
-		times = times[i:]
-		return times[0]
 	}
-	if l.Verdict == trust.Block {
-		l.BlockEnds = fallsBelow(trust.Block)
-	}
-	l.LimitEnds = fallsBelow(trust.Limit)
 }

@@ -26,6 +26,8 @@ type judge struct {
 	now time.Time
 	// entries are those that count. A voice's Tag is its entry's place here.
 	entries []index.Entry
+	// overruled are the wildcards' entries whose raters have said something more specific, for as long as that lasts.
+	overruled []index.Entry
 	// word and allowance are the places of the entries behind Word and Allowed.
 	word, allowance int
 	// covered is set when a wildcard over the subject is rated, even by a rater that exempts it.
@@ -57,7 +59,7 @@ func (j *judge) decide(ref trust.Ref) trust.Outcome {
 	*j = judge{
 		Case: trust.Case{Voices: j.Voices[:0], Sheltered: j.view.shelters(ref)}, entries: j.entries[:0],
 		Reader: j.Reader, now: j.now, audience: j.audience, moreBlocked: j.moreBlocked,
-		isAccount: !ref.Subject.IsDomain(),
+		overruled: j.overruled[:0], isAccount: !ref.Subject.IsDomain(),
 	}
 	now := signing.At(j.now)
 	for entry := range j.About(ref.Key) {
@@ -171,7 +173,11 @@ func (j *judge) skipsWildcard(role *Role, domain trust.Subject) bool {
 func (j *judge) takeWildcard(domain trust.Subject, entry index.Entry, now signing.Time) {
 	role := j.view.Role(entry.Layer())
 	opinion, has := entry.Opinion(now)
-	if !has || role.part == partNone || j.skipsWildcard(role, domain) || j.hasOpinionIn(entry.Layer(), now) {
+	if !has || role.part == partNone || j.skipsWildcard(role, domain) {
+		return
+	}
+	if j.hasOpinionIn(entry.Layer(), now) {
+		j.overruled = append(j.overruled, entry)
 		return
 	}
 	for i := range j.Voices {

@@ -55,7 +55,7 @@ type place struct {
 	named bool
 	// group is below 1<<26.
 	group uint32
-	// timing changes whenever the time at which the verdict ends may have.
+	// timing changes whenever the later stages may have.
 	timing uint32
 }
 
@@ -161,17 +161,23 @@ func (j *judge) post(key signing.Key, old index.Mark) index.Mark {
 
 // place gives the place for the judge's outcome, but for its group.
 func (j *judge) place(ref trust.Ref, outcome trust.Outcome) place {
-	p := place{verdict: outcome.Verdict, shield: outcome.Shield}
-	switch {
-	case ref.IsFingerprint():
+	if ref.IsFingerprint() {
 		return place{} // Servers ask about each text, and keep no copy.
-	case p.verdict != trust.Accept:
+	}
+	p := place{verdict: outcome.Verdict, shield: j.shieldFor(outcome)}
+	if p.listed() {
 		p.timing = j.timing()
-	case j.covered:
-		p.shield = trust.ShieldAll // A copy would otherwise fall back on the wildcard's verdict.
 	}
 	p.named = p.listed() && !ref.Subject.IsZero()
 	return p
+}
+
+// shieldFor gives the shield to list the judge's outcome with.
+func (j *judge) shieldFor(outcome trust.Outcome) trust.Shield {
+	if outcome.Verdict == trust.Accept && j.covered {
+		return trust.ShieldAll // A copy would otherwise fall back on the wildcard's verdict.
+	}
+	return outcome.Shield
 }
 
 // announce tells the followers of a listing that has changed.

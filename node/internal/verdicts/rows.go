@@ -46,17 +46,18 @@ func judgeEach[Item any](vs *Verdicts, items []Item, use func(*judge, *Item)) {
 }
 
 // ContactScores visits each subject that has one.
-func (vs *Verdicts) ContactScores(visit func(trust.Ref, trust.Contact)) {
-	now, keys := vs.clock(), map[signing.Key]bool{}
+func (vs *Verdicts) ContactScores(visit func(ref trust.Ref, contact trust.Contact, ends signing.Time)) {
+	now, ends := vs.clock(), map[signing.Key]signing.Time{}
 	vs.scanEntries(vs.read, func(entry index.Entry) {
-		if _, contacts, _, _ := entry.Tally(now); contacts > 0 {
-			keys[entry.Key()] = true
+		if _, contacts, _, _ := entry.Tally(now); contacts > 0 && vs.View().Role(entry.Layer()).Counts() {
+			_, expires := entry.Expiries()
+			ends[entry.Key()] = max(ends[entry.Key()], expires)
 		}
 	})
-	for key := range keys {
+	for key, end := range ends {
 		ref := vs.Identify(trust.Ref{Key: key})
 		if contact := vs.Answer(ForAdmin, ref).Contact; contact != nil {
-			visit(ref, *contact)
+			visit(ref, *contact, end)
 		}
 	}
 }

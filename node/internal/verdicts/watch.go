@@ -23,7 +23,7 @@ func (vs *Verdicts) Follow(ctx context.Context) iter.Seq[trust.ListUpdate] {
 			if update.Whole {
 				vs.eachListing(func(l trust.Listing) { update.Listings = append(update.Listings, l) })
 			}
-			judgeEach(vs, update.Listings, (*judge).dateEnds)
+			judgeEach(vs, update.Listings, (*judge).stage)
 			if !yield(update) {
 				return
 			}

@@ -35,7 +35,7 @@ type rig struct {
 	xmppbridge.Node
 	t      *testing.T
 	parts  *parts.Parts
-	bridge *xmppbridge.Bridge
+	bridge *xmpp.Bridge
 	client *admin.Client
 }
 

@@ -25,14 +25,29 @@ import (
 	"hearsay/xmppbridge/xmppdata"
 )
 
-// OpenBridge makes a bridge that keeps its tables in the store.
-func OpenBridge(s *store.Store, now func() time.Time, log *slog.Logger) (*xmppbridge.Bridge, error) {
-	o := xmppbridge.Options{Now: now, Log: log}
+// A Bridge keeps its tables in the store.
+type Bridge struct {
+	*xmppbridge.Bridge
+	consequences *table[string, xmppdata.Consequence]
+}
+
+// OpenBridge makes one.
+func OpenBridge(s *store.Store, now func() time.Time, log *slog.Logger) (*Bridge, error) {
+	consequences := &table[string, xmppdata.Consequence]{store: s}
+	o := xmppbridge.Options{Now: now, Log: log, Consequences: consequences}
 	err := errors.Join(
+		consequences.Open(s, "consequences"),
 		openTable(&o.BlockLists, s, "rtbl"),
 		openTable(&o.BuddyRequests, s, "buddy-requests"),
 		openTable(&o.UserRatings, s, "user-rating"))
-	return xmppbridge.New(o), err
+	return &Bridge{xmppbridge.New(o), consequences}, err
+}
+
+// NoteConsequences adds a report's to the write that stores it, so that none is lost before it is drawn.
+func (b *Bridge) NoteConsequences(w store.Writer, r trust.Report, receipt trust.Receipt) {
+	for key, c := range b.Consequences(r, receipt) {
+		b.consequences.In(w).Put(key, c)
+	}
 }
 
 // A table is a store's table, each of whose writes is a commit.

@@ -26,22 +26,15 @@ func (c *Companion) UpdateVerdicts(update trust.ListUpdate) {
 			return l.Key, ""
 		}
 		value := l.Verdict.String() + " " + shieldNames[l.Shield]
-		switch {
-		case l.Verdict == trust.Block && (l.BlockEnds != 0 || l.LimitEnds != 0):
-			value += " " + endWord(l.BlockEnds) + " " + endWord(l.LimitEnds)
-		case l.Verdict == trust.Limit && l.LimitEnds != 0:
-			value += " " + absent + " " + endWord(l.LimitEnds)
+		for _, s := range l.Later {
+			value += later(s.From, s.Verdict.String()+" "+shieldNames[s.Shield])
 		}
 		return l.Key, value
 	}))
 }
 
-func endWord(end signing.Time) string {
-	if end == 0 {
-		return absent
-	}
-	return strconv.FormatInt(int64(end), 10)
-}
+// later is the part of a row that takes the place of those before it at some time.
+func later(from signing.Time, words string) string { return fmt.Sprintf("|%d %s", from, words) }
 
 // UpdateScreens changes users' screens. If whole is set, all others are removed.
 func (c *Companion) UpdateScreens(whole bool, screens []xmppdata.Screen) {
@@ -64,7 +57,12 @@ func (c *Companion) UpdateSenders(whole bool, senders []xmppdata.Sender) {
 		} else if s.Release == "" {
 			return s.Key, ""
 		}
-		return s.Key, score + " " + cmp.Or(string(s.Release), absent) + " " + sample
+		release := cmp.Or(string(s.Release), absent)
+		value := score + " " + release + " " + sample
+		if s.Contact.Requests > 0 && s.ContactEnds != 0 {
+			value += later(s.ContactEnds, absent+" "+release+" "+absent)
+		}
+		return s.Key, value
 	}))
 }
 

@@ -7,17 +7,19 @@ import (
 	"hearsay/internal/stanza"
 )
 
-// Version 1 of ejabberd's module takes a verdict with ends for none, so until a server's module
-// is upgraded its verdicts go without them. That copy's digest is written backwards: it
-// then differs from the table's, and the upgraded module is sent the ends.
+// Version 1 of the modules misreads a row with later stages, so until a server's module is
+// upgraded its rows go without them. That copy's digest is written backwards: it
+// then differs from the table's, and the upgraded module is sent the stages.
 
-var endWords = regexp.MustCompile(` [-\d]+ [-\d]+;`)
+var laterStages = regexp.MustCompile(`\|[^;]*`)
 
-func (m module) lacksEnds(table string) bool { return m.version == "1" && table == "verdicts" }
+func (m module) lacksStages(table string) bool {
+	return m.version == "1" && (table == "verdicts" || table == "senders")
+}
 
 // held gives the digest of the table that the module's copy was made from.
 func (m module) held(table string) string {
-	if m.lacksEnds(table) {
+	if m.lacksStages(table) {
 		return backwards(m.digests[table])
 	}
 	return m.digests[table]
@@ -25,12 +27,12 @@ func (m module) held(table string) string {
 
 // fit gives an update as the module can take it.
 func (m module) fit(update *stanza.Element) *stanza.Element {
-	if !m.lacksEnds(update.Attr("table")) {
+	if !m.lacksStages(update.Attr("table")) {
 		return update
 	}
 	return stanza.New(ns, update.Name, "table", update.Attr("table"), "first", update.Attr("first"),
 		"base", backwards(update.Attr("base")), "digest", backwards(update.Attr("digest")),
-	).SetText(endWords.ReplaceAllString(update.Text, ";"))
+	).SetText(laterStages.ReplaceAllString(update.Text, ""))
 }
 
 func backwards(digest string) string {

@@ -71,7 +71,8 @@ func rowsOf[T any](items []T, row func(T) (signing.Key, string)) iter.Seq2[signi
 func (t *table) get(key signing.Key) []string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return strings.Fields(t.rows[key])
+	current, _, _ := strings.Cut(t.rows[key], "|")
+	return strings.Fields(current)
 }
 
 func (t *table) update(whole bool, rows iter.Seq2[signing.Key, string]) {

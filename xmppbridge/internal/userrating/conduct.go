@@ -1,9 +1,11 @@
 package userrating
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -49,66 +51,64 @@ func (s *Service) points(tally trust.Tally, record xmppdata.UserRatingRecord) in
 	return min(actAt, tally.UserRating+penalty*len(s.livePenalties(record)))
 }
 
-// A consequence is what a report means for one account. If drawing it fails, nothing has been done.
-type consequence struct {
-	account trust.Subject
-	draw    func(context.Context) error
-}
-
-// Reported draws the consequences of a report that the node has taken. Those that cannot be
-// recorded now, as on a full disk, are tried again with the next report, and each minute.
-func (s *Service) Reported(ctx context.Context, report trust.Report, receipt trust.Receipt) error {
+// Consequences gives those of a report, for the node to store along with it.
+func Consequences(r trust.Report, receipt trust.Receipt, hosts []trust.Subject) (due []xmppdata.Consequence) {
+	isUser := func(s trust.Subject) bool { return s.IsAccount() && slices.Contains(hosts, s.Domain()) }
 	if receipt.Redelivered {
 		return nil
 	}
-	var due []consequence
-	if receipt.Excess > 0 && s.router.IsUser(report.Reporter) {
-		restrain := func(ctx context.Context) error { return s.restrain(ctx, report, receipt.Excess) }
-		due = append(due, consequence{report.Reporter, restrain})
+	if receipt.Excess > 1 && isUser(r.Reporter) {
+		due = append(due, xmppdata.Consequence{Account: r.Reporter, Reported: r.Subject})
 	}
-	subject, tally := report.About(), receipt.Tally
-	full := receipt.Doubt == "" && receipt.Excess == 0 && tally.UserRating >= actAt // It cannot rise.
-	counted := tally.Reporters >= minReporters && (receipt.UserRating > 0 || full)
-	if counted && s.router.IsUser(subject) && !s.node.IsMissing(subject) {
-		confront := func(ctx context.Context) error { return s.confront(ctx, subject, tally) }
-		due = append(due, consequence{subject, confront})
+	t := receipt.Tally
+	full := receipt.Doubt == "" && receipt.Excess == 0 && t.UserRating >= actAt // It cannot rise.
+	if t.Reporters >= minReporters && (receipt.UserRating > 0 || full) && isUser(r.About()) {
+		due = append(due, xmppdata.Consequence{Account: r.About(), Reporters: t.Reporters, UserRating: t.UserRating})
 	}
-	return s.drawPending(ctx, due...)
+	return due
 }
 
-// drawPending draws the consequences that wait and then some more, and keeps those that fail.
-func (s *Service) drawPending(ctx context.Context, more ...consequence) (errs error) {
-	s.mu.Lock()
-	due := slices.Concat(s.pending, more)
-	s.pending = nil
-	s.mu.Unlock()
-	for _, c := range due {
-		if err := c.draw(ctx); err != nil {
-			errs = errors.Join(errs, err)
-			s.mu.Lock()
-			s.pending = append(s.pending, c)
-			s.mu.Unlock()
+// Reported warns a reporter whose repeats have stopped counting, and draws the consequences that are stored.
+// Those that cannot be recorded now, as on a full disk, are tried again with the next report, and each minute.
+func (s *Service) Reported(ctx context.Context, report trust.Report, receipt trust.Receipt) error {
+	if receipt.Excess == 1 && s.router.IsUser(report.Reporter) {
+		s.tell(ctx, report.Reporter, fmt.Sprintf("Your reports about %s have been counted, and more will add nothing. "+
+			"If you go on, your own rating will rise.", report.Subject))
+	}
+	return s.drawDue(ctx)
+}
+
+func (s *Service) drawDue(ctx context.Context) error {
+	s.drawing.Lock()
+	defer s.drawing.Unlock()
+	due := s.due.Rows()
+	for _, key := range slices.Sorted(maps.Keys(due)) {
+		draw := s.confront
+		if due[key].Reporters == 0 {
+			draw = s.restrain
+		}
+		if err := draw(ctx, key, due[key]); err != nil {
+			return err
+		}
+		if err := s.due.Write(nil, key); err != nil {
+			return err
 		}
 	}
-	return errs
+	return nil
 }
 
-// Forget drops what waits for an account whose record has been deleted, and lifts its ban.
-func (s *Service) Forget(account trust.Subject) error {
-	s.mu.Lock()
-	s.pending = slices.DeleteFunc(s.pending, func(c consequence) bool { return c.account == account })
-	s.mu.Unlock()
-	return s.Review()
-}
-
-// edit changes an account's record, unless the account is allowed.
-func (s *Service) edit(account trust.Subject, change func(*xmppdata.UserRatingRecord)) error {
+// edit changes an account's record for a consequence, unless that has done so already or the account is allowed.
+func (s *Service) edit(key string, account trust.Subject, change func(*xmppdata.UserRatingRecord)) error {
 	if s.node.IsAllowed(account) {
 		return nil
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	record, _ := s.records.Get(account)
+	if record.Drawn == key {
+		return nil
+	}
+	record.Drawn = key
 	change(&record)
 	return s.records.Write(map[trust.Subject]xmppdata.UserRatingRecord{account: record})
 }
@@ -120,36 +120,33 @@ func (s *Service) tell(ctx context.Context, account trust.Subject, text string) 
 	}
 }
 
-// restrain warns a reporter whose repeats have stopped counting, and then charges them.
-func (s *Service) restrain(ctx context.Context, report trust.Report, excess int) error {
-	if excess == 1 {
-		s.tell(ctx, report.Reporter, fmt.Sprintf("Your reports about %s have been counted, and more will add nothing. "+
-			"If you go on, your own rating will rise.", report.Subject))
-		return nil
-	}
+// restrain charges a reporter who has been told to stop.
+func (s *Service) restrain(ctx context.Context, key string, c xmppdata.Consequence) error {
 	var text string
-	err := s.edit(report.Reporter, func(record *xmppdata.UserRatingRecord) {
+	err := s.edit(key, c.Account, func(record *xmppdata.UserRatingRecord) {
 		record.Penalties = s.livePenalties(*record)
 		if len(record.Penalties) < maxPenalties {
 			record.Penalties = append(record.Penalties, s.router.Now())
 			text = fmt.Sprintf("You have reported %s again, so your own rating has risen by %s.",
-				report.Subject, format(penalty))
+				cmp.Or(c.Reported.String(), "someone"), format(penalty))
 		}
 	})
 	if err == nil {
-		s.tell(ctx, report.Reporter, text)
+		s.tell(ctx, c.Account, text)
 	}
 	return err
 }
 
 // confront tells an account of a report, never whose, and acts only after an earlier one has brought a warning.
-func (s *Service) confront(ctx context.Context, account trust.Subject, tally trust.Tally) error {
-	if s.node.Tally(account).UserRating < tally.UserRating {
-		return nil // Reports were taken back while this waited.
+func (s *Service) confront(ctx context.Context, key string, c xmppdata.Consequence) error {
+	account, tally := c.Account, trust.Tally{Reporters: c.Reporters, UserRating: c.UserRating}
+	takenBack := s.node.Tally(account).UserRating < tally.UserRating
+	if takenBack || s.node.IsMissing(account) {
+		return nil
 	}
 	var text string
 	var act bool
-	err := s.edit(account, func(record *xmppdata.UserRatingRecord) {
+	err := s.edit(key, account, func(record *xmppdata.UserRatingRecord) {
 		now, points := s.router.Now(), s.points(tally, *record)
 		switch {
 		case points >= warnAt && !s.recent(record.Warned):
@@ -237,7 +234,7 @@ func (s *Service) deservesBan(account trust.Subject, record xmppdata.UserRatingR
 
 func (s *Service) keepReviewing(ctx context.Context) {
 	for live := true; live; live = wake.Sleep(ctx, reviewEvery) {
-		if err := errors.Join(s.drawPending(ctx), s.Review()); err != nil {
+		if err := errors.Join(s.drawDue(ctx), s.Review()); err != nil {
 			s.router.Log.Error("reviewing user ratings", "error", err)
 		}
 	}

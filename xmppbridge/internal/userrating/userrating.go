@@ -47,18 +47,20 @@ type Service struct {
 	enforcer Enforcer
 	sanction xmppdata.Sanction
 
-	// mu is held from reading a record to writing it, and guards pending.
+	// mu is held from reading a record to writing it.
 	mu      sync.Mutex
 	records xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord]
-	pending []consequence
+	// drawing is held while consequences are drawn, which must be in order.
+	drawing sync.Mutex
+	due     xmppdata.Table[string, xmppdata.Consequence]
 }
 
 // Serve answers the own server's users.
 func Serve(
 	r *router.Router, node Node, enforcer Enforcer, sanction xmppdata.Sanction,
-	records xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord],
+	records xmppdata.Table[trust.Subject, xmppdata.UserRatingRecord], due xmppdata.Table[string, xmppdata.Consequence],
 ) *Service {
-	s := &Service{router: r, node: node, enforcer: enforcer, sanction: sanction, records: records}
+	s := &Service{router: r, node: node, enforcer: enforcer, sanction: sanction, records: records, due: due}
 	r.Feature(Namespaces()...)
 	r.Get(nsQuery, "query", router.User, s.ownRating)
 	for _, space := range reportNamespaces {

@@ -23,16 +23,18 @@ type world struct {
 	*xmpptest.Server
 	service *Service
 	rules   trust.Rules
+	due     fullTable[string, xmppdata.Consequence]
 
 	mu      sync.Mutex
 	reports map[trust.Subject]map[trust.Reporter]int
 	kicks   int
+	stored  int
 	bans    int
 }
 
 func start(t *testing.T, sanction xmppdata.Sanction) *world {
 	w := &world{Server: xmpptest.New(t), rules: trust.DefaultRules(), reports: map[trust.Subject]map[trust.Reporter]int{}}
-	w.service = Serve(w.Router, w, w, sanction, new(xmpptest.Table[trust.Subject, xmppdata.UserRatingRecord]))
+	w.service = Serve(w.Router, w, w, sanction, new(xmpptest.Table[trust.Subject, xmppdata.UserRatingRecord]), &w.due)
 	w.Start()
 	return w
 }
@@ -53,6 +55,10 @@ func (w *world) Report(ctx context.Context, r trust.Report) (receipt trust.Recei
 			receipt.UserRating = w.rules.RepeatPoints[counts[reporter]-1]
 		}
 		receipt.Excess, receipt.Tally = max(0, counts[reporter]-5), w.rules.Tally(counts)
+		for _, c := range Consequences(r, receipt, []trust.Subject{xmpptest.Subject("a.example")}) {
+			w.stored++
+			_ = w.due.Table.Write(map[string]xmppdata.Consequence{fmt.Sprintf("%03d", w.stored): c})
+		}
 	})
 	return receipt, w.service.Reported(ctx, r, receipt)
 }
@@ -184,12 +190,12 @@ func TestAWarningComesBeforeTheSanction(t *testing.T) {
 }
 
 // A fullTable refuses writes while it is full.
-type fullTable struct {
-	xmpptest.Table[trust.Subject, xmppdata.UserRatingRecord]
+type fullTable[K comparable, V any] struct {
+	xmpptest.Table[K, V]
 	full atomic.Bool
 }
 
-func (t *fullTable) Write(set map[trust.Subject]xmppdata.UserRatingRecord, remove ...trust.Subject) error {
+func (t *fullTable[K, V]) Write(set map[K]V, remove ...K) error {
 	if t.full.Load() {
 		return errors.New("the disk is full")
 	}
@@ -197,9 +203,13 @@ func (t *fullTable) Write(set map[trust.Subject]xmppdata.UserRatingRecord, remov
 }
 
 func TestAWarningOrSanctionThatCannotBeRecordedIsDrawnLaterAndOnce(t *testing.T) {
-	w := &world{Server: xmpptest.New(t), rules: trust.DefaultRules(), reports: map[trust.Subject]map[trust.Reporter]int{}}
-	table := new(fullTable)
-	w.service = Serve(w.Router, w, w, xmppdata.SanctionKick, table)
+	w := &world{rules: trust.DefaultRules(), reports: map[trust.Subject]map[trust.Reporter]int{}}
+	table := new(fullTable[trust.Subject, xmppdata.UserRatingRecord])
+	restart := func() {
+		w.Server = xmpptest.New(t)
+		w.service = Serve(w.Router, w, w, xmppdata.SanctionKick, table, &w.due)
+	}
+	restart()
 	w.Start()
 	for i := range 10 {
 		failing := i == 7 || i == 9 // These bring the warning and the sanction.
@@ -208,8 +218,18 @@ func TestAWarningOrSanctionThatCannotBeRecordedIsDrawnLaterAndOnce(t *testing.T)
 		if (err != nil) != failing || failing && (len(w.Sync()) > 0 || w.sanctions() != "0 kicks, 0 bans") {
 			t.Fatalf("report %d gave %v and %s", i, err, w.sanctions())
 		}
-		table.full.Store(false)
-		if err := errors.Join(w.service.drawPending(t.Context()), w.service.drawPending(t.Context())); err != nil {
+		if failing {
+			// Only the tables outlast this. The first draw is recorded, but cannot be struck off.
+			restart()
+			w.due.full.Store(true)
+			w.Start()
+			table.full.Store(false)
+			if w.service.drawDue(t.Context()) == nil {
+				t.Fatal("nothing was due after the restart")
+			}
+			w.due.full.Store(false)
+		}
+		if err := w.service.drawDue(t.Context()); err != nil || len(w.due.Rows()) > 0 {
 			t.Fatal(err)
 		}
 		if i == 1 {

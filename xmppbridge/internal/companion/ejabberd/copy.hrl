@@ -58,13 +58,30 @@ write_rows(Table, Mark, Request) ->
             end,
     {atomic, ok} = mnesia:transaction(fun() -> mnesia:write_lock_table(hearsay_row), lists:foreach(Write, Rows) end).
 
-%% Returns the words of a row, or [].
+%% Returns the words of a row as it stands now, or [].
+%%
+%% Only the ends of verdicts that were looked up are awaited, which spares a search of
+%% the table. Whoever acted on one looks it up again after each change, and so none is missed.
 row(_Host, _Name, none) ->
     [];
 row(Host, Name, Subject) ->
     case mnesia:dirty_read(hearsay_row, {table(Host, Name), str:to_hexlist(crypto:hash(sha256, Subject))}) of
-        [{_, _, _, Words}] -> binary:split(Words, <<" ">>, [global]);
-        [] -> []
+        [{_, _, _, Value}] ->
+            Stages = [binary:split(Stage, <<" ">>, [global]) || Stage <- binary:split(Value, <<"|">>, [global])],
+            {Words, Ends} = stage_at(erlang:system_time(second), Stages),
+            Name == <<"verdicts">> andalso Ends /= never andalso gen_server:cast(process(Host), {verdict_ends, Ends}),
+            Words;
+        [] ->
+            []
+    end.
+
+%% Returns the stage of a row that holds at a time, and when the next begins.
+stage_at(_Now, [Words]) ->
+    {Words, never};
+stage_at(Now, [Words, [From | Next] | Rest]) ->
+    case binary_to_integer(From) of
+        Begins when Begins > Now -> {Words, Begins};
+        _ -> stage_at(Now, [Next | Rest])
     end.
 
 account_row(Host, Name, Address) -> row(Host, Name, account_of(Address)).
@@ -96,30 +113,9 @@ wildcard_listing(Host, Domain) ->
         {Listing, _} -> Listing
     end.
 
-%% Returns a subject's {Verdict, Shield} as they stand now, or none.
-%%
-%% Only the ends of verdicts that were looked up are awaited, which spares a search of
-%% the table. Whoever acted on one looks it up again after each change, and so none is missed.
+%% Returns a subject's {Verdict, Shield}, or none.
 listing(Host, Subject) ->
     case row(Host, <<"verdicts">>, Subject) of
-        [] ->
-            none;
-        [Verdict, Shield] ->
-            {Verdict, Shield};
-        [Verdict, Shield, BlockEnds, LimitEnds | _] ->
-            Now = erlang:system_time(second),
-            {Listing, Ends} = standing(Now, Verdict, Shield, moment(BlockEnds), moment(LimitEnds)),
-            Ends == never orelse gen_server:cast(process(Host), {verdict_ends, Ends}),
-            Listing
+        [] -> none;
+        [Verdict, Shield | _] -> {Verdict, Shield}
     end.
-
-%% Any number is less than the atom.
-moment(<<"-">>) -> never;
-moment(Seconds) -> binary_to_integer(Seconds).
-
-%% Returns what a row says at a time, and when that will next change.
-%% The shield "all" is the admin's rating, and so ends with the verdict.
-standing(Now, _Verdict, <<"all">>, _BlockEnds, LimitEnds) when Now >= LimitEnds -> {{<<"accept">>, <<"none">>}, never};
-standing(Now, _Verdict, Shield, _BlockEnds, LimitEnds) when Now >= LimitEnds -> {{<<"accept">>, Shield}, never};
-standing(Now, _Verdict, Shield, BlockEnds, LimitEnds) when Now >= BlockEnds -> {{<<"limit">>, Shield}, LimitEnds};
-standing(_Now, Verdict, Shield, BlockEnds, LimitEnds) -> {{Verdict, Shield}, min(BlockEnds, LimitEnds)}.

@@ -99,16 +99,14 @@ local function save(tab, change)
 	end
 end
 
--- Returns the verdict and the shield that a row gives at a time, and when that will next change.
-local function standing(now, verdict, shield, block_ends, limit_ends)
-	block_ends, limit_ends = tonumber(block_ends) or math.huge, tonumber(limit_ends) or math.huge;
-	if now >= limit_ends then
-		-- The shield "all" is the admin's rating, which is what has ended.
-		return "accept", shield == "all" and "none" or shield, math.huge;
-	elseif now >= block_ends then
-		return "limit", shield, limit_ends;
+-- Returns the stage of a row that holds at a time, and when the next begins.
+local function stage_at(now, value)
+	local current = value:match("^[^|]*");
+	for from, words in value:gmatch("|(%d+) ([^|]*)") do
+		if now < tonumber(from) then return current, tonumber(from); end
+		current = words;
 	end
-	return verdict, shield, math.min(block_ends, limit_ends);
+	return current, math.huge;
 end
 
 return function (hearsay)
@@ -169,12 +167,15 @@ return function (hearsay)
 		changed(request.attr.table);
 	end
 
-	-- Returns the words of a row, or nothing.
+	-- Returns the words of a row as it stands now, or nothing.
 	local function row(name, subject)
 		if not subject then return; end
 		local key = sha256(subject, true);
 		local value = find(copy.tables[name].buckets[bucket_of(key)] or "", key);
-		if value then return value:match("^(%S+) ?(%S*) ?(%S*) ?(%S*)"); end
+		if not value then return; end
+		local words, ends = stage_at(os.time(), value);
+		if name == "verdicts" then copy.next_end = math.min(copy.next_end, ends); end
+		return words:match("^(%S+) ?(%S*) ?(%S*)");
 	end
 
 	local subjects = hearsay.subjects;
@@ -187,13 +188,9 @@ return function (hearsay)
 		return row(name, select(2, subjects(bare)));
 	end
 
-	-- Returns a subject's verdict and shield as they stand now, or nothing if it has no row.
+	-- Returns a subject's verdict and shield, or nothing if it has no row.
 	local function listing(subject)
-		local listed, shield, block_ends, limit_ends = row("verdicts", subject);
-		if not listed then return; end
-		local verdict, shield_now, ends = standing(os.time(), listed, shield, block_ends, limit_ends);
-		copy.next_end = math.min(copy.next_end, ends);
-		return verdict, shield_now;
+		return row("verdicts", subject);
 	end
 
 	-- Returns "accept", "limit" or "block", and the domain if that is what earned it.
