@@ -176,6 +176,7 @@ func (w *town) stopsAWave(t *testing.T) {
 		}
 	})
 	e2e.Equal(t, "the verdict on the senders' domain", w.node.Score(crowdDomain).Verdict, trust.Accept)
+	w.admin.Wait("a notice in chat", servertest.Body("hearsay suspend newcomer"))
 	w.checkStopped(t, cardsAdvert)
 	user, friend := w.resident(), w.stranger()
 	addTo(user, friend)
@@ -201,11 +202,11 @@ func (w *town) stopsAnOutwardRun(t *testing.T) {
 	if len(stopped) == 0 {
 		t.Fatal("nobody was stopped")
 	}
-	w.admin.Wait("a notice that names a sender", func(e *servertest.Element) bool {
-		return slices.ContainsFunc(stopped, func(sender string) bool { return servertest.Body("suspend " + sender)(e) })
+	nodetest.Eventually(t, "a notice and the campaign name a sender", func() bool {
+		notices := fmt.Sprint(nodetest.Call(w.node, admin.ListNotices, admin.None{}))
+		campaigns := fmt.Sprint(nodetest.Call(w.node, admin.ListCampaigns, admin.Query{}).Items)
+		return strings.Contains(notices, "suspend "+stopped[0]) && strings.Contains(campaigns, stopped[0])
 	})
-	campaigns := nodetest.Call(w.node, admin.ListCampaigns, admin.Query{}).Items
-	e2e.Contains(t, fmt.Sprint(campaigns), stopped[len(stopped)/10])
 }
 
 func (w *town) deliversWhatHasStockWords(t *testing.T) {

@@ -97,9 +97,13 @@ session_opened(#{jid := JID} = State) ->
     Ends = binary_to_integer(hd(account_row(Host, <<"bans">>, {User, Host, <<>>}) ++ [<<"0">>])),
     case Ends > erlang:system_time(second) andalso enforce(Host, "refuse a login of", {User, Host, <<>>}) of
         true ->
-            Until = calendar:system_time_to_rfc3339(Ends, [{offset, "Z"}]),
-            Text = iolist_to_binary(["This account is banned until ", Until, "."]),
-            {stop, ejabberd_c2s:send(State, xmpp:serr_policy_violation(Text, <<"en">>))};
+            {stop, ejabberd_c2s:send(State, xmpp:serr_policy_violation(ban_text(Ends), <<"en">>))};
         false ->
             State
     end.
+
+%% A suspension is a ban until the year 9999.
+ban_text(Ends) when Ends >= 253370764800 ->
+    <<"This account is suspended.">>;
+ban_text(Ends) ->
+    iolist_to_binary(["This account is banned until ", calendar:system_time_to_rfc3339(Ends, [{offset, "Z"}]), "."]).

@@ -8,6 +8,8 @@ local load_roster = require "core.rostermanager".load_roster;
 local host = module.host;
 -- The most contacts of one account that a census lists.
 local most_contacts = 1000;
+-- A suspension is a ban until then.
+local year_9999 = 253370764800;
 local admin_roles = { ["prosody:admin"] = true, ["prosody:operator"] = true };
 local member_role = "prosody:member";
 
@@ -147,7 +149,8 @@ local function serve_sanctions(hearsay)
 		local bare = jid.join(event.session.username, host);
 		local ends = tonumber(hearsay.account_row("bans", bare) or 0);
 		if ends > os.time() and hearsay.enforce("refuse a login of", bare) then
-			local text = os.date("!This account is banned until %Y-%m-%d %H:%M UTC.", ends);
+			local text = ends >= year_9999 and "This account is suspended."
+				or os.date("!This account is banned until %Y-%m-%d %H:%M UTC.", ends);
 			event.error = { type = "cancel", condition = "not-allowed", text = text };
 			return false;
 		end
