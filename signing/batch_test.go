@@ -139,3 +139,16 @@ func TestALinkHoldsForOneSubjectAndURL(t *testing.T) {
 		}
 	}
 }
+
+// A reader of the first release skips a kind that it does not know, and would take a rating for an account's.
+func TestAFingerprintTravelsUnderAKindOfItsOwn(t *testing.T) {
+	s := rating("", "spam")
+	s.Key, s.Domain = KeyOf("link:x.example/offer"), FingerprintDomain
+	var wire wireStatement
+	if err := decoding.Unmarshal(must(s.Encode(noon)), &wire); err != nil || wire.Kind != 6 || wire.Domain != "" {
+		t.Errorf("on the wire: %+v, %v", wire, err)
+	}
+	if got, err := DecodeStatement(must(s.Encode(noon)), noon); got != s {
+		t.Errorf("read back: %+v, %v", got, err)
+	}
+}

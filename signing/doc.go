@@ -46,7 +46,7 @@
 //
 // A statement is a map. The latest one for a kind and a key stands.
 //
-//	1 kind       1 profile, 2 endorsement, 3 rating, 4 affiliation, 5 links
+//	1 kind       1 profile, 2 endorsement, 3 rating, 4 affiliation, 5 links, 6 fingerprint
 //	2 name       the subject in clear; its key is the SHA-256 of this text
 //	3 key        bytes(32), when there is no name; absent for a profile
 //	4 domain     beside a key: the account's domain, as an unverified hint
@@ -58,6 +58,10 @@
 // An endorsement's key is the endorsed node's ID. The bodies are the maps that
 // the field tags of [Profile], [Endorsement], [Rating] and [Affiliation] give,
 // and an array of [Link].
+//
+// A fingerprint is a rating whose key is the hash of a link, a site, a contact
+// or a band of a text. It has neither a name nor a domain. The two kinds replace
+// and retract each other, and have one body.
 //
 // # Evolving the format
 //

@@ -8,6 +8,8 @@ type Held struct {
 	Text              string
 	// InRoom is set if the recipient is a room, and Absent if it is an address here with no account.
 	InRoom, Absent bool
+	// Private is set if it is for one of the room's occupants alone.
+	Private bool
 	// Ornament is set if the stanza is whole without its text, as a request or an encrypted message is.
 	Ornament bool
 	// Dry is set if the server only warns, and delivers the message whatever the answer.

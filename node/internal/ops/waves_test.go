@@ -497,3 +497,21 @@ func feedStart(reader, origin *rig) signing.Head {
 	cursor, _ := stranger.Feeds.Lacks(origin.ID(), id, head)
 	return cursor
 }
+
+func TestWhatAReportDoesNotPublish(t *testing.T) {
+	r := newWorld(t).node("a.example", `admins = ["boss@a.example"]`)
+	const room = "lobby@rooms.a.example"
+	r.send(stranger(0), own(0), "ask "+own(0)+" or boss@a.example")
+	r.report(stranger(0), own(0))
+	r.send(stranger(1), own(1), stock)
+	r.send(stranger(1), room, another, inRoom, func(m *xmppdata.Held) { m.Private = true })
+	occupant := trust.Report{Subject: subject(room), Resource: "nick", Person: subject(stranger(1)), Reporter: subject(own(1))}
+	do(r, admin.Report, occupant)
+	equal(t, "published", len(r.publishedPrints()), 0)
+
+	r.send(stranger(1), room, advert, inRoom)
+	do(r, admin.Report, occupant)
+	equal(t, "what the room saw", r.check(advert).Fingerprints[0].Score, -10)
+	r.ok(evidence(r).Withdraw(asAdmin, trust.Withdrawal{Reporter: subject(own(1)), Subject: subject(room), Resource: "nick"}))
+	equal(t, "published after the unblock", len(r.publishedPrints()), 0)
+}

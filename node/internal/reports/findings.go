@@ -21,6 +21,7 @@ func (tx Tx) accuseWords(r trust.Report, filed filedReport) {
 	tx.accuse(r.Fingerprints, filedReport{
 		Reporter: filed.Reporter, Author: filed.Author, At: filed.At, Category: trust.Spam,
 		ThirdParty: filed.ThirdParty, Via: tx.t.via(r.About().Key()),
+		Target: tx.t.targetOf(filed.author(), r.About().Key(), filed.Named),
 	})
 }
 

@@ -24,22 +24,19 @@ func (tx Tx) Withdraw(w trust.Withdrawal) (cleared []trust.Subject) {
 	tx.noteWithdrawn(author, unblocked)
 	withdrawn := func(r filedReport) bool {
 		isNamed := r.Target == unblocked || r.Target == 0 && redact.Matches(r.Named, named)
-		isReport := r.isTold() && r.Source == trust.SourceUser
-		return isReport && r.author() == author && (w.Subject.IsZero() || isNamed)
+		return r.Source == trust.SourceUser && r.author() == author && (w.Subject.IsZero() || isNamed)
 	}
 	stands := func(r filedReport) bool { return r.author() == author && r.counts() }
+	found := false
 	for _, set := range tx.reportsBehind(w) {
 		left, dropped := tx.dropFrom(set, withdrawn)
-		if dropped > 0 && !slices.ContainsFunc(left.Reports, stands) {
+		found = found || dropped > 0
+		if dropped > 0 && !set.Hashed.Fingerprint && !slices.ContainsFunc(left.Reports, stands) {
 			cleared = append(cleared, set.Subject)
 		}
 	}
-	senders := map[target]bool{}
-	for _, subject := range cleared {
-		senders[tx.t.via(subject.Key())] = true
-	}
-	if len(cleared) > 0 {
-		tx.dropReports(func(r filedReport) bool { return r.author() == author && senders[r.Via] && !r.isTold() })
+	if found { // What the reports held against their subject's texts has the same target.
+		tx.dropReports(func(r filedReport) bool { return !r.isTold() && withdrawn(r) })
 	}
 	return cleared
 }

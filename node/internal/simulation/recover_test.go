@@ -265,3 +265,40 @@ func TestAnErasureSinceTheBackupReachesWhatWasNeverPublished(t *testing.T) {
 		}
 	})
 }
+
+func TestEvidenceAgainstATextComesBackAsWhatItWas(t *testing.T) {
+	const text = "Get ten thousand real followers overnight, no password needed, satisfaction guaranteed or your money back"
+	simulate(t, 1, func(w *world) {
+		origin, peer := w.addOnDisk(), w.add()
+		befriend(origin, peer)
+		rollBack := origin.backUp()
+		w.pass(time.Minute)
+		user := func(i int) trust.Subject { return subject(fmt.Sprintf("u%d@%s", i, origin.domain)) }
+		wave := func() {
+			for i := range 10 {
+				origin.Waves.Check(t.Context(), xmppdata.Held{Sender: subject(fmt.Sprintf("s%d@x.example", i)), Recipient: user(i), Text: text})
+			}
+		}
+		wants := func(when string, score int) {
+			checked, err := admin.CheckText.Call(t.Context(), origin.client, admin.CheckRequest{Text: text})
+			w.must(err)
+			if got := checked.Fingerprints[0].Score; got != score {
+				t.Errorf("%s: the text scores %d, want %d", when, got, score)
+			}
+		}
+		wave()
+		origin.report("s0@x.example", "u0")
+		w.converge()
+		w.pass(time.Minute)
+		rollBack()
+		w.pass(5 * time.Minute)
+		w.converge()
+		wants("after the restore", -30)
+		wave()
+		wants("after more copies", -30)
+		origin.withdraw("s0@x.example", "u0")
+		wants("after the unblock", -20)
+		w.pass(trust.FingerprintLifetime)
+		wants("after a week", 0)
+	})
+}

@@ -53,18 +53,12 @@ type stop struct {
 }
 
 // campaignOf finds a message's campaign, or starts one with it as the sample.
-func (w *Waves) campaignOf(tx *local.Tx, s stop) (id trust.Subject, c campaign) {
+func (w *Waves) campaignOf(tx *local.Tx, s stop) (trust.Subject, campaign) {
 	by, campaigns := s.ruling.By, w.campaigns.In(tx)
 	if s.ruling.Rated {
 		by = by[:1]
 	}
-	most := min(len(by), s.prints.Needed()) - 1
-	for otherID, other := range campaigns.Rows() {
-		shared := len(store.Without(by, func(p trust.Subject) bool { return !slices.Contains(other.Prints, p) }))
-		if shared > most {
-			id, c, most = otherID, other, shared
-		}
-	}
+	id, c := findCampaign(campaigns, by, min(len(by), s.prints.Needed()))
 	if id.IsZero() {
 		id, c = by[max(0, slices.IndexFunc(by, isBand))], campaign{First: signing.At(tx.Now)}
 		c.Prints = []trust.Subject{id}
@@ -81,6 +75,27 @@ func (w *Waves) campaignOf(tx *local.Tx, s stop) (id trust.Subject, c campaign) 
 	}
 	c.Last = signing.At(tx.Now)
 	return id, c
+}
+
+// findCampaign gives one that has enough of some fingerprints, or nothing.
+func findCampaign(
+	campaigns *store.Draft[trust.Subject, campaign], prints []trust.Subject, enough int,
+) (trust.Subject, campaign) {
+	fits := func(c campaign) bool {
+		isOther := func(p trust.Subject) bool { return !slices.Contains(c.Prints, p) }
+		return len(store.Without(prints, isOther)) >= enough
+	}
+	for _, p := range prints { // Most copies have their campaign's ID.
+		if c, found := campaigns.Get(p); found {
+			return p, c
+		}
+	}
+	for id, c := range campaigns.Rows() {
+		if fits(c) {
+			return id, c
+		}
+	}
+	return trust.Subject{}, campaign{}
 }
 
 func withOne(list []trust.Subject, s trust.Subject, most int) []trust.Subject {
@@ -152,7 +167,7 @@ func (w *Waves) NoteReport(ctx context.Context, r trust.Report) error {
 		return nil
 	}
 	s := stop{Held: xmppdata.Held{Sender: r.About(), Text: r.Messages[0].Text}}
-	s.prints = trust.Fingerprint(s.Text)
+	s.prints = w.fingerprint(s.Text, r.Reporter)
 	return w.state.Change(ctx, func(tx *local.Tx) error {
 		s.ruling = w.state.Verdicts.JudgeText(s.prints)
 		if s.ruling.Verdict != trust.Accept {

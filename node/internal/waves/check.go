@@ -25,7 +25,7 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	if spared == trust.Block || spared == trust.Limit && leaving {
 		return xmppdata.Treatment{}
 	}
-	prints := trust.Fingerprint(m.Text)
+	prints := w.fingerprint(m.Text, m.Recipient)
 	ruling := w.state.Verdicts.JudgeText(prints)
 	if ruling.Allowed {
 		prints = trust.Prints{} // Nothing more is held against them.
@@ -50,12 +50,22 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	return treatment
 }
 
+// fingerprint leaves out the recipient's address and the admins', which a text that has them does not advertise.
+func (w *Waves) fingerprint(text string, recipient trust.Subject) trust.Prints {
+	prints := trust.Fingerprint(text)
+	prints.Contacts = slices.DeleteFunc(prints.Contacts, func(contact trust.Subject) bool {
+		address, err := trust.ParseAccount(strings.TrimPrefix(contact.String(), "contact:"))
+		return err == nil && (address == recipient || w.state.Settings().IsProtected(address))
+	})
+	return prints
+}
+
 func (w *Waves) sight(m xmppdata.Held, prints trust.Prints, spared trust.Verdict) *sighting {
 	return &sighting{
 		sender: m.Sender.Key(), recipient: m.Recipient.Key(), at: w.state.Now(),
 		prints: keysOf(prints.All()), needed: prints.Needed(), vouched: spared > trust.Accept,
 		inRoom: m.InRoom, quotes: strings.HasPrefix(m.Text, ">") || strings.Contains(m.Text, "\n>"),
-		guessed: m.Absent && w.neverExisted(m.Recipient),
+		private: m.Private, guessed: m.Absent && w.neverExisted(m.Recipient),
 	}
 }
 
@@ -128,17 +138,17 @@ func (w *Waves) remember(s *sighting, m xmppdata.Held, action xmppdata.Action) {
 	w.catch(s, m)
 }
 
-// Written gives the fingerprints of what a report's subject wrote to its reporter, or in the room where they met.
+// Written gives the fingerprints of what a report's subject wrote to its reporter, or for an occupant to the room.
 func (w *Waves) Written(r trust.Report) []signing.Key {
-	recipients := []signing.Key{r.Reporter.Key()}
+	recipient := r.Reporter
 	if r.Subject != r.About() {
-		recipients = append(recipients, r.Subject.Key())
+		recipient = r.Subject
 	}
 	var prints []signing.Key
 	for _, m := range r.Messages[:min(len(r.Messages), trust.MaxMessages)] {
-		prints = append(prints, keysOf(trust.Fingerprint(m.Text).All())...)
+		prints = append(prints, keysOf(w.fingerprint(m.Text, r.Reporter).All())...)
 	}
-	return append(prints, w.memory.written(r.About().Key(), recipients...)...)
+	return append(prints, w.memory.written(r.About().Key(), recipient.Key())...)
 }
 
 // Answered takes the recipients who have written back. Bulk that most of them answer is none.

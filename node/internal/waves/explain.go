@@ -24,7 +24,7 @@ func (w *Waves) Explain(audience verdicts.Audience, r admin.CheckRequest) (_ adm
 }
 
 func (w *Waves) explain(audience verdicts.Audience, text string, from trust.Subject) admin.Checked {
-	vs, prints := w.state.Verdicts, trust.Fingerprint(text)
+	vs, prints := w.state.Verdicts, w.fingerprint(text, trust.Subject{})
 	ruling := vs.JudgeText(prints)
 	checked := admin.Checked{Verdict: ruling.Verdict, Why: whyRuled(ruling), Fingerprints: []admin.Fingerprint{}}
 	s := &sighting{prints: keysOf(prints.All()), needed: prints.Needed()}

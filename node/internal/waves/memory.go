@@ -27,8 +27,10 @@ type sighting struct {
 	// needed is how many of them another message must share to be the same text.
 	needed int
 
-	// inRoom is set if the recipient is a room, and quotes if the message cites another.
-	inRoom, quotes bool
+	// inRoom is set if the recipient is a room, and private if only one of its occupants was to get it.
+	inRoom, private bool
+	// quotes is set if it cites another message.
+	quotes bool
 	// guessed is set if the recipient has never existed.
 	guessed bool
 	// vouched is set if the sender's home knows them.
@@ -138,13 +140,13 @@ func (m *memory) sharing(s *sighting) (found []*sighting) {
 	return found
 }
 
-// written gives the fingerprints of the last few messages that a sender got through to some recipients.
-func (m *memory) written(sender signing.Key, recipients ...signing.Key) (prints []signing.Key) {
+// written gives the fingerprints of the last few messages that a sender got through to a recipient.
+func (m *memory) written(sender, recipient signing.Key) (prints []signing.Key) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	left := trust.MaxMessages
 	for _, s := range slices.Backward(m.bySender[sender]) {
-		if left > 0 && !s.stopped && slices.Contains(recipients, s.recipient) {
+		if left > 0 && !s.stopped && !s.private && s.recipient == recipient {
 			prints = append(prints, s.prints...)
 			left--
 		}

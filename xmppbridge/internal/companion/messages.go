@@ -14,7 +14,7 @@ func (c *Companion) check(ctx context.Context, req *router.Request) (*stanza.Ele
 	e := req.Payload
 	m := xmppdata.Held{
 		Sender: c.addressIn(e, "from"), Recipient: c.addressIn(e, "to"), Text: e.Content(),
-		InRoom: e.Attr("room") == "true", Absent: e.Attr("absent") == "true",
+		InRoom: e.Attr("room") == "true", Private: e.Attr("private") == "true", Absent: e.Attr("absent") == "true",
 		Ornament: e.Attr("ornament") == "true", Dry: e.Attr("dry") == "true",
 	}
 	treatment := c.node.Check(ctx, m)

@@ -130,7 +130,7 @@ hurry(Line) ->
 %% Calls back with {Action, Text}, or with none.
 ask_about(#question{host = Host, from = From, to = To, room = Room, absent = Absent}, Stanza, Text, Callback) ->
     Attrs = [{xmlns, ?NS}, {from, From}, {to, To}, {room, Room}, {absent, Absent}, {ornament, is_ornament(Stanza)},
-             {dry, option(Host, warn_only)}],
+             {private, Room andalso xmpp:get_type(Stanza) =/= groupchat}, {dry, option(Host, warn_only)}],
     ask(Host, get, el(check, Attrs, [{xmlcdata, Text}]),
         fun({ok, #xmlel{name = <<"checked">>} = Answer}) -> Callback({attr(do, Answer), fxml:get_tag_cdata(Answer)});
            (_Failure) -> Callback(none)

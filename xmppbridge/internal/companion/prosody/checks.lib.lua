@@ -50,6 +50,7 @@ local function serve_questions(hearsay)
 		module:send(st.iq({ type = "get", from = from, to = hearsay.node_jid, id = id }):text_tag("check", text, {
 			xmlns = hearsay.xmlns; from = question.from; to = question.to; dry = flag(hearsay.warn_only);
 			room = flag(question.room); absent = flag(question.absent); ornament = flag(hearsay.is_ornament(stanza));
+			private = flag(question.room and stanza.attr.type ~= "groupchat");
 		}));
 		-- Unlike the module's timers, this one outlasts a reload.
 		timer.add_task(patience, function () finish(id); end);
