@@ -1,11 +1,13 @@
 package waves
 
 import (
+	"encoding/json"
 	"fmt"
 	"strings"
 	"testing"
 
 	"hearsay/cmd/e2e"
+	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
 )
 
@@ -52,7 +54,8 @@ func namedMessagesAreFetched(t *testing.T, s *site, n standIn) {
 	for _, text := range []string{"a", "b", "c", "d"} {
 		ids = append(ids, archived(spammer, reporter, text))
 	}
-	e2e.Equal(t, "the first three", fetched(spammer.Bare, ids...), fmt.Sprintf("%s: a;%[1]s: b;%[1]s: c;", spammer.Bare))
+	want := fmt.Sprintf("%s: a;%[1]s: b;%[1]s: c;", spammer.Bare)
+	e2e.Equal(t, "the first three", fetched(spammer.Bare, ids...), want)
 
 	victim := s.farUser(t)
 	victim.Wait("the reporter's message", servertest.ID(reporter.Message(victim.Bare, "my own words")))
@@ -67,8 +70,34 @@ func namedMessagesAreFetched(t *testing.T, s *site, n standIn) {
 	}
 	seat := r.admit(occupant)
 	r.admit(other)
-	e2e.Equal(t, "an occupant's", fetched(seat, whisper(other, "hi"), whisper(occupant, "psst")), occupant.Bare+": psst;")
+	ids = []string{whisper(other, "hi"), whisper(occupant, "psst")}
+	e2e.Equal(t, "an occupant's", fetched(seat, ids...), occupant.Bare+": psst;")
 
 	last := s.farUser(t)
 	e2e.Equal(t, "a domain's", fetched("far.example", own, archived(last, reporter, "e")), last.Bare+": e;")
+	e2e.Equal(t, "those of the reporter's domain", fetched(s.domain, own), "")
+}
+
+func namedMessagesReachTheAdmin(t *testing.T, s *site) {
+	shown := func(spammer *servertest.Client) (texts string) {
+		var reports struct {
+			Items []struct{ Messages []struct{ Text string } }
+		}
+		nodetest.Eventually(t, "the report", func() bool {
+			nodetest.Must(t, json.Unmarshal([]byte(s.node.Run("reports", spammer.Bare, "--json")), &reports))
+			return len(reports.Items) > 0
+		})
+		for _, m := range reports.Items[0].Messages {
+			texts += m.Text
+		}
+		return texts
+	}
+	reporter, neighbour := s.resident().For(t), s.resident().For(t)
+	for _, by := range []string{"", reporter.Bare, neighbour.Bare} {
+		spammer, friend := s.farUser(t), s.farUser(t)
+		archived(spammer, reporter, "not named")
+		reportNaming(reporter, spammer.Bare, by, archived(friend, reporter, "someone else's"),
+			archived(spammer, neighbour, "in another archive"), archived(spammer, reporter, "cheap sunglasses"))
+		e2e.Equal(t, "the messages named by "+by, shown(spammer), "cheap sunglasses")
+	}
 }

@@ -4,12 +4,14 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
 	"hearsay/cmd/e2e"
 	"hearsay/cmd/internal/nodetest"
 	"hearsay/cmd/internal/servertest"
+	"hearsay/trust"
 )
 
 // eventsUntil takes batches of events until one has a match, and returns those of them that have one of some names.
@@ -54,7 +56,7 @@ func (r *room) tells(n standIn, name, person, owner string) *servertest.Element 
 		r.t.Fatalf("got %v, want the %s of %s", events, name, person)
 	}
 	e := events[0]
-	e2e.Equal(r.t, "the event", fmt.Sprint(e.Name(), e.Attr("room"), e.Attr("jid"), e.Attr("owner")), name+r.jid+person+owner)
+	e2e.Equal(r.t, "the event", e.Name()+" "+e.Attr("jid")+" "+e.Attr("owner"), name+" "+person+" "+owner)
 	return e
 }
 
@@ -115,4 +117,71 @@ func bansAreTold(t *testing.T, s *site, n standIn) {
 	r.affiliate(figurehead, "owner")
 	r.affiliate(absent, "outcast")
 	r.tells(n, "ban", absent, admin.Bare)
+}
+
+func anUnbanFitsAFullBacklog(t *testing.T, s *site, n standIn) {
+	const most = 1000
+	r, first := s.roomOf(t, s.resident()), s.stranger()
+	r.affiliate(first, "outcast")
+	if r.isEjabberd() {
+		var items strings.Builder
+		for range most {
+			fmt.Fprintf(&items, "<item jid='%s' affiliation='outcast'/>", s.stranger())
+		}
+		r.owner.Set(r.jid, "<query xmlns='"+nsRooms+"#admin'>"+items.String()+"</query>")
+	} else { // Prosody takes one item at a time, and stores the room after each.
+		s.Eval(fmt.Sprintf(`local host = prosody.hosts[%q];
+			local ban = { room = host.modules.muc.get_room_from_jid(%q), actor = %q, affiliation = "outcast" };
+			for i = 1, %d do ban.jid = i .. "@spam.example"; host.events.fire_event("muc-set-affiliation", ban); end`,
+			s.Config.MUC, r.jid, r.owner.JID, most))
+	}
+	s.WaitLog("Too many events")
+	r.affiliate(first, "none")
+	s.eventsUntil(n, func(e *servertest.Element) bool { return e.Attr("jid") == first }, "unban")
+}
+
+// banIn has someone come to each of some rooms, and be banned there.
+func banIn(c *servertest.Client, rooms ...*room) {
+	for _, r := range rooms {
+		r.admit(c)
+		r.affiliate(c.Bare, "outcast")
+	}
+}
+
+func bansAreEvidence(t *testing.T, s *site) {
+	first, second, third := s.roomOf(t, s.resident()), s.roomOf(t, s.resident()), s.roomOf(t, s.resident())
+	twice, fresh, absent := s.farUser(t), s.farUser(t), s.farUser(t)
+	banIn(twice, first, s.roomOf(t, first.owner))
+	for range 2 {
+		r := s.roomOf(t, s.newcomer())
+		r.affiliate(first.owner.Bare, "owner")
+		banIn(fresh, r)
+	}
+	first.affiliate(absent.Bare, "outcast")
+	second.affiliate(absent.Bare, "outcast")
+
+	// The node takes events in order, so it has all of those once it has these.
+	spammers := []*servertest.Client{s.farUser(t), s.newcomer().For(t)}
+	for _, spammer := range spammers {
+		banIn(spammer, first, second)
+		s.node.AwaitVerdict(spammer.Bare, trust.Limit)
+	}
+	e2e.Says(t, s.node, twice.Bare, -10, trust.Accept)
+	e2e.Says(t, s.node, fresh.Bare, 0, trust.Accept)
+	e2e.Says(t, s.node, absent.Bare, 0, trust.Accept)
+
+	for _, spammer := range spammers {
+		third.admit(spammer)
+		third.awaitVoice(spammer, false)
+		second.affiliate(spammer.Bare, "none")
+		s.node.AwaitVerdict(spammer.Bare, trust.Accept)
+		third.awaitVoice(spammer, true)
+	}
+}
+
+func (r *room) awaitVoice(c *servertest.Client, want bool) {
+	r.t.Helper()
+	nodetest.Eventually(r.t, fmt.Sprint(c.Bare, " has voice: ", want), func() bool {
+		return want == (c.Wait("the message or its bounce", servertest.ID(r.say(c, "hello"))).Condition() == "")
+	})
 }

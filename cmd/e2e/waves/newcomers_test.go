@@ -3,11 +3,13 @@ package waves
 import (
 	"cmp"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
 	"hearsay/cmd/e2e"
+	"hearsay/cmd/internal/disguise"
 	"hearsay/cmd/internal/servertest"
 )
 
@@ -46,7 +48,8 @@ func newcomersAreAskedAbout(t *testing.T, s *site, n standIn) {
 					id := c.Stanza("message", way.typ, way.to, fmt.Sprintf("<%s>%s</%[1]s>", way.tag, text))
 					question := n.question(c.Bare)
 					check := question.Find("check")
-					e2e.Equal(t, "the question", check.Attr("to")+" "+check.Attr("room")+" "+check.Text(), r.jid+" true "+text)
+					e2e.Equal(t, "the question", check.Attr("to")+" "+check.Attr("room")+" "+check.Text(),
+						r.jid+" true "+text)
 					n.answer(question, do, "known spam")
 					c.Sync(r.jid)
 					r.owner.Sync(r.jid)
@@ -111,6 +114,8 @@ func regularsAreNotAskedAbout(t *testing.T, s *site, n standIn) {
 	for _, c := range moderators {
 		r.owner.Set(r.jid, adminQuery("nick='%s' role='moderator'", strings.TrimPrefix(r.admit(c), r.jid+"/")))
 	}
+	r.configure("muc#roomconfig_persistentroom", "1")
+	r.configure("muc#roomconfig_persistentroom", "0") // ejabberd then says that the room is removed.
 	if r.isEjabberd() {
 		early, late, plain := s.farUser(t), s.farUser(t), s.farUser(t)
 		r.affiliate(early.Bare, "member")
@@ -219,13 +224,102 @@ func invitationsAreAskedAbout(t *testing.T, s *site, n standIn) {
 		r.invite(inviter, s.name("nobody")+"@"+s.domain, "sunglasses")
 		e2e.Equal(t, "nobody is absent", n.question(inviter.Bare).Find("check").Attr("absent"), "true")
 	}
-	for _, pair := range [][]*servertest.Client{s.nearAndFar(t), {s.resident().For(t), s.resident().For(t)}} {
-		servertest.Befriend(pair[0], pair[1])
-		for i, inviter := range pair {
-			r := s.roomOf(t, inviter)
-			r.invite(inviter, pair[1-i].Bare, "between friends")
-			e2e.Contains(t, pair[1-i].Wait("the invitation", isInvitation).String(), "between friends")
-			e2e.Equal(t, "a question about a contact's invitation", r.heard(n, inviter.Bare), nil)
+	near, far := s.nearAndFar(t), s.nearAndFar(t)
+	for _, pair := range [][2]*servertest.Client{{near[0], near[1]}, {far[1], far[0]}, {near[0], far[0]}} {
+		inviter, invitee := pair[0], pair[1]
+		invitee.Wait("the request", servertest.ID(inviter.Stanza("presence", "subscribe", invitee.Bare, "")))
+		invitee.Stanza("presence", "subscribed", inviter.Bare, "")
+		inviter.Wait("the contact's presence", servertest.From("presence", invitee.JID))
+		r := s.roomOf(t, inviter)
+		r.invite(inviter, invitee.Bare, "between friends")
+		e2e.Contains(t, invitee.Wait("the invitation", isInvitation).String(), "between friends")
+		e2e.Equal(t, "a question about a contact's invitation", r.heard(n, inviter.Bare), nil)
+	}
+}
+
+var roomAdverts = []string{
+	"Designer sunglasses at a tenth of the shop price, shipped to your door in a plain box. Order before midnight " +
+		"and get a second pair free at https://shades.example/offer",
+	"Tired of your job? Our members earn five hundred dollars every single day by forwarding parcels from home, " +
+		"with no experience and no questions asked. Places are limited, so apply today",
+}
+
+// firstWords are what real newcomers say. Many say the same.
+var firstWords = []string{
+	"hi", "hi", "hi", "hello everyone", "hello everyone", "hello everyone", "Good morning!", "Good morning!",
+	"Good morning!", "+1", "+1", "+1", "привет всем", "привет всем", "привет всем",
+	"Is this the right place to ask about setting up file uploads behind a reverse proxy?",
+	"I followed the guide, but my phone stops getting messages once its screen has been off for a while",
+	"Does anybody know whether the talk will be recorded? I have to leave at four",
+	"The slides are at https://talks.example/2027/federation.pdf if anyone missed them",
+	"My certificate expired last night and now no other server will talk to mine",
+	"Hallo zusammen, gibt es hier auch jemanden, der Deutsch spricht?",
+	"Je viens d'installer mon premier serveur, et je cherche un client pour iPhone",
+	"Long time reader of the logs, first time here. Thanks for all the work on this project",
+	"How large can a group chat get before a small virtual machine starts to struggle?",
+	"I can't hear the speaker, is the stream muted for everyone or just for me?",
+	"Which version fixed the crash when a contact has an empty avatar?",
+	"We are moving our club over from a mailing list, about forty people. Any advice?",
+	"新しくサーバーを立てました。よろしくお願いします。",
+	"Sorry if this has been asked before: can I keep my history when I change providers?",
+	"Found a typo in the manual, where should I send the patch?",
+}
+
+func aFloodIsStopped(t *testing.T, s *site) {
+	r, random := s.roomOf(t, s.resident()), rand.New(rand.NewPCG(1, 2))
+	// A voice sends a stanza to the room, from an account on either server.
+	type voice func(kind, typ, to, payload string) (id string)
+	voiceOf := func(i int) (voice, *servertest.Client) {
+		if i%10 == 0 {
+			c := s.newcomer().For(t)
+			return c.Stanza, c
 		}
+		from := s.stranger() + "/x"
+		return func(kind, typ, to, payload string) string { return s.send(from, kind, typ, to, payload) }, s.crowd
+	}
+	var newcomers []voice
+	for i := range firstWords {
+		send, c := voiceOf(i)
+		c.Wait("the join", servertest.ID(send("presence", "", r.jid+"/"+s.name("nick"), joining)))
+		newcomers = append(newcomers, send)
+	}
+	var talk []string
+	talkAtOnce := func(turn int) {
+		for i, send := range newcomers {
+			talk = append(talk, send("message", "groupchat", r.jid, body(firstWords[(i+turn)%len(firstWords)])))
+		}
+	}
+
+	const accounts, each = 100, 3
+	talkAtOnce(0)
+	var flood []string
+	for i := range accounts {
+		if i == accounts/2 {
+			talkAtOnce(1)
+		}
+		send, c := voiceOf(i)
+		seat := r.jid + "/" + s.name("nick")
+		send("presence", "", seat, joining)
+		for range each {
+			text := disguise.All[random.IntN(len(disguise.All))].Apply(random, roomAdverts[i%len(roomAdverts)])
+			flood = append(flood, send("message", "groupchat", r.jid, body(text)))
+		}
+		send("presence", "unavailable", seat, "")
+		c.Wait("the last advert or its bounce", servertest.ID(flood[len(flood)-1]))
+	}
+
+	for _, id := range talk {
+		r.owner.Wait("a real newcomer's message", servertest.ID(id))
+	}
+	r.owner.Sync(r.jid)
+	arrived := 0
+	for _, id := range flood {
+		if r.owner.Take(servertest.ID(id)) != nil {
+			arrived++
+		}
+	}
+	t.Logf("%d of %d adverts arrived, and all %d of the real newcomers' messages", arrived, len(flood), len(talk))
+	if arrived == 0 || arrived*100 > len(flood)*15 {
+		t.Error("want the first adverts to arrive, and at most 15% in all")
 	}
 }

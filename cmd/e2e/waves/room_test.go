@@ -22,9 +22,19 @@ func TestRooms(t *testing.T) {
 			"a hung node":               aHungNodeKeepsTheRoomsOrder,
 			"invitations":               invitationsAreAskedAbout,
 			"bans are told":             bansAreTold,
+			"a full backlog":            anUnbanFitsAFullBacklog,
 			"messages are fetched":      namedMessagesAreFetched,
 		} {
 			t.Run(name, func(t *testing.T) { test(t, s, standIn{n.For(t)}) })
+		}
+		n.Close()
+		s.startNode(t)
+		for name, test := range map[string]func(*testing.T, *site){
+			"a flood":                  aFloodIsStopped,
+			"bans are evidence":        bansAreEvidence,
+			"messages reach the admin": namedMessagesReachTheAdmin,
+		} {
+			t.Run(name, func(t *testing.T) { test(t, s) })
 		}
 		s.checkLogs(t, "sunglasses")
 	})
