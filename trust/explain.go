@@ -99,6 +99,8 @@ func (rules *Rules) Why(o Outcome, who string) string {
 		return fmt.Sprintf("%s: the admin rated it %d", verdict, o.Score)
 	case GroundImported:
 		return fmt.Sprintf("%s: the imported list %s rates it %d", verdict, who, o.Score)
+	case GroundDecisiveList:
+		return fmt.Sprintf("limited: %s asks for that, and is decisive", who)
 	case GroundDomain:
 		return fmt.Sprintf("%s: its domain %s is %[1]s", verdict, who)
 	case GroundHomePoints:

@@ -1,6 +1,7 @@
 package trust
 
 import (
+	"slices"
 	"time"
 
 	"hearsay/signing"
@@ -21,6 +22,7 @@ const (
 	GroundAllowed         Ground = "allowed"
 	GroundOwnRating       Ground = "own-rating"
 	GroundImported        Ground = "imported"
+	GroundDecisiveList    Ground = "decisive-list"
 	GroundDomain          Ground = "domain"
 	GroundHomePoints      Ground = "home-points"
 	GroundAnonymous       Ground = "anonymous"
@@ -75,6 +77,7 @@ type Outcome struct {
 	Ground Ground
 	Shield Shield
 	// Pivot is, for [GroundOneSource] and [GroundUnconfirmed], the source that a harsher verdict would rest on.
+	// For [GroundDecisiveList] it is that list.
 	Pivot *Rater
 	// Opined is set when the admin's word, or opinions by themselves, reach the limit.
 	Opined bool
@@ -123,6 +126,7 @@ func (rules *Rules) hear(c *Case) Outcome {
 	outcome.Score, outcome.Ground = all.score(), GroundRatings
 	outcome.Verdict = rules.verdictFor(outcome.Score)
 	if outcome.Verdict == Accept {
+		rules.heedDecisiveLists(&outcome, c.Voices)
 		return outcome
 	}
 	outcome.Opined = all.withoutReports().score() <= rules.LimitAt
@@ -130,7 +134,27 @@ func (rules *Rules) hear(c *Case) Outcome {
 	if c.Sheltered && !outcome.Opined && outcome.Verdict != Accept {
 		outcome.Verdict, outcome.Ground, outcome.Pivot = Accept, GroundSheltered, nil
 	}
+	rules.heedDecisiveLists(&outcome, c.Voices)
 	return outcome
+}
+
+// heedDecisiveLists grants the limit that such a list asks for, however its weight thins the score,
+// unless someone speaks for the subject.
+func (rules *Rules) heedDecisiveLists(outcome *Outcome, voices []Voice) {
+	asks := func(v Voice) bool {
+		isList := v.Rater.Decisive && v.Rater.ID == signing.NodeID{}
+		return isList && v.OpinionShare > 0 && v.Opinion <= rules.LimitAt
+	}
+	praises := func(v Voice) bool { return v.OpinionShare > 0 && v.Opinion > 0 }
+	i := slices.IndexFunc(voices, asks)
+	if i < 0 || slices.ContainsFunc(voices, praises) {
+		return
+	}
+	if outcome.Verdict == Accept {
+		rules.limit(outcome, GroundDecisiveList)
+		outcome.Pivot = voices[i].Rater
+	}
+	outcome.Opined = outcome.Opined || outcome.Verdict == Limit
 }
 
 // seconding is how much of a limit the other sources must reach, where it rests

@@ -86,6 +86,8 @@ const (
 	// one of this server's own accounts that sends one.
 	NoticeWave   NoticeKind = "wave"
 	NoticeSender NoticeKind = "sender"
+	// NoticeLapse is about an imported list, by its name, that is about to expire or has.
+	NoticeLapse NoticeKind = "lapse"
 	// NoticeAppeal is about an open appeal, by its ID.
 	NoticeAppeal NoticeKind = "appeal"
 	// NoticeDecision is about a subject for which this node appealed to another.

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"fmt"
 	"time"
 
 	"hearsay/signing"
@@ -125,10 +126,37 @@ const (
 	ListImports  Op[None, []List]                = "imports"
 )
 
+// A ListFormat is one that cannot always be recognised from a file's content.
+type ListFormat string
+
+const (
+	// FormatMastodon makes each domain cover its subdomains.
+	FormatMastodon ListFormat = "mastodon"
+	// FormatLinks has a link, a site: or a contact: on each line.
+	FormatLinks ListFormat = "links"
+)
+
+// A ListReading says how to read a list.
+type ListReading struct {
+	// Format is empty for one that is to be recognised.
+	Format ListFormat `json:"format,omitempty"`
+	// Allow makes it an allow list, whose entries are accepted.
+	Allow bool `json:"allow,omitempty"`
+}
+
+// Check refuses an unknown format.
+func (r ListReading) Check() error {
+	if r.Format != "" && r.Format != FormatMastodon && r.Format != FormatLinks {
+		return Hint(fmt.Errorf("unknown format %.40q", r.Format), "use mastodon or links; others need not be named")
+	}
+	return nil
+}
+
 // An ImportRequest replaces the list of a name with a file's entries.
 type ImportRequest struct {
 	Name string `json:"name"`
 	File []byte `json:"file"`
+	ListReading
 	// Share publishes the entries as this node's ratings.
 	Share bool `json:"share,omitempty"`
 	// Expires is a duration or a date. Empty means the configured lifetime.
@@ -149,6 +177,8 @@ type ImportResult struct {
 	Masked     int `json:"masked"`
 	Noop       int `json:"noop"`
 	Duplicates int `json:"duplicates"`
+	// Garbled counts the reasons that were left out because they are not UTF-8.
+	Garbled int `json:"garbled,omitempty"`
 	// Skipped describes each bad line.
 	Skipped []string `json:"skipped,omitempty"`
 }
@@ -158,11 +188,14 @@ type ListChange struct {
 	Name      string `json:"name"`
 	Shared    bool   `json:"shared"`
 	WasShared bool   `json:"was_shared,omitempty"`
+	Allow     bool   `json:"allow,omitempty"`
 	DryRun    bool   `json:"dry_run,omitempty"`
 	Entries   int    `json:"entries"`
 	Added     int    `json:"added"`
 	Changed   int    `json:"changed"`
 	Retracted int    `json:"retracted"`
+	// Wildcards counts the entries that cover subdomains.
+	Wildcards int `json:"wildcards,omitempty"`
 	// Undone counts what else went back to how it was, when the list is that of what the node has recovered.
 	Undone int `json:"undone,omitempty"`
 	// Edits are given in a dry run, up to [MaxShown].
@@ -201,6 +234,11 @@ type List struct {
 	Decisive bool      `json:"decisive,omitempty"`
 	Entries  int       `json:"entries"`
 	Updated  time.Time `json:"updated"`
+	// Allow is set for an allow list.
+	Allow bool `json:"allow,omitempty"`
+	// Lapses is when the first entry of an imported list expires, and Lapsed is set once the last has.
+	Lapses time.Time `json:"lapses,omitzero"`
+	Lapsed bool      `json:"lapsed,omitempty"`
 }
 
 // A Preview says which verdicts a change would alter.

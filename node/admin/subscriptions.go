@@ -33,6 +33,7 @@ type AddSubscriptionRequest struct {
 	// Name is the source's host unless it is given.
 	Name string `json:"name,omitempty"`
 	SubscriptionTerms
+	ListReading
 	DryRun bool `json:"dry_run,omitempty"`
 }
 
@@ -45,7 +46,7 @@ type SetSubscriptionRequest struct {
 // A RefreshSubscriptionRequest fetches a list now.
 type RefreshSubscriptionRequest struct {
 	NameRequest
-	// Force takes the list even if it is empty or has shrunk drastically.
+	// Force reads the list afresh, and takes it even if it is empty or has shrunk drastically.
 	Force bool `json:"force,omitempty"`
 }
 
@@ -60,6 +61,12 @@ type Subscription struct {
 	Fetched time.Time `json:"fetched"`
 	// Skipped counts the lines or items of the list that could not be used.
 	Skipped int `json:"skipped"`
+	// Garbled counts the reasons that were left out because they are not UTF-8.
+	Garbled int `json:"garbled,omitempty"`
+	// Effect says in plain words what the list does by itself, on these terms.
+	Effect string `json:"effect"`
+	// Copies names the subscriptions that count as one source with it.
+	Copies []string `json:"copies,omitempty"`
 	// Stale is set while the node goes on with an old copy, and Trouble says why.
 	Stale   bool   `json:"stale"`
 	Trouble string `json:"trouble,omitempty"`
@@ -94,4 +101,6 @@ type ExportResult struct {
 	Entries int    `json:"entries"`
 	// Omitted counts the subjects that the format cannot hold.
 	Omitted int `json:"omitted"`
+	// Warning says why the file's readers would refuse it.
+	Warning string `json:"warning,omitempty"`
 }

@@ -25,6 +25,7 @@ func TestASubscriptionOnTheWebOutlastsARestart(t *testing.T) {
 	defer site.Close()
 	n := nodetest.Start(t, "a.example")
 	e2e.Contains(t, n.Run("subscription", "add", site.URL, "--dry-run"), "it would hit this server's own accounts")
+	e2e.Fails(t, n, "serves that list itself", "subscription", "add", n.URL()+"/v1/blocked.txt")
 	e2e.Contains(t, n.Run("subscription", "list"), "No subscriptions")
 	e2e.Contains(t, n.Run("subscription", "add", site.URL, "--name", "web", "--decisive", "--every", "1s"), "web: 2 entries; 2 added")
 	e2e.Contains(t, n.Run("explain", "first.example"), "the list web")
@@ -88,7 +89,9 @@ func TestASubscriptionFollowsProsodysPubsub(t *testing.T) {
 
 func TestListsMergeBehindTheNodesOwnBlockList(t *testing.T) {
 	t.Parallel()
-	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "eve@a.example\n") }))
+	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.WriteString(w, "eve@a.example\n"+r.URL.Path[1:]+".example\n")
+	}))
 	defer site.Close()
 	server := servertest.Prosody(t, servertest.Config{
 		Hosts: []string{"a.example"}, Components: []string{"hearsay.a.example"}, MUC: "rooms.a.example", MUCModules: []string{"muc_rtbl"},
@@ -136,7 +139,7 @@ BOUNCE=policy-violation
 func TestExportIsReadByImport(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Start(t, "a.example")
-	n.Run("import", e2e.Write(t, "list.csv", "domain,severity\n*.farm.example,suspend\nloud.example,silence\neve@x.example,suspend\nfriend.example,suspend\n"), "--name", "list")
+	n.Run("import", e2e.Write(t, "list.csv", "jid,severity\n*.farm.example,suspend\nloud.example,silence\neve@x.example,suspend\nfriend.example,suspend\n"), "--name", "list")
 	n.Run("allow", "friend.example")
 	for flags, want := range map[string]string{
 		"":                       "*.farm.example\neve@x.example\nfarm.example\n",

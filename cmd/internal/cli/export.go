@@ -45,6 +45,9 @@ Lines, which --json gives too, also has the accounts that are known by their has
 			a.note("Left out %s that this format cannot hold; --format jsonl holds all.",
 				count(result.Omitted, "subject", "subjects"))
 		}
+		if result.Warning != "" {
+			a.note("warning: %s", result.Warning)
+		}
 		_, err = a.stdout.Write(result.File) // Canonical addresses hold no control characters.
 		return err
 	}

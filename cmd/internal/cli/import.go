@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 
@@ -21,12 +22,13 @@ func readFile(path string, limit int64) ([]byte, error) {
 func importCommand(a *app) *cobra.Command {
 	var request admin.ImportRequest
 	cmd := &cobra.Command{
-		Use: "import FILE --name NAME", Short: "Import a block list, or replace the one of that name",
-		Long: `Import a block list: one domain or JID a line, or Mastodon's or FediBlockHole's CSV.
+		Use: "import FILE --name NAME", Short: "Import a block list or an allow list, or replace the one of that name",
+		Long: `Import a list: one domain, JID or link a line, Mastodon's or FediBlockHole's CSV, or JSON.
 Its entries are the admin's own word. Importing under the same name again replaces the
 list, and retracts what has left it. FILE may be - for standard input.`,
 		Example: `  hearsay import blacklist.txt --name jabberspam --share
-  hearsay import domain_blocks.csv --name mastodon --dry-run`,
+  hearsay import domain_blocks.csv --name mastodon --dry-run
+  hearsay import domain_allows.csv --name friends --allow`,
 		Args: takes("FILE"), PreRunE: needs("name"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if request.File, err = readFile(args[0], admin.MaxList); err != nil {
@@ -43,7 +45,20 @@ list, and retracts what has left it. FILE may be - for standard input.`,
 	flags.BoolVar(&request.Share, "share", false, "publish the entries as this node's ratings")
 	flags.StringVar(&request.Expires, "expires", "", "a duration or a date (default: opinion_lifetime, 180d)")
 	flags.BoolVar(&request.SkipInvalid, "skip-invalid", false, "import the good lines of a file that has bad ones")
+	readingFlags(cmd, &request.ListReading)
 	return withDryRun(&request.DryRun, cmd)
+}
+
+func readingFlags(cmd *cobra.Command, r *admin.ListReading) {
+	cmd.Flags().BoolVar(&r.Allow, "allow", false, "it is an allow list: accept whoever is on it")
+	cmd.Flags().StringVar((*string)(&r.Format), "format", "", "links or mastodon, where the content does not show it")
+}
+
+func (a *app) printGarbled(reasons int) {
+	if reasons > 0 {
+		a.say("Left out %s in another encoding than UTF-8; the entries count all the same.",
+			count(reasons, "reason", "reasons"))
+	}
 }
 
 func (a *app) printImport(r admin.ImportResult) {
@@ -57,6 +72,7 @@ func (a *app) printImport(r admin.ImportResult) {
 	if left != "" {
 		a.say("Skipped %s.", left)
 	}
+	a.printGarbled(r.Garbled)
 	a.printListChange(r.ListChange)
 	if r.WasShared && !r.Shared {
 		a.say("warning: the list was shared, and without --share it is withdrawn from other nodes")
@@ -64,8 +80,12 @@ func (a *app) printImport(r admin.ImportResult) {
 }
 
 func (a *app) printListChange(c admin.ListChange) {
-	size := words(count(c.Entries, "entry", "entries"), when(c.Shared, "shared"), when(c.DryRun, "dry run"))
+	size := words(count(c.Entries, "entry", "entries"), when(c.Allow, "allow list"), when(c.Shared, "shared"),
+		when(c.DryRun, "dry run"))
 	a.say("%s: %s; %d added, %d changed, %d retracted.", c.Name, size, c.Added, c.Changed, c.Retracted)
+	if c.Wildcards > 0 {
+		a.say("Subdomains are covered too, by %s.", count(c.Wildcards, "entry", "entries"))
+	}
 	table(a, c.Edits, "", "SUBJECT|LISTED|WOULD BE", func(e admin.ListEdit) []any {
 		return []any{e.Subject, number(e.From), number(e.To)}
 	})
@@ -100,8 +120,10 @@ func importsCommand(a *app) *cobra.Command {
 	return bareCommand(a, &cobra.Command{
 		Use: "imports", Short: "List the imported lists", Example: "  hearsay imports",
 	}, admin.ListImports, func(lists []admin.List) {
-		table(a, lists, "No imported lists.", "NAME|ENTRIES|SHARED|IMPORTED", func(l admin.List) []any {
-			return []any{l.Name, l.Entries, l.Shared, moment(l.Updated)}
+		table(a, lists, "No imported lists.", "NAME|ENTRIES|SHARED|IMPORTED|LAPSES|KIND", func(l admin.List) []any {
+			lapses := cmp.Or(when(l.Lapsed, "lapsed"), when(l.Lapses.IsZero(), "-"), moment(l.Lapses))
+			kind := cmp.Or(when(l.Allow, "allow"), "block")
+			return []any{l.Name, l.Entries, l.Shared, moment(l.Updated), lapses, kind}
 		})
 	})
 }

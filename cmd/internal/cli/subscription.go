@@ -46,6 +46,7 @@ itself it only limits, unless it is --decisive. It is not passed on to buddies.`
 		Args: takes("SOURCE"),
 	}
 	terms := subscriptionFlags(cmd)
+	readingFlags(cmd, &request.ListReading)
 	cmd.Flags().StringVar(&request.Name, "name", "", "the list's name on this node (default: its host)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		request.Source, request.SubscriptionTerms = args[0], terms()
@@ -81,7 +82,7 @@ func subscriptionRefreshCommand(a *app) *cobra.Command {
 		Args:    takes("NAME"),
 		RunE:    calls(a, admin.RefreshSubscription, &request, a.printSubscription, &request.Name),
 	}
-	cmd.Flags().BoolVar(&request.Force, "force", false, "take the list even if it is empty or has shrunk drastically")
+	cmd.Flags().BoolVar(&request.Force, "force", false, "read it afresh, and take it even if it has shrunk")
 	return withDryRun(&request.DryRun, cmd)
 }
 
@@ -110,8 +111,9 @@ func subscriptionListCommand(a *app) *cobra.Command {
 
 func subscriptionRow(s admin.Subscription) []any {
 	state := words(when(!s.Stale, "current"), when(s.Stale, "stale: "+s.Trouble),
-		when(s.Skipped > 0, strconv.Itoa(s.Skipped)+" skipped"))
-	level := words(strconv.Itoa(s.Trust), when(s.Decisive, "decisive"))
+		when(s.Skipped > 0, strconv.Itoa(s.Skipped)+" skipped"),
+		when(s.Copies != nil, "one source with "+strings.Join(s.Copies, " and ")))
+	level := words(strconv.Itoa(s.Trust), when(s.Decisive, "decisive"), when(s.Allow, "allow list"))
 	return []any{s.Name, s.Source, level, s.Entries, interval(s), moment(s.Fetched), state}
 }
 
@@ -126,13 +128,14 @@ func (a *app) printSubscription(c admin.SubscriptionChange) {
 	if s.Skipped > 0 {
 		a.say("Skipped %s.", count(s.Skipped, "masked or unreadable entry", "masked or unreadable entries"))
 	}
+	a.printGarbled(s.Garbled)
 	a.printListChange(c.ListChange)
-	switch {
-	case c.DryRun:
-	case s.Decisive:
-		a.say("It has trust %d, can block by itself, and is fetched every %s.", s.Trust, interval(s))
-	default:
-		a.say("It has trust %d, and is fetched every %s. A block takes a second source, or --decisive.",
-			s.Trust, interval(s))
+	a.say("%s", s.Effect)
+	if s.Copies != nil {
+		a.say("It counts as one source with %s, since one holds nine tenths of the other.",
+			strings.Join(s.Copies, " and "))
+	}
+	if !c.DryRun {
+		a.say("It is fetched every %s.", interval(s))
 	}
 }

@@ -20,7 +20,6 @@ import (
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/keys"
 	"hearsay/node/internal/store"
-	"hearsay/node/internal/textfile"
 )
 
 // Write archives the node in a folder, whose store the caller has open.
@@ -115,7 +114,7 @@ func NamedFiles(dir string, exceptKeys ...string) ([]string, error) {
 		return nil, err
 	}
 	var settings map[string]any
-	text, err := textfile.Decode(data)
+	text, err := config.Text(data)
 	if err == nil {
 		err = toml.Unmarshal([]byte(text), &settings)
 	}

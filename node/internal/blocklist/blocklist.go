@@ -1,6 +1,5 @@
-// Package blocklist reads and writes the block lists that admins exchange: an
-// address a line, Mastodon's and FediBlockHole's CSV, and JSON. docs/lists.md
-// describes the formats.
+// Package blocklist reads and writes the lists that admins exchange: an address or a link a line,
+// Mastodon's and FediBlockHole's CSV, and JSON. docs/lists.md describes the formats.
 package blocklist
 
 import (
@@ -8,7 +7,7 @@ import (
 	"fmt"
 	"strings"
 
-	"hearsay/internal/text"
+	"hearsay/node/admin"
 	"hearsay/node/internal/textfile"
 	"hearsay/trust"
 )
@@ -21,14 +20,13 @@ const (
 
 	// maxInvalid bounds the bad lines that are kept. A file with more is broken as a whole.
 	maxInvalid = 100_000
-	// maxQuoted is how many bytes of a bad line are kept to show.
-	maxQuoted = 120
 )
 
-// The scores that a list's severities stand for.
+// The scores that a list's severities stand for, and that of an allow list's entries.
 const (
 	ScoreSuspend = -100
 	ScoreSilence = -30
+	ScoreAllowed = 100
 )
 
 // ErrNotAList is the cause when a file is something else, such as a saved error page.
@@ -42,141 +40,157 @@ type Entry struct {
 	Reason string
 }
 
-// A BadLine is a line that could not be read. Lines count from 1.
-type BadLine struct {
-	Number      int
-	Text, Cause string
-}
-
-func (b BadLine) String() string { return fmt.Sprintf("line %d: %s", b.Number, b.Cause) }
-
 // A List is what a file says.
 type List struct {
-	// Entries have distinct subjects, in the file's order.
+	// Entries have distinct subjects.
 	Entries []Entry
-	// Masked counts hashes and names such as ex**ple.org, Noop the rows that ask for
-	// nothing, and Duplicates the rows that repeat a subject, of which the harshest stands.
-	Masked, Noop, Duplicates int
-	Invalid                  []BadLine
+	// Masked counts hashes and names such as ex**ple.org, Noop the rows that ask for nothing, Duplicates the rows
+	// that repeat a subject, of which the harshest stands, and Garbled the reasons that were left out.
+	Masked, Noop, Duplicates, Garbled int
+	// Invalid has the number and the cause of each line that could not be read.
+	Invalid []string
+	// Format is the one that was named, or that of links if it was recognised.
+	Format admin.ListFormat
 }
 
-// Parse reads a list in any format and encoding. Bad lines are no error: they
-// go to [List.Invalid]. It fails for a file that is too big, or no list at all.
-// One with only a header or comments is an empty list.
-func Parse(data []byte) (List, error) {
-	if len(data) > MaxSize {
-		return List{}, fmt.Errorf("the list is larger than the limit of %d MiB", MaxSize>>20)
-	}
+// Understood counts the rows that could be read.
+func (l *List) Understood() int { return len(l.Entries) + l.Masked + l.Noop + l.Duplicates }
+
+// Parse reads a block list or an allow list, and recognises its format unless that is named. Bad lines are no
+// error: they go to [List.Invalid]. One with only a header or comments is an empty list.
+func Parse(data []byte, how admin.ListReading) (List, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		return List{}, fmt.Errorf("%w: %w", ErrNotAList, err)
 	}
 	room := min(strings.Count(text, "\n")+1, MaxEntries)
-	b := &builder{List: List{Entries: make([]Entry, 0, room)}, places: make(map[trust.Subject]int32, room)}
+	r := &reader{allow: how.Allow, places: make(map[trust.Subject]int32, room)}
+	r.Entries, r.Format = make([]Entry, 0, room), how.Format
+	if how.Format == "" && isLinks(text) {
+		r.Format = admin.FormatLinks
+	}
 	switch start := afterComments(text); {
 	case strings.TrimSpace(text) == "":
 		err = fmt.Errorf("%w: it is empty", ErrNotAList)
 	case strings.HasPrefix(start, "<"):
 		err = fmt.Errorf("%w: it is a web page or XML", ErrNotAList)
 	case isJSON(start):
-		err = b.readJSON(textfile.BlankComments(text))
+		err = r.readJSON(text)
 	default:
-		err = b.readRows(text)
+		err = r.readRows(text)
 	}
-	if err == nil {
-		err = b.checkIsList()
-	}
-	if err != nil {
+	// Prose is refused even where a line of it is a domain. Skipping the rest would replace a list by next to nothing.
+	switch bad, good := len(r.Invalid), r.Understood(); {
+	case err != nil:
 		return List{}, err
+	case good == 0 && bad+len(r.title) > 0:
+		first := append(r.title, r.Invalid...)[0]
+		return List{}, fmt.Errorf("%w: it has no entry that can be read; %s", ErrNotAList, first)
+	case bad > 9*good && r.header == nil:
+		return List{}, r.MostlyBad()
 	}
-	return b.List, nil
+	r.addExemptions()
+	return r.List, nil
 }
 
-// afterComments gives the text from its first line that says anything.
-func afterComments(text string) string {
-	for text = strings.TrimSpace(text); text != ""; text = strings.TrimSpace(text) {
-		line, rest, _ := strings.Cut(text, "\n")
-		// A table's first row may well start with a bracket, and its header with #.
-		if !isComment(line) || parseHeader(line) != nil {
-			break
-		}
-		text = rest
-	}
-	return text
+// MostlyBad is the error for a file with too many bad lines.
+func (l *List) MostlyBad() error {
+	good, bad := l.Understood(), len(l.Invalid)
+	return fmt.Errorf("%w: only %d of its %d lines can be read; %s", ErrNotAList, good, good+bad, l.Invalid[0])
 }
 
-// A builder gathers a list from records.
-type builder struct {
+// A reader gathers a list from records.
+type reader struct {
 	List
+	allow  bool
 	places map[trust.Subject]int32
-	// headed is set once a header has shown that the file is meant as a list.
-	headed bool
+	// noops are the wildcards that a list in Mastodon's format asks nothing for.
+	noops []trust.Subject
+	// header is the latest, and title has the bad lines that stood above the first.
+	header *header
+	title  []string
+	cells  []string
 	// Rows mostly repeat the comment before, and can then share its memory.
 	lastComment, lastReason string
 }
 
 // add takes in one record, or says why it is bad.
-func (b *builder) add(r record) error {
-	subject, err := r.subject()
+func (r *reader) add(rec record) error {
+	subject, err := rec.subject(r.Format)
 	if errors.Is(err, errMasked) {
-		b.Masked++
+		r.Masked++
 		return nil
 	} else if err != nil {
 		return err
 	}
-	score, err := r.rating()
+	if (rec.mastodon || r.Format == admin.FormatMastodon) && !r.allow { // Mastodon allows exact domains.
+		subject = withSubdomains(subject)
+	}
+	score, err := rec.rating(r.allow)
 	if errors.Is(err, errNoop) {
-		b.Noop++
+		r.Noop++
+		if subject.IsWildcard() && len(r.noops) < MaxEntries {
+			r.noops = append(r.noops, subject)
+		}
 		return nil
 	} else if err != nil {
 		return err
 	}
-	if r.comment != b.lastComment {
-		b.lastComment, b.lastReason = r.comment, Reason(r.comment)
+	if textfile.IsGarbled(rec.comment) {
+		r.Garbled, rec.comment = r.Garbled+1, ""
 	}
-	b.put(Entry{subject.Clone(), score, b.lastReason})
+	if rec.comment != r.lastComment {
+		r.lastComment, r.lastReason = rec.comment, Reason(rec.comment)
+	}
+	r.put(Entry{subject, score, r.lastReason})
 	return nil
 }
 
-func (b *builder) put(entry Entry) {
-	place, seen := b.places[entry.Subject]
+func (r *reader) put(entry Entry) {
+	place, seen := r.places[entry.Subject]
 	if !seen {
-		b.places[entry.Subject] = int32(len(b.Entries))
-		b.Entries = append(b.Entries, entry)
+		r.places[entry.Subject] = int32(len(r.Entries))
+		r.Entries = append(r.Entries, entry)
 		return
 	}
-	b.Duplicates++
-	if old := &b.Entries[place]; entry.Score < old.Score || entry.Score == old.Score && old.Reason == "" {
+	r.Duplicates++
+	if old := &r.Entries[place]; entry.Score < old.Score || entry.Score == old.Score && old.Reason == "" {
 		*old = entry
 	}
 }
 
-func (b *builder) reject(number int, line string, cause error) {
-	b.Invalid = append(b.Invalid, BadLine{number, strings.Clone(text.Clip(line, maxQuoted)), cause.Error()})
-}
-
-func (b *builder) checkLimits() error {
-	switch {
-	case len(b.Entries) > MaxEntries:
-		return fmt.Errorf("the list has more than the limit of %d entries", MaxEntries)
-	case len(b.Invalid) > maxInvalid:
-		return fmt.Errorf("%w: it has over %d bad lines, starting with %s", ErrNotAList, maxInvalid, b.Invalid[0])
-	default:
-		return nil
+// addExemptions rates 0 each noop domain that another entry would cover, since in Mastodon the nearest row decides.
+func (r *reader) addExemptions() {
+	for _, noop := range r.noops {
+		for wider := range noop.Wildcards() {
+			_, listed := r.places[noop]
+			if _, covered := r.places[wider]; covered && !listed && len(r.Entries) < MaxEntries {
+				r.Noop--
+				r.put(Entry{Subject: noop})
+			}
+		}
 	}
 }
 
-func (b *builder) understood() int { return len(b.Entries) + b.Masked + b.Noop + b.Duplicates }
+// A refusal is a fault in one row that puts all the others in doubt.
+type refusal struct{ error }
 
-// checkIsList refuses prose, even where a line of it happens to be a domain.
-// Skipping its bad lines would replace a list by next to nothing.
-func (b *builder) checkIsList() error {
-	bad, good := len(b.Invalid), b.understood()
+// conclude notes how a row fared, and fails if reading cannot go on.
+func (r *reader) conclude(line int, row string, err error) error {
+	if _, fatal := errors.AsType[refusal](err); fatal {
+		return err
+	}
+	if err != nil && textfile.IsGarbled(row) {
+		err = textfile.ErrGarbled
+	}
+	if err != nil {
+		r.Invalid = append(r.Invalid, fmt.Sprintf("line %d: %v", line, err))
+	}
 	switch {
-	case bad > 0 && good == 0:
-		return fmt.Errorf("%w: it has no entry that can be read; %s", ErrNotAList, b.Invalid[0])
-	case bad > 9*good && !b.headed:
-		return fmt.Errorf("%w: only %d of its %d lines can be read; %s", ErrNotAList, good, good+bad, b.Invalid[0])
+	case len(r.Entries) > MaxEntries:
+		return fmt.Errorf("the list has more than the limit of %d entries", MaxEntries)
+	case len(r.Invalid) > maxInvalid:
+		return fmt.Errorf("%w: it has over %d bad lines, starting with %s", ErrNotAList, maxInvalid, r.Invalid[0])
 	default:
 		return nil
 	}

@@ -1,34 +1,45 @@
 package blocklist
 
 import (
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"math"
 	"net/netip"
-	"net/url"
 	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"hearsay/internal/text"
+	"hearsay/node/admin"
+	"hearsay/node/internal/textfile"
 	"hearsay/signing"
 	"hearsay/trust"
 )
 
 // A record is one entry as a file spells it, in whatever format.
-type record struct{ address, severity, score, comment string }
+type record struct {
+	address, severity, score, comment string
+	// graded is set where the file has a place for a severity or a score, and mastodon in Mastodon's formats.
+	graded, mastodon bool
+}
 
 var (
 	errMasked = errors.New("the name is masked")
 	errNoop   = errors.New("the row asks for nothing")
 )
 
-func (r record) subject() (trust.Subject, error) {
+func (r record) subject(format admin.ListFormat) (trust.Subject, error) {
 	address := unwrap(r.address)
-	if address == "" {
+	switch {
+	case address == "":
 		return trust.Subject{}, errors.New("there is no address")
+	case textfile.IsGarbled(address):
+		return trust.Subject{}, textfile.ErrGarbled
+	case format == admin.FormatLinks:
+		return trust.ParseFingerprint(address)
 	}
 	if domain, ok := strings.CutPrefix(address, "*@"); ok {
 		return trust.Subject{}, fmt.Errorf("to list a whole server, write %.80q without *@", domain)
@@ -45,22 +56,14 @@ func (r record) subject() (trust.Subject, error) {
 	return parseAddress(strings.Clone(address))
 }
 
-// unwrap strips what comes along when an address is pasted from elsewhere:
-// quotes, a bullet, or the rest of a server's web address.
+// unwrap strips the quotes or the bullet that come along when an address is pasted from elsewhere.
 func unwrap(address string) string {
 	address = strings.TrimPrefix(strings.TrimPrefix(address, "- "), "* ")
 	// An account's name can start with a curly quote, but then nothing closes it.
 	if open := strings.TrimRightFunc(address, isQuote); open != address {
 		address = strings.TrimLeftFunc(open, isQuote)
 	}
-	address = strings.TrimSpace(strings.TrimPrefix(address, "'"))
-	if strings.Contains(address, "://") {
-		u, err := url.Parse(address)
-		if err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.User == nil && len(u.Path) <= 1 {
-			return u.Host
-		}
-	}
-	return address
+	return strings.TrimSpace(strings.TrimPrefix(address, "'"))
 }
 
 func isQuote(r rune) bool {
@@ -78,52 +81,82 @@ func isHash(address string) bool {
 	return err == nil
 }
 
-// parseAddress is stricter than [trust.ParseSubject], to which any word or number is a domain.
+// parseAddress is stricter than [trust.ParseSubject], to which any word or number is a domain, and a path a resource.
 func parseAddress(text string) (trust.Subject, error) {
-	if strings.Contains(text, "://") {
-		return trust.Subject{}, fmt.Errorf("%.80q is a link, not an address", text)
-	}
 	subject, err := trust.ParseSubject(text)
-	if err != nil || subject.IsAccount() {
-		return subject, err
-	}
 	name := subject.String()
-	dot := strings.LastIndexByte(name, '.')
 	switch {
-	case name[0] == '[', strings.Trim(name[dot+1:], "0123456789") == "":
-		if _, err := netip.ParseAddr(strings.Trim(name, "[]")); err != nil || strings.Contains(text, "/") {
-			return trust.Subject{}, fmt.Errorf("%.80q is neither a domain nor a single IP address", text)
-		}
-	case dot < 0:
-		return trust.Subject{}, fmt.Errorf("%.80q is not a domain: it has no dot", text)
+	case subject.IsAccount():
+	case strings.Contains(text, "/") && isIP(name):
+		err = fmt.Errorf("%.80q is not a single IP address", text)
+	case strings.Contains(text, "://"), err == nil && strings.Contains(text, "/") && strings.Contains(name, "."):
+		err = fmt.Errorf("%.80q is a link, not an address: put links in a list of their own, each with https://, "+
+			"and give --format links", text)
+	case err != nil, isIP(name):
+	case !strings.Contains(name, "."):
+		err = fmt.Errorf("%.80q is not a domain: it has no dot", text)
+	case strings.HasSuffix(strings.TrimRight(name, "0123456789"), "."):
+		err = fmt.Errorf("%.80q is neither a domain nor an IP address", text)
 	}
-	return subject, nil
+	return subject, err
+}
+
+func isIP(name string) bool {
+	_, err := netip.ParseAddr(strings.Trim(name, "[]"))
+	return err == nil
+}
+
+// withSubdomains gives the wildcard over a domain, unless it is a public suffix or an IP address.
+func withSubdomains(subject trust.Subject) trust.Subject {
+	if subject.Kind() != trust.KindDomain || isIP(subject.String()) {
+		return subject
+	}
+	wildcard, _ := trust.ParseSubject(subject.Wildcard().String())
+	return cmp.Or(wildcard, subject)
 }
 
 // plainNumber undoes what a spreadsheet may do to a number.
 var plainNumber = strings.NewReplacer("−", "-", ",", ".", "'", "")
 
 // rating gives the row's score if it has one, or else its severity's.
-func (r record) rating() (int, error) {
-	if r.score == "" {
-		return severityScore(r.severity)
+func (r record) rating(allow bool) (score int, err error) {
+	switch {
+	case r.score != "":
+		score, err = parseScore(r.score)
+	case r.severity != "":
+		score, err = parseSeverity(r.severity)
+	case allow:
+	case r.graded:
+		err = errors.New("the severity or score is empty, which some tools read as suspend and others as noop")
+	default:
+		score = ScoreSuspend
 	}
-	text := plainNumber.Replace(r.score)
+	switch {
+	case allow && score < 0:
+		return 0, errors.New("this row blocks or limits, and the list was given as an allow list")
+	case allow && (err == nil || errors.Is(err, errNoop)):
+		return ScoreAllowed, nil
+	}
+	return score, err
+}
+
+func parseScore(cell string) (int, error) {
+	text := plainNumber.Replace(cell)
 	score, err := strconv.ParseFloat(text, 64)
 	_, decimals, _ := strings.Cut(text, ".") // Exactly three could be thousands.
 	if err != nil || math.Abs(score) > 100 || score != math.Trunc(score) || decimals == "000" {
-		return 0, fmt.Errorf("the score %.40q is not a whole number from -100 to 100", r.score)
+		return 0, fmt.Errorf("the score %.40q is not a whole number from -100 to 100", cell)
 	}
 	return int(score), nil
 }
 
-func severityScore(severity string) (int, error) {
+func parseSeverity(severity string) (int, error) {
 	switch strings.ToLower(severity) {
-	case "", "suspend", "suspended", "block", "blocked":
+	case "suspend", "suspended", "block", "blocked":
 		return ScoreSuspend, nil
 	case "silence", "silenced", "limit", "limited":
 		return ScoreSilence, nil
-	case "noop", "none", "accept":
+	case "noop", "none", "accept", "allow", "allowed":
 		return 0, errNoop
 	default:
 		return 0, fmt.Errorf("unknown severity %.40q: use suspend, silence or noop", severity)
@@ -136,7 +169,7 @@ func Reason(comment string) string {
 	if len(comment) > 1 && comment[0] == '\'' && strings.ContainsAny(comment[1:2], formulaStarts) {
 		comment = comment[1:]
 	}
-	words := strings.FieldsFunc(strings.ToValidUTF8(comment, " "), func(r rune) bool {
+	words := strings.FieldsFunc(comment, func(r rune) bool {
 		return unicode.IsSpace(r) || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)
 	})
 	return strings.Clone(strings.TrimSpace(text.Clip(strings.Join(words, " "), signing.MaxReason)))

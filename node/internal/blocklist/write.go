@@ -5,10 +5,14 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"hearsay/trust"
 )
+
+// NodeHeader names the node in its HTTP answers with a list, so that it knows its own behind any proxy.
+const NodeHeader = "Hearsay-Node"
 
 // A Row is one subject's verdict, to be written out.
 type Row struct {
@@ -78,6 +82,29 @@ func unmistakable(subject trust.Subject) string {
 		return subject.String()
 	}
 	return "xmpp:" + url.QueryEscape(name) + "@" + domain
+}
+
+// MastodonRows is the most that Mastodon imports from one file.
+const MastodonRows = 20_000
+
+// ForMastodon picks the rows with some verdicts, for a reader to whom a domain covers its subdomains. A domain's row
+// then stands for its wildcard's, and a subdomain that fares better needs a row to say so.
+func ForMastodon(rows []Row, wanted []trust.Verdict) []Row {
+	written := map[trust.Subject]trust.Verdict{}
+	for _, row := range rows {
+		if row.Subject.Kind() == trust.KindDomain && slices.Contains(wanted, row.Verdict) {
+			written[row.Subject] = row.Verdict
+		}
+	}
+	isException := func(row Row) bool {
+		isHarsher := func(over trust.Subject) bool { return written[over.Domain()] > row.Verdict }
+		wider := slices.Collect(row.Subject.Wildcards())
+		return row.Subject.Kind() == trust.KindDomain && slices.ContainsFunc(wider, isHarsher)
+	}
+	return slices.DeleteFunc(rows, func(row Row) bool {
+		stoodFor := row.Subject.IsWildcard() && written[row.Domain()] == row.Verdict
+		return stoodFor || !slices.Contains(wanted, row.Verdict) && !isException(row)
+	})
 }
 
 func writeMastodon(out *bytes.Buffer, row Row) bool {

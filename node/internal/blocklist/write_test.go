@@ -33,7 +33,7 @@ func TestFormats(t *testing.T) {
 		"exact": {Exact, "*.a.example\n-b.example\nbücher.example\nxn--bcher-kva.example\nxmpp:%3D1%2B1@x.example\n=1+1@x.example\n",
 			"*.a.example -100 | -b.example -100 | bücher.example -100 | =1+1@x.example -100", 1},
 		"Mastodon": {Mastodon, Mastodon.header + "'-b.example,silence,false,false,,false\nxn--bcher-kva.example,suspend,false,false,,false\n",
-			"-b.example -30 | bücher.example -100", 3},
+			"*.-b.example -30 | *.bücher.example -100", 3},
 		"JSON Lines": {JSONLines, `{"subject":"` + hash + `","score":-55,"verdict":"block"}` + "\n",
 			"*.a.example -100 | -b.example -30 | bücher.example -70 | =1+1@x.example -100", 0},
 	} {

@@ -10,10 +10,12 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"text/template"
 	"time"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -107,20 +109,34 @@ func Load(dir string) (*Config, error) {
 
 // Parse reads a configuration, and the files that it names, which may be relative to dir.
 func Parse(data []byte, dir string) (*Config, error) {
-	text, err := textfile.Decode(data)
+	text, err := Text(data)
 	if err != nil {
 		return nil, err
 	}
 	c := Default()
 	if err := toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(&c); err != nil {
-		return nil, locate(err)
+		return nil, locate(err, text)
 	}
 	return &c, errors.Join(c.check(), c.Gossip.check(), c.HTTP.check(dir), c.XMPP.check(dir, c.Domains),
 		c.Assess.check(dir), c.Scoring.Check())
 }
 
+// beforeComment matches a line of TOML up to its comment.
+var beforeComment = regexp.MustCompile(`^([^#"']|"([^"\\]|\\.)*"|'[^']*')*`)
+
+// Text gives a configuration as TOML wants it. Only its comments may be in another encoding.
+func Text(data []byte) (string, error) {
+	text, err := textfile.Decode(data)
+	for i, line := range strings.Split(text, "\n") {
+		if textfile.IsGarbled(line) && textfile.IsGarbled(beforeComment.FindString(line)) {
+			return "", fmt.Errorf("line %d: %w", i+1, textfile.ErrGarbled)
+		}
+	}
+	return strings.ToValidUTF8(text, "?"), err
+}
+
 // locate puts the line into a decoder's error.
-func locate(err error) error {
+func locate(err error, text string) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		var problems []error
 		for _, e := range unknown.Errors {
@@ -130,13 +146,23 @@ func locate(err error) error {
 		return errors.Join(problems...)
 	}
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := bad.Position()
+		line, column := bad.Position()
+		if rest := textAt(text, line, column); rest != "" && rest[0] >= utf8.RuneSelf {
+			return fmt.Errorf("line %d: %w", line, textfile.Unexpected(rest))
+		}
 		if _, goType, mismatch := strings.Cut(bad.Error(), " of type "); mismatch && len(bad.Key()) > 0 {
 			return fmt.Errorf("line %d: %s takes %s", line, strings.Join(bad.Key(), "."), formOf(goType))
 		}
 		return fmt.Errorf("line %d: %s", line, strings.TrimPrefix(bad.Error(), "toml: "))
 	}
 	return err
+}
+
+// textAt gives the rest of a line from a column. Both count from 1, and the column in bytes.
+func textAt(text string, line, column int) string {
+	lines := strings.Split(text, "\n")
+	rest := lines[min(line, len(lines))-1]
+	return rest[min(column-1, len(rest)):]
 }
 
 // formOf says how a value of a Go type is written in TOML.
@@ -205,8 +231,8 @@ func ReadSecret(dir, path string) (string, error) {
 	}
 	text, err := textfile.Decode(data)
 	text = strings.TrimSpace(text)
-	if err != nil || text == "" {
-		return "", fmt.Errorf("%s must hold the secret as one line of text", path)
+	if err != nil || text == "" || textfile.IsGarbled(text) {
+		return "", fmt.Errorf("%s must hold the secret as one line of UTF-8 text", path)
 	}
 	return text, nil
 }

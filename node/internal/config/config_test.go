@@ -73,6 +73,10 @@ func TestMistakesAreNamed(t *testing.T) {
 		`domains = ["u@a.example"]`:                     `"u@a.example" is not a domain`,
 		`domains = "a.example"`:                         "line 1: domains takes a list in square brackets",
 		start + "[scoring]\nlimit_at = '-20'":           "line 3: scoring.limit_at takes a whole number",
+		start + "contact =\u00a0'a'":                    "line 2: unexpected no-break space",
+		start + "\u00a0contact = 'a'":                   "line 2: unexpected no-break space",
+		start + "contact = “a”":                         "line 2: unexpected curly quote “",
+		start + "contact = 'room #1, M\xfcller'":        "line 2: it has a zero byte, or other bytes that are not UTF-8",
 		start + "colour = 1":                            `line 2: unknown key "colour"`,
 		start + "[scoring]\nblock = -1":                 `line 3: unknown key "scoring.block"`,
 		start + "[scoring]\nblock_at = -10":             "block_at is -10",
@@ -94,7 +98,7 @@ func TestAFileSavedOnWindowsIsRead(t *testing.T) {
 	if err := os.WriteFile(filepath.Join(dir, "token"), []byte("\ufeffsecret\r\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	c, err := Parse([]byte("\ufeffdomains = [\"B\u00dcCHER.example.\"]\r\n[http]\r\ntoken_file = \"token\""), dir)
+	c, err := Parse([]byte("\ufeffdomains = [\"B\u00dcCHER.example.\"] # M\xfcller's\r\n[http]\r\ntoken_file = \"token\""), dir)
 	if err != nil || c.Domains[0].String() != "bücher.example" || c.HTTP.Token != "secret" {
 		t.Fatalf("got %+v, %v", c, err)
 	}

@@ -13,6 +13,8 @@ type Settings struct {
 	Domains, Admins []trust.Subject
 	// Services are the server's room services and components that are not subdomains of its Domains.
 	Services []trust.Subject
+	// Component is the node's own address on the server, if it has one. It is among the Services.
+	Component trust.Subject
 	// Addresses and Contact go into the profile.
 	Addresses []string
 	Contact   string
@@ -64,21 +66,17 @@ func (s *Settings) IsUnderOwn(subject trust.Subject) bool {
 
 // Settings gives the settings of a node that listens at the given addresses.
 func (c *Config) Settings(listening []string) *Settings {
+	component, err := trust.ParseDomain(c.XMPP.JID)
+	services := c.Services
+	if err == nil {
+		services = append(slices.Clone(services), component)
+	}
 	return &Settings{
-		Domains: c.Domains, Services: c.services(), Admins: c.Admins,
+		Domains: c.Domains, Services: services, Component: component, Admins: c.Admins,
 		Addresses: c.addresses(listening), Contact: c.Contact, Rules: c.Scoring,
 		OpinionLifetime: c.OpinionLifetime.Duration, ReportLifetime: c.ReportLifetime.Duration,
 		ShareReports: c.ShareReports, ReportsPerDay: c.ReportsPerDay, RegistrationClosed: c.RegistrationClosed,
 		ShareAffiliations: c.ShareAffiliations, ShowAdmins: c.ShowAdmins, AllowFollowers: c.Gossip.AllowFollowers,
 		Assess: c.Assess, Contacts: c.Contacts,
 	}
-}
-
-// services are those that the admin names, and the node's own component.
-func (c *Config) services() []trust.Subject {
-	component, err := trust.ParseDomain(c.XMPP.JID)
-	if err != nil {
-		return c.Services // There is none.
-	}
-	return append(slices.Clone(c.Services), component)
 }

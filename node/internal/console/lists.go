@@ -34,11 +34,13 @@ func (v *visit) subscriptionTerms() admin.SubscriptionTerms {
 func subscribe(v *visit) result {
 	request := admin.AddSubscriptionRequest{
 		Source: v.text("source"), Name: v.text("name"), SubscriptionTerms: v.subscriptionTerms(),
-		DryRun: v.dryRun(),
+		ListReading: admin.ListReading{Format: admin.ListFormat(v.text("format")), Allow: v.checked("allow")},
+		DryRun:      v.dryRun(),
 	}
 	s := ask(v, admin.AddSubscription, request)
 	return result{
-		said:     fmt.Sprintf("Subscribed to %s, with %s.", s.Name, count(s.Entries, "entry", "entries")),
+		said: fmt.Sprintf("Subscribed to %s, with %s. %s",
+			s.Name, count(s.Entries, "entry", "entries"), s.Subscription.Effect),
 		next:     href("lists"),
 		proposal: "Subscribe to " + s.Name + " at " + termsOf(*request.Trust, *request.Decisive),
 		button:   "Subscribe", preview: s.Preview, list: &s.ListChange,

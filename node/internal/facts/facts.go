@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 
 	"hearsay/node/internal/textfile"
@@ -51,28 +50,22 @@ func readObject(text string) ([]member, error) {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.UseNumber()
 	line := func() int { return 1 + strings.Count(text[:decoder.InputOffset()], "\n") }
-	if token, _ := decoder.Token(); token != json.Delim('{') {
+	if textfile.IsGarbled(text) {
+		return nil, textfile.ErrGarbled
+	}
+	if !strings.HasPrefix(strings.TrimSpace(text), "{") {
 		return nil, errors.New(`it is not a JSON object, such as {"kind": "server", "website": true}`)
 	}
+	if _, err := textfile.FirstJSON(text, 1); err != nil {
+		return nil, err
+	}
 	var members []member
-	for {
-		token, err := decoder.Token()
-		if token == json.Delim('}') {
-			break
-		}
-		name, _ := token.(string)
-		m := member{line: line(), name: name}
-		if err == nil {
-			m.value, err = readValue(decoder)
-		}
-		_, broken := errors.AsType[*json.SyntaxError](err)
-		switch {
-		case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-			return nil, errors.New("it ends before its JSON object does")
-		case broken: // The decoder's words say what it met, and not what to do.
-			return nil, fmt.Errorf("line %d: %w (JSON has no comments, no comma before a closing bracket, "+
-				"and text only in straight quotes)", line(), err)
-		case err != nil:
+	_, _ = decoder.Token() // Tokens cannot fail now. This is the opening brace.
+	for decoder.More() {
+		token, _ := decoder.Token()
+		m := member{line: line(), name: fmt.Sprint(token)}
+		var err error
+		if m.value, err = readValue(decoder); err != nil {
 			return nil, fmt.Errorf("line %d: %w", line(), err)
 		}
 		members = append(members, m)
@@ -80,7 +73,8 @@ func readObject(text string) ([]member, error) {
 			return nil, fmt.Errorf("it has more than %d names, and a table has far fewer criteria", maxMembers)
 		}
 	}
-	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
+	_, _ = decoder.Token()
+	if strings.TrimSpace(text[decoder.InputOffset():]) != "" {
 		return nil, fmt.Errorf("line %d: something follows the JSON object, and a file is about one subject", line())
 	}
 	return members, nil
@@ -90,10 +84,7 @@ func readObject(text string) ([]member, error) {
 const maxMembers = 40
 
 func readValue(decoder *json.Decoder) (string, error) {
-	token, err := decoder.Token()
-	switch {
-	case err != nil:
-		return "", err
+	switch token, _ := decoder.Token(); {
 	case token == nil:
 		return "unknown", nil
 	case token == json.Delim('{'):
@@ -108,10 +99,7 @@ func readValue(decoder *json.Decoder) (string, error) {
 func readScores(decoder *json.Decoder) (string, error) {
 	var scores []string
 	for {
-		token, err := decoder.Token()
-		if err != nil {
-			return "", err
-		}
+		token, _ := decoder.Token()
 		if token == json.Delim(']') {
 			break
 		}

@@ -40,6 +40,7 @@ func (l *textList) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-cache")
+	w.Header().Set(blocklist.NodeHeader, l.verdicts.View().Self().String())
 	w.Header().Set("ETag", current.etag)
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(current.text))
 }

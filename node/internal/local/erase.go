@@ -41,7 +41,7 @@ func setErasures(tx *Tx, chain memo.Chain) {
 func (tx *Tx) Erase(redactor redact.Redactor) (result admin.Erasure, err error) {
 	key := redactor.Person.Key()
 	setErasures(tx, erasuresIn(tx).Add(fmt.Sprintln(tx.clock(), redactor.Person)))
-	retraction, _, err := tx.Retract(key)
+	retraction, _, err := tx.Retract(redactor.Person.Ref())
 	tx.putAccount(Account{Subject: redactor.Person})
 	tx.noteRemoved(key, removedAccount)
 	reportsBy, restErr := tx.EraseBefore(redactor, index.Never)

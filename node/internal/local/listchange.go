@@ -46,7 +46,7 @@ type NewList struct {
 func (tx *Tx) SetList(ctx context.Context, n NewList) (admin.ListChange, error) {
 	name := n.Terms.Name
 	record, _ := tx.s.lists.In(tx).Get(name)
-	if err := checkListName(n.Terms, record.Kind); err != nil {
+	if err := checkListName(n.Terms, record.List); err != nil {
 		return admin.ListChange{}, err
 	}
 	old := tx.Policy().Lists[name]
@@ -63,6 +63,7 @@ func (tx *Tx) SetList(ctx context.Context, n NewList) (admin.ListChange, error) 
 // supersede drops what a recovery has left of a list that the admin has just replaced or removed.
 func (tx *Tx) supersede(name string) error {
 	tx.deleteList(replacedIn(name))
+	tx.Dismiss(admin.NoticeLapse, name)
 	basis, l := tx.s.basisOf(name), tx.Policy().Lists[name]
 	_, err := tx.dropRecovered(func(s signing.Statement) bool {
 		from := s.Body.(signing.Rating).Basis
@@ -109,7 +110,7 @@ var listName = regexp.MustCompile(`^[\p{L}\p{N}][\p{L}\p{N} ._@-]*$`)
 
 const maxListName = 64
 
-func checkListName(terms admin.List, taken admin.ListKind) error {
+func checkListName(terms admin.List, taken admin.List) error {
 	switch name := terms.Name; {
 	case !listName.MatchString(name) || utf8.RuneCountInString(name) > maxListName:
 		return admin.Hint(fmt.Errorf("%.80q is no name for a list", name),
@@ -117,8 +118,12 @@ func checkListName(terms admin.List, taken admin.ListKind) error {
 	case name == RecoveredList:
 		return admin.Hint(fmt.Errorf("the name %s is kept for what the node recovers from its buddies", name),
 			"choose another")
-	case taken != "" && taken != terms.Kind:
-		return admin.Hint(fmt.Errorf("the name %s is taken by a list of the kind %s", name, taken), "choose another")
+	case taken.Kind != "" && taken.Kind != terms.Kind:
+		return admin.Hint(fmt.Errorf("the name %s is taken by a list of the kind %s", name, taken.Kind),
+			"choose another")
+	case taken.Allow && !terms.Allow:
+		return admin.Hint(fmt.Errorf("%s is an allow list, and this would block whoever is in the file", name),
+			"pass --allow, or remove the list first")
 	}
 	return nil
 }
@@ -172,10 +177,14 @@ func (tx *Tx) compareLists(name string, before verdicts.List, dryRun bool) admin
 	vs, after := tx.s.Verdicts, tx.Policy().Lists[name]
 	result := admin.ListChange{
 		Name: name, Shared: after.Shared, WasShared: before.Shared, DryRun: dryRun, Entries: vs.Size(after.Layer),
+		Allow: after.Allow,
 	}
 	vs.EachEntry(func(r verdicts.Reader, entry index.Entry) {
 		if entry.Layer() != before.Layer && entry.Layer() != after.Layer {
 			return
+		}
+		if entry.Layer() == after.Layer && entry.IsWildcard() {
+			result.Wildcards++
 		}
 		switch from, to := scoreIn(r, before.Layer, entry.Key()), scoreIn(r, after.Layer, entry.Key()); {
 		case from == nil:

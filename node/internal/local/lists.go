@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"iter"
@@ -23,6 +24,8 @@ type listRecord struct {
 	Run     store.Run `json:"run"`
 	Chunks  uint64    `json:"chunks"`
 	Written time.Time `json:"written"`
+	// Told is how far the admin knows that an imported list has lapsed.
+	Told lapse `json:"told,omitempty"`
 }
 
 const (
@@ -34,6 +37,7 @@ const (
 func (s *State) listIn(layer index.Layer, r listRecord) verdicts.List {
 	l := verdicts.List{
 		Layer: layer, Imported: r.Kind == admin.Imported, Shared: r.Shared, Trust: r.Trust, Decisive: r.Decisive,
+		Allow: r.Allow,
 	}
 	if l.Imported && r.Name != RecoveredList {
 		l.Basis = s.basisOf(r.Name)
@@ -51,20 +55,20 @@ func (s *State) basisOf(list string) uint32 {
 func (s *State) loadLists() map[string]verdicts.List {
 	lists := map[string]verdicts.List{}
 	for name, record := range s.lists.Rows() {
-		layer := s.Verdicts.NewLayer()
-		lists[name] = s.listIn(layer, record)
-		load := func(chunk []byte) error { return s.loadChunk(layer, chunk) }
+		l := s.listIn(s.Verdicts.NewLayer(), record)
+		load := func(chunk []byte) error { return s.loadChunk(&l, chunk) }
 		err := s.Store.Blobs(record.Run, 0, record.Chunks, load)
 		if err != nil {
 			s.damagedLists = append(s.damagedLists, name)
 		}
+		lists[name] = l
 	}
 	return lists
 }
 
-func (s *State) loadChunk(layer index.Layer, chunk []byte) error {
+func (s *State) loadChunk(l *verdicts.List, chunk []byte) error {
 	var statements []signing.Statement
-	defer func() { s.Verdicts.Fill(layer, statements) }()
+	defer func() { s.fill(l, statements) }()
 	for len(chunk) > 0 {
 		size, n := binary.Uvarint(chunk)
 		if n <= 0 || size > uint64(len(chunk)-n) {
@@ -77,6 +81,16 @@ func (s *State) loadChunk(layer index.Layer, chunk []byte) error {
 		statements, chunk = append(statements, statement), chunk[n+int(size):]
 	}
 	return nil
+}
+
+func (s *State) fill(l *verdicts.List, statements []signing.Statement) {
+	s.Verdicts.Fill(l.Layer, statements)
+	for _, statement := range statements {
+		if r, _ := statement.Body.(signing.Rating); 0 < r.OpinionExpires && r.OpinionExpires < index.Never {
+			l.FirstEnd = min(cmp.Or(l.FirstEnd, index.Never), r.OpinionExpires)
+			l.LastEnd = max(l.LastEnd, r.OpinionExpires)
+		}
+	}
 }
 
 // DamagedLists names those that could not be read to their end when the state was opened.
@@ -97,6 +111,7 @@ func (s *State) Lists(kind admin.ListKind) []admin.List {
 	for name, l := range s.Verdicts.View().Lists {
 		if record, _ := s.lists.Get(name); record.Kind == kind {
 			record.Entries = s.Verdicts.Size(l.Layer)
+			record.Lapses, record.Lapsed = l.FirstEnd.UTC(), record.Told == lapsed
 			lists = append(lists, record.List)
 		}
 	}
@@ -109,11 +124,15 @@ func (tx *Tx) putList(terms admin.List, statements iter.Seq[signing.Statement]) 
 	vs := tx.s.Verdicts
 	record, layer := listRecord{List: terms, Run: tx.s.Store.NewRun(), Written: tx.Now.UTC()}, vs.NewLayer()
 	tx.discarded = append(tx.discarded, func() { tx.s.freeList(layer, record.Run) })
+	l := tx.s.listIn(layer, record)
+	if old, _ := tx.s.lists.In(tx).Get(terms.Name); old.Updated.Equal(terms.Updated) { // It is edited, not replaced.
+		record.Told = old.Told
+	}
 	var chunk []byte
 	var pending []signing.Statement
 	flush := func() {
 		tx.PutBlob(record.Run, record.Chunks, chunk)
-		vs.Fill(layer, pending)
+		tx.s.fill(&l, pending)
 		record.Chunks, chunk, pending = record.Chunks+1, nil, pending[:0]
 	}
 	for s := range statements {
@@ -132,11 +151,14 @@ func (tx *Tx) putList(terms admin.List, statements iter.Seq[signing.Statement]) 
 	}
 	record.Entries = vs.Size(layer)
 	tx.deleteList(terms.Name)
-	tx.editPolicy().Lists[terms.Name] = tx.s.listIn(layer, record)
+	tx.editPolicy().Lists[terms.Name] = l
 	tx.s.lists.In(tx).Put(terms.Name, record)
-	tx.unsigned.All = tx.unsigned.All || terms.Shared
+	tx.unsigned.All = tx.unsigned.All || bearsOnFeed(terms)
 	return nil
 }
+
+// bearsOnFeed is true of a list that is published, or that withholds what would be.
+func bearsOnFeed(l admin.List) bool { return l.Shared || l.Allow && l.Kind == admin.Imported }
 
 func (tx *Tx) deleteList(name string) {
 	record, exists := tx.s.lists.In(tx).Get(name)
@@ -146,7 +168,7 @@ func (tx *Tx) deleteList(name string) {
 	layer := tx.Policy().Lists[name].Layer
 	tx.s.lists.In(tx).Delete(name)
 	delete(tx.editPolicy().Lists, name)
-	tx.unsigned.All = tx.unsigned.All || record.Shared
+	tx.unsigned.All = tx.unsigned.All || bearsOnFeed(record.List)
 	tx.After(func() { tx.s.freeList(layer, record.Run) })
 }
 

@@ -168,6 +168,7 @@ func (s *State) followEvents(ctx context.Context) {
 		err := s.Change(ctx, func(tx *Tx) error {
 			s.noteUnsigned(Unsigned{Ratings: events.Expired}) // They have expired even if the commit fails.
 			tx.raise(events.Sheltered)
+			tellOfLapses(tx)
 			return nil
 		})
 		if err != nil {
@@ -191,6 +192,7 @@ func (s *State) Tidy(ctx context.Context) error {
 			q.dropExpired(tx)
 		}
 		tx.trimJournal()
+		tellOfLapses(tx)
 		return tx.compactLists()
 	})
 }

@@ -126,26 +126,43 @@ func (tx *Tx) Unrate(key signing.Key) (bool, error) {
 }
 
 // Retract takes back the admin's rating of a subject, its users' reports, its assessment and counts,
-// and its entries on imported lists. It reports whether there was any.
-func (tx *Tx) Retract(key signing.Key) (result admin.Retraction, found bool, err error) {
-	s := tx.s
+// and its entries on imported block lists. It reports whether there was any.
+func (tx *Tx) Retract(ref trust.Ref) (result admin.Retraction, found bool, err error) {
+	s, key := tx.s, ref.Key
 	tx.noteRemoved(key, removedOpinion, removedReports, removedCounts)
 	s.OwnRatings.replaced.In(tx).Delete(key)
 	s.Assessments.replaced.In(tx).Delete(key)
 	result.Rating, result.Assessment = s.OwnRatings.Remove(tx, key), s.Assessments.Remove(tx, key)
 	counted := s.Contacts.Remove(tx, key)
 	result.Reports = tx.Reports().DropAll(key)
-	for name, record := range s.lists.In(tx).Rows() {
-		if record.Kind == admin.Subscribed || s.Verdicts.Statement(tx.Policy().Lists[name].Layer, key).Body == nil {
+	keys := []signing.Key{key}
+	if ref.Subject.Kind() == trust.KindDomain { // That is how a list in Mastodon's format names it.
+		keys = append(keys, ref.Subject.Wildcard().Key())
+	}
+	result.Lists, err = delist(tx, keys)
+	return result, result.Rating || result.Assessment || counted || result.Reports+len(result.Lists) > 0, err
+}
+
+// delist takes subjects off the block lists that are not subscribed to, and names the imported ones.
+func delist(tx *Tx, keys []signing.Key) (names []string, err error) {
+	for name, record := range tx.s.lists.In(tx).Rows() {
+		gone := entries{}
+		for _, key := range keys {
+			if tx.s.Verdicts.Statement(tx.Policy().Lists[name].Layer, key).Body != nil {
+				gone[key] = signing.Statement{}
+			}
+		}
+		if record.Kind == admin.Subscribed || record.Allow || len(gone) == 0 {
 			continue
 		}
+		for key := range gone {
+			tx.noteRemoved(key, removedOpinion)
+		}
 		if record.Kind == admin.Imported {
-			result.Lists = append(result.Lists, name)
+			names = append(names, name)
 		}
-		if err := tx.editList(record.List, entries{key: {}}); err != nil {
-			return result, false, err
-		}
+		err = errors.Join(err, tx.editList(record.List, gone))
 	}
-	slices.Sort(result.Lists)
-	return result, result.Rating || result.Assessment || counted || result.Reports+len(result.Lists) > 0, nil
+	slices.Sort(names)
+	return names, err
 }

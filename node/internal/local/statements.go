@@ -225,14 +225,15 @@ func (st Statements) defends(r verdicts.Reader, ref trust.Ref) bool {
 // isAllowed is also true of a domain under an allowed wildcard, and of a wildcard whose top is allowed.
 func (st Statements) isAllowed(r verdicts.Reader, ref trust.Ref) bool {
 	allowed := func(key signing.Key) bool {
-		entry, ok := r.Entry(verdicts.Allowed, key)
-		if ok {
-			_, ok = entry.Opinion(st.now)
+		for entry := range r.About(key) {
+			if _, live := entry.Opinion(st.now); live && st.view.Role(entry.Layer()).Allows() {
+				return true
+			}
 		}
-		return ok
+		return false
 	}
 	switch {
-	case st.s.Allowed.table.Len() == 0:
+	case st.s.Allowed.table.Len() == 0 && !st.view.HasAllowList():
 		return false
 	case allowed(ref.Key), ref.Subject.IsWildcard() && allowed(ref.Domain().Key()):
 		return true

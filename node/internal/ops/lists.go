@@ -1,6 +1,7 @@
 package ops
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,25 +31,28 @@ func (o lists) serve(to *admin.Operations) {
 
 func (o lists) importList(ctx context.Context, r admin.ImportRequest) (result admin.ImportResult, err error) {
 	expires, err := expiry(r.Expires, o.Now(), o.Local.Settings().OpinionLifetime)
-	if err != nil {
+	if err := cmp.Or(err, r.Check()); err != nil {
 		return result, err
+	}
+	if r.Allow && r.Share {
+		return result, admin.Hint(errors.New("an allow list stays on this node, as `hearsay allow` does"),
+			"leave out --share")
 	}
 	data := r.File
 	r.File = nil // The file and its entries can take 500 MiB each, so each goes as soon as it is read.
-	file, err := blocklist.Parse(data)
+	file, err := blocklist.Parse(data, r.ListReading)
 	if err != nil {
-		return result, admin.Hint(err, "give one domain or JID a line, or Mastodon's CSV; nothing was imported")
+		return result, admin.Hint(err, "nothing was imported; `hearsay help import` names the formats")
 	}
-	result = admin.ImportResult{Masked: file.Masked, Noop: file.Noop, Duplicates: file.Duplicates}
-	for _, bad := range file.Invalid {
-		result.Skipped = append(result.Skipped, fmt.Sprintf("line %d: %s", bad.Number, bad.Cause))
+	result = admin.ImportResult{
+		Masked: file.Masked, Noop: file.Noop, Duplicates: file.Duplicates, Garbled: file.Garbled, Skipped: file.Invalid,
 	}
 	if len(result.Skipped) > 0 && !r.SkipInvalid {
 		return result, admin.Hint(errors.New(firstFew(result.Skipped)),
 			"correct the file, or pass --skip-invalid; nothing was imported")
 	}
 	list := local.NewList{
-		Terms: admin.List{Name: r.Name, Kind: admin.Imported, Shared: r.Share},
+		Terms: admin.List{Name: r.Name, Kind: admin.Imported, Shared: r.Share, Allow: r.Allow},
 		Size:  len(file.Entries), Expires: expires, DryRun: r.DryRun,
 	}
 	list.Entries = func(yield func(local.ListEntry) bool) {
@@ -120,7 +124,20 @@ func (o lists) export(ctx context.Context, r admin.ExportRequest) (result admin.
 	case r.Format == admin.ExportText:
 		wanted = []trust.Verdict{trust.Block}
 	}
-	rows, err := o.Verdicts.Rows(ctx, wanted...)
-	file, omitted := format.Write(rows)
-	return admin.ExportResult{File: file, Entries: len(rows) - omitted, Omitted: omitted}, err
+	rows, err := o.rowsFor(ctx, r.Format, wanted)
+	result.File, result.Omitted = format.Write(rows)
+	result.Entries = len(rows) - result.Omitted
+	if r.Format == admin.ExportMastodon && result.Entries > blocklist.MastodonRows {
+		result.Warning = fmt.Sprintf("the file has %d rows, and Mastodon refuses more than %d: "+
+			"split it, with the header at the top of each part", result.Entries, blocklist.MastodonRows)
+	}
+	return result, err
+}
+
+func (o lists) rowsFor(ctx context.Context, f admin.ExportFormat, wanted []trust.Verdict) ([]blocklist.Row, error) {
+	if f != admin.ExportMastodon {
+		return o.Verdicts.Rows(ctx, wanted...)
+	}
+	rows, err := o.Verdicts.Rows(ctx, trust.Accept, trust.Limit, trust.Block)
+	return blocklist.ForMastodon(rows, wanted), err
 }

@@ -79,7 +79,8 @@ func (o People) checkNoWildcard(subject trust.Subject) error {
 	x := o.Verdicts.Explain(verdicts.ForAdmin, subject.Ref())
 	for _, rater := range x.Contributions {
 		own := rater.Kind == trust.RaterAdmin || rater.Kind == trust.RaterImport
-		if own && !rater.About.IsZero() && len(categoriesOf(rater)) > 0 && x.Ground != trust.GroundAllowed {
+		retracted := rater.About.IsZero() || rater.Kind == trust.RaterImport && rater.About.Domain() == subject
+		if own && !retracted && len(categoriesOf(rater)) > 0 && x.Ground != trust.GroundAllowed {
 			cause := fmt.Sprintf("%s is rated as part of %s, which covers other domains too", subject, rater.About)
 			return admin.Hint(xmppbridge.Refusal(cause),
 				fmt.Sprintf("first run `hearsay retract '%s'` or `hearsay allow %s`", rater.About, subject))

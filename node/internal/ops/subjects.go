@@ -167,7 +167,7 @@ func (o subjects) retract(ctx context.Context, r admin.SubjectRequest) (result a
 // retractAll takes back all that this node holds against or for a subject, and so concedes its appeal.
 func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retraction, found bool, err error) {
 	for _, covered := range p.Waves.Covers(ref)[1:] {
-		if _, _, err := tx.Retract(covered.Key); err != nil {
+		if _, _, err := tx.Retract(covered); err != nil {
 			return result, false, err
 		}
 	}
@@ -179,7 +179,7 @@ func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retra
 	if _, err := p.Appeals.Decide(tx, ref.Key, xmppdata.Retracted, ""); err != nil {
 		return result, false, err
 	}
-	result, found, err = tx.Retract(ref.Key)
+	result, found, err = tx.Retract(ref)
 	return result, found || listed, err
 }
 
@@ -211,6 +211,9 @@ func (o subjects) unallow(ctx context.Context, r admin.SubjectRequest) (trust.An
 		case tx.Settings().IsProtected(ref.Subject):
 			return admin.Hint(fmt.Errorf("%s is one of this node's domains or admins, which are always allowed", ref),
 				"they are named in hearsay.toml")
+		case o.Verdicts.Explain(verdicts.ForAdmin, ref).Ground == trust.GroundAllowed:
+			return admin.Hint(fmt.Errorf("%s is allowed by a list or a wildcard, and not by name", ref),
+				"`hearsay explain` says which; `hearsay rate` overrules a list")
 		default:
 			return admin.Hint(fmt.Errorf("%s is not allowed", ref), "`hearsay allowed` lists what is")
 		}

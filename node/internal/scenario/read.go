@@ -2,12 +2,13 @@
 package scenario
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -39,25 +40,24 @@ type rating struct {
 
 // A line is an endorsement or a rating, as the file spells it.
 type line struct {
-	From     name        `json:"from"`
-	Endorse  name        `json:"endorse"`
-	Trust    json.Number `json:"trust"`
-	Decisive bool        `json:"decisive"`
-	Subject  string      `json:"subject"`
-	Opinion  json.Number `json:"opinion"`
-	Reports  json.Number `json:"reports"`
-	Reason   string      `json:"reason"`
-	Comment  string      `json:"comment"`
+	From, Endorse, Trust, Decisive, Subject, Opinion, Reports word
+	Reason, Comment                                           json.RawMessage
 }
 
-// A name is a node's. Data sets often number their members.
-type name string
+// A word is a field's value, in quotes or not. Data sets often number their members.
+type word string
 
-func (n *name) UnmarshalJSON(data []byte) error {
-	if data[0] == '"' {
-		return json.Unmarshal(data, (*string)(n))
+func (w *word) UnmarshalJSON(data []byte) error {
+	switch {
+	case textfile.IsGarbled(string(data)):
+		return textfile.ErrGarbled
+	case data[0] == '{', data[0] == '[':
+		return fmt.Errorf("%.40s is not a name or a number", data)
+	case data[0] == '"', data[0] == 'n':
+		return json.Unmarshal(data, (*string)(w))
 	}
-	return json.Unmarshal(data, (*json.Number)(n))
+	*w = word(data)
+	return nil
 }
 
 // Read reads JSON Lines, or one JSON array of the same objects. Lines that start
@@ -67,21 +67,9 @@ func Read(data []byte) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	text = textfile.BlankComments(text)
 	s := &Scenario{map[string]bool{}, map[string]map[string]endorsement{}, map[trust.Subject]map[string]rating{}}
-	const between = " \t\n,[]"
-	for rest := strings.TrimLeft(text, between); rest != ""; rest = strings.TrimLeft(rest, between) {
-		l, length, err := readLine(rest)
-		if err == nil {
-			err = s.add(l)
-		}
-		if len(s.nodes)+len(s.ratings) > maxNames {
-			err = fmt.Errorf("the scenario has more than the limit of %d nodes and subjects", maxNames)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", 1+strings.Count(text[:len(text)-len(rest)], "\n"), err)
-		}
-		rest = rest[length:]
+	if err := textfile.EachJSON(text, s.read); err != nil {
+		return nil, err
 	}
 	if len(s.nodes) == 0 {
 		return nil, errors.New("the scenario has no endorsement and no rating")
@@ -89,26 +77,34 @@ func Read(data []byte) (*Scenario, error) {
 	return s, nil
 }
 
-func readLine(text string) (l line, length int64, err error) {
-	if text[0] != '{' {
-		found, _, _ := strings.Cut(text, "\n")
-		return l, 0, fmt.Errorf(`%.40q is not a JSON object, such as {"from": "me", "endorse": "ann", "trust": 50}`,
-			found)
+func (s *Scenario) read(_ int, value []byte) error {
+	if value[0] != '{' {
+		return fmt.Errorf(`%.40q is not a JSON object, such as {"from": "me", "endorse": "ann", "trust": 50}`, value)
 	}
-	decoder := json.NewDecoder(strings.NewReader(text))
+	var l line
+	decoder := json.NewDecoder(bytes.NewReader(value))
 	decoder.DisallowUnknownFields()
-	if err = decoder.Decode(&l); errors.Is(err, io.ErrUnexpectedEOF) {
-		err = errors.New("the object is not closed")
+	if err := decoder.Decode(&l); err != nil {
+		if field, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
+			return fmt.Errorf("unknown field %.60s: use from, endorse, trust, decisive, subject, opinion or reports",
+				field)
+		}
+		return err
 	}
-	return l, decoder.InputOffset(), err
+	if err := s.add(l); err != nil || len(s.nodes)+len(s.ratings) <= maxNames {
+		return err
+	}
+	return fmt.Errorf("the scenario has more than the limit of %d nodes and subjects", maxNames)
 }
 
 func (s *Scenario) add(l line) error {
-	endorses := l.Endorse != "" || l.Trust != "" || l.Decisive
+	endorses := l.Endorse != "" || l.Trust != "" || l.Decisive == "true"
 	rates := l.Subject != "" || l.Opinion != "" || l.Reports != ""
 	switch {
 	case l.From == "":
 		return errors.New(`"from" is missing`)
+	case l.Decisive != "" && l.Decisive != "true" && l.Decisive != "false":
+		return fmt.Errorf(`"decisive" is %.20q, and must be true or false`, l.Decisive)
 	case endorses && rates:
 		return errors.New("put the endorsement and the rating on a line each")
 	case l.Endorse != "":
@@ -121,7 +117,7 @@ func (s *Scenario) add(l line) error {
 }
 
 func (s *Scenario) endorse(l line) error {
-	from, to, e := string(l.From), string(l.Endorse), endorsement{admin.DefaultTrust, l.Decisive}
+	from, to, e := string(l.From), string(l.Endorse), endorsement{admin.DefaultTrust, l.Decisive == "true"}
 	if err := setNumber(&e.trust, "trust", l.Trust, 0); err != nil {
 		return err
 	}
@@ -134,7 +130,7 @@ func (s *Scenario) endorse(l line) error {
 
 func (s *Scenario) rate(l line) error {
 	from := string(l.From)
-	subject, err := trust.ParseSubject(l.Subject)
+	subject, err := trust.ParseSubject(string(l.Subject))
 	r := s.ratings[subject][from]
 	r.hasOpinion = r.hasOpinion || l.Opinion != ""
 	err = errors.Join(err,
@@ -150,11 +146,11 @@ func (s *Scenario) rate(l line) error {
 }
 
 // setNumber leaves the target alone when the field is absent.
-func setNumber(target *int, field string, text json.Number, least float64) error {
+func setNumber(target *int, field string, text word, least float64) error {
 	if text == "" {
 		return nil
 	}
-	value, err := text.Float64()
+	value, err := strconv.ParseFloat(string(text), 64)
 	if err != nil || value < least || value > 100 || value != float64(int(value)) {
 		return fmt.Errorf("%q is %.20s, and must be a whole number from %g to 100", field, text, least)
 	}

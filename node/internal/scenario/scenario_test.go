@@ -98,7 +98,13 @@ func TestBadLinesAreNamed(t *testing.T) {
 		`{"from": "a", "subject": "x.example", "opinion": 101}`: "from -100 to 100",
 		`{"from": "a", "subject": "x y", "reports": 1}`:         "not an address",
 		`{"from": "a"`: "not closed",
-		`from,endorse`: "not a JSON object",
+		`"from"`:       "not a JSON object",
+		`from,endorse`: "JSON has text in double quotes",
+		`{"from": "a", "endorse": "b", "trust": "high"}`:   `"trust" is high, and must be a whole number`,
+		`{"from": "a", "endorse": "b", "decisive": "yes"}`: "must be true or false",
+		`{"from": "a", "endorse": ["b"]}`:                  "is not a name or a number",
+		"{\"from\":\u00a0\"a\"}":                           "no-break space",
+		"{\"from\": \"\xfc\", \"endorse\": \"b\"}":         "save the file as UTF-8",
 	} {
 		_, err := Read([]byte("# A comment\n" + `{"from": "me", "endorse": "a"}` + "\n" + line))
 		if err == nil || !strings.HasPrefix(err.Error(), "line 3: ") || !strings.Contains(err.Error(), cause) {

@@ -23,11 +23,12 @@ func (s *Subscriptions) Add(ctx context.Context, r admin.AddSubscriptionRequest)
 	if err != nil {
 		return admin.SubscriptionChange{}, err
 	}
+	name := cmp.Or(r.Name, from.host())
 	sub := subscription{
-		admin.List{Name: cmp.Or(r.Name, from.host()), Kind: admin.Subscribed, Trust: admin.DefaultTrust},
-		record{plan: plan{from, defaultEvery}},
+		admin.List{Name: name, Kind: admin.Subscribed, Trust: admin.DefaultTrust, Allow: r.Allow},
+		record{plan: plan{from, defaultEvery}, Format: r.Format},
 	}
-	if err := cmp.Or(sub.agree(r.SubscriptionTerms), s.checkNew(sub)); err != nil {
+	if err := cmp.Or(r.Check(), sub.agree(r.SubscriptionTerms), s.checkNew(sub)); err != nil {
 		return admin.SubscriptionChange{}, err
 	}
 	d, err := s.fetch(ctx, sub)
@@ -72,6 +73,10 @@ func (sub *subscription) agree(terms admin.SubscriptionTerms) (err error) {
 	switch {
 	case sub.Trust < 0 || sub.Trust > 100:
 		return fmt.Errorf("trust %d is not between 0 and 100", sub.Trust)
+	case sub.Allow && sub.Decisive:
+		return admin.Hint(errors.New("an allow list blocks nobody, so it cannot be decisive"), "leave out --decisive")
+	case sub.Format != "" && sub.Source.isPubsub():
+		return admin.Hint(errors.New("a pubsub node has addresses or their hashes, in no format"), "leave out --format")
 	case sub.Every < minEvery:
 		return admin.Hint(fmt.Errorf("%s is too short a time between fetches", sub.Every),
 			"most lists need no more than 1h")
@@ -101,7 +106,11 @@ func (s *Subscriptions) Refresh(
 	if err != nil {
 		return admin.SubscriptionChange{}, err
 	}
-	d, trouble := s.fetch(ctx, sub)
+	asked := sub
+	if r.Force {
+		asked.Version = version{} // Whatever the server or the digest says of it, the list is read again.
+	}
+	d, trouble := s.fetch(ctx, asked)
 	change, err := s.conclude(ctx, sub, d, trouble, occasion{"subscription refresh", r.DryRun, r.Force})
 	switch {
 	case errors.Is(err, errShrunk):
@@ -128,14 +137,14 @@ func (s *Subscriptions) Remove(ctx context.Context, r admin.NameRequest) (admin.
 		tx.Audit("subscription remove", r.Name, fmt.Sprintf("%d retracted", change.Retracted))
 		return err
 	})
-	return admin.SubscriptionChange{ListChange: change, Subscription: sub.describe()}, err
+	return admin.SubscriptionChange{ListChange: change, Subscription: s.describe(sub)}, err
 }
 
 // List describes the subscriptions, by name.
 func (s *Subscriptions) List(context.Context, admin.None) ([]admin.Subscription, error) {
 	described := []admin.Subscription{}
 	for _, sub := range s.all() {
-		described = append(described, sub.describe())
+		described = append(described, s.describe(sub))
 	}
 	return described, nil
 }
@@ -144,5 +153,5 @@ func (s *Subscriptions) fetch(ctx context.Context, sub subscription) (delivery, 
 	if sub.Source.isPubsub() {
 		return s.fetchNode(ctx, sub.plan)
 	}
-	return download(ctx, s.web, sub.Source.URL, sub.Version)
+	return s.download(ctx, sub)
 }

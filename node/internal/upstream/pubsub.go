@@ -37,6 +37,11 @@ var errNoComponent = admin.Hint(errors.New("this node is not connected to an XMP
 
 // follow is [Pubsub.Follow], with a remedy for having no server.
 func (s *Subscriptions) follow(ctx context.Context, p plan, deliver func(xmppdata.ListChange)) {
+	if p.Source.Service == s.state.Settings().Component {
+		deliver(xmppdata.ListChange{Err: errOwnList})
+		wake.Sleep(ctx, p.Every)
+		return
+	}
 	s.pubsub.Follow(ctx, p.Source.Service, p.Source.Node, p.Every, func(change xmppdata.ListChange) {
 		if errors.Is(change.Err, xmppdata.ErrNoServer) {
 			change.Err = errNoComponent

@@ -16,6 +16,7 @@ import (
 
 	"hearsay/internal/wake"
 	"hearsay/node/admin"
+	"hearsay/node/internal/blocklist"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/store"
 )
@@ -50,7 +51,10 @@ type record struct {
 	Checked time.Time `json:"checked"`
 	Fetched time.Time `json:"fetched"`
 	Skipped int       `json:"skipped,omitempty"`
+	Garbled int       `json:"garbled,omitempty"`
 	Trouble string    `json:"trouble,omitempty"`
+	// Format is the one that the admin named, or that of links once it was recognised.
+	Format admin.ListFormat `json:"format,omitempty"`
 }
 
 // A subscription is a record with its list.
@@ -61,9 +65,10 @@ type subscription struct {
 
 // A delivery is a whole list, as a fetch found it.
 type delivery struct {
-	entries []local.ListEntry
-	skipped int
-	version version
+	entries          []local.ListEntry
+	skipped, garbled int
+	format           admin.ListFormat
+	version          version
 	// unchanged is set, and there are no entries, when the list is the one that is held.
 	unchanged bool
 }
@@ -104,14 +109,6 @@ func (s *Subscriptions) find(name string) (subscription, error) {
 func errNoSuch(name string) error {
 	return admin.Hint(fmt.Errorf("there is no subscription named %.80q", name),
 		"`hearsay subscription list` shows the names")
-}
-
-func (sub subscription) describe() admin.Subscription {
-	return admin.Subscription{
-		List: sub.List, Source: sub.Source.String(), EverySeconds: sub.Every.Seconds(),
-		Checked: sub.Checked, Fetched: sub.Fetched, Skipped: sub.Skipped, Stale: sub.Trouble != "",
-		Trouble: sub.Trouble,
-	}
 }
 
 // Warnings names the lists that are stale, for the node's status.
@@ -176,7 +173,7 @@ func (s *Subscriptions) conclude(
 	}
 	result := admin.SubscriptionChange{
 		ListChange:   admin.ListChange{Name: sub.Name, Entries: sub.Entries, DryRun: o.dryRun},
-		Subscription: sub.describe(),
+		Subscription: s.describe(sub),
 	}
 	if o.dryRun {
 		return result, trouble
@@ -190,7 +187,7 @@ func (s *Subscriptions) conclude(
 func (sub subscription) took(d delivery, now time.Time) subscription {
 	sub.Version, sub.Checked, sub.Fetched, sub.Trouble = d.version, now.UTC(), now.UTC(), ""
 	if !d.unchanged {
-		sub.Skipped = d.skipped
+		sub.Skipped, sub.Garbled, sub.Format = d.skipped, d.garbled, d.format
 	}
 	return sub
 }
@@ -199,15 +196,28 @@ func (sub subscription) took(d delivery, now time.Time) subscription {
 func (s *Subscriptions) replace(
 	ctx context.Context, sub subscription, entries []local.ListEntry, o occasion,
 ) (admin.SubscriptionChange, error) {
+	if sub.Allow { // A pubsub node's items say nothing but who they are.
+		for i := range entries {
+			entries[i].Score = blocklist.ScoreAllowed
+		}
+	}
 	list := local.NewList{Terms: sub.List, Entries: slices.Values(entries), Size: len(entries), DryRun: o.dryRun}
 	var change admin.ListChange
+	var copies []string
 	err := s.change(ctx, o.dryRun, func(tx *local.Tx) (err error) {
 		change, err = tx.SetList(ctx, list)
+		if o.dryRun {
+			copies = s.state.Verdicts.CopiesUnder(tx.Policy(), sub.Name)
+		}
 		s.records.In(tx).Put(sub.Name, sub.record)
 		tx.Audit(o.action, sub.Name, fmt.Sprintf("%s, trust %d, decisive: %t; %d added, %d changed, %d retracted",
 			sub.Source, sub.Trust, sub.Decisive, change.Added, change.Changed, change.Retracted))
 		return err
 	})
 	sub.Entries, sub.Updated = change.Entries, s.state.Now().UTC()
-	return admin.SubscriptionChange{ListChange: change, Subscription: sub.describe()}, err
+	result := admin.SubscriptionChange{ListChange: change, Subscription: s.describe(sub)}
+	if o.dryRun {
+		result.Subscription.Copies = copies
+	}
+	return result, err
 }

@@ -44,7 +44,7 @@ type rig struct {
 func open(t *testing.T) rig {
 	s, quiet := must(store.Open("")), slog.New(slog.DiscardHandler)
 	t.Cleanup(func() { _ = s.Close() })
-	settings := &config.Settings{Domains: []trust.Subject{subject("own.example")}, Rules: trust.DefaultRules(), OpinionLifetime: time.Hour, ReportLifetime: time.Hour}
+	settings := &config.Settings{Domains: []trust.Subject{subject("own.example")}, Component: subject("hearsay.own.example"), Rules: trust.DefaultRules(), OpinionLifetime: time.Hour, ReportLifetime: time.Hour}
 	key := signing.NewRootKey(signing.Seed{1}).Certify(signing.Seed{2}, 1)
 	v := verdicts.New(key.ID(), time.Now)
 	state := must(local.Open(local.Base{Store: s, Verdicts: v, Log: quiet, Now: time.Now}, signing.Seed{}, settings))
@@ -163,7 +163,7 @@ func TestEachListIsOneWeightedSource(t *testing.T) {
 }
 
 func TestADryRunChangesNothing(t *testing.T) {
-	s, web := subscribe(t, "old.example\n")
+	s, web := subscribe(t, "old.example\nmore.example\n")
 	_, other := publish(t, "old.example\nann@own.example\n")
 	added := must(s.Add(t.Context(), admin.AddSubscriptionRequest{Source: other, DryRun: true})).Preview
 	if added.Blocked != 1 || added.Limited != 1 || len(added.Hits) != 1 || !added.Hits[0].Own {
@@ -176,7 +176,7 @@ func TestADryRunChangesNothing(t *testing.T) {
 		"set":     must(s.Set(t.Context(), admin.SetSubscriptionRequest{NameRequest: name, SubscriptionTerms: admin.SubscriptionTerms{Trust: new(0)}})),
 		"remove":  must(s.Remove(t.Context(), name)),
 	} {
-		if change.Preview.Accepted != 1 {
+		if change.Preview.Accepted != 2 {
 			t.Errorf("%s would give %+v", what, change.Preview)
 		}
 	}
@@ -366,7 +366,7 @@ func TestAPubsubNode(t *testing.T) {
 			t.Helper()
 			service <- change
 			after(time.Second)
-			if sub := must(s.find("list")).describe(); sub.Entries != entries || sub.Stale != stale {
+			if sub := s.describe(must(s.find("list"))); sub.Entries != entries || sub.Stale != stale {
 				t.Fatalf("after %+v: %+v", change, sub)
 			}
 		}

@@ -5,14 +5,22 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
+	"mime"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
 
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"hearsay/internal/safefile"
+	"hearsay/node/admin"
 	"hearsay/node/internal/blocklist"
 	"hearsay/node/internal/local"
+	"hearsay/node/internal/textfile"
 	"hearsay/signing"
 )
 
@@ -61,50 +69,81 @@ func checkRedirect(next *http.Request, via []*http.Request) error {
 	}
 }
 
+// past gives a Last-Modified unless it is in the future, where every later change would seem older than it.
+func past(lastModified string, now time.Time) string {
+	if at, err := http.ParseTime(lastModified); err != nil || at.After(now) {
+		return ""
+	}
+	return lastModified
+}
+
+var errOwnList = admin.Hint(
+	errors.New("this node serves that list itself, so its verdicts would come back as evidence"),
+	"subscribe to other people's lists only")
+
 // download fetches a list, unless it is still the version that is held.
-func download(ctx context.Context, client *http.Client, address string, held version) (delivery, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+func (s *Subscriptions) download(ctx context.Context, sub subscription) (delivery, error) {
+	held, now := sub.Version, s.state.Now()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, sub.Source.URL, nil)
 	if err != nil {
 		return delivery{}, withoutURL(err)
 	}
 	for name, value := range map[string]string{
-		"User-Agent": "hearsay", "If-None-Match": held.ETag, "If-Modified-Since": held.LastModified,
+		"User-Agent": "hearsay", "If-None-Match": held.ETag, "If-Modified-Since": past(held.LastModified, now),
 	} {
 		if value != "" {
 			request.Header.Set(name, value)
 		}
 	}
-	response, err := client.Do(request)
+	response, err := s.web.Do(request)
 	if err != nil {
 		return delivery{}, withoutURL(err)
 	}
 	defer response.Body.Close()
 	switch code := response.StatusCode; {
+	case response.Header.Get(blocklist.NodeHeader) == s.state.Verdicts.View().Self().String():
+		return delivery{}, errOwnList
 	case code == http.StatusNotModified && held != version{}:
 		return delivery{unchanged: true, version: held}, nil
 	case code != http.StatusOK:
 		return delivery{}, fmt.Errorf("the server answered %d %s", code, http.StatusText(code))
 	}
-	// The bound is on the list as it is unpacked.
-	body, err := safefile.Read(response.Body, response.ContentLength, blocklist.MaxSize)
-	if errors.Is(err, safefile.TooLarge(blocklist.MaxSize)) {
+	body, err := readBody(response)
+	if err != nil {
 		return delivery{}, err
 	}
-	if err != nil {
-		return delivery{}, fmt.Errorf("the download broke off: %w", err)
-	}
-	got := version{response.Header.Get("ETag"), response.Header.Get("Last-Modified"), sha256.Sum256(body)}
-	d := delivery{version: got, unchanged: got.Digest == held.Digest}
+	modified := past(response.Header.Get("Last-Modified"), s.state.Now())
+	got := version{response.Header.Get("ETag"), modified, sha256.Sum256(body)}
+	d := delivery{version: got, unchanged: got.Digest == held.Digest, format: sub.Format}
 	// A server such as Hearsay's own says that nobody is listed with no bytes at all.
 	if d.unchanged || len(body) == 0 {
 		return d, nil
 	}
-	list, err := blocklist.Parse(body)
-	d.entries, d.skipped = make([]local.ListEntry, len(list.Entries)), len(list.Invalid)+list.Masked
+	list, err := blocklist.Parse(body, admin.ListReading{Format: sub.Format, Allow: sub.Allow})
+	// Nobody reads a fetch's bad lines, so an error page that names a host must not pass. A tie keeps what is held.
+	if bad, good := len(list.Invalid), list.Understood(); bad > good || bad > 0 && bad == good && held != (version{}) {
+		return delivery{}, list.MostlyBad()
+	}
+	d.skipped, d.garbled, d.format = len(list.Invalid)+list.Masked, list.Garbled, list.Format
+	d.entries = make([]local.ListEntry, len(list.Entries))
 	for i, entry := range list.Entries {
 		d.entries[i] = local.ListEntry{Ref: entry.Subject.Ref(), Score: entry.Score, Reason: entry.Reason}
 	}
 	return d, err
+}
+
+// readBody bounds the list as it is once unpacked, and converted from the charset that the server declares.
+func readBody(response *http.Response) ([]byte, error) {
+	from, size := io.Reader(response.Body), response.ContentLength
+	_, parameters, _ := mime.ParseMediaType(response.Header.Get("Content-Type"))
+	if declared, err := htmlindex.Get(parameters["charset"]); err == nil && declared != unicode.UTF8 {
+		from, size = transform.NewReader(from, textfile.Decoder(declared)), -1
+	}
+	body, err := safefile.Read(from, size, blocklist.MaxSize)
+	if err != nil && !errors.Is(err, safefile.TooLarge(blocklist.MaxSize)) {
+		return nil, fmt.Errorf("the download broke off: %w", err)
+	}
+	return body, err
 }
 
 // withoutURL keeps a token in the address out of logs.

@@ -50,6 +50,7 @@ func (j *judge) notes(ref trust.Ref) (notes []string) {
 	note(j.Word != "" && len(j.Voices) > 0, "the admin's word is the score, so the other ratings do not count here")
 	note(slices.ContainsFunc(j.Voices, func(v trust.Voice) bool { return v.SetAside }),
 		"an assessment does not count where it would offset an accusation")
+	note(j.copied, "of subscribed lists that copy each other, only one counts")
 	note(j.vs.tallies[ref.Key].Personal,
 		"one person's report of abuse, or of a nick, is neither published nor shown to others until a second reports")
 	note(j.BlockedWriters > 0, fmt.Sprintf("blocked accounts on this domain: %d of the %d that wrote to this server",
@@ -73,13 +74,16 @@ func (j *judge) who(ref trust.Ref, outcome trust.Outcome) string {
 		if entry.Layer() == protected {
 			return reason
 		}
+		if list := j.view.Role(entry.Layer()).List; list != "" {
+			return "it is on the allow list " + list
+		}
 		if reason != "" {
 			return fmt.Sprintf("the admin allowed it (%s)", reason)
 		}
 		return "the admin allowed it"
 	case trust.GroundUnconfirmed:
 		return j.nameOf(outcome.Pivot.ID)
-	case trust.GroundOneSource:
+	case trust.GroundOneSource, trust.GroundDecisiveList:
 		for _, voice := range j.Voices {
 			if voice.Rater.Source() == outcome.Pivot && voice.Rater != outcome.Pivot {
 				return "one source, " + j.nameOf(outcome.Pivot.ID) + " and the nodes behind it,"

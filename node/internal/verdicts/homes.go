@@ -76,9 +76,11 @@ func (vs *Verdicts) Affiliation(account trust.Subject) (a *signing.Affiliation) 
 }
 
 // Affiliated lists the other servers' accounts whose home has given this node their affiliation.
-func (vs *Verdicts) Affiliated() (keys []signing.Key) {
+func (vs *Verdicts) Affiliated() []signing.Key { return vs.View().affiliated(vs) }
+
+func (v *View) affiliated(vs *Verdicts) (keys []signing.Key) {
 	vs.read(func() { keys = slices.Collect(maps.Keys(vs.heard)) })
-	for domain, h := range vs.View().homes {
+	for domain, h := range v.homes {
 		if h.accounts == nil {
 			continue
 		}

@@ -39,8 +39,10 @@ type judge struct {
 	// audience is who the case is gathered for, and private is set if it has something that not anyone may see.
 	audience Audience
 	private  bool
-	// moreBlocked has, in a preview, how many more of each domain's writers would be blocked.
-	moreBlocked map[signing.Key]int
+	// copied is set when a list's voice was left out for that of its copy.
+	copied bool
+	// forecast is set in a preview, and takes the place of the listings.
+	forecast *forecast
 }
 
 var judges = sync.Pool{New: func() any { return new(judge) }}
@@ -48,7 +50,7 @@ var judges = sync.Pool{New: func() any { return new(judge) }}
 // newJudge gives a judge, which the caller must release.
 func (r Reader) newJudge(now time.Time) *judge {
 	j := judges.Get().(*judge)
-	j.Reader, j.now, j.moreBlocked = r, now, nil
+	j.Reader, j.now, j.forecast = r, now, nil
 	return j
 }
 
@@ -58,7 +60,7 @@ func (j *judge) release() { judges.Put(j) }
 func (j *judge) decide(ref trust.Ref) trust.Outcome {
 	*j = judge{
 		Case: trust.Case{Voices: j.Voices[:0], Sheltered: j.view.shelters(ref)}, entries: j.entries[:0],
-		Reader: j.Reader, now: j.now, audience: j.audience, moreBlocked: j.moreBlocked,
+		Reader: j.Reader, now: j.now, audience: j.audience, forecast: j.forecast,
 		overruled: j.overruled[:0], isAccount: !ref.Subject.IsDomain(),
 	}
 	now := signing.At(j.now)
@@ -76,11 +78,11 @@ func (j *judge) decideAccount(ref trust.Ref, now signing.Time) trust.Outcome {
 	if j.Affiliation != nil && j.HomeWeight == 0 && j.vs.heard[ref.Key].embedded && j.hides() {
 		j.Affiliation = nil
 	}
-	if j.familiar && len(j.vs.listings.sparing) > 0 {
-		_, sparing := j.vs.listings.sparing[ref.Domain().Key()]
+	if j.familiar && j.spares(ref.Domain()) {
 		_, reported := j.vs.tallies[ref.Key]
-		j.Spared = sparing && !reported
+		j.Spared = !reported
 	}
+	j.weighLists()
 	return j.view.Settings.Rules.Judge(&j.Case, j.now)
 }
 
@@ -94,9 +96,9 @@ func (j *judge) decideDomain(domain trust.Subject, now signing.Time) trust.Outco
 	}
 	// A domain answers for its accounts only while this node's count of their first contacts lasts.
 	if slices.ContainsFunc(j.entries, func(entry index.Entry) bool { return entry.Layer() == Contacts }) {
-		j.Writers, j.BlockedWriters = j.vs.listings.writersOn(domain)
-		j.BlockedWriters += j.moreBlocked[domain.Key()]
+		j.Writers, j.BlockedWriters = j.writersOn(domain)
 	}
+	j.weighLists()
 	return j.view.Settings.Rules.JudgeDomain(&j.Case)
 }
 
@@ -156,7 +158,7 @@ func (j *judge) takeWord(role *Role, voice trust.Voice) {
 		j.Allowed, j.allowance = true, voice.Tag
 	case role.part == partOwnRating:
 		j.Word, j.WordScore, j.word = trust.GroundOwnRating, voice.Opinion, voice.Tag
-	case !voice.HasOpinion:
+	case !voice.HasOpinion, role.part == partAllowList:
 	case j.Word == "" || j.Word == trust.GroundImported && voice.Opinion < j.WordScore:
 		j.Word, j.WordScore, j.word = trust.GroundImported, voice.Opinion, voice.Tag
 	}

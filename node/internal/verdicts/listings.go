@@ -76,10 +76,27 @@ func (p place) mark() index.Mark {
 
 func (p place) listed() bool { return p.verdict != trust.Accept || p.shield != trust.ShieldNone }
 
-func (l *listings) writersOn(domain trust.Subject) (writers, blocked int) {
-	g := l.groups[l.groupOf[domain]]
+// writersOn counts a domain's accounts that wrote to this server, and those of them that are blocked.
+func (j *judge) writersOn(domain trust.Subject) (writers, blocked int) {
+	g := j.vs.listings.groups[j.vs.listings.groupOf[domain]]
+	if j.forecast != nil {
+		g = j.forecast.groups[domain]
+	}
 	return g.writers, g.blocked
 }
+
+// spares reports whether an account's domain has a limit that no admin gave.
+func (j *judge) spares(domain trust.Subject) (sparing bool) {
+	if j.forecast != nil {
+		return isSparing(j.forecast.domain)
+	}
+	if len(j.vs.listings.sparing) > 0 {
+		_, sparing = j.vs.listings.sparing[domain.Key()]
+	}
+	return sparing
+}
+
+func isSparing(domain trust.Outcome) bool { return domain.Verdict == trust.Limit && !domain.Opined }
 
 func (l *listings) count(v trust.Verdict, change int) {
 	switch v {
@@ -152,7 +169,7 @@ func (j *judge) post(key signing.Key, old index.Mark) index.Mark {
 	}
 	vs.regroup(is, +1)
 	vs.regroup(was, -1)
-	vs.listings.setSparing(ref, !j.isAccount && outcome.Verdict == trust.Limit && !outcome.Opined)
+	vs.listings.setSparing(ref, !j.isAccount && isSparing(outcome))
 	if outcome.Ground == trust.GroundSheltered {
 		vs.noteSheltered(ref)
 	}

@@ -119,7 +119,7 @@ func changedLayers(a, b *View) map[index.Layer]bool {
 	changed := map[index.Layer]bool{}
 	for layer := range index.Layer(max(len(a.roles), len(b.roles))) {
 		x, y := a.Role(layer), b.Role(layer)
-		if x.part != y.part || !sameRater(x.rater, y.rater) {
+		if x.part != y.part || !sameRater(x.rater, y.rater) || !slices.Equal(x.copies, y.copies) {
 			changed[layer] = true
 		}
 	}

@@ -1,6 +1,8 @@
 package verdicts
 
 import (
+	"slices"
+
 	"hearsay/node/internal/index"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -14,50 +16,74 @@ type Shift struct {
 	Home signing.NodeID
 }
 
-// Preview visits each verdict that a policy would change, under the lock.
+// A forecast is what a judge needs of the listings, worked out for a view that they may not have.
+type forecast struct {
+	groups map[trust.Subject]group
+	// domain is the outcome of the domain of the account that is being judged.
+	domain trust.Outcome
+}
+
+// Preview visits each verdict that a policy would change, under the lock. It judges every subject
+// that the node knows, since a change reaches others by wildcards, domains, homes and crowds.
 func (vs *Verdicts) Preview(p Policy, visit func(Shift)) {
 	vs.changing.Lock()
 	defer vs.changing.Unlock()
-	before, after, now := vs.View(), vs.look(p), vs.now()
-	changed, homesMoved := changedLayers(before, after), len(changedHomes(before, after)) > 0
-	was, would := Reader{vs, before}.newJudge(now), Reader{vs, after}.newJudge(now)
+	was, would := newForecaster(vs, vs.View()), newForecaster(vs, vs.look(p))
 	defer was.release()
 	defer would.release()
-	isAffected := func(c index.Chain) bool {
-		affected := homesMoved && c.Mark() != 0 // A mark may rest on an affiliation, which is in no layer.
-		for entry := range c.Entries {
-			affected = affected || changed[entry.Layer()]
+	compare := func(key signing.Key) {
+		ref := would.Identify(key)
+		if ref.Subject.IsZero() {
+			if known := was.Identify(key); !known.Subject.IsZero() || ref == (trust.Ref{Key: key}) {
+				ref = known
+			}
 		}
-		return affected
+		if from, to := was.foresee(ref), would.foresee(ref); from.Verdict != to.Verdict {
+			visit(Shift{ref, from, to, was.view.homeHitBy(ref)})
+		}
 	}
-	// A domain answers for its blocked accounts, so those come first.
-	would.moreBlocked = map[signing.Key]int{}
+	// Affiliations are in no layer.
+	unrated := map[signing.Key]bool{}
+	for _, key := range slices.Concat(was.view.affiliated(vs), would.view.affiliated(vs)) {
+		unrated[key] = true
+	}
 	vs.scanSubjects(vs.read, func(c index.Chain) {
-		if p := placeOf(c.Mark()); p.group != 0 && isAffected(c) {
-			ref := would.Identify(c.Key())
-			would.moreBlocked[ref.Domain().Key()] += blocks(would.decide(ref).Verdict) - blocks(p.verdict)
-		}
+		delete(unrated, c.Key())
+		compare(c.Key())
 	})
-	vs.scanSubjects(vs.read, func(c index.Chain) {
-		if would.moreBlocked[c.Key()] == 0 && !isAffected(c) {
-			return
-		}
-		ref := would.Identify(c.Key())
-		if known := was.Identify(c.Key()); ref.Subject.IsZero() && !known.Domain().IsZero() {
-			ref = known
-		}
-		from, to := was.decideWhole(ForAdmin, ref), would.decideWhole(ForAdmin, ref)
-		if from.Verdict != to.Verdict {
-			visit(Shift{ref, from, to, before.homeHitBy(ref)})
-		}
-	})
+	for key := range unrated {
+		vs.read(func() { compare(key) })
+	}
 }
 
-func blocks(verdict trust.Verdict) int {
-	if verdict == trust.Block {
-		return 1
+// newForecaster gives a judge that does not rely on the listings. The caller must release it.
+func newForecaster(vs *Verdicts, v *View) *judge {
+	j := Reader{vs, v}.newJudge(vs.now())
+	j.forecast = &forecast{groups: map[trust.Subject]group{}}
+	vs.scanEntries(vs.read, func(entry index.Entry) {
+		if entry.Layer() != acquaintances {
+			return
+		}
+		ref := j.Identify(entry.Key())
+		g := j.forecast.groups[ref.Domain()]
+		if j.decide(ref).Verdict == trust.Block {
+			g.blocked++
+		}
+		g.writers++
+		if j.acquainted && ref.IsAccount() {
+			j.forecast.groups[ref.Domain()] = g
+		}
+	})
+	return j
+}
+
+// foresee is [judge.decideWhole] for a forecaster.
+func (j *judge) foresee(ref trust.Ref) trust.Outcome {
+	j.forecast.domain = trust.Outcome{}
+	if ref.IsAccount() {
+		j.forecast.domain = j.decide(ref.Domain().Ref())
 	}
-	return 0
+	return j.decide(ref).Under(j.forecast.domain)
 }
 
 func (v *View) homeHitBy(ref trust.Ref) signing.NodeID {

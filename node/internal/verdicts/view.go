@@ -47,10 +47,14 @@ type Buddy struct {
 type List struct {
 	Layer            index.Layer
 	Imported, Shared bool
-	Trust            int
-	Decisive         bool
+	// Allow is set for an allow list.
+	Allow    bool
+	Trust    int
+	Decisive bool
 	// Basis is published with the entries of an imported list. Without one, each has its own.
 	Basis uint32
+	// FirstEnd and LastEnd are when its entries expire. They are zero for none.
+	FirstEnd, LastEnd signing.Time
 }
 
 // A View says what the index's layers mean, given a policy and the feeds as they were when it was made.
@@ -71,8 +75,9 @@ type View struct {
 	// endorsers are the nodes whose endorsements the webs were weighed from.
 	endorsers map[signing.NodeID]bool
 	// roles are by layer. A layer past the end has none.
-	roles []Role
-	homes map[trust.Subject]home
+	roles        []Role
+	homes        map[trust.Subject]home
+	hasAllowList bool
 	// ownWildcards are those over the server's domains and services. Their listings keep a wider one's off them.
 	ownWildcards map[signing.Key]trust.Subject
 }
@@ -88,6 +93,7 @@ const (
 	partAllowed
 	partOwnRating
 	partImported
+	partAllowList
 	// partAcquaintance is no rating: it says that an account is known here.
 	partAcquaintance
 )
@@ -102,6 +108,8 @@ type Role struct {
 	List   string
 	Shared bool
 	Basis  uint32
+	// copies are the subscribed lists that count as one source with this one.
+	copies []index.Layer
 }
 
 // A home is the node that speaks for a domain's accounts.
@@ -122,6 +130,17 @@ func (r *Role) Voice() *trust.Rater {
 	}
 	return r.rater
 }
+
+// Allows reports whether the layer is the admin's own allowance, given singly or imported.
+func (r *Role) Allows() bool {
+	return r.part == partAllowed || r.part == partAllowList && r.Kind == trust.RaterImport
+}
+
+// HasAllowList reports whether there is any.
+func (v *View) HasAllowList() bool { return v.hasAllowList }
+
+// Self is the node whose view it is.
+func (v *View) Self() signing.NodeID { return v.self }
 
 // Roles gives them by layer.
 func (v *View) Roles() []Role { return v.roles }
@@ -219,7 +238,9 @@ func (vs *Verdicts) look(p Policy) *View {
 	v.weigh(vs.feeds)
 	for name, l := range p.Lists {
 		v.cast(l.Layer, l.role(name))
+		v.hasAllowList = v.hasAllowList || l.Allow
 	}
+	v.findCopies(vs)
 	for _, rater := range v.web.Raters() {
 		if ep := vs.feeds.webOf(rater.ID); ep != nil {
 			v.cast(ep.layer, nodeRole(rater))
@@ -253,6 +274,10 @@ func nodeRole(rater *trust.Rater) Role {
 
 func (l List) role(name string) Role {
 	switch {
+	case l.Allow && l.Imported:
+		return Role{part: partAllowList, Kind: trust.RaterImport, List: name}
+	case l.Allow && l.Trust > 0:
+		return Role{part: partAllowList, Kind: trust.RaterSubscription, List: name}
 	case l.Imported:
 		rater := &trust.Rater{Weight: trust.Full}
 		return Role{
