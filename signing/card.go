@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/url"
 	"strings"
+	"unicode"
 )
 
 // A Card is what an admin hands to another, so that their nodes can be buddies.
@@ -26,9 +27,12 @@ const (
 	cardEnd    = ",end"
 )
 
+// isPadding is true of what mail and chat put into a long line, and a card never has.
+func isPadding(r rune) bool { return r == '>' || unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+
 // ParseCard reads a card. It forgives the quotes and line breaks that mail adds.
 func ParseCard(text string) (Card, error) {
-	text = strings.Trim(strings.Join(strings.Fields(text), ""), "\"'<>`“”‘’.")
+	text = strings.Trim(strings.Join(strings.FieldsFunc(text, isPadding), ""), "\"'<`“”‘’.")
 	text, ok := strings.CutPrefix(text, cardScheme)
 	if !ok {
 		return Card{}, errors.New(`a card starts with "hearsay:"`)
@@ -47,7 +51,7 @@ func ParseCard(text string) (Card, error) {
 		name, escaped, _ := strings.Cut(field, "=")
 		value, err := url.QueryUnescape(escaped)
 		if err != nil {
-			return Card{}, fmt.Errorf("the card's field %.40q: %w", name, err)
+			return Card{}, fmt.Errorf("the card's field %.40q is damaged after a %% sign", name)
 		}
 		switch name {
 		case "domain":

@@ -36,7 +36,7 @@ func TestBadCards(t *testing.T) {
 		"hearsay:" + id + ",end":                "no domain",
 		"hearsay:" + id[1:] + ",domain=x,end":   "not a node ID",
 		"hearsay:" + id[:51] + "b,domain=x,end": "not a node ID",
-		"hearsay:" + id + ",domain=%zz,end":     "invalid URL escape",
+		"hearsay:" + id + ",domain=%zz,end":     "damaged after a % sign",
 		"hearsay:" + id + ",domain=%ff.lan,end": "not UTF-8",
 	} {
 		if _, err := ParseCard(text); err == nil || !strings.Contains(err.Error(), cause) {
@@ -57,4 +57,14 @@ func FuzzParseCard(f *testing.F) {
 			t.Errorf("%+v is written %s, and read %+v, %v", card, card, again, err)
 		}
 	})
+}
+
+func TestAQuotedCardLosesNoField(t *testing.T) {
+	want := Card{Domains: []string{"a.example"}, Addresses: []string{"/dns/a.example/tcp/5275"}}.String()
+	for _, padding := range []string{"\n> ", "\u00ad", "\u200b", "\ufeff"} {
+		text := padding + strings.Replace(want, "address", "addr"+padding+"ess", 1)
+		if got, err := ParseCard(text); got.String() != want || err != nil {
+			t.Errorf("%q is read as %s, %v", text, got, err)
+		}
+	}
 }
