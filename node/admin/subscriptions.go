@@ -86,12 +86,13 @@ const (
 	ExportText      ExportFormat = "text"
 	ExportMastodon  ExportFormat = "mastodon"
 	ExportJSONLines ExportFormat = "jsonl"
+	ExportLinks     ExportFormat = "links"
 )
 
 // An ExportRequest asks for the subjects that are limited or blocked.
 type ExportRequest struct {
 	Format ExportFormat `json:"format"`
-	// Verdict keeps one verdict. Text, which cannot tell them apart, has only block by default.
+	// Verdict keeps one verdict. Text and links, which cannot tell them apart, have only block by default.
 	Verdict *trust.Verdict `json:"verdict,omitempty"`
 }
 

@@ -10,7 +10,7 @@ import (
 // layers lists the node's packages as docs/architecture.md does. Each may import only those on earlier lines.
 var layers = []string{
 	"textfile vault when index redact memo",
-	"store keys config blocklist facts scenario probe",
+	"store keys config blocklist facts scenario probe overlap",
 	"backup verdicts clock history",
 	"survey reports",
 	"local",

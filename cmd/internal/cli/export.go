@@ -16,11 +16,12 @@ func exportCommand(a *app) *cobra.Command {
 		Use: "export", Short: "Print the verdicts as a block list",
 		Long: `Print the limited and blocked subjects. The text format has an address a line, and only
 the blocked ones unless --verdict says otherwise. Mastodon's CSV has only domains. JSON
-Lines, which --json gives too, also has the accounts that are known by their hash alone.`,
+Lines, which --json gives too, also has the accounts that are known by their hash alone.
+The links format has the blocked links, sites and contacts in place of addresses.`,
 		Example: "  hearsay export > blocked.txt\n  hearsay export --format mastodon > domain_blocks.csv",
 		Args:    takes(),
 	}
-	format := cmd.Flags().String("format", string(admin.ExportText), "text, mastodon or jsonl")
+	format := cmd.Flags().String("format", string(admin.ExportText), "text, mastodon, jsonl or links")
 	verdict := cmd.Flags().String("verdict", "", "only limit, or only block")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		name := strings.ToLower(*format)

@@ -38,6 +38,8 @@ var (
 	Mastodon = Format{"#domain,#severity,#reject_media,#reject_reports,#public_comment,#obfuscate\n", writeMastodon}
 	// JSONLines alone can hold the subjects that are known by their hash.
 	JSONLines = Format{write: writeJSON}
+	// Links has a link, a site or a contact on each line.
+	Links = Format{write: writeLink}
 )
 
 // Write gives the file, and counts the rows that the format had no way to say.
@@ -118,6 +120,16 @@ func writeMastodon(out *bytes.Buffer, row Row) bool {
 	}
 	severity := [...]string{trust.Accept: "noop", trust.Limit: "silence", trust.Block: "suspend"}[row.Verdict]
 	fmt.Fprintf(out, "%s,%s,false,false,,false\n", domain, severity)
+	return true
+}
+
+// writeLink gives a link a scheme, which its fingerprint has lost and other readers need.
+func writeLink(out *bytes.Buffer, row Row) bool {
+	name, isLink := strings.CutPrefix(row.Subject.String(), "link:")
+	if isLink {
+		name = "https://" + name
+	}
+	out.WriteString(name + "\n")
 	return true
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"hearsay/node/internal/blocklist"
+	"hearsay/node/internal/survey"
 	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
 )
@@ -53,7 +54,7 @@ func (l *textList) current(ctx context.Context) (*rendering, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.latest == nil || l.latest.revision < revision {
-		rows, err := l.verdicts.Rows(ctx, l.verdict)
+		rows, err := survey.Rows(ctx, l.verdicts, l.verdict)
 		if err != nil {
 			return nil, err
 		}

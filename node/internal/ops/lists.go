@@ -11,6 +11,7 @@ import (
 	"hearsay/node/internal/blocklist"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/parts"
+	"hearsay/node/internal/survey"
 	"hearsay/trust"
 )
 
@@ -109,6 +110,7 @@ var exportFormats = map[admin.ExportFormat]blocklist.Format{
 	admin.ExportText:      blocklist.Text,
 	admin.ExportMastodon:  blocklist.Mastodon,
 	admin.ExportJSONLines: blocklist.JSONLines,
+	admin.ExportLinks:     blocklist.Links,
 }
 
 func (o lists) export(ctx context.Context, r admin.ExportRequest) (result admin.ExportResult, err error) {
@@ -116,12 +118,12 @@ func (o lists) export(ctx context.Context, r admin.ExportRequest) (result admin.
 	wanted := []trust.Verdict{trust.Limit, trust.Block}
 	switch {
 	case !known:
-		return result, admin.Hint(fmt.Errorf("unknown format %.40q", r.Format), "use text, mastodon or jsonl")
+		return result, admin.Hint(fmt.Errorf("unknown format %.40q", r.Format), "use text, mastodon, jsonl or links")
 	case r.Verdict != nil && *r.Verdict == trust.Accept:
 		return result, admin.Hint(errors.New("a block list holds no accepted subjects"), "use limit or block")
 	case r.Verdict != nil:
 		wanted = []trust.Verdict{*r.Verdict}
-	case r.Format == admin.ExportText:
+	case r.Format == admin.ExportText, r.Format == admin.ExportLinks:
 		wanted = []trust.Verdict{trust.Block}
 	}
 	rows, err := o.rowsFor(ctx, r.Format, wanted)
@@ -135,9 +137,13 @@ func (o lists) export(ctx context.Context, r admin.ExportRequest) (result admin.
 }
 
 func (o lists) rowsFor(ctx context.Context, f admin.ExportFormat, wanted []trust.Verdict) ([]blocklist.Row, error) {
-	if f != admin.ExportMastodon {
-		return o.Verdicts.Rows(ctx, wanted...)
+	switch f {
+	case admin.ExportLinks:
+		return survey.LinkRows(o.Verdicts, wanted...), nil
+	case admin.ExportMastodon:
+		rows, err := survey.Rows(ctx, o.Verdicts, trust.Accept, trust.Limit, trust.Block)
+		return blocklist.ForMastodon(rows, wanted), err
+	default:
+		return survey.Rows(ctx, o.Verdicts, wanted...)
 	}
-	rows, err := o.Verdicts.Rows(ctx, trust.Accept, trust.Limit, trust.Block)
-	return blocklist.ForMastodon(rows, wanted), err
 }

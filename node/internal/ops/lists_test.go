@@ -254,3 +254,42 @@ func TestTheAdminIsToldBeforeAListLapsesAndWhenItHas(t *testing.T) {
 	after(20*aDay, "has begun to lapse")
 	after(50*aDay, "lapsed on")
 }
+
+func TestAListOfLinksStopsMessagesAndNoServer(t *testing.T) {
+	w := newWorld(t)
+	me, buddy := w.node("me.example"), w.node("buddy.example")
+	pair(me, buddy, 50)
+	const file = "contact:eve@x.example\nhttps://shop.example/offer?a=1,2\nsite:pills.example\n"
+	links := admin.ListReading{Format: admin.FormatLinks}
+	if p := do(me, admin.Import, admin.ImportRequest{Name: "links", File: []byte(file), ListReading: links, DryRun: true}).Preview; p.Blocked != 3 || len(p.Hits) > 0 {
+		t.Errorf("the preview is %+v", p)
+	}
+	do(me, admin.Import, admin.ImportRequest{Name: "links", File: []byte(file), ListReading: links, Share: true})
+	do(me, admin.AddSubscription, admin.AddSubscriptionRequest{Name: "web", Source: echo(t)("http://cheap.example/a", "http://cheap.example/b")})
+	do(me, admin.SetSubscription, admin.SetSubscriptionRequest{NameRequest: admin.NameRequest{Name: "web"}, SubscriptionTerms: admin.SubscriptionTerms{Trust: new(60)}})
+	do(me, admin.Import, admin.ImportRequest{Name: "fine", File: []byte("https://www.pills.example/about"), ListReading: admin.ListReading{Allow: true}})
+	me.restart()
+	w.gossip()
+	for text, want := range map[string][2]trust.Verdict{
+		"see http://shop.example/offer?a=1,2": {trust.Block, trust.Limit},
+		"see https://www.pills.example/new":   {trust.Block, trust.Limit},
+		"see https://www.pills.example/about": {trust.Accept, trust.Limit},
+		"write to eve@x.example":              {trust.Block, trust.Limit},
+		"see https://cheap.example/a":         {trust.Limit, trust.Accept},
+		"see https://shop.example/other":      {},
+	} {
+		for i, r := range []*rig{me, buddy} {
+			if got := do(r, admin.CheckText, admin.CheckRequest{Text: text}).Verdict; got != want[i] {
+				t.Errorf("%s gives %q %s", r.domain, text, got)
+			}
+		}
+	}
+	for _, address := range []string{"shop.example", "pills.example", "eve@x.example"} {
+		me.wants(address, 0, trust.Accept)
+	}
+	for format, want := range map[admin.ExportFormat]string{admin.ExportLinks: file, admin.ExportText: ""} {
+		if got := do(me, admin.Export, admin.ExportRequest{Format: format}).File; string(got) != want {
+			t.Errorf("the %s export is %q", format, got)
+		}
+	}
+}

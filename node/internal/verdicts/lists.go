@@ -5,12 +5,9 @@ import (
 	"slices"
 
 	"hearsay/node/internal/index"
-	"hearsay/signing"
+	"hearsay/node/internal/overlap"
 	"hearsay/trust"
 )
-
-// copiedTenths is how much of one subscribed list another must hold for the two to be one source.
-const copiedTenths = 9
 
 // sources gives the layers of the subscribed lists that have a voice, in order.
 func (v *View) sources() (layers []index.Layer) {
@@ -36,47 +33,10 @@ func (v *View) findCopies(vs *Verdicts) {
 		}
 		return
 	}
-	held := countHeld(vs, sources)
-	holds := func(whole, part index.Layer) bool {
-		size := held[[2]index.Layer{part, part}]
-		return size > 0 && 10*held[[2]index.Layer{whole, part}] >= copiedTenths*size
-	}
-	for _, a := range sources {
-		for _, b := range sources {
-			if a != b && (holds(a, b) || holds(b, a)) {
-				v.roles[a].copies = append(v.roles[a].copies, b)
-			}
-		}
-	}
-}
-
-// countHeld counts, for each pair of layers, the entries of the second that the first has too.
-func countHeld(vs *Verdicts, layers []index.Layer) map[[2]index.Layer]int {
-	held := map[[2]index.Layer]int{}
-	vs.scanEntries(vs.read, func(entry index.Entry) {
-		if !slices.Contains(layers, entry.Layer()) {
-			return
-		}
-		other := otherSpelling(entry)
-		for _, layer := range layers {
-			_, same := vs.index.Get(layer, entry.Key())
-			if _, alike := vs.index.Get(layer, other); same || alike {
-				held[[2]index.Layer{layer, entry.Layer()}]++
-			}
-		}
-	})
-	return held
-}
-
-// otherSpelling gives a domain's wildcard and a wildcard's domain: copies of one list differ so by their formats.
-func otherSpelling(entry index.Entry) signing.Key {
-	switch name, named := entry.Text(); {
-	case !named:
-		return entry.Key()
-	case entry.IsWildcard():
-		return signing.KeyOf(string(name[len("*."):]))
-	default:
-		return signing.KeyOf("*." + string(name))
+	count := overlap.New(vs.index, sources)
+	vs.scanEntries(vs.read, count.Add)
+	for _, layer := range sources {
+		v.roles[layer].copies = count.CopiesOf(layer)
 	}
 }
 

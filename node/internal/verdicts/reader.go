@@ -62,6 +62,13 @@ func (r Reader) Statement(layer index.Layer, key signing.Key) signing.Statement 
 	return signing.Statement{}
 }
 
+// Outcome judges a subject on its own merits, and an account without its domain.
+func (r Reader) Outcome(ref trust.Ref) trust.Outcome {
+	j := r.newJudge(r.vs.now())
+	defer j.release()
+	return j.decide(ref)
+}
+
 // LayerOf gives the layer with a node's ratings, or none. It changes with each epoch.
 func (r Reader) LayerOf(id signing.NodeID) index.Layer {
 	if ep := r.vs.feeds.webOf(id); ep != nil {

@@ -62,3 +62,16 @@ func (vs *Verdicts) Revision(ctx context.Context) (revision uint64, err error) {
 	vs.read(func() { revision = vs.listings.revision })
 	return revision, err
 }
+
+// judgeEach gives each item a judge, a stride at a time under the lock.
+func judgeEach[Item any](vs *Verdicts, items []Item, use func(*judge, *Item)) {
+	for some := range slices.Chunk(items, stride) {
+		vs.read(func() {
+			j := vs.reader().newJudge(vs.now())
+			defer j.release()
+			for i := range some {
+				use(j, &some[i])
+			}
+		})
+	}
+}
