@@ -9,6 +9,7 @@ import (
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
+	"hearsay/node/internal/survey"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -85,7 +86,8 @@ func (c *Contacts) screens() (screens []xmppdata.Screen) {
 func (c *Contacts) senders(screens []xmppdata.Screen) []xmppdata.Sender {
 	senders := map[signing.Key]xmppdata.Sender{}
 	if slices.ContainsFunc(screens, func(s xmppdata.Screen) bool { return s.LowestScore > 0 || s.ShowScore }) {
-		c.state.Verdicts.ContactScores(func(ref trust.Ref, contact trust.Contact, ends signing.Time) {
+		now := signing.At(c.state.Now())
+		survey.ContactScores(c.state.Verdicts, now, func(ref trust.Ref, contact trust.Contact, ends signing.Time) {
 			if ref.Subject.IsDomain() || contact.Complaints > 0 || contact.Requests >= minCleanSample {
 				senders[ref.Key] = xmppdata.Sender{Key: ref.Key, Contact: contact, ContactEnds: ends}
 			}

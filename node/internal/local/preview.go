@@ -16,9 +16,9 @@ func (tx *Tx) Preview() *admin.Preview {
 	p := &admin.Preview{Changes: []admin.VerdictChange{}, Hits: []admin.VerdictChange{}}
 	counts := [...]*int{trust.Accept: &p.Accepted, trust.Limit: &p.Limited, trust.Block: &p.Blocked}
 	tx.s.Verdicts.Preview(tx.Policy(), func(shift verdicts.Shift) {
-		from, to := shift.From, shift.To
+		from, to, home := shift.From, shift.To, homeHitBy(tx.s.Verdicts.View(), shift.Ref)
 		*counts[to.Verdict]++
-		hit := shift.Home != signing.NodeID{} && to.Verdict > from.Verdict && len(p.Hits) < admin.MaxShown
+		hit := home != signing.NodeID{} && to.Verdict > from.Verdict && len(p.Hits) < admin.MaxShown
 		if *counts[to.Verdict] > admin.MaxShown && !hit {
 			return
 		}
@@ -27,7 +27,7 @@ func (tx *Tx) Preview() *admin.Preview {
 			Own: tx.Settings().IsOwn(shift.Ref.Domain()) || tx.s.Verdicts.View().IsService(shift.Ref.Domain()),
 		}
 		if !change.Own {
-			change.Buddy = shift.Home
+			change.Buddy = home
 		}
 		p.Changes = append(p.Changes, change)
 		if hit {
@@ -38,6 +38,22 @@ func (tx *Tx) Preview() *admin.Preview {
 	slices.SortFunc(p.Changes, harshestFirst)
 	p.Changes = p.Changes[:min(len(p.Changes), admin.MaxShown)]
 	return p
+}
+
+// homeHitBy gives the node, if any, whose domain, account or service a subject is, or whose domain it covers.
+func homeHitBy(v *verdicts.View, ref trust.Ref) signing.NodeID {
+	if v.IsService(ref.Domain()) {
+		return v.Self()
+	}
+	if id, pinned := v.Home(ref.Domain()); pinned || !ref.Subject.IsWildcard() {
+		return id
+	}
+	for domain := range v.Pinned() {
+		if id, isBuddy := v.Buddy(domain); isBuddy && ref.Subject.Covers(domain) {
+			return id
+		}
+	}
+	return signing.NodeID{}
 }
 
 func harshestFirst(a, b admin.VerdictChange) int {

@@ -12,8 +12,6 @@ import (
 type Shift struct {
 	Ref      trust.Ref
 	From, To trust.Outcome
-	// Home is the node, if any, whose domain, account or service it is, or whose domain it covers.
-	Home signing.NodeID
 }
 
 // A forecast is what a judge needs of the listings, worked out for a view that they may not have.
@@ -39,7 +37,7 @@ func (vs *Verdicts) Preview(p Policy, visit func(Shift)) {
 			}
 		}
 		if from, to := was.foresee(ref), would.foresee(ref); from.Verdict != to.Verdict {
-			visit(Shift{ref, from, to, was.view.homeHitBy(ref)})
+			visit(Shift{ref, from, to})
 		}
 	}
 	// Affiliations are in no layer.
@@ -84,19 +82,4 @@ func (j *judge) foresee(ref trust.Ref) trust.Outcome {
 		j.forecast.domain = j.decide(ref.Domain().Ref())
 	}
 	return j.decide(ref).Under(j.forecast.domain)
-}
-
-func (v *View) homeHitBy(ref trust.Ref) signing.NodeID {
-	if v.IsService(ref.Domain()) {
-		return v.self
-	}
-	if id, pinned := v.Home(ref.Domain()); pinned || !ref.Subject.IsWildcard() {
-		return id
-	}
-	for domain, h := range v.homes {
-		if h.id != v.self && ref.Subject.Covers(domain) {
-			return h.id
-		}
-	}
-	return signing.NodeID{}
 }
