@@ -14,6 +14,8 @@ local patience = 0.24;
 local most_held = 2000;
 -- After this many questions with no word from the node, more would only fill the server's buffer.
 local most_unanswered = 2000;
+-- Prosody reads a few kilobytes of each connection in turn. Answers are longer than spam, and would fall behind a flood.
+local read_size = 256 * 1024;
 
 local error_types = { bounce = "cancel", wait = "wait" };
 local steps = { replace = "remove the text of", bounce = "bounce the text of", wait = "slow down" };
@@ -37,6 +39,8 @@ local function serve_questions(hearsay)
 		local stanza = event.stanza;
 		if event.origin.host ~= hearsay.node_jid or event.origin.type ~= "component" then return; end
 		asked.unanswered = 0;
+		local conn = event.origin.conn;
+		if conn and conn.set_mode then conn:set_mode(read_size); end
 		return finish(stanza.attr.id, stanza.attr.type == "result" and stanza:get_child("checked", hearsay.xmlns));
 	end, 100);
 
