@@ -40,7 +40,7 @@ judge_outbound(Sent, User, Recipient) ->
 
 %% The session may end while a stanza is held, so the question goes along with it, to be asked by the router.
 check_sent(Stanza, User, Recipient, IsMutual) ->
-    Judge = fun(Passed) -> judge_sent(Passed, User, Recipient) end,
+    Judge = fun(Passed) -> judge_sent(Passed, User, Recipient, IsMutual) end,
     case not IsMutual andalso outward_question(Stanza, User, Recipient) of
         false -> Judge(Stanza);
         Question -> xmpp:put_meta(Stanza, hearsay_question, Question#question{judge = Judge})
@@ -97,7 +97,7 @@ judge_to_service(IQ, {_, Host, _} = User, Service) ->
 
 %% XEP-0045 has a room invite its new members. So to affiliate someone is to invite them.
 refuse_granting(IQ, User) ->
-    IsRefused = fun(Person) -> judge_to_person(IQ, User, Person, request, fun() -> false end) == drop end,
+    IsRefused = fun(Person) -> judge_to_person(IQ, User, Person, request, is_mutual(User, Person)) == drop end,
     lists:any(IsRefused, [Person || Person <- grantees(IQ), Person /= User]).
 
 %% Whether a stanza asks a service to pass it on to many, by XEP-0033.
@@ -109,16 +109,16 @@ is_guarded(Host, {_, Server, _} = Address) ->
     Address == {<<>>, option(Host, hearsay_jid), <<>>} orelse is_own_service(Address) orelse is_own_room(Address)
         orelse ejabberd_router:is_my_host(Server) andalso gen_mod:is_loaded(Server, ?MODULE).
 
-judge_sent(Stanza, User, Recipient) ->
+judge_sent(Stanza, User, Recipient, IsMutual) ->
     Stay = stay(jid:tolower(xmpp:get_from(Stanza)), Recipient),
     case invitations_through(Recipient, Stanza) of
         [] ->
-            judge_to(Stanza, User, Recipient, sort_of(Stanza), Stay);
+            judge_to(Stanza, User, Recipient, sort_of(Stanza), Stay, IsMutual);
         [First | _] = Invitations ->
             case lists:any(fun(Invitation) -> refuse_inviting(Stanza, User, Recipient, Invitation) end, Invitations) of
                 true -> drop;
                 false when Stay == guest; Stay == member -> Stanza;
-                false -> judge_to(Stanza, User, Recipient, sort_of_invitation(First), Stay)
+                false -> judge_to(Stanza, User, Recipient, sort_of_invitation(First), Stay, IsMutual)
             end
     end.
 
@@ -135,22 +135,22 @@ refuse_inviting(Stanza, {_, Host, _} = User, Room, Invitation) ->
             %% This server's rooms have it judged. To note it before that would make a first contact for free.
             IsPremature = is_guarded(Host, Room) andalso verdict(Host, User) /= accept,
             Sort = sort_of_invitation(Invitation),
-            not IsPremature andalso judge_to_person(Stanza, User, Invitee, Sort, fun() -> false end) == drop
+            not IsPremature andalso judge_to_person(Stanza, User, Invitee, Sort, is_mutual(User, Invitee)) == drop
     end.
 
-judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay) ->
+judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay, IsMutual) ->
     IsToRoom = is_joined(Stay) orelse xmpp:get_type(Stanza) == groupchat orelse is_join(Stanza),
     IsLeftToRoom = IsToRoom andalso (Stay == member orelse is_guarded(Host, Recipient)),
     case {IsToRoom, is_multicast(Stanza, Recipient)} of
         {true, _} when IsLeftToRoom -> Stanza;
         {true, _} -> judge_to_many(Host, Stanza, User, Sort);
         {_, true} -> judge_to_many(Host, Stanza, User, request);
-        _ -> judge_to_person(Stanza, User, Recipient, Sort, fun() -> is_guarded(Host, Recipient) end)
+        _ -> judge_to_person(Stanza, User, Recipient, Sort, IsMutual orelse is_guarded(Host, Recipient))
     end.
 
-%% Contacts are spared the look-ups that IsLeftToOthers takes.
-judge_to_person(Stanza, {_, Host, _} = User, Recipient, Sort, IsLeftToOthers) ->
-    case is_mutual(User, Recipient) orelse IsLeftToOthers() orelse verdict(Host, User) of
+%% A stanza is free of the sender's verdict if it goes to a contact, or if others will judge it.
+judge_to_person(Stanza, {_, Host, _} = User, Recipient, Sort, IsFree) ->
+    case IsFree orelse verdict(Host, User) of
         Free when Free == true; Free == accept ->
             Sort == request andalso note_contact(outbound_contact(User, Recipient), 1),
             Stanza;

@@ -8,24 +8,18 @@ local longest_text, longest_reason = 1000, 100;
 -- More reports of one block than this could not wait for the node anyway.
 local most_reports = 1000;
 
--- Shortens UTF-8 without splitting a character.
-local function cut(text, bytes)
-	if not text or #text <= bytes then return text; end
-	return (text:sub(1, bytes):gsub("[\192-\255][\128-\191]*$", ""));
-end
-
 local function report_in(element)
 	return element:get_child("report", namespaces[1]) or element:get_child("report", namespaces[2]);
 end
 
-local function to_event(report, user, address, encounter)
+local function to_event(hearsay, report, user, address, encounter)
 	return st.stanza("report", {
 		user = user; jid = address; person = encounter.person;
 		met = encounter.met; shared = encounter.shared; contact = encounter.contact;
-		reason = cut(report.attr.reason, longest_reason) or report:get_child("abuse") and "abuse" or nil;
+		reason = hearsay.cut(report.attr.reason, longest_reason) or report:get_child("abuse") and "abuse" or nil;
 		["third-party"] = report:get_child("third-party") and "true";
 		["report-origin"] = report:get_child("report-origin") and "true";
-	}):text(cut(report:get_child_text("text"), longest_text));
+	}):text(hearsay.cut(report:get_child_text("text"), longest_text));
 end
 
 return function (hearsay)
@@ -42,7 +36,7 @@ return function (hearsay)
 				-- What a report is worth depends on its reporter's account.
 				if count == 0 then hearsay.tell(hearsay.describe(user), true); end
 				count = count + 1;
-				local event = to_event(report, user, address, hearsay.encounter(user, address));
+				local event = to_event(hearsay, report, user, address, hearsay.encounter(user, address));
 				hearsay.tell(hearsay.add_ids(event, report), true);
 			end
 		end

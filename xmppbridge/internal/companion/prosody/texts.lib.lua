@@ -26,6 +26,7 @@ local whole_namespaces = lookup [[
 
 -- Shortens UTF-8 without splitting a character.
 local function cut(text, bytes)
+	if not text then return nil; end
 	while bytes > 0 and text:find("^[\128-\191]", bytes + 1) do bytes = bytes - 1; end
 	return text:sub(1, bytes);
 end
@@ -74,6 +75,8 @@ local function prune(tag)
 end
 
 return function (hearsay)
+	hearsay.cut = cut;
+
 	-- Returns each distinct piece on a line of its own, the plain body first. It is "" if there is none.
 	function hearsay.shown_text(stanza)
 		local pieces, seen, size = {}, {}, 0;
