@@ -27,6 +27,7 @@ type town struct {
 
 // TestWavesToPeople has each server stand alone at first, and then makes buddies of their nodes.
 func TestWavesToPeople(t *testing.T) {
+	t.Parallel()
 	var towns []*town
 	for _, s := range newSites(t, e2e.Prosody, e2e.Ejabberd, e2e.Prosody) {
 		w := &town{site: s, admin: s.User("admin@" + s.domain), random: rand.New(rand.NewPCG(1, 2))}

@@ -18,6 +18,7 @@ type inquiry struct {
 
 // TestQuestions holds both modules to what they ask the node about people's stanzas, and to what they do meanwhile.
 func TestQuestions(t *testing.T) {
+	t.Parallel()
 	e2e.OnBothServers(t, func(t *testing.T, sw e2e.Software) {
 		s := newSite(t, withLowBounds(t, sw))
 		q := &inquiry{s, s.standIn()}

@@ -14,7 +14,7 @@ local patience = 0.24;
 local most_held = 2000;
 -- After this many questions with no word from the node, more would only fill the server's buffer.
 local most_unanswered = 2000;
--- Prosody reads a few kilobytes of each connection in turn. Answers are longer than spam, and would fall behind a flood.
+-- Prosody reads 8 KB of each connection in turn. Answers are longer than spam, and would fall behind a flood.
 local read_size = 256 * 1024;
 
 local error_types = { bounce = "cancel", wait = "wait" };
