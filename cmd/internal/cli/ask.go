@@ -135,7 +135,8 @@ func allowedCommand(a *app) *cobra.Command {
 		Use: "allowed [SEARCH]", Short: "List what the admin has allowed", Example: "  hearsay allowed",
 	}
 	const header = "SUBJECT|UNTIL|REASON"
-	return listing(a, cmd, admin.ListAllowed, new(admin.Query), "None.", header, func(r admin.Rating) []any {
+	const none = "None by name. Allow lists are in `hearsay imports` and `hearsay subscription list`."
+	return listing(a, cmd, admin.ListAllowed, new(admin.Query), none, header, func(r admin.Rating) []any {
 		return []any{r.Subject, day(r.Expires, "-"), r.Reason}
 	})
 }

@@ -13,8 +13,10 @@ import (
 
 	"pgregory.net/rapid"
 
+	"hearsay/gossip"
 	"hearsay/node/admin"
 	"hearsay/node/internal/verdicts"
+	"hearsay/signing"
 	"hearsay/trust"
 )
 
@@ -35,8 +37,12 @@ func TestAPreviewIsExactlyTheChangesThatFollow(t *testing.T) {
 	listAt, changes := echo(t), 0
 	rapid.Check(t, func(t *rapid.T) {
 		w := newWorld(t)
-		me := w.node("me.example", "[scoring]", "many_blocked_accounts = 2", "limit_anonymous = true")
+		me := w.newRig("me.example", "[scoring]", "many_blocked_accounts = 2", "limit_anonymous = true")
 		a, b, far := w.node("a.example"), w.node("b.example"), w.node("far.example")
+		me.options.Gossip = func() gossip.Status { // A dry run waits for buddies that may have more to send.
+			return gossip.Status{Links: map[signing.NodeID]gossip.LinkStatus{a.ID(): {Linked: true}, b.ID(): {Linked: true}}}
+		}
+		me.start()
 		pair(me, a, 100)
 		pair(me, b, 50)
 		pair(a, far, 50)
@@ -58,7 +64,7 @@ func TestAPreviewIsExactlyTheChangesThatFollow(t *testing.T) {
 			}
 			return found
 		}
-		for range rapid.IntRange(4, 10).Draw(t, "rounds") {
+		for range rapid.IntRange(5, 20).Draw(t, "rounds") {
 			step(t, w)
 			step(t, w)
 			w.gossip()

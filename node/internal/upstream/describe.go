@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"fmt"
+	"strings"
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/blocklist"
@@ -13,13 +14,13 @@ func (s *Subscriptions) describe(sub subscription) admin.Subscription {
 	return admin.Subscription{
 		List: sub.List, Source: sub.Source.String(), EverySeconds: sub.Every.Seconds(),
 		Checked: sub.Checked, Fetched: sub.Fetched, Skipped: sub.Skipped, Garbled: sub.Garbled,
-		Effect: effectOf(sub.List, &view.Settings.Rules), Copies: view.CopiesOf(sub.Name),
+		Effect: effectOf(sub, &view.Settings.Rules), Copies: view.CopiesOf(sub.Name),
 		Stale: sub.Trouble != "", Trouble: sub.Trouble,
 	}
 }
 
 // effectOf asks the rule what a list does where nobody else has spoken.
-func effectOf(l admin.List, rules *trust.Rules) string {
+func effectOf(l subscription, rules *trust.Rules) string {
 	verdictOn := func(score int) trust.Verdict {
 		rater := &trust.Rater{Weight: trust.Full.Percent(l.Trust), Decisive: l.Decisive}
 		c := trust.Case{Voices: []trust.Voice{{Rater: rater, HasOpinion: true, Opinion: score}}}
@@ -33,9 +34,13 @@ func effectOf(l admin.List, rules *trust.Rules) string {
 	}
 	suspend, silence := verdictOn(blocklist.ScoreSuspend), verdictOn(blocklist.ScoreSilence)
 	does := [...]string{"does nothing by itself", "limits whoever is on it", "blocks whoever is on it"}[suspend]
-	if silence == trust.Accept && suspend > silence {
+	switch {
+	case l.Format == admin.FormatLinks:
+		does = strings.Replace(does, "whoever is on it", "messages that have one of its links", 1)
+	case suspend == silence, l.Source.isPubsub():
+	case silence == trust.Accept:
 		does += ", but does nothing to those that it only silences"
-	} else if suspend > silence {
+	default:
 		does += ", and limits those that it only silences"
 	}
 	more := "."

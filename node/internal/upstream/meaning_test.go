@@ -1,10 +1,13 @@
 package upstream
 
 import (
+	"context"
 	"io"
+	"net"
 	"net/http"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -130,4 +133,12 @@ func TestTheServersCharsetIsRead(t *testing.T) {
 		s.want(t, "šach.example", want)
 		s.want(t, "1ach.example", "0 accept")
 	}
+}
+
+func TestAServerThatIsDownIsSaidToBe(t *testing.T) {
+	s := open(t)
+	s.web.Transport = &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) {
+		return nil, &net.OpError{Op: "dial", Net: "tcp", Err: syscall.ECONNREFUSED}
+	}}
+	wantError(t, s.add(t, "list", "http://lists.example/"), "http://lists.example/: cannot reach the server: connection refused")
 }

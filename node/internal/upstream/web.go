@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"syscall"
 	"time"
 
 	"golang.org/x/text/encoding/htmlindex"
@@ -148,6 +149,9 @@ func readBody(response *http.Response) ([]byte, error) {
 
 // withoutURL keeps a token in the address out of logs.
 func withoutURL(err error) error {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return fmt.Errorf("cannot reach the server: %w", errno)
+	}
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		return failure.Err
 	}
