@@ -12,6 +12,7 @@ import (
 	"hearsay/xmppbridge/internal/alerts"
 	"hearsay/xmppbridge/internal/appeals"
 	"hearsay/xmppbridge/internal/buddies"
+	"hearsay/xmppbridge/internal/chat"
 	"hearsay/xmppbridge/internal/companion"
 	"hearsay/xmppbridge/internal/complaints"
 	"hearsay/xmppbridge/internal/delegation"
@@ -77,6 +78,7 @@ func newSession(o Options, settings *xmppdata.Settings, node Node) (*Session, er
 	appeals.Serve(r, commands, node)
 	links.Serve(r, commands, node)
 	complaints.Serve(r, node)
+	chat.Serve(r, commands)
 
 	r.Go(func(ctx context.Context) { node.Inform(ctx, s) })
 	return s, nil

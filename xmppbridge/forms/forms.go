@@ -66,6 +66,32 @@ type Command struct {
 	// Form, if set, makes the fields for one person. It is called again to check what they submit.
 	Form func(ctx context.Context, from trust.Subject) ([]Field, error)
 	Run  func(ctx context.Context, from trust.Subject, values Values) (Result, error)
+	// Phrase is zero for a command that cannot be run by chat.
+	Phrase Phrase
+}
+
+// FormFor gives the fields that a person fills in.
+func (c *Command) FormFor(ctx context.Context, from trust.Subject) ([]Field, error) {
+	if c.Form == nil {
+		return c.Fields, nil
+	}
+	return c.Form(ctx, from)
+}
+
+// Submit runs the command, if the form's required fields are filled and its choices and booleans valid.
+func (c *Command) Submit(ctx context.Context, from trust.Subject, form []Field, submitted Values) (Result, error) {
+	values := Values{}
+	for _, field := range form {
+		text, ok := submitted[field.Var]
+		if !ok {
+			text = field.Value
+		}
+		if err := field.check(text); err != nil {
+			return Result{}, err
+		}
+		values[field.Var] = text
+	}
+	return c.Run(ctx, from, values)
 }
 
 // Write makes a form of the fields. Its head is a title, and instructions or [form.Result].
@@ -109,22 +135,6 @@ func Read(x *stanza.Element) Values {
 		values[field.Attr("var")] = strings.TrimSpace(strings.Join(lines, "\n"))
 	}
 	return values
-}
-
-// Accept reads a submitted form. Its required fields must be filled, and its choices and booleans valid.
-func Accept(x *stanza.Element, fields []Field) (Values, error) {
-	submitted, values := Read(x), Values{}
-	for _, field := range fields {
-		text, ok := submitted[field.Var]
-		if !ok {
-			text = field.Value
-		}
-		if err := field.check(text); err != nil {
-			return nil, err
-		}
-		values[field.Var] = text
-	}
-	return values, nil
 }
 
 func (f Field) check(text string) error {

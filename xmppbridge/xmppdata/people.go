@@ -41,6 +41,8 @@ type Appeal struct {
 	Appellant trust.Subject `json:"appellant"`
 	Text      string        `json:"text"`
 	Filed     time.Time     `json:"filed"`
+	// Campaign is set if a message of the subject's was stopped for its text.
+	Campaign trust.Subject `json:"campaign,omitzero"`
 	// Outcome is empty while the appeal is open.
 	Outcome Ruling    `json:"outcome,omitempty"`
 	Answer  string    `json:"answer,omitempty"`

@@ -176,7 +176,7 @@ func (v *venue) actsOnThoseInside(t *testing.T) {
 	} {
 		v.awaitRole(nick, want)
 	}
-	troll.Wait("where to turn", mentions("use the commands of hearsay.home.example"))
+	troll.Wait("where to turn", mentions(" to hearsay.home.example"))
 	for c, want := range map[*servertest.Client]bool{
 		troll: false, loud: false, deputy: false, member: true, innocent: true,
 	} {
@@ -282,7 +282,7 @@ func (v *venue) deliversWhatWasAskedFor(t *testing.T) {
 }
 
 func (v *venue) namesTheCause(t *testing.T) {
-	const turn = "use the commands of hearsay.home.example"
+	const turn = `send "help" to hearsay.home.example`
 	loud, troll := v.guest("loud"), v.remote("troll")
 	say := func() string { return v.bounce(loud, loud.Stanza("message", "groupchat", v.jid, "<body>hello</body>")) }
 	knock := func() string { return troll.Join(v.jid, "troll").Find("text").Text() }

@@ -150,6 +150,12 @@ func appealListCommand(a *app) *cobra.Command {
 			table(a, list, "None.", "ID|FILED|STATE|SUBJECT|FROM|TEXT", func(p admin.Appeal) []any {
 				return []any{p.ID, day(p.Filed, ""), cmp.Or(p.Outcome, "open"), p.Subject, p.Appellant, p.Text}
 			})
+			for _, p := range list {
+				if p.Outcome == "" && !p.Campaign.IsZero() {
+					a.say("%s: their message was stopped as %s, which `hearsay campaigns` shows. "+
+						"To let it through, allow that before you retract.", p.ID, p.Campaign)
+				}
+			}
 		}),
 	}
 	cmd.Flags().BoolVar(&query.All, "all", false, "list those that were decided too")

@@ -18,6 +18,7 @@ import (
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/xmppbridge"
@@ -83,17 +84,20 @@ func checkText(text string) error {
 	return checkLength(text)
 }
 
-// File takes an appeal from someone who has the right to make it.
-func (as *Appeals) File(tx *local.Tx, subject, appellant trust.Subject, text string) error {
-	if err := cmp.Or(checkText(text), as.checkRate(tx, subject)); err != nil {
+// File takes an appeal from someone who has the right to make it, and gives it an ID and a date.
+func (as *Appeals) File(tx *local.Tx, a admin.Appeal) error {
+	if err := cmp.Or(checkText(a.Text), as.checkRate(tx, a.Subject)); err != nil {
 		return err
 	}
-	id := strings.ToLower(rand.Text()[:8])
-	as.filed.In(tx).Put(subject.Key(),
-		admin.Appeal{ID: id, Subject: subject, Appellant: appellant, Text: text, Filed: tx.Now.UTC()})
+	a.ID, a.Filed = strings.ToLower(rand.Text()[:8]), tx.Now.UTC()
+	as.filed.In(tx).Put(a.Subject.Key(), a)
+	against := "this node's rating"
+	if !a.Campaign.IsZero() {
+		against = "the stopping of their message"
+	}
 	// A notice is logged, so the appellant's words stay out of it.
-	tx.Notify(admin.NoticeAppeal, id,
-		subject.String()+" appeals against this node's rating; `hearsay appeal list` shows why")
+	tx.Notify(admin.NoticeAppeal, a.ID,
+		fmt.Sprintf("%s appeals against %s; `hearsay appeal list` shows why", a.Subject, against))
 	return nil
 }
 
@@ -154,10 +158,22 @@ func (as *Appeals) Decide(
 	decision := xmppdata.Decision{Subject: a.Subject, Outcome: outcome, Answer: answer}
 	l := outbox.Letter{To: a.Appellant, About: a.Subject, Decision: &decision}
 	if a.Appellant.IsAccount() {
-		l.Decision, l.Text = nil, announce(tx.Settings().Domains[0], decision)
+		l.Decision, l.Text = nil, announce(tx.Settings().Domains[0], decision)+as.fateOf(a.Campaign)
 	}
 	as.outbox.Send(tx, "appeal "+a.ID, l)
 	return a, nil
+}
+
+// fateOf says what has become of a stopped text. A retraction clears only its sender.
+func (as *Appeals) fateOf(campaign trust.Subject) string {
+	switch {
+	case campaign.IsZero():
+		return ""
+	case as.state.Verdicts.Answer(verdicts.ForAdmin, campaign.Ref()).Verdict == trust.Accept:
+		return " You can send your message again."
+	default:
+		return " The text of your message is still stopped."
+	}
 }
 
 func announce(by trust.Subject, d xmppdata.Decision) string {
@@ -237,7 +253,13 @@ func (as *Appeals) Notes(subject trust.Subject) []string {
 // Erase deletes the appeals by and for a person, and their address in the others.
 func (as *Appeals) Erase(tx *local.Tx, r redact.Redactor) {
 	person := r.Person
-	as.filed.In(tx).EditFunc(func(a *admin.Appeal) bool { return r.Redact(&a.Text, &a.Answer) })
+	as.filed.In(tx).EditFunc(func(a *admin.Appeal) bool {
+		advertised := r.Finds(a.Campaign.String())
+		if advertised {
+			a.Campaign = trust.Subject{}
+		}
+		return r.Redact(&a.Text, &a.Answer) || advertised
+	})
 	as.drop(tx, func(a admin.Appeal) bool { return a.Subject == person || a.Appellant == person })
 	as.sent.In(tx).DeleteFunc(func(sent sentAppeal, _ time.Time) bool { return sent.Subject == person })
 }

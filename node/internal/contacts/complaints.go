@@ -67,7 +67,7 @@ func (c *Contacts) complaintID(subject, reporter trust.Subject) string {
 
 const complaintNotice = "Someone on another server has complained about a message from you (%s). " +
 	"Complaints can get you limited or blocked there. " +
-	`The command "See your standing" at this address shows more, and you can appeal.`
+	`Answer "standing" to see more, or "help" to learn how to appeal.`
 
 // TakeComplaint counts one that another server has posted, and tells the account. It does not
 // move the score: the reporter's node publishes the report itself, and it would count twice.

@@ -96,7 +96,7 @@ func (ls *Links) offersTo(subject trust.Subject) []offer {
 
 // The URL stays out of the message: from this address it would look recommended.
 const offerNotice = " offers a link about you, to be shown with your score. Nothing is published " +
-	`unless you accept it with the command "Accept or remove links about you" at this address.`
+	`unless you accept it. Answer "links" to see it.`
 
 // Take keeps a link whose signature has been checked, and asks the user.
 func (ls *Links) Take(tx *local.Tx, account, from trust.Subject, link signing.Link) error {

@@ -35,14 +35,17 @@ func (o People) serve(to *admin.Operations) {
 	admin.Erase.Handle(to, o.erase)
 }
 
-// Appeal takes one from someone who has the right to make it.
+// Appeal takes one from someone who has the right to make it, against a rating or the stopping of their text.
 func (o People) Appeal(ctx context.Context, subject, appellant trust.Subject, text string) error {
-	if !o.Standing(verdicts.ForSubject, subject.Ref()).RatedHere {
-		return xmppbridge.Refusal(fmt.Sprintf(
-			"the standing of %s shows nothing from this server to appeal against, and names any other that rates it",
-			subject))
-	}
-	return o.Local.Change(ctx, func(tx *local.Tx) error { return o.Appeals.File(tx, subject, appellant, text) })
+	rated := o.Standing(verdicts.ForSubject, subject.Ref()).RatedHere
+	return o.Local.Change(ctx, func(tx *local.Tx) error {
+		campaign := o.Waves.Against(tx, subject)
+		if !rated && campaign.IsZero() {
+			return xmppbridge.Refusal(fmt.Sprintf("the standing of %s shows nothing from this server "+
+				"to appeal against, and names any other that rates it", subject))
+		}
+		return o.Appeals.File(tx, admin.Appeal{Subject: subject, Appellant: appellant, Text: text, Campaign: campaign})
+	})
 }
 
 func (o People) listAppeals(_ context.Context, q admin.AppealQuery) ([]admin.Appeal, error) {

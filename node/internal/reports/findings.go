@@ -114,6 +114,14 @@ func (tx Tx) WasStopped(sender trust.Subject) bool {
 	return len(set.byReporter()[stopped]) > 0
 }
 
+// WasStoppedBy reports whether that one is of a campaign.
+func (tx Tx) WasStoppedBy(sender trust.Subject, campaign signing.Key) bool {
+	set, _ := tx.t.sets.In(tx).Get(sender.Key())
+	return slices.ContainsFunc(set.Reports, func(r filedReport) bool {
+		return r.Reporter == stopped && r.Via == tx.t.via(campaign)
+	})
+}
+
 // DropVia takes back what the node has concluded from a sender's messages, or from a campaign.
 func (tx Tx) DropVia(key signing.Key) {
 	via := tx.t.via(key)

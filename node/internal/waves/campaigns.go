@@ -221,6 +221,16 @@ func (w *Waves) named(ref trust.Ref) map[trust.Subject]campaign {
 	return rows
 }
 
+// Against gives the campaign that counts against a sender whose message it stopped, or zero.
+func (w *Waves) Against(tx *local.Tx, sender trust.Subject) trust.Subject {
+	for id := range w.campaigns.In(tx).Rows() {
+		if tx.Reports().WasStoppedBy(sender, id.Key()) {
+			return id
+		}
+	}
+	return trust.Subject{}
+}
+
 // Pardon takes back what a campaign's stopped messages have cost their senders.
 func (w *Waves) Pardon(tx *local.Tx, ref trust.Ref) {
 	for id := range w.named(ref) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"hearsay/node/internal/config"
 	"hearsay/node/internal/local"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -37,7 +38,7 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	var treatment xmppdata.Treatment
 	switch {
 	case w.excuse(ruling, s, spared) == "":
-		treatment = refuse(m, xmppdata.Bounce, whyStopped(ruling, settings.Contact))
+		treatment = refuse(m, xmppdata.Bounce, whyStopped(ruling, settings))
 		counts := treatment.Action == xmppdata.Bounce && !m.Dry
 		w.later(func(tx *local.Tx) { w.noteStop(tx, stop{m, prints, ruling, treatment.Action, counts}) })
 	case !s.vouched && w.memory.isHasty(s):
@@ -115,15 +116,16 @@ func refuse(m xmppdata.Held, how xmppdata.Action, why string) xmppdata.Treatment
 const whySlowed = "Not delivered: you have sent this text to many people who do not know you. " +
 	"Try again in an hour, or send them a contact request."
 
-func whyStopped(ruling trust.Ruling, contact string) string {
+func whyStopped(ruling trust.Ruling, settings *config.Settings) string {
 	why := "Not delivered: this text is known as spam. Say it in other words, or send a contact request first."
 	if !slices.ContainsFunc(ruling.By, isBand) {
 		why = "Not delivered: a link or an address in this message is known from spam. Send it without that."
 	}
-	if contact == "" {
+	why += ` If this is a mistake, send "appeal" and your reason to ` + settings.Component.String()
+	if settings.Contact == "" {
 		return why
 	}
-	return why + " If this is a mistake, tell " + contact + "."
+	return why + " or tell " + settings.Contact
 }
 
 func isBand(s trust.Subject) bool { return s.Kind() == trust.KindText }

@@ -79,15 +79,38 @@ func (c *command) shown(err error) error {
 	return stanza.NotAcceptable.Because("%v", err)
 }
 
-func (c *Commands) find(node string) *command {
-	if i := slices.IndexFunc(c.list, func(other command) bool { return other.Node == node }); i >= 0 {
-		return &c.list[i]
+func (c *Commands) find(node string, from router.Sender) (*command, error) {
+	switch i := slices.IndexFunc(c.list, func(other command) bool { return other.Node == node }); {
+	case i < 0:
+		return nil, stanza.ItemNotFound.Because("there is no such command")
+	case !from.Is(c.list[i].who):
+		return &c.list[i], stanza.Forbidden
+	default:
+		return &c.list[i], nil
 	}
-	return nil
+}
+
+// Find gives the command with a node, or nil. It fails unless the sender may run it.
+func (c *Commands) Find(node string, from router.Sender) (*forms.Command, error) {
+	found, err := c.find(node, from)
+	if found == nil {
+		return nil, err
+	}
+	return &found.Command, err
+}
+
+// For lists the commands that a sender may run.
+func (c *Commands) For(from router.Sender) (offered []forms.Command) {
+	for _, command := range c.list {
+		if from.Is(command.who) {
+			offered = append(offered, command.Command)
+		}
+	}
+	return offered
 }
 
 func (c *Commands) describe(node string, from router.Sender) *router.Description {
-	if command := c.find(node); command != nil && from.Is(command.who) {
+	if command, err := c.find(node, from); err == nil {
 		return &router.Description{
 			Identities: []info.Identity{{Category: "automation", Type: "command-node", Name: command.Name}},
 			Features:   []string{NS, form.NS},
@@ -97,21 +120,16 @@ func (c *Commands) describe(node string, from router.Sender) *router.Description
 		return nil
 	}
 	list := &router.Description{Identities: []info.Identity{{Category: "automation", Type: "command-list"}}}
-	for _, command := range c.list {
-		if from.Is(command.who) {
-			list.Items = append(list.Items, router.Item{Node: command.Node, Name: command.Name})
-		}
+	for _, command := range c.For(from) {
+		list.Items = append(list.Items, router.Item{Node: command.Node, Name: command.Name})
 	}
 	return list
 }
 
 func (c *Commands) execute(ctx context.Context, req *router.Request) (*stanza.Element, error) {
-	command := c.find(req.Payload.Attr("node"))
-	if command == nil {
-		return nil, stanza.ItemNotFound.Because("there is no such command")
-	}
-	if !req.From.Is(command.who) {
-		return nil, stanza.Forbidden
+	command, err := c.find(req.Payload.Attr("node"), req.From)
+	if err != nil {
+		return nil, err
 	}
 	session := cmp.Or(req.Payload.Attr("sessionid"), rand.Text())
 	reply := stanza.New(NS, "command", "node", command.Node, "sessionid", session)
@@ -131,7 +149,7 @@ func (c *Commands) execute(ctx context.Context, req *router.Request) (*stanza.El
 
 // step shows the form, or runs the command if it has been filled in.
 func (c *command) step(ctx context.Context, from trust.Subject, x, reply *stanza.Element) (*stanza.Element, error) {
-	fields, err := c.fields(ctx, from)
+	fields, err := c.FormFor(ctx, from)
 	if err != nil {
 		return nil, err
 	}
@@ -139,11 +157,7 @@ func (c *command) step(ctx context.Context, from trust.Subject, x, reply *stanza
 		x = forms.Write(fields, form.Title(c.Name), form.Instructions(c.Instructions))
 		return reply.Set("status", "executing").Add(stanza.Of(onlyComplete), x), nil
 	}
-	values, err := forms.Accept(x, fields)
-	if err != nil {
-		return nil, err
-	}
-	result, err := c.Run(ctx, from, values)
+	result, err := c.Submit(ctx, from, fields, forms.Read(x))
 	if err != nil {
 		return nil, err
 	}
@@ -154,13 +168,6 @@ func (c *command) step(ctx context.Context, from trust.Subject, x, reply *stanza
 		reply.Add(forms.Write(result.Fields, form.Title(c.Name), form.Result))
 	}
 	return reply.Set("status", "completed"), nil
-}
-
-func (c *command) fields(ctx context.Context, from trust.Subject) ([]forms.Field, error) {
-	if c.Form == nil {
-		return c.Fields, nil
-	}
-	return c.Form(ctx, from)
 }
 
 func refusal(detail, format string, args ...any) error {

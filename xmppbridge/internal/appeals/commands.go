@@ -3,6 +3,7 @@ package appeals
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -33,6 +34,16 @@ func (sv *service) standingCommand() forms.Command {
 		Node: "standing", Name: "See your standing",
 		Form: func(_ context.Context, from trust.Subject) ([]forms.Field, error) {
 			return []forms.Field{subjectField(from)}, nil
+		},
+		Phrase: forms.Phrase{
+			Help: "standing – what this server holds against you\nstanding DOMAIN – the same for a server that you run",
+			Read: func(words string, _ []forms.Field) (forms.Values, error) {
+				if words == "" {
+					return forms.Values{}, nil
+				}
+				address, _, err := forms.Address(words)
+				return forms.Values{"subject": address}, err
+			},
 		},
 		Run: func(ctx context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
 			subject, err := sv.ownSubject(ctx, from, v)
@@ -107,7 +118,33 @@ func (sv *service) appealCommand() forms.Command {
 			return fields, nil
 		},
 		Run: sv.appeal,
+		Phrase: forms.Phrase{
+			Help: "appeal TEXT – tell the admin why you or your message should not be stopped\n" +
+				"appeal for DOMAIN TEXT – the same for a server that you run\n" +
+				"appeal to SERVER TEXT – if your account is here, and another server stops you",
+			Read: sv.readAppeal,
+		},
 	}
+}
+
+// readAppeal leaves "for" and "to" in the text, unless an address follows them.
+func (sv *service) readAppeal(words string, form []forms.Field) (forms.Values, error) {
+	v := forms.Values{"text": words}
+	for {
+		word, rest := forms.Word(v["text"])
+		field := map[string]string{"for": "subject", "to": "server"}[word]
+		address, rest, err := forms.Address(rest)
+		if field == "" || v[field] != "" || err != nil {
+			break
+		}
+		v[field], v["text"] = address, rest
+	}
+	server, _ := trust.ParseDomain(v["server"]) // One that is none is no host.
+	mayPassOn := slices.ContainsFunc(form, func(f forms.Field) bool { return f.Var == "server" })
+	if v["server"] != "" && !mayPassOn && !sv.router.IsHost(server) {
+		return nil, forms.Invalid("this server passes appeals on only for its own accounts")
+	}
+	return v, nil
 }
 
 func (sv *service) appeal(ctx context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {

@@ -152,8 +152,7 @@ func (c *Companion) showScore(ctx context.Context, contact xmppdata.FirstContact
 			"Their server's is %s out of 100, on %s first contacts.", row[0], row[2])
 	}
 	text := fmt.Sprintf("%s has contacted you for the first time. %s "+
-		"To complain, block and report them in your app, or use the report command of %s.",
-		contact.Sender, standing, c.router.Address)
+		"To complain, block and report them in your app, or answer: report %[1]s", contact.Sender, standing)
 	if err := c.router.Chat(ctx, contact.Recipient.String(), text); err != nil {
 		c.router.Log.Debug("could not show a sender's score", "error", err)
 	}

@@ -9,6 +9,8 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -107,6 +109,10 @@ func command(node Node) forms.Command {
 				}},
 			}, nil
 		},
+		Phrase: forms.Phrase{
+			Help: "links – the links that others offer about you\nlinks accept ID, links remove ID – show one, or not",
+			Read: readPhrase,
+		},
 		Run: func(_ context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
 			if v.Text("action") == "accept" {
 				err := node.AcceptLink(from, v.Text("link"))
@@ -117,6 +123,20 @@ func command(node Node) forms.Command {
 			return forms.Result{Note: "The link is removed."}, err
 		},
 	}
+}
+
+// readPhrase takes an action, and as much of a link's ID as tells it from the others.
+func readPhrase(words string, form []forms.Field) (forms.Values, error) {
+	action, rest := forms.Word(words)
+	if action == "" {
+		return nil, nil
+	}
+	id, _ := forms.Word(rest)
+	isOther := func(o forms.Option) bool { return !strings.HasPrefix(o.Value, id) }
+	if named := slices.DeleteFunc(slices.Clone(form[0].Options), isOther); id != "" && len(named) == 1 {
+		id = named[0].Value
+	}
+	return forms.Values{"action": action, "link": id}, nil
 }
 
 func label(o xmppdata.LinkOffer) string {

@@ -2,9 +2,13 @@
 package preferences
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
+	"unicode"
 
 	"hearsay/trust"
 	"hearsay/xmppbridge/forms"
@@ -40,6 +44,11 @@ func Serve(commands *adhoc.Commands, node Node, canScreen func() bool) {
 				{Var: "stopped", Type: forms.Fixed, Value: stoppedSoFar(stopped)},
 			}, nil
 		},
+		Phrase: forms.Phrase{
+			Help: "preferences – who may contact you\n" +
+				"preferences NAME VALUE – change one, as in: preferences show_score yes",
+			Read: readPhrase,
+		},
 		Run: func(_ context.Context, from trust.Subject, v forms.Values) (_ forms.Result, err error) {
 			p := xmppdata.Preferences{
 				DemandRelease: v.Bool("demand_release"), ShowScore: v.Bool("show_score"),
@@ -58,6 +67,23 @@ func Serve(commands *adhoc.Commands, node Node, canScreen func() bool) {
 			return forms.Result{Note: note}, node.SetPreferences(from, p)
 		},
 	})
+}
+
+var truths = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
+
+// readPhrase takes one name and its value. The name may have spaces for underscores.
+func readPhrase(words string, form []forms.Field) (forms.Values, error) {
+	parts := strings.FieldsFunc(words, func(r rune) bool { return unicode.IsSpace(r) || r == '=' || r == ':' })
+	if len(parts) == 0 {
+		return nil, nil
+	}
+	name, _ := forms.Word(strings.Join(parts[:len(parts)-1], "_"))
+	value, _ := forms.Word(parts[len(parts)-1])
+	i := slices.IndexFunc(form, func(f forms.Field) bool { return f.Var == name && f.Type != forms.Fixed })
+	if i < 0 || value == "" {
+		return nil, forms.Invalid("the name of one preference must come next, and then its value")
+	}
+	return forms.Values{name: cmp.Or(truths[value], value)}, nil
 }
 
 func flag(name, label string, value bool) forms.Field {

@@ -151,7 +151,28 @@ func (in *Intake) command() forms.Command {
 			{Var: "third-party", Label: "Other servers may count this report", Type: forms.Boolean, Value: "0"},
 		},
 		Run: in.runCommand,
+		Phrase: forms.Phrase{
+			Help: "report ADDRESS – report spam. You can add what happened.\n" +
+				"report abuse ADDRESS – the same for abuse",
+			Read: readPhrase,
+		},
 	}
+}
+
+// readPhrase takes the reason before the address or after it.
+func readPhrase(words string, _ []forms.Field) (forms.Values, error) {
+	v := forms.Values{}
+	cutReason := func(words string) string {
+		word, rest := forms.Word(words)
+		if v["reason"] != "" || word != string(trust.Spam) && word != string(trust.Abuse) {
+			return words
+		}
+		v["reason"] = word
+		return rest
+	}
+	address, rest, err := forms.Address(cutReason(words))
+	v["subject"], v["text"] = address, cutReason(rest)
+	return v, err
 }
 
 func (in *Intake) runCommand(ctx context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {

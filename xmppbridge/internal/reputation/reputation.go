@@ -64,6 +64,13 @@ func command(node Scorer) forms.Command {
 	return forms.Command{
 		Node: "score", Name: "Look up a score",
 		Fields: []forms.Field{{Var: "subject", Label: "Account, room or domain", Required: true}},
+		Phrase: forms.Phrase{
+			Help: "score ADDRESS – how far to trust someone",
+			Read: func(words string, _ []forms.Field) (forms.Values, error) {
+				address, _, err := forms.Address(words)
+				return forms.Values{"subject": address}, err
+			},
+		},
 		Run: func(_ context.Context, from trust.Subject, v forms.Values) (forms.Result, error) {
 			subject, err := v.Subject("subject")
 			if err != nil {

@@ -26,7 +26,9 @@ func (r *Router) dispatch(ctx context.Context, e *stanza.Element, size int) {
 		r.routeIQ(ctx, req, size, r.replier(ctx, e, nil), true)
 	case req.To != r.self:
 	case e.Name == "presence":
-		r.deliver(ctx, r.routes[pattern{kind: "presence"}], req, size)
+		for _, route := range r.presences {
+			r.deliver(ctx, route, req, size)
+		}
 	case e.Name == "message" && typ == "error":
 		r.Log.Debug("a message bounced", "from", req.From.Address, "error", stanza.ErrorIn(e))
 	case e.Name == "message":
@@ -129,11 +131,7 @@ func (r *Router) routeMessage(ctx context.Context, req *Request, size int) {
 			return
 		}
 	}
-	if e := req.Stanza; e.Attr("type") == "chat" && e.Child(e.Space, "body") != nil {
-		// Someone has answered a notice, and should know that nobody will read it.
-		refusal := stanza.ServiceUnavailable.Because("nobody reads messages to this address; use its commands")
-		_ = r.Send(ctx, replyTo(e, nil, refusal))
-	}
+	r.deliver(ctx, r.routes[pattern{kind: "message"}], req, size)
 }
 
 func (r *Router) deliver(ctx context.Context, route *route, req *Request, size int) {

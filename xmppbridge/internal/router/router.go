@@ -93,6 +93,7 @@ type Router struct {
 	self      trust.Subject
 	routes    map[pattern]*route
 	messages  []*route
+	presences []*route
 	onConnect []func(context.Context)
 	onUp      []func()
 	tasks     []func(context.Context)
@@ -144,9 +145,14 @@ func (r *Router) Message(space, name string, who Role, h Handler) {
 	r.messages = append(r.messages, route)
 }
 
-// Presence handles presences of all types.
+// OtherMessage handles the messages that no other route fits, and that are no errors.
+func (r *Router) OtherMessage(who Role, h Handler) {
+	r.add(&route{pattern: pattern{kind: "message"}, who: who, handle: h.silent})
+}
+
+// Presence handles presences of all types. Every route that fits the sender gets them.
 func (r *Router) Presence(who Role, h Handler) {
-	r.add(&route{pattern: pattern{kind: "presence"}, who: who, handle: h.silent})
+	r.presences = append(r.presences, &route{who: who, handle: h.silent})
 }
 
 func (h Handler) silent(ctx context.Context, req *Request) (*stanza.Element, error) {

@@ -24,6 +24,8 @@ const (
 	Admin
 	// Buddy is a buddy's domain, or an account on it.
 	Buddy
+	// Account is any address with a name before its domain, which no server, service or node has.
+	Account
 
 	// Local is the own server, its users and the admins.
 	Local = Server | User | Admin
@@ -63,6 +65,9 @@ func (r *Router) Identify(address string) Sender {
 		s.Roles |= User
 	case r.IsBuddy(domain):
 		s.Roles |= Buddy
+	}
+	if s.Bare.IsAccount() {
+		s.Roles |= Account
 	}
 	if slices.Contains(r.Admins, s.Bare) {
 		s.Roles |= Admin

@@ -36,10 +36,11 @@ block_cause(Host, {_, Server, _}) ->
     end.
 
 text_of(Host, Cause) ->
-    iolist_to_binary([element(3, cause(Cause)), [[" ", where_to_turn(Host)] || is_block(Cause)]]).
+    IsVerdict = not lists:member(Cause, [complaints, unreleased, 'low-score']),
+    iolist_to_binary([element(3, cause(Cause)), [[" ", where_to_turn(Host)] || IsVerdict]]).
 
 where_to_turn(Host) ->
-    ["To see why or to appeal, use the commands of ", option(Host, hearsay_jid),
+    ["To see why or to appeal, send \"help\" to ", option(Host, hearsay_jid),
      [[" or write to ", text(Contact)] || Contact <- lists:sublist(abuse_contacts(Host), 1)]].
 
 %% Returns the accounts among a host's XEP-0157 abuse addresses, or else its admins.

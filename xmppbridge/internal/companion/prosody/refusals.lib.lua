@@ -24,6 +24,9 @@ local causes = {
 	["low-score"] = { "screen out", "cancel", "Your contact score is lower than this person asks for." };
 };
 
+-- The causes that are no verdict.
+local beyond_appeal = { ["complaints"] = true; ["unreleased"] = true; ["low-score"] = true };
+
 -- Returns the accounts among a host's XEP-0157 abuse addresses, or else its admins.
 local function abuse_contacts(host)
 	local config, contacts = module:context(host), {};
@@ -55,13 +58,13 @@ return function (hearsay)
 	function hearsay.is_abuse_contact(address) return is_contact[address]; end
 
 	function hearsay.where_to_turn()
-		local text = "To see why or to appeal, use the commands of " .. hearsay.node_jid;
+		local text = 'To see why or to appeal, send "help" to ' .. hearsay.node_jid;
 		return contacts[1] and text .. " or write to " .. contacts[1] or text;
 	end
 
 	local function text_of(cause)
 		local text = causes[cause][3];
-		if cause ~= "blocked" and cause ~= "blocked-domain" then return text; end
+		if beyond_appeal[cause] then return text; end
 		return text .. " " .. hearsay.where_to_turn();
 	end
 
