@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -78,8 +79,11 @@ func catchUp(t *testing.T, plain, earlier, later string) {
 		t.Fatalf("the dry run showed %d edits, want 68", len(dry.Edits))
 	}
 	for _, edit := range dry.Edits {
-		if answer := c.Score(edit.Subject); answer.Known != (edit.To != nil) {
-			t.Errorf("c says %+v", answer)
+		// One that has left the list may still be under a domain that is on it.
+		x := nodetest.Call(c, admin.Explain, admin.SubjectRequest{Subject: edit.Subject})
+		byName := slices.ContainsFunc(x.Contributions, func(r trust.Contribution) bool { return r.About.IsZero() })
+		if byName != (edit.To != nil) {
+			t.Errorf("c says %+v", x)
 		}
 	}
 }
