@@ -108,7 +108,7 @@ func unimportCommand(a *app) *cobra.Command {
 			}
 			others := count(c.Undone, "other change", "other changes")
 			if c.Undone > 0 && c.DryRun {
-				a.say("It would also undo %s that came from buddies, which can alter more verdicts.", others)
+				a.say("That includes undoing %s that came from buddies.", others)
 			} else if c.Undone > 0 {
 				a.say("Also undid %s that came from buddies.", others)
 			}

@@ -86,7 +86,11 @@ func (fs *Feeds) extend(f *feed, ep *epoch, batches []*signing.Batch, spares boo
 		if i > 0 && !follows(b, batches[i-1].Head()) {
 			break
 		}
-		err = errors.Join(checkDate(b, now), room.take(b))
+		full := room.take(b)
+		if full != nil {
+			fs.crowding.note(f.source)
+		}
+		err = errors.Join(checkDate(b, now), full)
 		if err != nil {
 			break
 		}

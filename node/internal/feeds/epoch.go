@@ -87,6 +87,7 @@ func (fs *Feeds) absorb(ep *epoch, s stretch) {
 	ep.live.Apply(func(yield func(signing.Statement) bool) {
 		for i := range s.sealed {
 			b := s.open(i)
+			s.sealed[i] = nil // It is on disk, and a large import is held twice in the index as it is.
 			for statement := range b.Statements() {
 				if ep.id.Origin == fs.id {
 					ep.noteOwn(statement)

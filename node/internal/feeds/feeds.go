@@ -43,7 +43,8 @@ type Feeds struct {
 	// writing is held for the whole of a signing or an admission, disk and all.
 	writing sync.Mutex
 	// behind is set while the own feeds may differ from the local state in any statement.
-	behind bool
+	behind   bool
+	crowding crowding
 
 	// mu guards what gossip asks about, and is held only briefly. A change takes
 	// writing too, so a holder of writing may read without mu.
@@ -64,6 +65,7 @@ func Open(state *local.State, key signing.WorkingKey, limits *Limits, erase Eras
 		limits: *cmp.Or(limits, new(UsualLimits())), behind: true, erase: erase,
 		news: mailbox{full: wake.NewSignal()}, feeds: map[signing.FeedID]*feed{},
 	}
+	fs.crowding.buddies = map[signing.NodeID]string{}
 	fs.carriers.fs, fs.twins.fs = fs, fs
 	err := errors.Join(fs.records.Open(fs.store, "feeds"), fs.keys.Open(fs.store, "certificates"),
 		fs.lineages.Open(fs.store, "lineages"), fs.halts.Open(fs.store, "halts"))

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"hearsay/node/internal/local"
+	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 )
 
@@ -48,13 +49,41 @@ type room struct {
 	crowded bool
 }
 
-// sourceOf gives the buddy through which an origin has weight. It is zero for a
-// buddy itself, and for a node that has none.
+// crowding has the buddies whose room has run out in this run. A feed that another path reaches then takes
+// that path's room, or a buddy could endorse an honest node and fill its room to hold its retractions up.
+type crowding struct {
+	buddies map[signing.NodeID]string
+	// without is the view without them, made from of.
+	without, of *verdicts.View
+}
+
+func (c *crowding) note(buddy signing.NodeID) {
+	if _, known := c.buddies[buddy]; !known && buddy != (signing.NodeID{}) {
+		c.buddies[buddy], c.of = "", nil
+	}
+}
+
+// relieve gives the buddy whose room an origin takes in place of its source's.
+func (c *crowding) relieve(vs *verdicts.Verdicts, origin, source signing.NodeID) signing.NodeID {
+	if _, crowded := c.buddies[source]; !crowded {
+		return source
+	}
+	if c.of != vs.View() {
+		c.of, c.without = vs.View(), vs.Without(c.buddies)
+	}
+	if other := c.without.Reached(origin); other != nil {
+		return other.Source().ID
+	}
+	return source
+}
+
+// sourceOf gives the buddy whose room an origin takes. It is zero for a buddy
+// itself, and for a node that has no weight. The caller holds writing.
 func (fs *Feeds) sourceOf(origin signing.NodeID) signing.NodeID {
 	for _, v := range slices.Backward(fs.verdicts.Views()) {
 		rater := v.Reached(origin)
 		if rater != nil && len(rater.Path) > 0 {
-			return rater.Source().ID
+			return fs.crowding.relieve(fs.verdicts, origin, rater.Source().ID)
 		}
 		if rater != nil {
 			break

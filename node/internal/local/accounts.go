@@ -140,7 +140,7 @@ func (tx *Tx) putAccount(a Account) {
 	s.accounts.In(tx).PutIf(!a.isEmpty(), key, a)
 	s.recovered.In(tx).Delete(signing.Topic{Kind: signing.KindAffiliation, Key: key})
 	s.recovered.In(tx).Delete(signing.Topic{Kind: signing.KindLinks, Key: key})
-	tx.edit(a.edit(tx.Settings()))
+	tx.editSubject(key, a.edit(tx.Settings()))
 	tx.unsigned.Accounts = append(tx.unsigned.Accounts, key)
 	tx.After(func() { s.AccountChanges.Note(key, a.Subject) })
 }

@@ -26,6 +26,8 @@ type listRecord struct {
 	Written time.Time `json:"written"`
 	// Told is how far the admin knows that an imported list has lapsed.
 	Told lapse `json:"told,omitempty"`
+	// Sorted is unset in the first release's [RecoveredList], until [sortRecovered] has read it.
+	Sorted bool `json:"sorted,omitempty"`
 }
 
 const (
@@ -125,13 +127,17 @@ func (tx *Tx) putList(terms admin.List, statements iter.Seq[signing.Statement]) 
 	record, layer := listRecord{List: terms, Run: tx.s.Store.NewRun(), Written: tx.Now.UTC()}, vs.NewLayer()
 	tx.discarded = append(tx.discarded, func() { tx.s.freeList(layer, record.Run) })
 	l := tx.s.listIn(layer, record)
-	if old, _ := tx.s.lists.In(tx).Get(terms.Name); old.Updated.Equal(terms.Updated) { // It is edited, not replaced.
+	old, existed := tx.s.lists.In(tx).Get(terms.Name)
+	record.Sorted = terms.Name == RecoveredList && (old.Sorted || !existed)
+	if old.Updated.Equal(terms.Updated) { // It is edited, not replaced.
 		record.Told = old.Told
 	}
 	var chunk []byte
 	var pending []signing.Statement
 	flush := func() {
-		tx.PutBlob(record.Run, record.Chunks, chunk)
+		if !tx.trial {
+			tx.PutBlob(record.Run, record.Chunks, chunk)
+		}
 		tx.s.fill(&l, pending)
 		record.Chunks, chunk, pending = record.Chunks+1, nil, pending[:0]
 	}
@@ -142,8 +148,12 @@ func (tx *Tx) putList(terms admin.List, statements iter.Seq[signing.Statement]) 
 		}
 		chunk = append(binary.AppendUvarint(chunk, uint64(len(encoded))), encoded...)
 		pending = append(pending, s)
-		if len(chunk) >= chunkSize {
-			flush()
+		if len(chunk) < chunkSize {
+			continue
+		}
+		flush()
+		if err := tx.s.Store.Spill(&tx.Write); err != nil {
+			return unchanged(err)
 		}
 	}
 	if len(chunk) > 0 {

@@ -72,12 +72,18 @@ func takeIn(tx *Tx, words []Word, published func(signing.Key) signing.Rating) (e
 
 // sortRecovered gives their own places to the ratings and tallies that the first release kept in [RecoveredList].
 func sortRecovered(tx *Tx) error {
+	record, exists := tx.s.lists.In(tx).Get(RecoveredList)
+	if !exists || record.Sorted || slices.Contains(tx.s.damagedLists, RecoveredList) {
+		return nil
+	}
 	kept := tx.statementsIn(RecoveredList)
 	misplaced := func(s signing.Statement) bool {
 		r := s.Body.(signing.Rating)
 		return r.TallyExpires != 0 || r.Assessed || r.Basis == 0 && r.Opinion >= 0
 	}
-	if !slices.ContainsFunc(kept, misplaced) || slices.Contains(tx.s.damagedLists, RecoveredList) {
+	if !slices.ContainsFunc(kept, misplaced) {
+		record.Sorted = true
+		tx.s.lists.In(tx).Put(RecoveredList, record)
 		return nil
 	}
 	var words []Word

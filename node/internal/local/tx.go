@@ -22,6 +22,9 @@ type Tx struct {
 
 	s     *State
 	actor string
+	// trial is set if it is never to be committed. Tried then has its edits to ratings, tallies and accounts.
+	trial bool
+	tried map[signing.Key][]verdicts.Edit
 	// edits, and then policy if it is set, go to the verdicts once the write is on disk.
 	edits    []verdicts.Edit
 	policy   *verdicts.Policy
@@ -37,7 +40,11 @@ func (s *State) Change(ctx context.Context, edit func(*Tx) error) error {
 
 // Try runs edit, and discards what it did.
 func (s *State) Try(ctx context.Context, edit func(*Tx) error) error {
-	return s.transact(admin.WithActor(ctx, ""), edit, func(*Tx) error { return nil })
+	try := func(tx *Tx) error {
+		tx.trial, tx.tried = true, map[signing.Key][]verdicts.Edit{}
+		return edit(tx)
+	}
+	return s.transact(admin.WithActor(ctx, ""), try, func(*Tx) error { return nil })
 }
 
 func (s *State) transact(ctx context.Context, edit, end func(*Tx) error) error {
@@ -54,7 +61,7 @@ func (s *State) transact(ctx context.Context, edit, end func(*Tx) error) error {
 func (tx *Tx) commit() error {
 	s := tx.s
 	if err := s.Store.Commit(&tx.Write); err != nil {
-		return admin.Hint(err, "nothing was changed; see whether the disk is full")
+		return unchanged(err)
 	}
 	tx.discarded = nil
 	s.Verdicts.Apply(tx.edits...)
@@ -65,6 +72,10 @@ func (tx *Tx) commit() error {
 	s.noteUnsigned(tx.unsigned)
 	runAll(tx.committed)
 	return nil
+}
+
+func unchanged(err error) error {
+	return admin.Hint(err, "nothing was changed; see whether the disk is full")
 }
 
 func runAll(steps []func()) {
@@ -123,9 +134,17 @@ func (tx *Tx) editPolicy() *verdicts.Policy {
 
 func (tx *Tx) edit(edit verdicts.Edit) { tx.edits = append(tx.edits, edit) }
 
-// rerate is [Tx.edit] for a change to what may be published about a subject.
-func (tx *Tx) rerate(key signing.Key, edit verdicts.Edit) {
+// editSubject is [Tx.edit] for one that a preview shows.
+func (tx *Tx) editSubject(key signing.Key, edit verdicts.Edit) {
 	tx.edit(edit)
+	if tx.trial {
+		tx.tried[key] = append(tx.tried[key], edit)
+	}
+}
+
+// rerate is [Tx.editSubject] for a change to what may be published about a subject.
+func (tx *Tx) rerate(key signing.Key, edit verdicts.Edit) {
+	tx.editSubject(key, edit)
 	tx.unsigned.Ratings = append(tx.unsigned.Ratings, key)
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -191,5 +192,32 @@ func TestWhatExpiresOnAFailingDiskIsSignedLater(t *testing.T) {
 	f.ok(f.tidy())
 	if published := f.Verdicts.Ratings(f.ID()); published != 3 {
 		t.Errorf("%d ratings are published, and the other list's entry is not among them", published)
+	}
+}
+
+// Its first parts reach the disk ahead of the transaction.
+func TestALongImportThatFailsMidwayLeavesNothing(t *testing.T) {
+	f := newFaulty(t, newWorld(t), store.StepSync)
+	file := []byte("#domain,#severity,#public_comment\n")
+	for i := range 25_000 {
+		file = fmt.Appendf(file, "d%d.example,suspend,%0200d\n", i, i)
+	}
+	before := f.state()
+	f.failing.Store(true)
+	f.ok(attempt(admin.Import, admin.ImportRequest{Name: "long", File: file, DryRun: true})(f.rig))
+	f.spared.Store(1)
+	request := admin.ImportRequest{Name: "long", File: file}
+	if err := attempt(admin.Import, request)(f.rig); err == nil || f.state() != before {
+		t.Fatalf("it gave %v, or changed something", err)
+	}
+	f.failing.Store(false)
+	f.open()
+	if f.state() != before {
+		t.Error("a part came back after a restart")
+	}
+	f.ok(attempt(admin.Import, request)(f.rig))
+	f.open()
+	if lists := do(f.rig, admin.ListImports, admin.None{}); len(lists) != 1 || lists[0].Entries != 25_000 {
+		t.Errorf("once there was room: %+v", lists)
 	}
 }

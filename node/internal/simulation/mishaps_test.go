@@ -207,8 +207,25 @@ func TestAllThatAThiefReplacedIsPutBack(t *testing.T) {
 		owner.close()
 		owner.start()
 		owner.rate(names[4], 20) // What the admin has decided since stays.
-		_, err := admin.RemoveImport.Call(t.Context(), owner.client, admin.NameRequest{Name: local.RecoveredList})
-		w.must(err)
+		verdictsNow := func() map[string]trust.Verdict {
+			now := map[string]trust.Verdict{}
+			for _, name := range names {
+				now[name] = owner.answer(subject(name)).Verdict
+			}
+			return now
+		}
+		foreseen := verdictsNow()
+		tried, err := admin.RemoveImport.Call(t.Context(), owner.client, admin.NameRequest{Name: local.RecoveredList, DryRun: true})
+		if w.must(err); !maps.Equal(foreseen, verdictsNow()) {
+			t.Errorf("the dry run changed %v to %v", foreseen, verdictsNow())
+		}
+		for _, change := range tried.Preview.Changes {
+			foreseen[change.Subject] = change.To
+		}
+		_, err = admin.RemoveImport.Call(t.Context(), owner.client, admin.NameRequest{Name: local.RecoveredList})
+		if w.must(err); !maps.Equal(foreseen, verdictsNow()) {
+			t.Errorf("the dry run foresaw %v, but it is %v", foreseen, verdictsNow())
+		}
 		w.must(owner.holdsWhatItWasTold(names))
 		w.converge(names...)
 		if contact := owner.Verdicts.Answer(verdicts.ForAdmin, subject(names[5]).Ref()).Contact; contact != nil {

@@ -195,6 +195,25 @@ func TestFakesCrowdOutNobodyBehindAnotherBuddy(t *testing.T) {
 	})
 }
 
+func TestABuddyCannotHoldUpARaterByPullingItIn(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		w.limits.RelayedLive = 30
+		rater, buddy, victim := w.add(), w.add(), w.add()
+		befriend(rater, buddy, victim)
+		victim.accept(buddy.identity, terms{trust: 50})
+		rater.rate("retracted.example", -100)
+		l := w.addLiar(victim)
+		l.raiseFakes()
+		w.pass(time.Minute)
+		l.ask(rater.web()) // So it seems to be waiting for the feed, and not to withhold it.
+		l.publish(endorsement(rater.identity))
+		w.within(time.Minute, victim.scores("retracted.example", -50))
+		rater.share(names("spam", 5))
+		rater.retract("retracted.example")
+		w.within(time.Minute, all(victim.scores("retracted.example", 0), victim.scores("spam4.example", -50)))
+	})
+}
+
 func TestRotationOutranksAStolenKey(t *testing.T) {
 	simulate(t, 1, func(w *world) {
 		owner, victim, far := w.add(), w.add(), w.add()

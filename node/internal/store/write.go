@@ -50,6 +50,7 @@ func (s *Store) Commit(w *Write) error {
 		return err
 	}
 	s.failure.Store(nil)
+	w.blobs = nil
 	for _, d := range w.drafts {
 		d.adopt()
 	}
@@ -133,6 +134,21 @@ func (s *Store) tryDisk() error {
 		return err
 	}
 	return s.faults.sync(probe)
+}
+
+// Spill commits a write's blobs ahead of it once they are many, so that a long run need not be held in memory.
+// They count for nothing until a record points at them. If none comes to, the caller drops the run.
+func (s *Store) Spill(w *Write) error {
+	size := 0
+	for _, blob := range w.blobs {
+		size += len(blob.value)
+	}
+	if size < flushSize {
+		return nil
+	}
+	ahead := Write{blobs: w.blobs}
+	w.blobs = nil
+	return s.Commit(&ahead)
 }
 
 // Update commits the write that fill makes.

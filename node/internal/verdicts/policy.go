@@ -1,6 +1,7 @@
 package verdicts
 
 import (
+	"maps"
 	"slices"
 
 	"hearsay/internal/wake"
@@ -49,6 +50,15 @@ func (vs *Verdicts) Try(p *Policy) (v *View) {
 	vs.trial.Store(v)
 	vs.viewMoved.Raise()
 	return v
+}
+
+// Without gives the view that there would be if the admin distrusted some more nodes.
+func (vs *Verdicts) Without(nodes map[signing.NodeID]string) *View {
+	vs.changing.Lock()
+	defer vs.changing.Unlock()
+	p := vs.View().Clone()
+	maps.Copy(p.Distrusted, nodes)
+	return vs.look(p)
 }
 
 // protect makes the node's domains and admins allowed.
