@@ -280,7 +280,7 @@ func (m *Mesh) join(l *link) bool {
 func (m *Mesh) askAll(l *link) {
 	for _, want := range m.config.Feeds.Wanted() {
 		if in := m.intakes[want.ID]; in != nil {
-			in.want = want
+			in.want.Head = want.Head
 		}
 	}
 	for _, in := range m.intakes {

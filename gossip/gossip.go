@@ -107,8 +107,8 @@ type Want struct {
 	// Via is the buddy nearest to the origin, which is pulled from unless another
 	// is ahead. If it is zero, a link is pulled from only while it is ahead.
 	Via signing.NodeID
-	// Private keeps the want from every buddy but Via.
-	Private bool
+	// Only, unless it is empty, has the only buddies that may hear of the want, in order.
+	Only []signing.NodeID
 }
 
 // A Network makes authenticated, encrypted connections. [Listen] returns the real one.

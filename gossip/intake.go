@@ -3,6 +3,7 @@ package gossip
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"hearsay/internal/wake"
@@ -87,7 +88,7 @@ func (l *link) takeRequests(f *frame) {
 
 // ask tells a buddy that the node wants a feed.
 func (l *link) ask(in *intake, tried time.Time) {
-	if l.role != RoleBuddy || in.want.Private && in.want.Via != l.peer.Root {
+	if l.role != RoleBuddy || len(in.want.Only) > 0 && !slices.Contains(in.want.Only, l.peer.Root) {
 		return
 	}
 	in.sources[l] = &source{tried: tried}
@@ -107,9 +108,22 @@ func (l *link) unask(in *intake) {
 }
 
 func (m *Mesh) setWants(wants []Want) {
-	wanted := make(map[signing.FeedID]bool, len(wants))
+	wanted := make(map[signing.FeedID]Want, len(wants))
 	for _, w := range wants {
-		wanted[w.ID] = true
+		wanted[w.ID] = w
+	}
+	for id, in := range m.intakes {
+		if w, still := wanted[id]; still && slices.Equal(w.Only, in.want.Only) {
+			continue
+		}
+		for l := range in.sources {
+			l.unask(in)
+		}
+		delete(m.intakes, id)
+		delete(m.byHandle, in.handle)
+		delete(m.behind, in)
+	}
+	for _, w := range wants {
 		if in := m.intakes[w.ID]; in != nil {
 			in.want = w
 			m.steer(in)
@@ -122,17 +136,6 @@ func (m *Mesh) setWants(wants []Want) {
 		for _, l := range m.links {
 			l.ask(in, time.Time{})
 		}
-	}
-	for id, in := range m.intakes {
-		if wanted[id] {
-			continue
-		}
-		for l := range in.sources {
-			l.unask(in)
-		}
-		delete(m.intakes, id)
-		delete(m.byHandle, in.handle)
-		delete(m.behind, in)
 	}
 }
 

@@ -37,6 +37,7 @@ func TestARestoreGivesThingsBackAsWhatTheyWere(t *testing.T) {
 		a.Block(subject)
 	}
 	a.Run("report", "early@x.example", "--by", "user1@a.example", "--reason", "words about early", "--third-party")
+	a.Run("allow", "early@x.example")
 	file := backUp(t, a)
 
 	report("spammer@x.example", 6)
@@ -64,7 +65,8 @@ func TestARestoreGivesThingsBackAsWhatTheyWere(t *testing.T) {
 
 	e2e.Says(t, a, "spammer@x.example", -60, trust.Block)
 	e2e.Equal(t, "the reports that were backed up", nodetest.Call(a, admin.ListReports, admin.Query{}).Total, 5)
-	report("spammer@x.example", 7)
+	e2e.Equal(t, "who is allowed", nodetest.Call(a, admin.ListAllowed, admin.Query{}).Total, 0)
+	report("spammer@x.example", 6, 7)
 	e2e.Says(t, a, "spammer@x.example", -70, trust.Block)
 
 	e2e.Contains(t, b.Run("explain", "last.example"), "run by (erased)")

@@ -92,21 +92,37 @@ func (fs *Feeds) Wanted() []gossip.Want {
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
 	wants := map[signing.FeedID]gossip.Want{}
-	add := func(origin signing.NodeID, feed signing.Feed, via signing.NodeID, private bool) {
+	add := func(origin signing.NodeID, feed signing.Feed, via signing.NodeID, only ...signing.NodeID) {
 		id := signing.FeedID{Origin: origin, Feed: feed}
-		wants[id] = gossip.Want{ID: id, Head: fs.shownTo(origin, id).head(), Via: via, Private: private}
+		wants[id] = gossip.Want{ID: id, Head: fs.shownTo(origin, id).head(), Via: via, Only: only}
 	}
-	add(fs.id, signing.FeedWeb, signing.NodeID{}, false)
-	add(fs.id, signing.FeedAffiliations, signing.NodeID{}, false)
+	add(fs.id, signing.FeedWeb, signing.NodeID{})
+	add(fs.id, signing.FeedAffiliations, signing.NodeID{})
 	for _, v := range fs.verdicts.Views() {
 		for _, rater := range v.AllReached() {
-			add(rater.ID, signing.FeedWeb, rater.Source().ID, false)
+			add(rater.ID, signing.FeedWeb, rater.Source().ID, fs.confidants(v, rater.ID)...)
 			if len(rater.Path) == 0 {
-				add(rater.ID, signing.FeedAffiliations, rater.ID, true)
+				add(rater.ID, signing.FeedAffiliations, rater.ID, rater.ID)
 			}
 		}
 	}
 	return slices.Collect(maps.Values(wants))
+}
+
+// confidants gives the only buddies to ask for a feed that would give a private buddy away, and none for another.
+func (fs *Feeds) confidants(v *verdicts.View, origin signing.NodeID) (buddies []signing.NodeID) {
+	if !v.IsSecret(origin) {
+		return nil
+	}
+	id := signing.FeedID{Origin: origin}
+	for _, path := range v.PathsTo(id) {
+		buddies = append(buddies, path.Source().ID)
+	}
+	if f := fs.feeds[id]; f != nil {
+		buddies = slices.AppendSeq(buddies, maps.Keys(f.withheld))
+	}
+	slices.SortFunc(buddies, signing.NodeID.Compare)
+	return slices.Compact(buddies)
 }
 
 // Offer implements [gossip.Feeds].

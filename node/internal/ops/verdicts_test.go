@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"hearsay/gossip"
 	"hearsay/node/admin"
 	"hearsay/trust"
 )
@@ -235,7 +236,7 @@ func TestAnImportThatFailsOrIsRehearsedChangesNothing(t *testing.T) {
 	me.wants("old.example", -100, trust.Block)
 	me.wants("new.example", 0, trust.Accept)
 	for _, want := range me.Feeds.Wanted() {
-		if !slices.Contains(head, want) {
+		if !slices.ContainsFunc(head, func(w gossip.Want) bool { return w.ID == want.ID && w.Head == want.Head }) {
 			t.Errorf("something was signed: %+v", want)
 		}
 	}

@@ -90,6 +90,31 @@ func TestWhoGetsWhichFeed(t *testing.T) {
 	})
 }
 
+func TestNoBuddyLearnsOfAPrivateOne(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		victim, friend, far := w.add(), w.add(), w.add()
+		befriend(friend, far)
+		friend.accept(victim.identity, terms{trust: 100})
+		far.rate("spam.example", -100)
+		spy := w.addLiar(victim)
+		spy.ask(friend.web(), far.web())
+		// It offers junk under their names, which only a node that wants them would pull.
+		for _, n := range []*node{friend, far} {
+			spy.claim(n.web(), signing.Head{Position: signing.Position{Generation: 1, Epoch: 99}}, n.batches(n.web())[0].Bytes())
+		}
+		for _, private := range []bool{true, false} {
+			victim.accept(friend.identity, terms{trust: 100, private: private})
+			w.pass(10 * time.Minute)
+			w.must(victim.scores("spam.example", -50)())
+			for _, id := range []signing.FeedID{friend.web(), far.web()} {
+				if got, asked := spy.count(spy.got, id) > 0, spy.count(spy.pushes, id) > 0; got == private || asked == private {
+					t.Errorf("private: %t; the spy got a feed: %t, and was asked for it: %t", private, got, asked)
+				}
+			}
+		}
+	})
+}
+
 func TestBorrowedCertificateGetsNoLink(t *testing.T) {
 	simulate(t, 1, func(w *world) {
 		victim, buddy := w.add(), w.newIdentity()

@@ -66,6 +66,8 @@ type View struct {
 	// reach is the web as it would be if no feed were forked or withheld. Its feeds are the
 	// ones to hold: a forked origin's next epoch must be able to arrive.
 	reach *trust.Web
+	// public is reach without the private buddies, as other nodes can work it out.
+	public *trust.Web
 	// detours give, for each buddy that refuses this node, the path by which its feed still comes, or nil.
 	detours map[signing.NodeID]*trust.Rater
 	// stranded are the nodes that have no weight because every path to them withholds their feed.
@@ -187,6 +189,11 @@ func (v *View) IsPrivate(id signing.NodeID) bool {
 	return rater != nil && v.Buddies[rater.Source().ID].Private
 }
 
+// IsSecret reports whether holding a node's feed would give a private buddy away.
+func (v *View) IsSecret(id signing.NodeID) bool {
+	return v.public != v.reach && v.public.Rater(id) == nil
+}
+
 // IsService reports whether a domain is one of this server's room services or components.
 func (v *View) IsService(domain trust.Subject) bool {
 	if !v.Settings.IsUnderOwn(domain) {
@@ -305,7 +312,13 @@ func (v *View) weigh(feeds feedMap) {
 		g.Excluded[id] = true
 	}
 	v.reach = v.Settings.Rules.Weigh(g)
-	v.web = v.reach
+	v.web, v.public = v.reach, v.reach
+	isPrivate := func(b trust.Buddy) bool { return v.Buddies[b.ID].Private }
+	if slices.ContainsFunc(g.Buddies, isPrivate) {
+		endorsed := g
+		endorsed.Buddies = slices.DeleteFunc(slices.Clone(g.Buddies), isPrivate)
+		v.public = v.Settings.Rules.Weigh(endorsed)
+	}
 	g.Withheld = feeds.withheld()
 	v.findNearest(g)
 	for id, f := range feeds {

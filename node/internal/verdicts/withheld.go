@@ -92,5 +92,5 @@ func (v *View) PassesOn(origin signing.NodeID) bool {
 	_, refuses := v.detours[origin]
 	shortest, carried := v.nearest.Rater(origin), v.nearestCarried.Rater(origin)
 	roundabout := shortest != nil && (carried == nil || len(carried.Path) > len(shortest.Path))
-	return !refuses && !roundabout && !v.stranded[origin]
+	return !refuses && !roundabout && !v.stranded[origin] && !v.IsSecret(origin)
 }
