@@ -53,13 +53,6 @@ type Listing struct {
 	Later []Stage `json:"-"`
 }
 
-// A Stage is what a listing says from some time on.
-type Stage struct {
-	From    signing.Time
-	Verdict Verdict
-	Shield  Shield
-}
-
 // Listed reports whether the listing says anything.
 func (l Listing) Listed() bool { return l.Verdict != Accept || l.Shield != ShieldNone }
 

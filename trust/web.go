@@ -77,6 +77,21 @@ type Graph struct {
 	Endorsements func(signing.NodeID) iter.Seq2[signing.NodeID, int]
 }
 
+// Level gives the graph with all trust made full and nothing withheld, so that its best paths are the shortest.
+func (g Graph) Level() Graph {
+	const full = 100
+	level := Graph{Self: g.Self, Excluded: g.Excluded}
+	for _, b := range g.Buddies {
+		level.Buddies = append(level.Buddies, Buddy{ID: b.ID, Trust: min(b.Trust, 1) * full})
+	}
+	level.Endorsements = func(by signing.NodeID) iter.Seq2[signing.NodeID, int] {
+		return func(yield func(signing.NodeID, int) bool) {
+			g.Endorsements(by)(func(to signing.NodeID, trust int) bool { return yield(to, min(trust, 1)*full) })
+		}
+	}
+	return level
+}
+
 // A Web holds every node that has weight, as one node sees them. It never
 // changes, so goroutines can share it.
 type Web struct {
@@ -103,6 +118,28 @@ func (rules *Rules) Weigh(g Graph) *Web {
 		ends = web.extend(g, rules.offers(g, ends, closed), room)
 	}
 	return web
+}
+
+// Detours gives, for each buddy that withholds its own feed, the path by which another buddy brings it.
+// One with no such path gets nil, and is excluded from g.
+func (rules *Rules) Detours(g Graph) map[signing.NodeID]*Rater {
+	refuses := func(b Buddy) bool { return g.Withheld[b.ID][b.ID] }
+	if !slices.ContainsFunc(g.Buddies, refuses) {
+		return nil
+	}
+	others := g
+	others.Buddies = slices.DeleteFunc(slices.Clone(g.Buddies), refuses)
+	web, detours := rules.Weigh(others), map[signing.NodeID]*Rater{}
+	for _, b := range g.Buddies {
+		if !refuses(b) {
+			continue
+		}
+		detours[b.ID] = web.Rater(b.ID)
+		if web.Rater(b.ID) == nil {
+			g.Excluded[b.ID] = true
+		}
+	}
+	return detours
 }
 
 // An offer is a path to a node, one endorsement longer than the path to via.

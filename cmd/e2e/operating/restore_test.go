@@ -39,6 +39,7 @@ func TestARestoreGivesThingsBackAsWhatTheyWere(t *testing.T) {
 	a.Run("report", "early@x.example", "--by", "user1@a.example", "--reason", "words about early", "--third-party")
 	a.Run("allow", "early@x.example")
 	file := backUp(t, a)
+	nextSecond(t)
 
 	report("spammer@x.example", 6)
 	a.Run("rate", "pardoned.example", "--score", "60")

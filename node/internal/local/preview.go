@@ -15,7 +15,7 @@ import (
 func (tx *Tx) Preview() *admin.Preview {
 	p := &admin.Preview{Changes: []admin.VerdictChange{}, Hits: []admin.VerdictChange{}}
 	counts := [...]*int{trust.Accept: &p.Accepted, trust.Limit: &p.Limited, trust.Block: &p.Blocked}
-	note := func(shift verdicts.Shift) {
+	tx.s.Verdicts.Preview(tx.Policy(), tx.tried, func(shift verdicts.Shift) {
 		from, to, home := shift.From, shift.To, homeHitBy(tx.s.Verdicts.View(), shift.Ref)
 		*counts[to.Verdict]++
 		hit := home != signing.NodeID{} && to.Verdict > from.Verdict && len(p.Hits) < admin.MaxShown
@@ -32,12 +32,6 @@ func (tx *Tx) Preview() *admin.Preview {
 		p.Changes = append(p.Changes, change)
 		if hit {
 			p.Hits = append(p.Hits, change)
-		}
-	}
-	tx.s.Verdicts.PreviewEdits(tx.Policy(), tx.tried, note)
-	tx.s.Verdicts.Preview(tx.Policy(), func(shift verdicts.Shift) {
-		if tx.tried[shift.Ref.Key] == nil {
-			note(shift)
 		}
 	})
 	slices.SortFunc(p.Hits, harshestFirst)

@@ -3,7 +3,6 @@ package verdicts
 import (
 	"hash/maphash"
 	"slices"
-	"sort"
 	"time"
 
 	"hearsay/node/internal/index"
@@ -85,14 +84,7 @@ func (j *judge) expiries() []signing.Time {
 	return slices.Compact(times)
 }
 
-const (
-	// A case is judged at each of its expiries, or if there are more than probes, at that many.
-	probes = 8
-	// maxStages bounds a listing's later stages. If there are more, it keeps the first ones and the last.
-	maxStages = 6
-)
-
-// stage fills in what a listing becomes if nothing more is heard. Between two probes that differ it bisects.
+// stage fills in what a listing becomes if nothing more is heard.
 func (j *judge) stage(l *trust.Listing) {
 	if !l.Listed() {
 		return
@@ -104,21 +96,8 @@ func (j *judge) stage(l *trust.Listing) {
 		outcome := j.decide(l.Ref)
 		return trust.Stage{Verdict: outcome.Verdict, Shield: j.shieldFor(outcome)}
 	}
-	current := at(now)
-	if current != (trust.Stage{Verdict: l.Verdict, Shield: l.Shield}) {
-		return // The listings have yet to catch up, and will list it again.
-	}
-	times := j.expiries()
-	for some := range slices.Chunk(times, max(1, (len(times)+probes-1)/probes)) {
-		last := at(some[len(some)-1].UTC())
-		for current != last {
-			i := sort.Search(len(some)-1, func(i int) bool { return at(some[i].UTC()) != current })
-			current = last
-			if i < len(some)-1 && len(l.Later) < maxStages {
-				current = at(some[i].UTC())
-			}
-			next := trust.Stage{From: some[i], Verdict: current.Verdict, Shield: current.Shield}
-			l.Later, some = append(l.Later[:min(len(l.Later), maxStages-1)], next), some[i+1:]
-		}
+	// Listings that have yet to catch up will list it again.
+	if current := at(now); current == (trust.Stage{Verdict: l.Verdict, Shield: l.Shield}) {
+		l.Later = trust.StagesAfter(current, j.expiries(), at)
 	}
 }

@@ -21,15 +21,19 @@ type forecast struct {
 	domain trust.Outcome
 }
 
-// Preview visits each verdict that a policy would change, under the lock. It judges every subject
+// Preview visits each verdict that a policy and some edits would change, under the lock. It judges every subject
 // that the node knows, since a change reaches others by wildcards, domains, homes and crowds.
-func (vs *Verdicts) Preview(p Policy, visit func(Shift)) {
+func (vs *Verdicts) Preview(p Policy, edits map[signing.Key][]Edit, visit func(Shift)) {
 	vs.changing.Lock()
 	defer vs.changing.Unlock()
 	was, would := newForecaster(vs, vs.View()), newForecaster(vs, vs.look(p))
 	defer was.release()
 	defer would.release()
+	vs.update(func() { tryEdits(was, would, edits, visit) })
 	compare := func(key signing.Key) {
+		if edits[key] != nil {
+			return
+		}
 		ref := would.Identify(key)
 		if ref.Subject.IsZero() {
 			if known := was.Identify(key); !known.Subject.IsZero() || ref == (trust.Ref{Key: key}) {
@@ -82,4 +86,47 @@ func (j *judge) foresee(ref trust.Ref) trust.Outcome {
 		j.forecast.domain = j.decide(ref.Domain().Ref())
 	}
 	return j.decide(ref).Under(j.forecast.domain)
+}
+
+// tryEdits makes edits to some subjects' ratings, tallies and accounts, and takes them back. The caller holds the lock.
+func tryEdits(was, would *judge, edits map[signing.Key][]Edit, visit func(Shift)) {
+	var shifts []Shift
+	var do, undo []Edit
+	for key := range edits {
+		ref := was.Identify(key)
+		shifts = append(shifts, Shift{Ref: ref, From: was.foresee(ref)})
+		do, undo = append(do, edits[key]...), append(undo, was.restoring(key)...)
+	}
+	for _, edit := range do {
+		edit(was.vs)
+	}
+	for _, s := range shifts {
+		if s.Ref == (trust.Ref{Key: s.Ref.Key}) {
+			s.Ref = would.Identify(s.Ref.Key)
+		}
+		s.To = would.foresee(s.Ref)
+		if s.From.Verdict != s.To.Verdict {
+			visit(s)
+		}
+	}
+	for _, edit := range undo {
+		edit(was.vs)
+	}
+}
+
+// restoring gives the edits that make the local word on a subject what it is now.
+func (r Reader) restoring(key signing.Key) []Edit {
+	statement := func(layer index.Layer) signing.Statement {
+		s := r.Statement(layer, key)
+		s.Key = key
+		return s
+	}
+	edits := []Edit{SetTally(statement(Reports), r.vs.tallies[key]), SetAccount(key, nil)}
+	if account, known := r.vs.accounts[key]; known {
+		edits[1] = SetAccount(key, &account)
+	}
+	for _, layer := range [...]index.Layer{OwnRatings, Allowed, Assessments, Contacts} {
+		edits = append(edits, Put(layer, statement(layer)))
+	}
+	return edits
 }

@@ -326,7 +326,7 @@ func (v *View) weigh(feeds feedMap) {
 			g.Excluded[id.Origin] = true
 		}
 	}
-	v.findDetours(g)
+	v.detours = v.Settings.Rules.Detours(g)
 	if len(g.Excluded) > len(v.Distrusted) || len(g.Withheld) > 0 {
 		v.web = v.Settings.Rules.Weigh(g)
 	}

@@ -1,7 +1,6 @@
 package verdicts
 
 import (
-	"iter"
 	"slices"
 
 	"hearsay/signing"
@@ -25,40 +24,10 @@ func (feeds feedMap) withheld() map[signing.NodeID]map[signing.NodeID]bool {
 	return withheld
 }
 
-// findDetours excludes from g each buddy that withholds its own feed, unless another buddy's path brings it.
-func (v *View) findDetours(g trust.Graph) {
-	refuses := func(b trust.Buddy) bool { return g.Withheld[b.ID][b.ID] }
-	if !slices.ContainsFunc(g.Buddies, refuses) {
-		return
-	}
-	others := g
-	others.Buddies = slices.DeleteFunc(slices.Clone(g.Buddies), refuses)
-	web := v.Settings.Rules.Weigh(others)
-	v.detours = map[signing.NodeID]*trust.Rater{}
-	for _, b := range g.Buddies {
-		if !refuses(b) {
-			continue
-		}
-		v.detours[b.ID] = web.Rater(b.ID)
-		if web.Rater(b.ID) == nil {
-			g.Excluded[b.ID] = true
-		}
-	}
-}
-
 // findNearest leaves out the last hop: all paths to a node that is first reached there are equally long.
 func (v *View) findNearest(g trust.Graph) {
-	const full = 100
-	rules, level := v.Settings.Rules, trust.Graph{Self: g.Self, Excluded: g.Excluded}
+	rules, level := v.Settings.Rules, g.Level()
 	rules.MaxHops--
-	for _, b := range g.Buddies {
-		level.Buddies = append(level.Buddies, trust.Buddy{ID: b.ID, Trust: min(b.Trust, 1) * full})
-	}
-	level.Endorsements = func(by signing.NodeID) iter.Seq2[signing.NodeID, int] {
-		return func(yield func(signing.NodeID, int) bool) {
-			g.Endorsements(by)(func(to signing.NodeID, trust int) bool { return yield(to, min(trust, 1)*full) })
-		}
-	}
 	v.nearest = rules.Weigh(level)
 	v.nearestCarried = v.nearest
 	if len(g.Withheld) > 0 {
