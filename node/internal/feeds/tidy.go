@@ -63,7 +63,8 @@ func (fs *Feeds) dropUnwanted() (err error) {
 		} else if f.unwanted.IsZero() {
 			f.unwanted = now
 		}
-		if f.spared.since.Add(keepSpared) <= signing.At(now) {
+		_, isBuddy := fs.verdicts.View().Buddies[id.Origin]
+		if !isBuddy || f.spared.since.Add(keepSpared) <= signing.At(now) {
 			err = errors.Join(err, fs.dropSpared(id))
 		}
 		abandoned := id.Origin != fs.id && f.current != nil && now.Sub(f.current.opened.UTC()) > maxEpochAge
