@@ -133,6 +133,7 @@ func (b *Bridge) Status(ctx context.Context) *xmppdata.Status {
 	}
 	status := p.session.router.Status()
 	status.Companion, status.Reports = p.session.Version(), p.session.intake.Counts()
+	status.Reports.Named += p.session.Reports()
 	status.Consumers, status.RefusedConsumers = p.session.blockLists.Status()
 	return &status
 }

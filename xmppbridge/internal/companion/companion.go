@@ -66,6 +66,7 @@ type Companion struct {
 	intake                      intake
 
 	modules atomic.Pointer[[]module]
+	reports atomic.Int64
 }
 
 // A module is mod_hearsay on one host, as it introduced itself.

@@ -23,12 +23,19 @@ func (c *Companion) takeReport(ctx context.Context, host trust.Subject, e *stanz
 			messages = append(messages, trust.Message{Text: m.Content(), At: unixTime(m.Attr("at"))})
 		}
 	}
-	return reports.Submit(ctx, c.node, c.witnessed(e, trust.Report{
+	err = reports.Submit(ctx, c.node, c.witnessed(e, trust.Report{
 		ID: e.Attr("id"), Subject: subject, Resource: resource, Reporter: reporter,
 		Category: trust.CategoryOf(e.Attr("reason")), Text: e.Content(), Messages: messages,
 		ThirdParty: e.Attr("third-party") == "true", ToOrigin: e.Attr("report-origin") == "true",
 	}))
+	if err == nil || stanza.AsError(err) != nil { // Otherwise it comes again.
+		c.reports.Add(1)
+	}
+	return err
 }
+
+// Reports counts those that the module has passed on.
+func (c *Companion) Reports() int64 { return c.reports.Load() }
 
 func (c *Companion) takeBan(ctx context.Context, e *stanza.Element) error {
 	return c.node.Ban(ctx, trust.Ban{

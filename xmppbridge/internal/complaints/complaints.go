@@ -9,6 +9,8 @@ package complaints
 import (
 	"context"
 	"errors"
+	"fmt"
+	"time"
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
@@ -21,6 +23,10 @@ const (
 	ns          = "urn:hearsay:complaints:1"
 	nsReporting = "urn:xmpp:reporting:1"
 	maxID       = 64
+	// maxContacts bounds the messages that one complaint becomes, whatever the home's form lists.
+	maxContacts = 3
+	// searchTime is how long a home that is no buddy has to show its node. A dead service there costs no more.
+	searchTime = 3 * time.Second
 )
 
 // A Node takes complaints about its accounts.
@@ -65,19 +71,63 @@ func read(e *stanza.Element) (xmppdata.Complaint, error) {
 	return c, errors.Join(subjectErr, serverErr)
 }
 
-// Post sends a complaint to its subject's home. A home with no node gets it as a bare XEP-0377 report.
+// Post sends a complaint to its subject's home: to its node, or if no node takes it, to its people.
 func Post(ctx context.Context, r *router.Router, c xmppdata.Complaint) error {
 	home := c.Subject.Domain()
-	err := remote.Ask(ctx, r, home, stanza.New(ns, "complaint",
-		"id", c.ID, "server", remote.Own(r).String(), "jid", c.Subject.String(), "category", string(c.Category)))
-	if !errors.Is(err, remote.ErrNoNode) {
+	info, err := remote.Describe(ctx, r, home.String())
+	if err != nil {
 		return err
 	}
-	reason := "urn:xmpp:reporting:abuse"
-	if c.Category == trust.Spam {
-		reason = "urn:xmpp:reporting:spam"
+	err = postToNode(ctx, r, c)
+	// A buddy is known to have a node, so there a service that does not answer is worth waiting for.
+	noNode := errors.Is(err, remote.ErrUnreachable) && !r.IsBuddy(home)
+	if !noNode && !remote.IsFinal(err) {
+		return err
 	}
-	report := stanza.New(nsReporting, "report", "reason", reason)
+	for _, contact := range contactsOf(home, info) {
+		if err := r.Send(ctx, readable(c, remote.Own(r), contact)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func postToNode(ctx context.Context, r *router.Router, c xmppdata.Complaint) error {
+	home, search := c.Subject.Domain(), ctx
+	if !r.IsBuddy(home) {
+		var cancel context.CancelFunc
+		search, cancel = context.WithTimeout(ctx, searchTime)
+		defer cancel()
+	}
+	node, err := remote.FindNode(search, r, home, ns)
+	if err != nil {
+		return err
+	}
+	_, err = r.Ask(ctx, router.Set, node.String(), stanza.New(ns, "complaint",
+		"id", c.ID, "server", remote.Own(r).String(), "jid", c.Subject.String(), "category", string(c.Category)))
+	return err
+}
+
+// contactsOf gives those whom a home names for the purpose under XEP-0157, or else the home itself.
+func contactsOf(home trust.Subject, info xmppdata.Info) []trust.Subject {
+	for _, field := range []string{"report-addresses", "abuse-addresses", "admin-addresses"} {
+		if contacts := remote.AddressesIn(info, field); len(contacts) > 0 {
+			return contacts[:min(len(contacts), maxContacts)]
+		}
+	}
+	return []trust.Subject{home}
+}
+
+// readable is a complaint as an XEP-0377 report, with a body for people.
+func readable(c xmppdata.Complaint, server, to trust.Subject) *stanza.Element {
+	reason := "abuse"
+	if c.Category == trust.Spam {
+		reason = "spam"
+	}
+	report := stanza.New(nsReporting, "report", "reason", "urn:xmpp:reporting:"+reason)
 	report.Add(stanza.New("urn:xmpp:jid:0", "jid").SetText(c.Subject.String()))
-	return r.Send(ctx, stanza.Message("", home.String(), report).Set("id", c.ID))
+	body := fmt.Sprintf("A user of %s has reported your account %s for %s, and has asked that you be told. "+
+		"This message is automatic, and comes to you as a contact of %s.",
+		server, c.Subject, reason, c.Subject.Domain())
+	return stanza.Message("", to.String(), report).Add(stanza.New("", "body").SetText(body)).Set("id", c.ID)
 }

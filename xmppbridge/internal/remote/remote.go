@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"mellium.im/xmpp/disco"
 	"mellium.im/xmpp/form"
 
 	"hearsay/internal/stanza"
+	"hearsay/internal/wake"
 	"hearsay/trust"
 	"hearsay/xmppbridge/forms"
 	"hearsay/xmppbridge/internal/router"
@@ -25,8 +27,9 @@ var ErrNoNode = errors.New("it lists no Hearsay node among its services")
 const (
 	// maxServices bounds the questions that finding one domain's node causes.
 	maxServices = 40
-	// serviceTimeout keeps a dead service from hiding the node behind it.
-	serviceTimeout = 15 * time.Second
+	// serviceTimeout is how long a domain's services have to answer. Each is asked a headStart
+	// after the one before, so the likeliest is mostly the only one, and a dead one hides no other.
+	serviceTimeout, headStart = 15 * time.Second, 100 * time.Millisecond
 )
 
 // Describe asks an entity for its disco#info. mellium would refuse the whole answer for one odd form in it.
@@ -81,19 +84,42 @@ func FindNode(ctx context.Context, r *router.Router, domain trust.Subject, featu
 	candidates, err := services(ctx, r, domain)
 	candidates = slices.DeleteFunc(candidates, func(s trust.Subject) bool { return !IsUnder(s, domain) })
 	candidates = append(candidates, slices.DeleteFunc(contactsIn(info), trust.Subject.IsAccount)...)
-	for _, candidate := range candidates[:min(len(candidates), maxServices)] {
-		attempt, cancel := context.WithTimeout(ctx, serviceTimeout)
-		info, failure := Describe(attempt, r, candidate.String())
-		cancel()
-		if slices.Contains(info.Features, feature) {
-			return candidate, nil
-		}
-		err = errors.Join(err, failure) // A node that is down cannot be told from another service that is.
+	node, failures := firstWith(ctx, r, candidates[:min(len(candidates), maxServices)], feature)
+	if !node.IsZero() {
+		return node, nil
 	}
-	if err != nil { // As text: the causes are other services', and must not pass for the node's answer.
+	err = errors.Join(err, failures) // A node that is down cannot be told from another service that is.
+	if err != nil {                  // As text: the causes are other services', and must not pass for the node's answer.
 		return trust.Subject{}, fmt.Errorf("%s: %w: %s", domain, ErrUnreachable, err.Error())
 	}
 	return trust.Subject{}, wrap(domain, ErrNoNode)
+}
+
+// firstWith gives the first candidate to say that it has a feature, or else why some did not answer.
+func firstWith(
+	ctx context.Context, r *router.Router, candidates []trust.Subject, feature string,
+) (found trust.Subject, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, serviceTimeout)
+	defer cancel()
+	var asking sync.WaitGroup
+	var first sync.Once
+	failures := make([]error, len(candidates))
+	for i, candidate := range candidates {
+		asking.Go(func() {
+			if !wake.Sleep(ctx, time.Duration(i)*headStart) {
+				failures[i] = ctx.Err()
+				return
+			}
+			var info xmppdata.Info
+			info, failures[i] = Describe(ctx, r, candidate.String())
+			if slices.Contains(info.Features, feature) {
+				first.Do(func() { found = candidate })
+				cancel()
+			}
+		})
+	}
+	asking.Wait()
+	return found, errors.Join(failures...)
 }
 
 // ErrUnreachable means that asking a domain failed in a way that may pass.
@@ -108,13 +134,18 @@ func wrap(domain trust.Subject, err error) error {
 
 // contactsIn gives the XMPP addresses that a server names for its admins and for abuse.
 func contactsIn(info xmppdata.Info) []trust.Subject {
-	var contacts []trust.Subject
-	for _, uri := range slices.Concat(info.Addresses["admin-addresses"], info.Addresses["abuse-addresses"]) {
-		if s, err := trust.ParseSubject(uri); err == nil && strings.HasPrefix(uri, "xmpp:") {
-			contacts = append(contacts, s)
+	return slices.Concat(AddressesIn(info, "admin-addresses"), AddressesIn(info, "abuse-addresses"))
+}
+
+// AddressesIn gives the XMPP addresses in a field of XEP-0157's form. A room to join is no one to write to.
+func AddressesIn(info xmppdata.Info, field string) (addresses []trust.Subject) {
+	for _, uri := range info.Addresses[field] {
+		s, err := trust.ParseSubject(uri)
+		if err == nil && strings.HasPrefix(uri, "xmpp:") && !s.IsWildcard() && !strings.Contains(uri, "?join") {
+			addresses = append(addresses, s)
 		}
 	}
-	return contacts
+	return addresses
 }
 
 // SpeaksFor reports whether a sender is the domain itself, one of its own services,

@@ -35,6 +35,7 @@ func converse(s *xmpptest.Server, t *testing.T, services map[string]string, ask 
 			s.Reply(e, items)
 		case to == "b.example":
 			s.Reply(e, info)
+		case services[to] == "silence":
 		case services[to] != "":
 			s.Reply(e, `<query xmlns='http://jabber.org/protocol/disco#info'><feature var='`+services[to]+`'/></query>`)
 		default:
@@ -71,6 +72,7 @@ func TestFindingANode(t *testing.T) {
 	}{
 		{map[string]string{"rep.b.example": "urn:wanted"}, "rep.b.example", nil},
 		{map[string]string{"rooms.b.example": "muc", "rep.b.example": "other", "proxy.c.example": "urn:wanted"}, "", remote.ErrNoNode},
+		{map[string]string{"rooms.b.example": "silence", "rep.b.example": "urn:wanted"}, "rep.b.example", nil},
 		{map[string]string{"rooms.b.example": "muc"}, "", remote.ErrUnreachable},
 	} {
 		converse(s, t, c.services, func() {
