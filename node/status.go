@@ -58,7 +58,7 @@ func (n *Node) snapshot() metrics.Snapshot {
 	status, _ := n.status(ctx, admin.None{}) // Neither can fail.
 	subscriptions, _ := n.parts.Subscriptions.List(ctx, admin.None{})
 	return metrics.Snapshot{
-		Status: status, Subscriptions: subscriptions,
+		Status: status, Subscriptions: subscriptions, Stopped: n.parts.Watch.SinceStart(),
 		StoreFailing: n.store.Err() != nil, ReloadRefused: n.refusal.Load() != nil,
 	}
 }

@@ -50,6 +50,15 @@ type Rater struct {
 	Decisive bool
 }
 
+// Equal reports whether two raters, which may be nil, have the same weight by the same path.
+func (r *Rater) Equal(other *Rater) bool {
+	if r == nil || other == nil || r == other {
+		return r == other
+	}
+	return r.ID == other.ID && r.Weight == other.Weight && r.Decisive == other.Decisive &&
+		slices.EqualFunc(r.Path, other.Path, (*Rater).Equal)
+}
+
 // Source is the rater at the start of r's path, or r itself.
 func (r *Rater) Source() *Rater {
 	if len(r.Path) > 0 {

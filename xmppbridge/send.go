@@ -145,6 +145,20 @@ func (b *Bridge) Forget(account trust.Subject) error {
 	return err
 }
 
+// Conduct gives what [Bridge.Forget] would delete, and the account's entry on the block lists.
+func (b *Bridge) Conduct(account trust.Subject) (c xmppdata.Conduct) {
+	c.UserRatingRecord, c.Rated = b.o.UserRatings.Get(account)
+	for _, due := range b.o.Consequences.Rows() {
+		if due.Account == account {
+			c.Waiting, c.Rated = c.Waiting+1, true
+		}
+	}
+	if entry, listed := b.o.BlockLists.Get(account.Key()); listed {
+		c.Listed = &entry
+	}
+	return c
+}
+
 // Suspended has the server refuse an account that the node has suspended, and end its sessions.
 func (b *Bridge) Suspended(ctx context.Context, account trust.Subject) error {
 	return b.do(ctx, func(s *Session) error {

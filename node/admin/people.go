@@ -1,6 +1,8 @@
 package admin
 
 import (
+	"time"
+
 	"hearsay/trust"
 	"hearsay/trust/criteria"
 	"hearsay/xmppbridge/xmppdata"
@@ -15,19 +17,24 @@ const (
 	ListAppeals  Op[AppealQuery, []Appeal]   = "appeal/list"
 	DecideAppeal Op[DecideRequest, Appeal]   = "appeal/decide"
 	SendAppeal   Op[SendAppealRequest, None] = "appeal/send"
+	// TellRecovered appeals to every node that accuses one of this node's accounts.
+	TellRecovered Op[RecoveredRequest, []Told] = "appeal/recovered"
 
 	OfferLink    Op[LinkRequest, None]           = "link/offer"
 	WithdrawLink Op[LinkRequest, None]           = "link/withdraw"
 	ListLinks    Op[SubjectRequest, []LinkOffer] = "link/list"
 
-	Prefer Op[PreferRequest, Preferred] = "preferences"
-	Erase  Op[SubjectRequest, Erasure]  = "erase"
+	Prefer   Op[PreferRequest, Preferred]        = "preferences"
+	Erase    Op[SubjectRequest, Erasure]         = "erase"
+	Disclose Op[SubjectRequest, Page[Disclosed]] = "disclose"
 )
 
 // What the admin sees in the same form as the people concerned.
 type (
 	// A Standing is what a subject may know about itself.
 	Standing = xmppdata.Standing
+	// An Accusation is what another node holds against one of this server's subjects.
+	Accusation = xmppdata.Accusation
 	// An Appeal asks this node's admin to take back what the node says about a subject.
 	Appeal = xmppdata.Appeal
 	// A LinkOffer is a link that a provider has signed about one of this node's accounts.
@@ -81,6 +88,20 @@ type SendAppealRequest struct {
 	Text    string `json:"text"`
 }
 
+// A RecoveredRequest says that an account was hijacked, and is its owner's again.
+type RecoveredRequest struct {
+	Account string `json:"account"`
+	// Text adds the admin's own words.
+	Text string `json:"text,omitempty"`
+}
+
+// Told says whether a node has taken an appeal.
+type Told struct {
+	Node string `json:"node"`
+	// Failure is empty if it has.
+	Failure string `json:"failure,omitempty"`
+}
+
 // A LinkRequest names a link about an account.
 type LinkRequest struct {
 	Account string `json:"account"`
@@ -115,4 +136,13 @@ type Erasure struct {
 	DamagedCopy string `json:"damaged_copy,omitempty"`
 	// Remaining names the other nodes and the subscribed lists that still rate the address.
 	Remaining []string `json:"remaining,omitempty"`
+}
+
+// Disclosed is one thing that the node holds about a person. It has nobody else's address.
+type Disclosed struct {
+	What    string            `json:"what"`
+	At      time.Time         `json:"at,omitzero"`
+	Details map[string]string `json:"details,omitempty"`
+	// Telling is set if the person might guess from it who reported them, or learn about someone else.
+	Telling bool `json:"telling,omitempty"`
 }

@@ -88,6 +88,10 @@ const (
 	NoticeSender NoticeKind = "sender"
 	// NoticeLapse is about an imported list, by its name, that is about to expire or has.
 	NoticeLapse NoticeKind = "lapse"
+	// NoticeAccused is about one of this server's domains, accounts or services that another node accuses.
+	// NoticeComplaints is about one of its accounts that other servers keep complaining of.
+	NoticeAccused    NoticeKind = "accused"
+	NoticeComplaints NoticeKind = "complaints"
 	// NoticeAppeal is about an open appeal, by its ID.
 	NoticeAppeal NoticeKind = "appeal"
 	// NoticeDecision is about a subject for which this node appealed to another.

@@ -21,6 +21,16 @@ type Standing struct {
 	Complaints int `json:"complaints,omitempty"`
 	// Assessment has the points of one of this node's accounts, or of a domain that it assessed.
 	Assessment *criteria.Assessment `json:"assessment,omitempty"`
+	// Elsewhere is only for the admin, and only about this server's own subjects.
+	Elsewhere []Accusation `json:"elsewhere,omitempty"`
+}
+
+// An Accusation is what another node holds against a subject.
+type Accusation struct {
+	trust.Contribution
+	// Verdict and Score are what that alone comes to there, if that node goes by the same rules as this one.
+	Verdict trust.Verdict `json:"verdict"`
+	Score   int           `json:"score"`
 }
 
 // A Ruling is what an admin made of an appeal.

@@ -87,3 +87,12 @@ type Consequence struct {
 	// Reported is whom it has reported too often. That is never stored.
 	Reported trust.Subject `json:"-"`
 }
+
+// Conduct is all that the bridge's tables have about one account.
+type Conduct struct {
+	UserRatingRecord
+	// Waiting counts its consequences. Rated is set if it has any, or a record.
+	Waiting int
+	Rated   bool
+	Listed  *BlockListEntry
+}

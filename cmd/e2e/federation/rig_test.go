@@ -225,6 +225,7 @@ func (r *recorder) forget() {
 func (r *recorder) Check(context.Context, xmppdata.Held) xmppdata.Treatment {
 	return xmppdata.Treatment{}
 }
+func (r *recorder) Stopped([]xmppdata.Stop)              {}
 func (r *recorder) WroteBack([]xmppdata.Answer)          {}
 func (r *recorder) Ban(context.Context, trust.Ban) error { return nil }
 func (r *recorder) Suspended() []trust.Subject           { return nil }

@@ -10,11 +10,11 @@ import (
 // layers lists the node's packages as docs/architecture.md does. Each may import only those on earlier lines.
 var layers = []string{
 	"textfile vault when index redact memo",
-	"store keys config blocklist facts scenario probe overlap",
+	"store keys config blocklist facts scenario probe overlap disclosure",
 	"backup verdicts clock history",
 	"survey reports",
 	"local",
-	"feeds outbox upstream waves",
+	"feeds outbox upstream waves watch",
 	"contacts appeals links",
 	"assess",
 	"parts",

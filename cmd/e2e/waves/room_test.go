@@ -32,6 +32,7 @@ func TestRooms(t *testing.T) {
 		for name, test := range map[string]func(*testing.T, *site){
 			"a flood":                  aFloodIsStopped,
 			"bans are evidence":        bansAreEvidence,
+			"what is stopped":          whatIsStoppedIsShown,
 			"messages reach the admin": namedMessagesReachTheAdmin,
 		} {
 			t.Run(name, func(t *testing.T) { test(t, s) })

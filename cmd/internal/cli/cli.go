@@ -84,12 +84,14 @@ shares that with the servers that its admin trusts, and says how far to trust an
 	group("Other nodes:", idCommand, buddyCommand, nodesCommand, distrustCommand, undistrustCommand)
 	group("Asking:",
 		scoreCommand, explainCommand, verdictsCommand, ratingsCommand, allowedCommand, reportsCommand, simulateCommand)
+	group("This week:", stoppedCommand, newlyBlockedCommand)
 	group("Deciding:",
 		rateCommand, unrateCommand, retractCommand, allowCommand, unallowCommand, reportCommand, affiliateCommand)
 	group("Waves of spam:",
 		checkCommand, campaignsCommand, trapCommand, suspendCommand, unsuspendCommand, suspendedCommand)
 	group("Facts, and the people who are rated:",
-		assessCommand, factsCommand, standingCommand, appealCommand, linkCommand, preferencesCommand, eraseCommand)
+		assessCommand, factsCommand, standingCommand, appealCommand, linkCommand, preferencesCommand,
+		discloseCommand, eraseCommand)
 	group("Lists:", importCommand, unimportCommand, importsCommand, subscriptionCommand, exportCommand)
 	return root
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -110,11 +111,20 @@ With a subject, show its standing as it would see it itself, with no reporter an
 
 func ratersOf(s admin.Standing) string { return strings.Join(trust.Texts(s.Raters), ", ") }
 
+func elsewhere(s admin.Standing) string {
+	var all []string
+	for _, a := range s.Elsewhere {
+		all = append(all, fmt.Sprintf("%s %d at %s", a.Verdict, a.Score, a.Rater)+
+			when(!a.About.IsZero(), " as part of "+a.About.String()))
+	}
+	return words(all...)
+}
+
 func (a *app) printStandings(list []admin.Standing) {
 	const none = "No other node says anything against this node's domains or accounts."
-	table(a, list, none, "SUBJECT|VERDICT|SCORE|COMPLAINTS|RATED BY|FOR", func(s admin.Standing) []any {
-		against := strings.Join(s.Categories, ", ")
-		return []any{s.Subject, s.Verdict, s.Score, s.Complaints, cmp.Or(ratersOf(s), "-"), against}
+	table(a, list, none, "SUBJECT|ELSEWHERE|HERE|COMPLAINTS|FOR", func(s admin.Standing) []any {
+		here := fmt.Sprint(s.Verdict, " ", s.Score)
+		return []any{s.Subject, cmp.Or(elsewhere(s), "-"), here, s.Complaints, strings.Join(s.Categories, ", ")}
 	})
 }
 
@@ -123,6 +133,9 @@ func (a *app) printStanding(s admin.Standing) {
 	a.say("against it: %s", cmp.Or(strings.Join(s.Categories, ", "), "nothing"))
 	if raters := words(when(s.RatedHere, "this node"), ratersOf(s)); raters != "" {
 		a.say("can appeal to: %s", raters)
+	}
+	if len(s.Elsewhere) > 0 {
+		a.say("elsewhere, for the admin only: %s", elsewhere(s))
 	}
 	if s.Complaints > 0 {
 		a.say("complaints from other servers: %d", s.Complaints)
@@ -138,7 +151,7 @@ func appealCommand(a *app) *cobra.Command {
 		decideCommand(a, "uphold", "Keep this node's rating, and tell the appellant", false),
 		decideCommand(a, "retract",
 			"Take back all that this node says about the subject, and tell the appellant", true),
-		appealSendCommand(a))
+		appealSendCommand(a), recoveredCommand(a))
 }
 
 func appealListCommand(a *app) *cobra.Command {

@@ -14,6 +14,7 @@ import (
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/clock"
+	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/redact"
@@ -77,7 +78,8 @@ func checkLength(text string) error {
 	return nil
 }
 
-func checkText(text string) error {
+// CheckText refuses what will not do as the text of an appeal.
+func CheckText(text string) error {
 	if strings.TrimSpace(text) == "" {
 		return xmppbridge.Refusal("an appeal must say why the rating is wrong")
 	}
@@ -86,7 +88,7 @@ func checkText(text string) error {
 
 // File takes an appeal from someone who has the right to make it, and gives it an ID and a date.
 func (as *Appeals) File(tx *local.Tx, a admin.Appeal) error {
-	if err := cmp.Or(checkText(a.Text), as.checkRate(tx, a.Subject)); err != nil {
+	if err := cmp.Or(CheckText(a.Text), as.checkRate(tx, a.Subject)); err != nil {
 		return err
 	}
 	a.ID, a.Filed = strings.ToLower(rand.Text()[:8]), tx.Now.UTC()
@@ -186,7 +188,7 @@ func announce(by trust.Subject, d xmppdata.Decision) string {
 
 // Send appeals to another domain's node, for one of this node's accounts or domains.
 func (as *Appeals) Send(ctx context.Context, subject, to trust.Subject, text string) error {
-	if err := checkText(text); err != nil {
+	if err := CheckText(text); err != nil {
 		return err
 	}
 	if !as.state.Settings().IsOwn(subject) || subject.IsWildcard() {
@@ -262,6 +264,23 @@ func (as *Appeals) Erase(tx *local.Tx, r redact.Redactor) {
 	})
 	as.drop(tx, func(a admin.Appeal) bool { return a.Subject == person || a.Appellant == person })
 	as.sent.In(tx).DeleteFunc(func(sent sentAppeal, _ time.Time) bool { return sent.Subject == person })
+}
+
+// Disclose adds what [Appeals.Erase] would delete.
+func (as *Appeals) Disclose(f *disclosure.File) {
+	for _, a := range as.List(true) {
+		if a.Subject == f.Person || a.Appellant == f.Person {
+			f.Add("appeal", a.Filed, "for", a.Subject, "by", a.Appellant, "text", a.Text,
+				"outcome", a.Outcome, "answer", a.Answer, "decided", a.Decided)
+		} else {
+			f.Mention("an appeal", a.Filed, a.Text, a.Answer, a.Campaign.String())
+		}
+	}
+	for sent, at := range as.sent.Rows() {
+		if sent.Subject == f.Person {
+			f.Add("appeal to another node", at, "to", sent.Node)
+		}
+	}
 }
 
 // Tidy deletes the old ones.

@@ -15,6 +15,7 @@ import (
 	"hearsay/node/internal/clock"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/contacts"
+	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/probe"
 	"hearsay/node/internal/redact"
@@ -192,6 +193,33 @@ func (a *Assessor) Erase(tx *local.Tx, person redact.Redactor) {
 		}
 		return found
 	})
+}
+
+// Disclose adds what [Assessor.Erase] would delete.
+func (a *Assessor) Disclose(f *disclosure.File) {
+	for subject, r := range a.records.Rows() {
+		if slices.ContainsFunc(r.Contacts, f.Finds) {
+			f.Add("contact of a domain", r.Probed, "domain", subject)
+		}
+		for _, fact := range r.Observed {
+			f.Mention("a probe's finding", r.Probed, fact.Note)
+		}
+	}
+	r, _ := a.records.Get(f.Person)
+	for _, finding := range a.assessment(f.Person, r).Findings {
+		if finding.Known {
+			f.Add("fact", time.Time{},
+				string(finding.Criterion), finding.Value, "points", finding.Points, "note", finding.Note)
+		}
+	}
+	for criterion, rooms := range r.Rooms {
+		for _, room := range rooms {
+			f.Add("room", time.Time{}, string(criterion), disclosure.Public(room.String()))
+		}
+	}
+	for _, at := range r.Limitings {
+		f.Add("rate limiting", at)
+	}
 }
 
 // Refresh deletes what has expired, and follows changes of the settings, rooms' scores and accounts' ages.

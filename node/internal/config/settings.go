@@ -64,6 +64,11 @@ func (s *Settings) IsUnderOwn(subject trust.Subject) bool {
 	return slices.ContainsFunc(s.Domains, subject.Within) || slices.ContainsFunc(s.Services, subject.Within)
 }
 
+// Concerns is [Settings.IsUnderOwn] that takes a wildcard over one of the server's domains too.
+func (s *Settings) Concerns(ref trust.Ref) bool {
+	return s.IsUnderOwn(ref.Domain()) || slices.ContainsFunc(s.Domains, ref.Subject.Covers)
+}
+
 // Settings gives the settings of a node that listens at the given addresses.
 func (c *Config) Settings(listening []string) *Settings {
 	component, err := trust.ParseDomain(c.XMPP.JID)

@@ -61,6 +61,7 @@ var pages = map[string]page{
 	"{$}": overviewPage, "verdicts": verdictsPage, "ratings": ratingsPage, "allowed": allowedPage,
 	"subject": subjectPage, "inbox": inboxPage, "buddies": buddiesPage, "node": nodePage, "web": webPage,
 	"lists": listsPage, "audit": auditPage,
+	"stopped": stoppedPage, "newly-blocked": newlyBlockedPage, "standing": standingPage, "disclose": disclosePage,
 }
 
 var actions = withSubjectActions(map[string]action{
@@ -74,6 +75,8 @@ var actions = withSubjectActions(map[string]action{
 	"inbox/appeal":  {inboxPage, decideAppeal},
 	"inbox/approve": {inboxPage, approveBuddy},
 	"inbox/refuse":  {inboxPage, refuseBuddy},
+
+	"standing/recovered": {standingPage, tellRecovered},
 
 	"lists/subscribe":   {listsPage, subscribe},
 	"lists/set":         {listsPage, setSubscription},

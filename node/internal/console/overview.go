@@ -5,10 +5,13 @@ import (
 	"slices"
 
 	"hearsay/node/admin"
+	"hearsay/trust"
 )
 
 type overview struct {
 	Troubles []trouble
+	Week     week
+	Blocked  admin.Page[admin.NewBlock]
 	Linked   int
 	Chart    chart
 	Spans    []tab
@@ -19,8 +22,9 @@ type overview struct {
 type trouble struct{ Text, Address string }
 
 var overviewPage = pageOf("overview", "", func(v *visit) (data overview) {
-	const recentActions = 5
-	data.Troubles = troubles(v.status)
+	const recentActions, recentBlocks = 5, 5
+	data.Troubles = append(troubles(v.status), v.troublesElsewhere()...)
+	data.Week, data.Blocked = v.week(), ask(v, admin.ListNewlyBlocked, admin.Query{Limit: recentBlocks})
 	for _, b := range v.status.Buddies {
 		if b.Link.Connected {
 			data.Linked++
@@ -33,6 +37,18 @@ var overviewPage = pageOf("overview", "", func(v *visit) (data overview) {
 	}
 	return data
 })
+
+// troublesElsewhere names those of the server's domains that another node limits or blocks.
+func (v *visit) troublesElsewhere() (all []trouble) {
+	for _, domain := range v.status.Domains {
+		accusations := ask(v, admin.GetStanding, admin.SubjectRequest{Subject: domain.String()}).Elsewhere
+		if len(accusations) > 0 && accusations[0].Verdict != trust.Accept {
+			text := fmt.Sprintf("%s %ss this whole server, %s", accusations[0].Rater, accusations[0].Verdict, domain)
+			all = append(all, trouble{text, href("standing")})
+		}
+	}
+	return all
+}
 
 func troubles(s admin.Status) (all []trouble) {
 	for _, warning := range s.Warnings {

@@ -17,7 +17,7 @@ import (
 func TestEveryPageAndFormCopesWithNothing(t *testing.T) {
 	r := loggedIn(t)
 	for _, path := range console.Pages {
-		if path == "subject" || path == "node" {
+		if path == "subject" || path == "node" || path == "disclose" {
 			r.get(path).has(http.StatusBadRequest, `role="alert"`)
 		} else {
 			r.get(strings.TrimSuffix(path, "{$}")+"?page=-3&span=never&q=%ff").has(http.StatusOK, "</html>")
@@ -53,7 +53,7 @@ func TestOthersTextStaysText(t *testing.T) {
 	call(r, admin.Report, trust.Report{Subject: r.subject("u@x.example"), Text: markup + "\u202egnp\x1b[2J"})
 	call(r, admin.Rate, admin.RateRequest{Subject: "u@x.example", Score: -90, Reason: markup})
 	call(r, admin.Allow, admin.AllowRequest{Subject: "u@x.example", Reason: markup})
-	for _, path := range []string{"inbox", "subject?s=u@x.example", "ratings", "allowed", "audit", "verdicts?verdict=accept", "verdicts?q=" + url.QueryEscape(markup)} {
+	for _, path := range []string{"inbox", "subject?s=u@x.example", "ratings", "allowed", "audit", "disclose?s=u@x.example", "verdicts?verdict=accept", "verdicts?q=" + url.QueryEscape(markup)} {
 		r.get(path).has(http.StatusOK, markup).lacks("<script", "<img src=x", "\u202e", "\x1b")
 	}
 	r.get("inbox").has(http.StatusOK, `\u202egnp\u001b[2J`)

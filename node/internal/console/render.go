@@ -109,8 +109,8 @@ type menuItem struct{ Section, Label string }
 // Menu lists the sections.
 func (*frame) Menu() []menuItem {
 	return []menuItem{
-		{"", "Overview"}, {"inbox", "Inbox"}, {"verdicts", "Verdicts"}, {"buddies", "Buddies"},
-		{"web", "Trust web"}, {"lists", "Lists"}, {"audit", "Audit log"},
+		{"", "Overview"}, {"inbox", "Inbox"}, {"stopped", "This week"}, {"verdicts", "Verdicts"},
+		{"buddies", "Buddies"}, {"web", "Trust web"}, {"lists", "Lists"}, {"audit", "Audit log"},
 	}
 }
 

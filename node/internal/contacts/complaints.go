@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
 	"hearsay/trust"
@@ -21,6 +22,8 @@ const (
 	maxComplainedOf = 50_000
 	// complaintsPerDay bounds those that one server can post.
 	complaintsPerDay = 1000
+	// A pile of complaints about one account is brought to the admin: once a day, and for pilesPerDay accounts.
+	pile, pilesPerDay = 3, 20
 )
 
 // A complaint is one that another server posted about one of the node's accounts.
@@ -87,6 +90,13 @@ func (c *Contacts) TakeComplaint(tx *local.Tx, posted xmppdata.Complaint) error 
 	if c.noticesTo.Take(tx, posted.Subject, 1) {
 		notice := fmt.Sprintf(complaintNotice, posted.Category)
 		c.outbox.Tell(tx, "complained "+posted.Subject.String(), posted.Subject, notice)
+	}
+	isNews := len(list) >= pile && c.toldAdmin.Take(tx, posted.Subject, 1)
+	if isNews && c.toldAdmin.Take(tx, trust.Subject{}, pilesPerDay) {
+		tx.Notify(admin.NoticeComplaints, posted.Subject.String(), fmt.Sprintf(
+			"other servers have posted %d complaints about this server's account %[2]s; "+
+				"`hearsay explain %[2]s` shows from where, and `hearsay suspend %[2]s` locks the account",
+			len(list), posted.Subject))
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"hearsay/internal/wake"
 	"hearsay/node/admin"
+	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/store"
@@ -35,7 +36,8 @@ type Contacts struct {
 	complaints  store.Table[trust.Subject, []complaint]
 
 	countDue, screensDue wake.Signal
-	postedBy, noticesTo  local.Quota
+
+	postedBy, noticesTo, toldAdmin local.Quota
 }
 
 // Open loads the tables.
@@ -43,7 +45,8 @@ func Open(state *local.State, out *outbox.Outbox) (*Contacts, error) {
 	c, s := &Contacts{state: state, outbox: out, countDue: wake.NewSignal(), screensDue: wake.NewSignal()}, state.Store
 	return c, errors.Join(
 		c.pairs.Open(s, "first-contacts"), c.preferences.Open(s, "preferences"), c.complaints.Open(s, "complaints"),
-		c.postedBy.Open(state, "complaints"), c.noticesTo.Open(state, "complaint-notices"))
+		c.postedBy.Open(state, "complaints"), c.noticesTo.Open(state, "complaint-notices"),
+		c.toldAdmin.Open(state, "complaint-piles"))
 }
 
 // Run keeps the counts up to date until ctx ends.
@@ -154,6 +157,26 @@ func (c *Contacts) Erase(tx *local.Tx, person trust.Subject) {
 		return key.Sender == own.Sender || key.Recipient == own.Recipient
 	})
 	c.Forget(tx, person, true) // If the account lives on, the next census brings it back.
+}
+
+// Disclose adds what [Contacts.Erase] would delete. It does not say which first contact drew a complaint.
+func (c *Contacts) Disclose(f *disclosure.File) {
+	own := c.pairOf(f.Person, f.Person)
+	for key, p := range c.pairs.Rows() {
+		if key.Sender == own.Sender {
+			f.Add("first contact by them", p.At.UTC(), "stopped", p.Stopped)
+		} else if key.Recipient == own.Recipient {
+			f.Add("first contact to them", p.At.UTC(), "stopped", p.Stopped, "they complained", p.Complainant != "")
+		}
+	}
+	if p, has := c.preferences.Get(own.Sender); has {
+		f.Add("preferences", time.Time{}, "lowest score", p.LowestScore, "demand release", p.DemandRelease,
+			"show score", p.ShowScore, "release refused", p.Withhold, "first contacts stopped", p.Stopped)
+	}
+	complaints, _ := c.complaints.Get(f.Person)
+	for _, posted := range complaints {
+		f.AddTelling("complaint from another server", posted.At, "server", posted.Server, "category", posted.Category)
+	}
 }
 
 // Forget deletes an account's preferences and the complaints about it. If it

@@ -14,6 +14,7 @@ import (
 
 	"hearsay/node/admin"
 	"hearsay/node/internal/clock"
+	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/outbox"
 	"hearsay/node/internal/redact"
@@ -179,6 +180,20 @@ func (ls *Links) Forget(tx *local.Tx, account trust.Subject) { ls.offers.In(tx).
 func (ls *Links) Erase(tx *local.Tx, r redact.Redactor) {
 	ls.Forget(tx, r.Person)
 	store.PruneLists(ls.offers.In(tx), func(o offer) bool { return o.From == r.Person || r.Finds(o.Link.URL) })
+}
+
+// Disclose adds what [Links.Erase] would delete.
+func (ls *Links) Disclose(f *disclosure.File) {
+	for _, l := range ls.List(f.Person) {
+		f.Add("link", time.Time{}, "url", l.URL, "from", l.From, "accepted", l.Accepted, "expires", l.Expires)
+	}
+	for account, offers := range ls.offers.Rows() {
+		for _, o := range offers {
+			if account != f.Person && (o.From == f.Person || f.Finds(o.Link.URL)) {
+				f.Add("another account's link, from them or naming them", time.Time{}, "expires", o.Link.Expires)
+			}
+		}
+	}
 }
 
 // Tidy drops the offers that have lapsed.

@@ -34,7 +34,7 @@ func (q *Quota) Open(s *State, name string) error {
 
 // Take books one use, unless the asker has reached the limit.
 func (q *Quota) Take(tx *Tx, asker trust.Subject, limit int) bool {
-	uses, key := q.uses.In(tx), q.keyOf(tx, asker)
+	uses, key := q.uses.In(tx), q.keyOf(tx.s, asker)
 	use, known := uses.Get(key)
 	if use.Day != dayOf(tx.Now) {
 		use = dayOfUse{Day: dayOf(tx.Now)}
@@ -48,11 +48,11 @@ func (q *Quota) Take(tx *Tx, asker trust.Subject, limit int) bool {
 }
 
 // keyOf is not the asker's pseudonym as a reporter, which a row written together with their address would give away.
-func (q *Quota) keyOf(tx *Tx, asker trust.Subject) string {
-	return tx.s.Pseudonym(q.name + " " + asker.String())
+func (q *Quota) keyOf(s *State, asker trust.Subject) string {
+	return s.Pseudonym(q.name + " " + asker.String())
 }
 
-func (q *Quota) erase(tx *Tx, person trust.Subject) { q.uses.In(tx).Delete(q.keyOf(tx, person)) }
+func (q *Quota) erase(tx *Tx, person trust.Subject) { q.uses.In(tx).Delete(q.keyOf(tx.s, person)) }
 
 func (q *Quota) dropExpired(tx *Tx) {
 	q.uses.In(tx).DeleteFunc(func(_ string, use dayOfUse) bool { return use.Day != dayOf(tx.Now) })

@@ -5,6 +5,7 @@ package metrics
 import (
 	"cmp"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
@@ -20,6 +21,8 @@ import (
 type Snapshot struct {
 	admin.Status
 	Subscriptions []admin.Subscription
+	// Stopped counts by cause what the server has refused since the start.
+	Stopped       []admin.Stopped
 	StoreFailing  bool
 	ReloadRefused bool
 }
@@ -100,6 +103,11 @@ func (to sink) collect(version string, s Snapshot) {
 	to.counts(s.Counts)
 	to.gossip(s.Status)
 	to.subscriptions(s.Subscriptions)
+	for _, stopped := range s.Stopped {
+		to.send("stopped_total", "Stanzas that the server has refused, or in warn-only mode would have.",
+			float64(stopped.Count),
+			prometheus.Labels{"cause": string(stopped.Cause), "warn_only": strconv.FormatBool(stopped.WarnOnly)})
+	}
 	if s.XMPP != nil {
 		to.xmpp(s.XMPP)
 	}

@@ -25,6 +25,7 @@ func Serve(to *admin.Operations, p *parts.Parts) {
 	People{p}.serve(to)
 	waves{p}.serve(to)
 	journal{p}.serve(to)
+	watch{p}.serve(to)
 }
 
 // change runs a transaction and signs what it alters, or in a dry run discards it.

@@ -69,6 +69,7 @@ func (noXMPP) Inquire(trust.Subject, trust.Answer) <-chan struct{}        { retu
 func (noXMPP) NoteConsequences(store.Writer, trust.Report, trust.Receipt) {}
 
 func (noXMPP) Reported(context.Context, trust.Report, trust.Receipt, trust.Answer) {}
+func (noXMPP) Conduct(trust.Subject) xmppdata.Conduct                              { return xmppdata.Conduct{} }
 func (noXMPP) Forget(trust.Subject) error                                          { return nil }
 func (noXMPP) Chat(context.Context, trust.Subject, string) error                   { return xmppdata.ErrDown }
 

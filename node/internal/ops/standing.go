@@ -3,6 +3,7 @@ package ops
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"strings"
 
@@ -11,12 +12,17 @@ import (
 	"hearsay/trust"
 )
 
-func (o People) standing(_ context.Context, r admin.SubjectRequest) (admin.Standing, error) {
+func (o People) standing(ctx context.Context, r admin.SubjectRequest) (admin.Standing, error) {
 	ref, err := resolve(o.Parts, r.Subject)
 	if err != nil {
 		return admin.Standing{}, err
 	}
-	return o.Standing(verdicts.ForSubject, ref), nil
+	standing := o.Standing(verdicts.ForSubject, ref)
+	// Anyone can ask for a standing over HTTP.
+	if admin.Actor(ctx) != "" && o.Local.Settings().IsUnderOwn(ref.Domain()) {
+		standing.Elsewhere = o.Survey.Accusations(ref)
+	}
+	return standing, nil
 }
 
 // Standing gives what a subject may know about itself. Only the admin is told of private buddies.
@@ -92,7 +98,7 @@ func categoriesOf(c trust.Contribution) (categories []string) {
 }
 
 // ownStandings gives those of the node's domains and accounts that other nodes rate badly
-// or have complained about, worst first. An account that the node has no record of shows as its hash.
+// or have complained about, by urgency. An account that the node has no record of shows as its hash.
 func (o People) ownStandings(context.Context, admin.None) ([]admin.Standing, error) {
 	refs := o.Survey.AccusedOwn()
 	for _, account := range o.Contacts.ComplainedOf() {
@@ -100,10 +106,29 @@ func (o People) ownStandings(context.Context, admin.None) ([]admin.Standing, err
 	}
 	standings := []admin.Standing{}
 	for _, ref := range refs {
-		standings = append(standings, o.Standing(verdicts.ForAdmin, ref))
+		standing := o.Standing(verdicts.ForAdmin, ref)
+		standing.Elsewhere = o.Survey.Accusations(ref)
+		for _, a := range standing.Elsewhere {
+			standing.Categories = append(standing.Categories, categoriesOf(a.Contribution)...)
+		}
+		slices.Sort(standing.Categories)
+		standing.Categories = slices.Compact(standing.Categories)
+		standings = append(standings, standing)
 	}
 	slices.SortFunc(standings, func(a, b admin.Standing) int {
-		return cmp.Or(cmp.Compare(a.Score, b.Score), cmp.Compare(a.Subject, b.Subject))
+		return cmp.Or(cmp.Compare(urgency(a), urgency(b)), cmp.Compare(a.Subject, b.Subject))
 	})
 	return standings, nil
+}
+
+// urgency puts the domains first, and then goes by the worst score anywhere.
+func urgency(s admin.Standing) int {
+	switch {
+	case !strings.ContainsAny(s.Subject, "@:"):
+		return math.MinInt
+	case len(s.Elsewhere) == 0:
+		return s.Score
+	default:
+		return min(s.Score, s.Elsewhere[0].Score)
+	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"hearsay/internal/wake"
 	"hearsay/node/internal/clock"
+	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
@@ -108,6 +109,24 @@ func (o *Outbox) Erase(tx *local.Tx, r redact.Redactor) {
 		l.Decision = new(*l.Decision)
 		return r.Redact(&l.Decision.Answer)
 	})
+}
+
+// Disclose adds what [Outbox.Erase] would delete.
+func (o *Outbox) Disclose(f *disclosure.File) {
+	for _, l := range o.letters.Rows() {
+		text := l.Text
+		if l.Decision != nil {
+			text = l.Decision.Answer
+		}
+		switch {
+		case l.Complaint != nil && l.About == f.Person:
+			f.AddTelling("undelivered complaint about them", l.Written, "category", l.Complaint.Category)
+		case l.To == f.Person || l.About == f.Person:
+			f.Add("undelivered message", l.Written, "to", l.To, "text", text)
+		default:
+			f.Mention("an undelivered message", l.Written, text)
+		}
+	}
 }
 
 // Tidy gives up on old letters.

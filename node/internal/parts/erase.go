@@ -41,5 +41,6 @@ func (p *Parts) eraseFromSmallParts(tx *local.Tx, person trust.Subject) redact.R
 	p.Appeals.Erase(tx, redactor)
 	p.Outbox.Erase(tx, redactor)
 	p.Waves.Erase(tx, redactor)
+	p.Watch.Erase(tx, redactor)
 	return redactor
 }

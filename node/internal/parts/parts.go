@@ -25,6 +25,7 @@ import (
 	"hearsay/node/internal/survey"
 	"hearsay/node/internal/upstream"
 	"hearsay/node/internal/verdicts"
+	"hearsay/node/internal/watch"
 	"hearsay/node/internal/waves"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -42,6 +43,7 @@ type XMPP interface {
 	NoteConsequences(w store.Writer, r trust.Report, receipt trust.Receipt)
 	Reported(ctx context.Context, r trust.Report, receipt trust.Receipt, answer trust.Answer)
 	Forget(account trust.Subject) error
+	Conduct(account trust.Subject) xmppdata.Conduct
 	Suspended(ctx context.Context, account trust.Subject) error
 	Unsuspended(ctx context.Context)
 
@@ -88,6 +90,7 @@ type Parts struct {
 	Links         *links.Links
 	Subscriptions *upstream.Subscriptions
 	Waves         *waves.Waves
+	Watch         *watch.Watch
 
 	refreshDue wake.Signal
 }
@@ -110,7 +113,7 @@ func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 		return nil, err
 	}
 	prober := probe.Prober{Discover: o.XMPP.Describe, Resolver: o.Resolver}
-	var errs [8]error
+	var errs [9]error
 	p.Feeds, errs[0] = feeds.Open(p.Local, o.Key, o.Limits, p.eraseAgain)
 	p.Outbox, errs[1] = outbox.Open(p.Local, o.XMPP)
 	p.Contacts, errs[2] = contacts.Open(p.Local, p.Outbox)
@@ -119,6 +122,7 @@ func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 	p.Links, errs[5] = links.Open(p.Local, p.Outbox, p.Feeds.Shuns)
 	p.Subscriptions, errs[6] = upstream.Open(p.Local, o.XMPP)
 	p.Waves, errs[7] = waves.Open(p.Local)
+	p.Watch, errs[8] = watch.Open(p.Local, p.Survey)
 	return p, errors.Join(errs[:]...)
 }
 
@@ -127,7 +131,7 @@ func (p *Parts) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	for _, run := range []func(context.Context){
 		p.Verdicts.Run, p.Local.Run, p.Feeds.Run, p.Outbox.Run, p.Contacts.Run, p.Assessor.Run, p.Subscriptions.Run,
-		p.Waves.Run, p.keepRefreshing, p.WatchClock,
+		p.Waves.Run, p.Watch.Run, p.keepRefreshing, p.WatchClock,
 	} {
 		tasks.Go(func() { run(ctx) })
 	}
@@ -149,6 +153,7 @@ func (p *Parts) Refresh(tx *local.Tx) error {
 	p.Appeals.Tidy(tx)
 	p.Links.Tidy(tx)
 	p.Waves.Tidy(tx)
+	p.Watch.Tidy(tx)
 	return p.Assessor.Refresh(tx)
 }
 

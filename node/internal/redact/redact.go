@@ -53,6 +53,22 @@ func (r Redactor) Redact(texts ...*string) (found bool) {
 	return found
 }
 
+// HideOthers puts a mark for each address in a text but the person's.
+func (r Redactor) HideOthers(text, mark string) string {
+	return anyAddress.ReplaceAllStringFunc(text, func(address string) string {
+		// An address with an odd character is found only from there on.
+		if account, _ := trust.ParseAccount(address); account == r.Person || r.isTail(address, text) {
+			return address
+		}
+		return mark
+	})
+}
+
+func (r Redactor) isTail(address, text string) bool {
+	own := r.Person.String()
+	return strings.HasSuffix(own, address) && strings.Count(text, address) == strings.Count(text, own)
+}
+
 // Finds reports whether a text has the address.
 func (r Redactor) Finds(text string) bool { return r.Redact(&text) }
 

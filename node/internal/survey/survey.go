@@ -3,9 +3,7 @@
 package survey
 
 import (
-	"bytes"
 	"context"
-	"slices"
 	"sync"
 	"time"
 
@@ -110,23 +108,4 @@ func (p *picker) offerEntry(r verdicts.Reader, c index.Chain, entry index.Entry)
 		ref, _ = trust.RefOf(entry.Statement())
 	}
 	p.offer(ref)
-}
-
-// AccusedOwn finds the node's own domains and accounts that another node holds something against.
-func (s *Survey) AccusedOwn() map[signing.Key]trust.Ref {
-	now, refs := signing.At(s.now()), map[signing.Key]trust.Ref{}
-	own := trust.Texts(s.verdicts.View().Settings.Domains)
-	s.verdicts.EachEntry(func(r verdicts.Reader, entry index.Entry) {
-		text, _ := entry.Text()
-		domain := bytes.TrimPrefix(text[bytes.IndexByte(text, '@')+1:], []byte("*."))
-		if !slices.Contains(own, string(domain)) || r.View().Role(entry.Layer()).Kind != trust.RaterNode {
-			return
-		}
-		opinion, opined := entry.Opinion(now)
-		points, _, complaints, _ := entry.Tally(now)
-		if opined && opinion < 0 || points > 0 || complaints > 0 {
-			refs[entry.Key()] = r.Identify(entry.Key())
-		}
-	})
-	return refs
 }

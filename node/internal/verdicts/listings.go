@@ -20,6 +20,8 @@ type listings struct {
 	wildcardMoved bool
 	// pending counts the changes that have yet to touch all their subjects.
 	pending int
+	// begun is set once they have been up to date. Until then a block is no news.
+	begun bool
 	// settled are closed when the listings are next up to date.
 	settled []chan struct{}
 	changes *wake.Changes[signing.Key, trust.Listing]
@@ -145,7 +147,7 @@ func (vs *Verdicts) refreshListings() bool {
 		for _, waiter := range vs.listings.settled {
 			close(waiter)
 		}
-		vs.listings.settled = nil
+		vs.listings.settled, vs.listings.begun = nil, true
 	}
 	return false
 }
@@ -172,6 +174,12 @@ func (j *judge) post(key signing.Key, old index.Mark) index.Mark {
 	vs.listings.setSparing(ref, !j.isAccount && isSparing(outcome))
 	if outcome.Ground == trust.GroundSheltered {
 		vs.noteSheltered(ref)
+	}
+	if is.verdict == trust.Block && was.verdict != trust.Block && vs.listings.begun {
+		vs.NewBlocks.Note(key, ref)
+	}
+	if (len(j.Voices) > 0 || ref.Subject.IsWildcard()) && j.view.Settings.Concerns(ref) {
+		vs.OwnAccused.Note(key, ref)
 	}
 	return is.mark()
 }

@@ -129,19 +129,11 @@ func changedLayers(a, b *View) map[index.Layer]bool {
 	changed := map[index.Layer]bool{}
 	for layer := range index.Layer(max(len(a.roles), len(b.roles))) {
 		x, y := a.Role(layer), b.Role(layer)
-		if x.part != y.part || !sameRater(x.rater, y.rater) || !slices.Equal(x.copies, y.copies) {
+		if x.part != y.part || !x.rater.Equal(y.rater) || !slices.Equal(x.copies, y.copies) {
 			changed[layer] = true
 		}
 	}
 	return changed
-}
-
-func sameRater(a, b *trust.Rater) bool {
-	if a == nil || b == nil || a == b {
-		return a == b
-	}
-	return a.ID == b.ID && a.Weight == b.Weight && a.Decisive == b.Decisive &&
-		slices.EqualFunc(a.Path, b.Path, sameRater)
 }
 
 func changedHomes(a, b *View) (domains []trust.Subject) {

@@ -23,6 +23,9 @@ import (
 
 // Verdicts is safe for concurrent use. It calls no other part of the node.
 type Verdicts struct {
+	// NewBlocks has the subjects that have become blocked, and OwnAccused the server's own that others may rate anew.
+	NewBlocks, OwnAccused wake.Changes[signing.Key, trust.Ref]
+
 	id  signing.NodeID
 	now func() time.Time
 	// view may be read under no lock. trial is the one that a dry run is fetching feeds for.

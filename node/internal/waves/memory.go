@@ -125,6 +125,15 @@ func (m *memory) forget(match func(*sighting) bool) {
 	}
 }
 
+// each visits the sightings under the lock.
+func (m *memory) each(visit func(*sighting)) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for place := m.byAge.Front(); place != nil; place = place.Next() {
+		visit(place.Value.(*sighting))
+	}
+}
+
 // sharing gives the sightings that have enough of a message's fingerprints for it to be recognised in them.
 // The caller holds the lock.
 func (m *memory) sharing(s *sighting) (found []*sighting) {

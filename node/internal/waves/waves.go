@@ -8,12 +8,15 @@ package waves
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"hearsay/internal/wake"
+	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
+	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -105,6 +108,42 @@ func (w *Waves) Erase(tx *local.Tx, r redact.Redactor) {
 	w.RemoveTrap(tx, r.Person)
 	w.Unsuspend(tx, r.Person)
 	w.departed.In(tx).Delete(w.departedKey(r.Person))
+}
+
+// Disclose adds what [Waves.Erase] would delete.
+func (w *Waves) Disclose(f *disclosure.File) {
+	key := f.Person.Key()
+	w.memory.each(func(s *sighting) {
+		if s.sender == key {
+			f.Add("fingerprints of a message by them", s.at, "count", len(s.prints), "stopped", s.stopped)
+		} else if s.recipient == key {
+			f.Add("fingerprints of a message to them", s.at, "count", len(s.prints), "they answered", s.answered)
+		}
+	})
+	for _, c := range w.campaigns.Rows() {
+		if c.Author == key {
+			f.Add("message of theirs, as a campaign's sample", c.First.UTC(), "text", c.Sample)
+		} else {
+			f.Mention("a campaign", c.First.UTC(), append(trust.Texts(c.Prints), c.Sample)...)
+		}
+		if slices.Contains(c.Own, f.Person) {
+			f.Add("sender in a campaign", c.Last.UTC())
+		}
+	}
+	for _, advertised := range trust.Fingerprint(f.Person.String()).Contacts {
+		if x := w.state.Verdicts.Explain(verdicts.ForAdmin, advertised.Ref()); x.Known {
+			f.Add("verdict on texts that advertise them", time.Time{}, "score", &x.Score, "why", x.Why)
+		}
+	}
+	if t, isTrap := w.traps.Get(f.Person); isTrap {
+		f.AddTelling("trap", t.Added.UTC(), "caught", t.Caught, "last", t.Last)
+	}
+	if at, suspended := w.suspended.Get(f.Person); suspended {
+		f.Add("suspended", at.UTC())
+	}
+	if at, departed := w.departed.Get(w.departedKey(f.Person)); departed {
+		f.Add("account deleted", at.UTC())
+	}
 }
 
 func keysOf(subjects []trust.Subject) []signing.Key {

@@ -44,6 +44,8 @@ func (n *node) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 
 func (n *node) WroteBack(answers []xmppdata.Answer) { n.parts.Waves.Answered(answers) }
 
+func (n *node) Stopped(stops []xmppdata.Stop) { n.parts.Watch.Take(stops) }
+
 func (n *node) Suspended() []trust.Subject { return n.parts.Waves.Suspended() }
 
 func (n *node) Learn(account trust.Subject, a signing.Affiliation) {

@@ -44,6 +44,8 @@ type Node interface {
 	FirstContacts(ctx context.Context, contacts []xmppdata.FirstContact) error
 	Ban(ctx context.Context, ban trust.Ban) error
 	WroteBack(answers []xmppdata.Answer)
+	// Stopped takes what the server has refused. It must be quick, and what it loses is not sent again.
+	Stopped(stops []xmppdata.Stop)
 	// Check says what to do with a stranger's message. It must be quick, and can overtake the others.
 	Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment
 	// Embedded takes the XEP-0489 affiliation that a remote account's server put into
@@ -99,6 +101,7 @@ func Serve(r *router.Router, node Node) *Companion {
 	})
 	r.Set(ns, "events", router.Server, c.takeEvents)
 	r.Get(ns, "check", router.Server, c.check)
+	r.Set(ns, "stopped", router.Server, c.takeStops)
 	r.Envelope(ns, "relay", openRelay)
 	r.OnConnect(c.keepCopy)
 	r.OnConnect(c.keepCensus)

@@ -2,6 +2,7 @@ package companion
 
 import (
 	"context"
+	"strconv"
 
 	"hearsay/internal/stanza"
 	"hearsay/trust"
@@ -32,4 +33,18 @@ func (c *Companion) takeAnswers(events []*stanza.Element) {
 		answers[i] = xmppdata.Answer{Sender: c.addressIn(e, "from"), Recipient: c.addressIn(e, "to")}
 	}
 	c.node.WroteBack(answers)
+}
+
+// takeStops takes what the module has refused. That is no event, so that a flood holds up no report.
+func (c *Companion) takeStops(_ context.Context, req *router.Request) (*stanza.Element, error) {
+	var stops []xmppdata.Stop
+	for e := range req.Payload.All(ns, "stop") {
+		count, _ := strconv.ParseInt(e.Attr("count"), 10, 32) // One that is none counts as one.
+		stops = append(stops, xmppdata.Stop{
+			From: c.addressIn(e, "from"), To: c.addressIn(e, "to"), Cause: xmppdata.StopCauseOf(e.Attr("cause")),
+			WarnOnly: req.Payload.Attr("dry") == "true", Count: max(int(count), 1), Last: unixTime(e.Attr("at")),
+		})
+	}
+	c.node.Stopped(stops)
+	return nil, nil
 }

@@ -89,7 +89,8 @@ func FindNode(ctx context.Context, r *router.Router, domain trust.Subject, featu
 		return node, nil
 	}
 	err = errors.Join(err, failures) // A node that is down cannot be told from another service that is.
-	if err != nil {                  // As text: the causes are other services', and must not pass for the node's answer.
+	if err != nil {
+		// As text: the causes are other services', and must not pass for the node's answer.
 		return trust.Subject{}, fmt.Errorf("%s: %w: %s", domain, ErrUnreachable, err.Error())
 	}
 	return trust.Subject{}, wrap(domain, ErrNoNode)

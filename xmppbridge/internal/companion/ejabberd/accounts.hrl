@@ -95,7 +95,9 @@ session_opened(#{jid := JID} = State) ->
     %% Guests, and accounts in LDAP and the like, are first seen here.
     mnesia:dirty_read(hearsay_account, {Host, User}) /= [] orelse tell(Host, account(Host, User, [])),
     Ends = binary_to_integer(hd(account_row(Host, <<"bans">>, {User, Host, <<>>}) ++ [<<"0">>])),
-    case Ends > erlang:system_time(second) andalso enforce(Host, "refuse a login of", {User, Host, <<>>}) of
+    IsBanned = Ends > erlang:system_time(second),
+    IsBanned andalso note_stop(Host, {banned, {User, Host, <<>>}, false}),
+    case IsBanned andalso enforce(Host, "refuse a login of", {User, Host, <<>>}) of
         true ->
             {stop, ejabberd_c2s:send(State, xmpp:serr_policy_violation(ban_text(Ends), <<"en">>))};
         false ->

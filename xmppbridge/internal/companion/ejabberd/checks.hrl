@@ -141,10 +141,18 @@ step_of({<<"bounce">>, _}) -> "bounce the text of";
 step_of({<<"wait">>, _}) -> "slow down";
 step_of(_Pass) -> none.
 
-warn(#question{host = Host, from = From}, Answer) ->
+note_stopped_text(#question{host = Host, from = From, to = To}, Answer) ->
+    case Answer of
+        {<<"wait">>, _} -> note_stop(Host, {hasty, From, To});
+        _ -> step_of(Answer) == none orelse note_stop(Host, {text, From, To})
+    end.
+
+warn(#question{host = Host, from = From} = Question, Answer) ->
+    note_stopped_text(Question, Answer),
     step_of(Answer) == none orelse enforce(Host, step_of(Answer), From).
 
 conclude(#question{passed = Passed, judge = Judge} = Question, Stanza, Answer) ->
+    note_stopped_text(Question, Answer),
     case obey_answer(Question, Stanza, Answer) of
         drop -> drop;
         Obeyed -> Passed(), Judge(Obeyed)

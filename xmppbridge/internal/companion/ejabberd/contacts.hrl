@@ -176,7 +176,7 @@ refuse_request(Stanza, #contact{host = Host, sender = Sender, recipient = Recipi
     end.
 
 bounce_request(Stanza, #contact{host = Host, sender = Sender, claimed = Claimed} = Contact, Cause) ->
-    Result = bounce(Host, Stanza, Sender, Cause),
+    Result = bounce(Host, Stanza, Sender, Cause, Contact#contact.recipient),
     Result == drop andalso not Claimed andalso is_news(Host, Sender, Cause)
         andalso tell_outcome(Stanza, Contact, Cause),
     Result.

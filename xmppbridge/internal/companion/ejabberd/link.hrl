@@ -96,8 +96,9 @@ handle_info(hour, #link{host = Host} = Link) ->
     ets:delete_all_objects(memory(Host, spent)),
     erlang:send_after(?HOUR, self(), hour),
     {noreply, Link};
-handle_info(second, #link{next_end = Next} = Link) ->
+handle_info(second, #link{host = Host, next_end = Next} = Link) ->
     erlang:send_after(1000, self(), second),
+    tell_stops(Host),
     case erlang:system_time(second) >= Next of
         true ->
             %% Whoever listens may wait for a process that waits for this one.

@@ -16,7 +16,8 @@
 %% The tables, and the timer, last as long as the calling process.
 make_memory(Host) ->
     [ets:new(memory(Host, Name), [Type, named_table, public, {write_concurrency, true}])
-     || {Name, Type} <- [{received, set}, {sent, set}, {asked, set}, {spent, set}, {stays, ordered_set}]],
+     || {Name, Type} <- [{received, set}, {sent, set}, {asked, set}, {spent, set},
+                         {stops, set}, {stays, ordered_set}]],
     [load_memory(Host, Name) || Name <- [received, sent, asked]],
     timer:apply_interval(?SAVE_INTERVAL, ?MODULE, save_memory, [Host]).
 
@@ -24,6 +25,7 @@ memory(Host, received) -> gen_mod:get_module_proc(Host, hearsay_received);
 memory(Host, sent) -> gen_mod:get_module_proc(Host, hearsay_sent);
 memory(Host, asked) -> gen_mod:get_module_proc(Host, hearsay_asked);
 memory(Host, spent) -> gen_mod:get_module_proc(Host, hearsay_spent);
+memory(Host, stops) -> gen_mod:get_module_proc(Host, hearsay_stops);
 memory(Host, stays) -> gen_mod:get_module_proc(Host, hearsay_stays).
 
 load_memory(Host, Name) ->

@@ -219,6 +219,7 @@ cut(Text, Bytes) ->
 -include("archive.hrl").
 -include("reports.hrl").
 -include("refusals.hrl").
+-include("stops.hrl").
 -include("memory.hrl").
 -include("sorts.hrl").
 -include("texts.hrl").

@@ -85,7 +85,10 @@ would_expel(Host, Stanza) ->
     Server == Host andalso has_joined(User, jid:tolower(xmpp:get_from(Stanza))).
 
 %% Like all that judges, this returns drop or the stanza that goes on.
-bounce(Host, Stanza, Sender, Cause) ->
+bounce(Host, Stanza, Sender, Cause) -> bounce(Host, Stanza, Sender, Cause, recipient(Stanza)).
+
+bounce(Host, Stanza, Sender, Cause, Recipient) ->
+    note_stop(Host, {Cause, Sender, Recipient}),
     {Step, Type, _} = cause(Cause),
     case refuse(Host, Stanza, Sender, Step, stanza_error(Type, 'policy-violation', text_of(Host, Cause))) of
         true -> drop;

@@ -26,7 +26,10 @@ bar(Host, Stanza, Way, Verdict) ->
                           block -> {"blocked", ""};
                           {limit, _} -> {"limited", [Rule, " "]}
                       end,
-    Text = [whose(Host, sender(Stanza), Verdict), " is ", State, " for its reputation. ", Detail, where_to_turn(Host)],
+    Whose = whose(Host, sender(Stanza), Verdict),
+    Cause = iolist_to_binary([State, ["-domain" || Whose == "Your server"]]),
+    note_stop(Host, {Cause, sender(Stanza), recipient(Stanza)}),
+    Text = [Whose, " is ", State, " for its reputation. ", Detail, where_to_turn(Host)],
     refuse(Host, Stanza, ["refuse ", Step, " the ", State], stanza_error(auth, forbidden, iolist_to_binary(Text))).
 
 whose(_Host, _Sender, {limit, own}) -> "Your address";

@@ -148,7 +148,9 @@ local function serve_sanctions(hearsay)
 	module:hook("pre-resource-bind", function (event)
 		local bare = jid.join(event.session.username, host);
 		local ends = tonumber(hearsay.account_row("bans", bare) or 0);
-		if ends > os.time() and hearsay.enforce("refuse a login of", bare) then
+		if ends <= os.time() then return; end
+		hearsay.note_stop("banned", bare);
+		if hearsay.enforce("refuse a login of", bare) then
 			local text = ends >= year_9999 and "This account is suspended."
 				or os.date("!This account is banned until %Y-%m-%d %H:%M UTC.", ends);
 			event.error = { type = "cancel", condition = "not-allowed", text = text };

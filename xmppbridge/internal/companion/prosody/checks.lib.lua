@@ -19,6 +19,7 @@ local read_size = 256 * 1024;
 
 local error_types = { bounce = "cancel", wait = "wait" };
 local steps = { replace = "remove the text of", bounce = "bounce the text of", wait = "slow down" };
+local causes = { replace = "text", bounce = "text", wait = "hasty" };
 
 local function flag(is_set) return is_set and "true" or nil; end
 
@@ -80,6 +81,7 @@ return function (hearsay)
 	local function obey(event, question, answer)
 		local action = answer and answer.attr["do"];
 		local text = action and answer:get_text() or "";
+		if causes[action] then hearsay.note_stop(causes[action], question.from, question.to); end
 		if error_types[action] then
 			local condition = question.room and "forbidden" or "policy-violation";
 			return hearsay.refuse(event, steps[action], question.from, error_types[action], condition, text);
@@ -143,7 +145,9 @@ return function (hearsay)
 		if question and hearsay.warn_only then
 			local function warn(answer)
 				local step = answer and steps[answer.attr["do"]];
-				return step and hearsay.enforce(step, question.from);
+				if not step then return; end
+				hearsay.note_stop(causes[answer.attr["do"]], question.from, question.to);
+				hearsay.enforce(step, question.from);
 			end
 			if ask(stanza, question, warn) and question.passed then question.passed(); end
 			return;

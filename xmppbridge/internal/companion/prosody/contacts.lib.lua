@@ -179,7 +179,7 @@ return function (hearsay)
 			and hearsay.is_abuse_contact(recipient_of(contact)) then
 			cause = spend_complaint(contact.sender);
 		end
-		if not (cause and hearsay.bounce(event, contact.sender, cause)) then return; end
+		if not (cause and hearsay.bounce(event, contact.sender, cause, recipient_of(contact))) then return; end
 		if contact.claimed then return true; end
 		-- The node hears of a sender's limiting once an hour.
 		local is_first_limiting = cause == "limited" and not spend({ { "told " .. contact.sender, 1, true } });

@@ -69,6 +69,7 @@ end
 
 module:require("spelling")(hearsay);
 module:require("copy")(hearsay);
+module:require("stops")(hearsay);
 module:require("refusals")(hearsay);
 module:require("sorts")(hearsay);
 module:require("texts")(hearsay);

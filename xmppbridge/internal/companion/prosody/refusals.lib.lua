@@ -85,7 +85,9 @@ return function (hearsay)
 		return true;
 	end
 
-	function hearsay.bounce(event, sender, cause)
+	-- The recipient is the stanza's, unless one is given.
+	function hearsay.bounce(event, sender, cause, recipient)
+		hearsay.note_stop(cause, sender, recipient or jid.bare(event.stanza.attr.to));
 		return hearsay.refuse(event, causes[cause][1], sender, causes[cause][2], "policy-violation", text_of(cause));
 	end
 

@@ -37,7 +37,9 @@ return function (hearsay)
 		local rule = is_blocked and "" or ways[way][2] .. " ";
 		local text = ("Your %s is %s for its reputation. %s%s"):format(whose, state, rule, hearsay.where_to_turn());
 		local step = ("refuse %s the %s"):format(ways[way][1], state);
-		return hearsay.refuse(event, step, jid.bare(event.stanza.attr.from), "auth", "forbidden", text);
+		local sender = jid.bare(event.stanza.attr.from);
+		hearsay.note_stop(domain and state .. "-domain" or state, sender, jid.bare(event.stanza.attr.to));
+		return hearsay.refuse(event, step, sender, "auth", "forbidden", text);
 	end
 
 	local function verdict_of(room, stanza)
