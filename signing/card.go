@@ -4,8 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
+	"slices"
 	"strings"
-	"unicode"
 )
 
 // A Card is what an admin hands to another, so that their nodes can be buddies.
@@ -14,7 +15,8 @@ import (
 //	hearsay:ID,domain=a.example,address=/dns/a.example/tcp/5275,end
 //
 // with percent escapes in the values, so that it needs no quoting in a shell.
-// The last word shows that it was not cut short. Readers ignore other fields.
+// The last word shows that it was not cut short. Readers ignore other fields, whose
+// names must not begin with it.
 type Card struct {
 	ID      NodeID
 	Domains []string
@@ -27,19 +29,41 @@ const (
 	cardEnd    = ",end"
 )
 
-// isPadding is true of what mail and chat put into a long line, and a card never has.
-func isPadding(r rune) bool { return r == '>' || unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+// padding is what mail and chat put into a long line, and a card never has: the marks that quote a line, spaces, and
+// characters that do not show.
+var padding = regexp.MustCompile(`(?m)^[ \t>]*\pL{1,20}> |[>|\s\pZ\p{Cf}]`)
 
-// ParseCard reads a card. It forgives the quotes and line breaks that mail adds.
-func ParseCard(text string) (Card, error) {
-	text = strings.Trim(strings.Join(strings.FieldsFunc(text, isPadding), ""), "\"'<`“”‘’.")
-	text, ok := strings.CutPrefix(text, cardScheme)
-	if !ok {
-		return Card{}, errors.New(`a card starts with "hearsay:"`)
+// findCard gives what lies between the scheme and the end of the one card in a text.
+func findCard(text string) (string, error) {
+	pieces := strings.Split(padding.ReplaceAllString(text, ""), cardScheme)[1:]
+	if len(pieces) == 0 {
+		return "", errors.New(`a card starts with "hearsay:"`)
 	}
-	text, ok = strings.CutSuffix(text, cardEnd)
-	if !ok {
-		return Card{}, errors.New(`the card was cut short: it must finish with ",end"`)
+	var cards []string
+	for i, piece := range pieces {
+		id, _, _ := strings.Cut(piece, ",")
+		_, err := ParseNodeID(id)
+		isProse := err != nil && !strings.Contains(piece, ",domain=")
+		if isProse && (len(cards) > 0 || i < len(pieces)-1) {
+			continue
+		}
+		card, _, whole := strings.Cut(piece, cardEnd)
+		if !whole {
+			return "", errors.New(`the card was cut short: it must finish with ",end"`)
+		}
+		cards = append(cards, card)
+	}
+	if len(slices.Compact(cards)) > 1 {
+		return "", errors.New("there is more than one card here: add one at a time")
+	}
+	return cards[0], nil
+}
+
+// ParseCard reads a card, also from the midst of a mail that has quoted it and broken its line.
+func ParseCard(text string) (Card, error) {
+	text, err := findCard(text)
+	if err != nil {
+		return Card{}, err
 	}
 	fields := strings.Split(text, ",")
 	id, err := ParseNodeID(fields[0])
@@ -66,7 +90,8 @@ func ParseCard(text string) (Card, error) {
 	return card, Profile{Domains: card.Domains, Addresses: card.Addresses}.check()
 }
 
-var cardUnescaper = strings.NewReplacer("%2F", "/", "%3A", ":")
+// cardUnescaper keeps addresses readable, but lets none look like the start of another card.
+var cardUnescaper = strings.NewReplacer("hearsay%3A", "hearsay%3A", "%2F", "/", "%3A", ":")
 
 // String gives the card as one line.
 func (c Card) String() string {

@@ -13,6 +13,8 @@ func TestACardSurvivesMail(t *testing.T) {
 	for _, pasted := range []string{
 		text, " " + text + "\r\n", text[:40] + "\r\n  " + text[40:], "“" + text + "”.", "<" + text + ">", "`" + text + "`",
 		strings.Replace(text, ",end", ",future=field,end", 1),
+		"On Monday, Bo wrote:\n> My card for hearsay: here\n> " + text[:80] + "\n> " + text[80:] + "\n> Bye, end of mail",
+		"| " + text[:70] + "\n| " + text[70:], " Bo> " + text[:95] + "\n Bo> " + text[95:], text + "\n> " + text,
 	} {
 		if got, err := ParseCard(pasted); !reflect.DeepEqual(got, testCard) {
 			t.Errorf("ParseCard(%q) = %+v, %v", pasted, got, err)
@@ -30,8 +32,10 @@ func TestACardThatWasCutShortIsRefused(t *testing.T) {
 }
 
 func TestBadCards(t *testing.T) {
-	id := testCard.ID.String()
+	id, other := testCard.ID.String(), Card{ID: testKey(2).ID(), Domains: []string{"c.example"}}.String()
 	for text, cause := range map[string]string{
+		testCard.String() + "\n" + other:        "more than one card",
+		testCard.String()[:80] + "\n" + other:   "cut short",
 		"b.example":                             "starts with",
 		"hearsay:" + id + ",end":                "no domain",
 		"hearsay:" + id[1:] + ",domain=x,end":   "not a node ID",
