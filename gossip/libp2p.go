@@ -25,6 +25,7 @@ import (
 	"github.com/multiformats/go-multiaddr"
 
 	"hearsay/gossip/internet"
+	"hearsay/internal/netfault"
 	"hearsay/internal/wake"
 	"hearsay/signing"
 )
@@ -159,9 +160,10 @@ func (h *Host) dialAnyKey(ctx context.Context, buddy Buddy, targets []multiaddr.
 		conn, err = h.dial(ctx, mismatch.Actual, targets)
 	}
 	if failed, ok := errors.AsType[*swarm.DialError](err); ok && len(failed.DialErrors) > 0 {
-		return nil, fmt.Errorf("dialling %s: %w", failed.DialErrors[0].Address, failed.DialErrors[0].Cause)
+		first := failed.DialErrors[0]
+		return nil, fmt.Errorf("dialling %s: %w", first.Address, netfault.Plain(first.Cause))
 	}
-	return conn, err
+	return conn, netfault.Plain(err)
 }
 
 func (h *Host) dial(ctx context.Context, id peer.ID, targets []multiaddr.Multiaddr) (Conn, error) {

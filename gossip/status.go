@@ -16,6 +16,8 @@ type Status struct {
 	Followers int
 	// Sent and Received count the bytes of frames.
 	Sent, Received uint64
+	// Current says of each wanted feed whether its buddy has answered for it, and has no more of it than this node.
+	Current map[signing.FeedID]bool
 }
 
 // LinkStatus is the state of the link to one buddy.
@@ -38,7 +40,10 @@ func (m *Mesh) Status() Status {
 	defer m.mu.Unlock()
 	status := Status{
 		Links: map[signing.NodeID]LinkStatus{}, Followers: m.followers(),
-		Sent: m.sent.Load(), Received: m.received.Load(),
+		Sent: m.sent.Load(), Received: m.received.Load(), Current: make(map[signing.FeedID]bool, len(m.intakes)),
+	}
+	for id, in := range m.intakes {
+		status.Current[id] = m.isCurrent(in)
 	}
 	for id, d := range m.diallers {
 		if l := m.links[id]; l != nil {
@@ -48,6 +53,15 @@ func (m *Mesh) Status() Status {
 		}
 	}
 	return status
+}
+
+func (m *Mesh) isCurrent(in *intake) bool {
+	l := m.links[in.want.Via]
+	if s := in.sources[l]; s == nil || !s.answered {
+		return false
+	}
+	_, lacks := m.lacks(in, l)
+	return !lacks
 }
 
 func (m *Mesh) linkStatus(l *link) LinkStatus {

@@ -1,6 +1,9 @@
 package admin
 
 import (
+	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"hearsay/signing"
@@ -102,7 +105,45 @@ const (
 // A BuddyChange is the buddy as it now is, or in a dry run would be.
 type BuddyChange struct {
 	Buddy
-	Preview *Preview `json:"preview,omitempty"`
+	// Was is the buddy before new terms or a new card, if it was one.
+	Was *Buddy `json:"was,omitempty"`
+	// Removed is set when it is no longer a buddy. It keeps a Weight if it has an Endorser.
+	Removed  bool         `json:"removed,omitempty"`
+	Weight   trust.Weight `json:"weight,omitempty"`
+	Endorser string       `json:"endorser,omitempty"`
+	Preview  *Preview     `json:"preview,omitempty"`
+}
+
+// Effects says in sentences what holds after the change and did not before, apart from verdicts.
+func (c BuddyChange) Effects() []string {
+	switch {
+	case c.Endorser != "":
+		return []string{fmt.Sprintf("Its ratings still count, with weight %.2f, because %s endorses it. "+
+			"To end that, distrust it.", c.Weight.Float(), c.Endorser)}
+	case c.Removed:
+		return []string{"Its ratings no longer count."}
+	case c.Was == nil:
+		return c.terms()
+	}
+	before := c.Was.terms()
+	return slices.DeleteFunc(c.terms(), func(term string) bool { return slices.Contains(before, term) })
+}
+
+func (b Buddy) terms() []string {
+	either := func(is bool, yes, no string) string {
+		if is {
+			return yes
+		}
+		return no
+	}
+	return []string{
+		fmt.Sprintf("It has trust %d.", b.Trust),
+		either(b.Decisive, "It can block with no second source.", "It needs a second source to block."),
+		either(b.Private, "That you trust it is private.", "That you trust it is published."),
+		either(b.Affiliations, "It sees your accounts' affiliations.", "It does not see your accounts' affiliations."),
+		"It speaks for " + strings.Join(trust.Texts(b.Domains), ", ") + ".",
+		either(len(b.Addresses) > 0, "It is dialled at "+strings.Join(b.Addresses, ", ")+".", "It must dial you."),
+	}
 }
 
 // A Node is any node in the trust web, or one that is kept out of it.

@@ -79,6 +79,10 @@ type Query struct {
 	Search string `json:"search,omitempty"`
 	// Verdict keeps one verdict. By default those listed are limit and block.
 	Verdict *trust.Verdict `json:"verdict,omitempty"`
+	// All lists the accepted too.
+	All bool `json:"all,omitempty"`
+	// List keeps the entries of one imported or subscribed list, in place of a node's ratings.
+	List string `json:"list,omitempty"`
 	// Rater keeps the ratings of one node, by domain or ID. By default they are this node's own.
 	Rater string `json:"rater,omitempty"`
 	// Domain keeps one domain and its accounts.

@@ -35,6 +35,8 @@ type AddSubscriptionRequest struct {
 	SubscriptionTerms
 	ListReading
 	DryRun bool `json:"dry_run,omitempty"`
+	// Previewed is a dry run's [SubscriptionChange.Previewed]. The list is then taken as that fetched it.
+	Previewed string `json:"previewed,omitempty"`
 }
 
 // A SetSubscriptionRequest changes a subscription's terms.
@@ -48,6 +50,8 @@ type RefreshSubscriptionRequest struct {
 	NameRequest
 	// Force reads the list afresh, and takes it even if it is empty or has shrunk drastically.
 	Force bool `json:"force,omitempty"`
+	// Previewed is as in [AddSubscriptionRequest].
+	Previewed string `json:"previewed,omitempty"`
 }
 
 // A Subscription is someone else's list, which counts as one source.
@@ -76,6 +80,10 @@ type Subscription struct {
 type SubscriptionChange struct {
 	ListChange
 	Subscription Subscription `json:"subscription"`
+	// BadLines describes up to [MaxShown] of those that the fetch skipped.
+	BadLines []string `json:"bad_lines,omitempty"`
+	// Previewed names the list as a dry run fetched it. The node keeps the latest for half an hour.
+	Previewed string `json:"previewed,omitempty"`
 }
 
 // An ExportFormat is a way to write the list of verdicts.

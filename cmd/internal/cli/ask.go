@@ -108,6 +108,7 @@ func verdictsCommand(a *app) *cobra.Command {
 		Use: "verdicts [SEARCH]", Short: "List what is limited or blocked",
 		Example: "  hearsay verdicts\n  hearsay verdicts x.example --verdict block",
 	}
+	cmd.Flags().BoolVar(&q.All, "all", false, "list the accepted too")
 	cmd.Flags().Func("verdict", "list only this `verdict`: block, limit or accept", func(text string) error {
 		q.Verdict = new(trust.Verdict)
 		return q.Verdict.UnmarshalText([]byte(text))
@@ -124,6 +125,8 @@ func ratingsCommand(a *app) *cobra.Command {
 		Example: "  hearsay ratings\n  hearsay ratings --by b.example",
 	}
 	cmd.Flags().StringVar(&q.Rater, "by", "", "list the ratings of this `node`")
+	cmd.Flags().StringVar(&q.List, "list", "", "list the entries of the imported or subscribed list of this `name`")
+	cmd.MarkFlagsMutuallyExclusive("by", "list")
 	const header = "SUBJECT|SAYS|UNTIL|REASON"
 	return listing(a, cmd, admin.ListRatings, &q, "None.", header, func(r admin.Rating) []any {
 		return []any{r.Subject, saying(r.Contribution), day(r.Expires, "-"), r.Reason}

@@ -60,7 +60,11 @@ func buddyAddCommand(a *app) *cobra.Command {
 			return admin.Hint(err, "paste the whole line that `hearsay id` prints on the other server")
 		}
 		request := admin.AddBuddyRequest{Card: card, BuddyTerms: chosen(), DryRun: dryRun}
-		return call(a, cmd, admin.AddBuddy, request, a.previewOr(func(b admin.Buddy) {
+		return call(a, cmd, admin.AddBuddy, request, a.previewOr(func(b admin.BuddyChange) {
+			if b.Was != nil {
+				a.say("Took the card of %s, which was a buddy already and has %s.", b.Name(), allTerms(b.Buddy))
+				return
+			}
 			a.say("Added %s with trust %d. The nodes link once its admin has added this node's card too.",
 				b.Name(), b.Trust)
 		}))
@@ -82,8 +86,8 @@ func buddySetCommand(a *app) *cobra.Command {
 			const nothing = "nothing to change: give --trust, --decisive, --private or --affiliations"
 			return usageError(cmd, errors.New(nothing))
 		}
-		return call(a, cmd, admin.SetBuddy, request, a.previewOr(func(b admin.Buddy) {
-			a.say("%s now has %s.", b.Name(), words("trust "+strconv.Itoa(b.Trust), terms(b)))
+		return call(a, cmd, admin.SetBuddy, request, a.previewOr(func(b admin.BuddyChange) {
+			a.say("%s now has %s.", b.Name(), allTerms(b.Buddy))
 		}))
 	}
 	return withDryRun(&request.DryRun, cmd)
@@ -91,7 +95,9 @@ func buddySetCommand(a *app) *cobra.Command {
 
 func buddyRemoveCommand(a *app) *cobra.Command {
 	var request admin.NodeRequest
-	removed := a.previewOr(func(b admin.Buddy) { a.say("Removed %s.", b.Name()) })
+	removed := a.previewOr(func(b admin.BuddyChange) {
+		a.say("Removed %s. %s", b.Name(), strings.Join(b.Effects(), " "))
+	})
 	return withDryRun(&request.DryRun, &cobra.Command{
 		Use: "remove DOMAIN", Short: "End the link to a buddy, and the weight that it was given",
 		Long: "Remove a buddy. If another buddy endorses it, it keeps the weight of that path; " +
@@ -101,12 +107,15 @@ func buddyRemoveCommand(a *app) *cobra.Command {
 	})
 }
 
-func (a *app) previewOr(done func(admin.Buddy)) func(admin.BuddyChange) {
+func (a *app) previewOr(done func(admin.BuddyChange)) func(admin.BuddyChange) {
 	return func(change admin.BuddyChange) {
 		if change.Preview != nil {
+			for _, effect := range change.Effects() {
+				a.say("Afterwards: %s", effect)
+			}
 			a.printPreview(change.Preview)
 		} else {
-			done(change.Buddy)
+			done(change)
 		}
 	}
 }
@@ -117,6 +126,8 @@ func (a *app) printBuddies(buddies []admin.Buddy) {
 		return []any{b.Name(), b.ID.Short(), b.Trust, b.Ratings, cmp.Or(terms(b), "-"), linkState(b.Link)}
 	})
 }
+
+func allTerms(b admin.Buddy) string { return words("trust "+strconv.Itoa(b.Trust), terms(b)) }
 
 func terms(b admin.Buddy) string {
 	return words(when(b.Decisive, "decisive"), when(b.Private, "private"), when(!b.Affiliations, "no affiliations"))

@@ -34,6 +34,10 @@ func subscriptionFlags(cmd *cobra.Command) func() admin.SubscriptionTerms {
 	}
 }
 
+func previewedFlag(cmd *cobra.Command, id *string) {
+	cmd.Flags().StringVar(id, "previewed", "", "take the list as the dry run with this `ID` fetched it")
+}
+
 func subscriptionAddCommand(a *app) *cobra.Command {
 	var request admin.AddSubscriptionRequest
 	cmd := &cobra.Command{
@@ -47,6 +51,7 @@ itself it only limits, unless it is --decisive. It is not passed on to buddies.`
 	}
 	terms := subscriptionFlags(cmd)
 	readingFlags(cmd, &request.ListReading)
+	previewedFlag(cmd, &request.Previewed)
 	cmd.Flags().StringVar(&request.Name, "name", "", "the list's name on this node (default: its host)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		request.Source, request.SubscriptionTerms = args[0], terms()
@@ -83,6 +88,7 @@ func subscriptionRefreshCommand(a *app) *cobra.Command {
 		RunE:    calls(a, admin.RefreshSubscription, &request, a.printSubscription, &request.Name),
 	}
 	cmd.Flags().BoolVar(&request.Force, "force", false, "read it afresh, and take it even if it has shrunk")
+	previewedFlag(cmd, &request.Previewed)
 	return withDryRun(&request.DryRun, cmd)
 }
 
@@ -125,6 +131,9 @@ func interval(s admin.Subscription) string {
 
 func (a *app) printSubscription(c admin.SubscriptionChange) {
 	s := c.Subscription
+	for _, line := range c.BadLines[:min(len(c.BadLines), mostPreviewed)] {
+		a.say("skipped %s", line)
+	}
 	if s.Skipped > 0 {
 		a.say("Skipped %s.", count(s.Skipped, "masked or unreadable entry", "masked or unreadable entries"))
 	}
@@ -134,6 +143,9 @@ func (a *app) printSubscription(c admin.SubscriptionChange) {
 	if s.Copies != nil {
 		a.say("It counts as one source with %s, since one holds nine tenths of the other.",
 			strings.Join(s.Copies, " and "))
+	}
+	if c.Previewed != "" {
+		a.say("To take exactly this list, give --previewed %s in place of --dry-run.", c.Previewed)
 	}
 	if !c.DryRun {
 		a.say("It is fetched every %s.", interval(s))

@@ -18,14 +18,15 @@ func (fs *Feeds) Generation(id signing.NodeID) uint32 { return fs.keys.generatio
 
 // Buddies implements [gossip.Feeds]. They include the one that a dry run is trying.
 func (fs *Feeds) Buddies() (buddies []gossip.Buddy) {
-	v, named := fs.verdicts.View(), map[signing.NodeID]verdicts.Buddy{}
+	named := map[signing.NodeID]verdicts.Buddy{}
 	for _, view := range slices.Backward(fs.verdicts.Views()) {
-		maps.Copy(named, view.Buddies)
+		for id, b := range view.Buddies {
+			if !view.Distrusts(id) {
+				named[id] = b
+			}
+		}
 	}
 	for id, b := range named {
-		if v.Distrusts(id) {
-			continue
-		}
 		known, _ := fs.keys.Get(id)
 		buddies = append(buddies, gossip.Buddy{
 			ID: id, Key: signing.PublicKey(known.Key),
@@ -44,14 +45,14 @@ func (fs *Feeds) Shuns(c signing.Certificate) bool {
 func (fs *Feeds) Role(c signing.Certificate) gossip.Role {
 	names := func(v *verdicts.View) bool {
 		_, named := v.Buddies[c.Root]
-		return named
+		return named && !v.Distrusts(c.Root)
 	}
 	switch {
-	case c.Root == fs.id || fs.Shuns(c):
+	case c.Root == fs.id || c.Generation < fs.Generation(c.Root):
 		return gossip.RoleStranger
 	case slices.ContainsFunc(fs.verdicts.Views(), names):
 		return gossip.RoleBuddy
-	case fs.local.Settings().AllowFollowers:
+	case fs.local.Settings().AllowFollowers && !fs.Shuns(c):
 		return gossip.RoleFollower
 	default:
 		return gossip.RoleStranger
@@ -140,6 +141,8 @@ func (fs *Feeds) mayHave(peer signing.NodeID, id signing.FeedID, theirs signing.
 	v := fs.verdicts.View()
 	b, isBuddy := v.Buddies[peer]
 	switch {
+	case v.Distrusts(peer): // A dry run is trying it again, and only listens.
+		return false
 	case !isBuddy:
 		return v.Settings.AllowFollowers && id == signing.FeedID{Origin: fs.id}
 	case id.Origin == fs.id:

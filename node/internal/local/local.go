@@ -24,6 +24,7 @@ import (
 	"hearsay/node/internal/memo"
 	"hearsay/node/internal/reports"
 	"hearsay/node/internal/store"
+	"hearsay/node/internal/survey"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -40,6 +41,7 @@ type Base struct {
 // A State is safe for concurrent use.
 type State struct {
 	Base
+	Survey *survey.Survey
 	// secret keys the pseudonyms of reporters.
 	secret signing.Seed
 
@@ -85,7 +87,7 @@ type State struct {
 
 // Open loads the state, and gives it to the verdicts.
 func Open(base Base, secret signing.Seed, settings *config.Settings) (*State, error) {
-	s := &State{Base: base, secret: secret, changed: wake.NewSignal()}
+	s := &State{Base: base, Survey: survey.New(base.Verdicts, base.Now), secret: secret, changed: wake.NewSignal()}
 	s.newNotices = make(chan admin.Notice, noticeBacklog)
 	if err := s.openTables(base.Store); err != nil {
 		return nil, err
@@ -132,7 +134,7 @@ func (s *State) Opened() signing.Time { return signing.Time(s.opened.Load()) }
 func (s *State) History() admin.History { return s.history.Until(s.Now(), s.listed()) }
 
 func (s *State) listed() history.Counts {
-	counts := s.Verdicts.Counts()
+	counts := s.Survey.QuickCounts()
 	return history.Counts{Limited: counts.Limited, Blocked: counts.Blocked}
 }
 
@@ -179,6 +181,7 @@ func (s *State) followEvents(ctx context.Context) {
 
 // Tidy deletes what has expired. Run calls it each minute.
 func (s *State) Tidy(ctx context.Context) error {
+	s.Survey.Counts() // The history then has them without a look under the lock.
 	return s.Change(ctx, func(tx *Tx) error {
 		s.history.Record(tx, tx.Now, s.listed(), 0)
 		for _, ratings := range s.allRatings() {

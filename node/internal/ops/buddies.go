@@ -10,6 +10,7 @@ import (
 
 	"hearsay/gossip"
 	"hearsay/gossip/internet"
+	"hearsay/internal/netfault"
 	"hearsay/node/admin"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/parts"
@@ -20,7 +21,7 @@ import (
 )
 
 func (o nodes) addBuddy(ctx context.Context, r admin.AddBuddyRequest) (result admin.BuddyChange, err error) {
-	result.Preview, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
+	preview, _, err := o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
 		b, known := tx.Policy().Buddies[r.Card.ID]
 		if !known {
 			b = verdicts.Buddy{Trust: admin.DefaultTrust, Added: signing.At(tx.Now)}
@@ -31,9 +32,10 @@ func (o nodes) addBuddy(ctx context.Context, r admin.AddBuddyRequest) (result ad
 		if !known && len(tx.Policy().Buddies) >= verdicts.MaxEndorsements {
 			return fmt.Errorf("a node has at most %d buddies", verdicts.MaxEndorsements)
 		}
-		result.Buddy = o.saveBuddy(tx, "buddy add", r.Card.ID, b)
+		result = o.saveBuddy(tx, "buddy add", r.Card.ID, b)
 		return nil
 	})
+	result.Preview = preview
 	return result, err
 }
 
@@ -93,28 +95,42 @@ func (o nodes) pin(b *verdicts.Buddy, card signing.Card) error {
 	return nil
 }
 
-func (o nodes) saveBuddy(tx *local.Tx, action string, id signing.NodeID, b verdicts.Buddy) admin.Buddy {
+func (o nodes) saveBuddy(tx *local.Tx, action string, id signing.NodeID, b verdicts.Buddy) admin.BuddyChange {
+	change := admin.BuddyChange{Buddy: describeBuddy(o.Parts, id, b)}
+	if was, known := tx.Policy().Buddies[id]; known {
+		change.Was = new(describeBuddy(o.Parts, id, was))
+	}
 	b.Changed = signing.At(tx.Now)
 	tx.PutBuddy(id, b)
-	tx.Audit(action, b.Domains[0].String(), fmt.Sprintf(
-		"trust %d, decisive: %t, private: %t, affiliations: %t", b.Trust, b.Decisive, b.Private, !b.NoAffiliations))
-	return describeBuddy(o.Parts, id, b)
+	tx.Audit(action, b.Domains[0].String(), fmt.Sprint("trust ", b.Trust)+
+		clause(b.Decisive, "decisive")+clause(b.Private, "private")+clause(b.NoAffiliations, "no affiliations"))
+	return change
+}
+
+// clause names a term in the audit log only where it holds, so that a search for it finds just those.
+func clause(holds bool, term string) string {
+	if holds {
+		return ", " + term
+	}
+	return ""
 }
 
 func (o nodes) setBuddy(ctx context.Context, r admin.SetBuddyRequest) (result admin.BuddyChange, err error) {
-	result.Preview, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
+	preview, _, err := o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
 		id, b, err := o.findBuddy(r.Node)
 		if err := cmp.Or(err, agree(&b, r.BuddyTerms)); err != nil {
 			return err
 		}
-		result.Buddy = o.saveBuddy(tx, "buddy set", id, b)
+		result = o.saveBuddy(tx, "buddy set", id, b)
 		return nil
 	})
+	result.Preview = preview
 	return result, err
 }
 
 func (o nodes) removeBuddy(ctx context.Context, r admin.NodeRequest) (result admin.BuddyChange, err error) {
-	result.Preview, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
+	var after *verdicts.View
+	result.Preview, after, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) error {
 		id, b, err := o.findBuddy(r.Node)
 		if err != nil {
 			return err
@@ -124,7 +140,14 @@ func (o nodes) removeBuddy(ctx context.Context, r admin.NodeRequest) (result adm
 		tx.Audit("buddy remove", result.Name(), "")
 		return nil
 	})
-	return result, err
+	if err != nil {
+		return result, err
+	}
+	result.Removed = true
+	if rater := after.Rater(result.ID); rater != nil && len(rater.Path) > 0 {
+		result.Weight, result.Endorser = rater.Weight, o.Verdicts.Node(after, rater.Path[len(rater.Path)-1].ID).Name
+	}
+	return result, nil
 }
 
 func (o nodes) findBuddy(text string) (signing.NodeID, verdicts.Buddy, error) {
@@ -169,7 +192,7 @@ func describeLink(l gossip.LinkStatus) admin.Link {
 		Synced: l.Linked && l.Lag == 0 && l.Unanswered == 0,
 	}
 	if l.Trouble != nil {
-		link.Trouble, link.Cause = l.Trouble.Error(), causeOf(l.Trouble)
+		link.Trouble, link.Cause = netfault.Plain(l.Trouble).Error(), causeOf(l.Trouble)
 	}
 	return link
 }
@@ -240,7 +263,10 @@ func (o nodes) listBuddyRequests(ctx context.Context, _ admin.None) ([]admin.Bud
 
 // termsOf checks a request, and fills in what it leaves open.
 func (o nodes) termsOf(ctx context.Context, r admin.PairRequest) (xmppdata.BuddyTerms, error) {
-	b := verdicts.Buddy{Trust: admin.DefaultTrust}
+	b, v := verdicts.Buddy{Trust: admin.DefaultTrust}, o.Verdicts.View()
+	if id, known := v.Buddy(r.Domain); known {
+		b = v.Buddies[id]
+	}
 	err := agree(&b, r.BuddyTerms)
 	switch {
 	case o.XMPP.Configured() != nil:

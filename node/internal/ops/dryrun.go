@@ -22,23 +22,26 @@ const (
 	trialPoll     = 100 * time.Millisecond
 )
 
-// decide makes a change to whom the node trusts, or in a dry run says what it would do.
-func (o nodes) decide(ctx context.Context, dryRun bool, edit func(*local.Tx) error) (p *admin.Preview, err error) {
+// decide makes a change to whom the node trusts, or in a dry run says what it would do. It gives the view after it.
+func (o nodes) decide(
+	ctx context.Context, dryRun bool, edit func(*local.Tx) error,
+) (p *admin.Preview, after *verdicts.View, err error) {
 	if !dryRun {
-		return nil, o.Feeds.Change(ctx, edit)
+		err = o.Feeds.Change(ctx, edit)
+		return nil, o.Verdicts.View(), err
 	}
 	o.trying.Lock()
 	defer o.trying.Unlock()
 	defer o.Verdicts.Try(nil)
-	err = o.fetchFor(ctx, edit)
+	links, err := o.fetchFor(ctx, edit)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	err = o.try(ctx, edit, func(tx *local.Tx, trial *verdicts.View) {
-		p = tx.Preview()
-		p.Incomplete = describeMissing(o.missing(trial))
+		p, after = tx.Preview(), trial
+		p.Incomplete = describeMissing(o.missing(trial, links))
 	})
-	return p, err
+	return p, after, err
 }
 
 // try makes the view that a change would give the one on trial, and shows it to look.
@@ -53,37 +56,38 @@ func (o nodes) try(ctx context.Context, edit func(*local.Tx) error, look func(*l
 }
 
 // fetchFor waits for the feeds of the nodes that a change would give weight.
-// They count for nothing, and go again unless they are wanted.
-func (o nodes) fetchFor(ctx context.Context, edit func(*local.Tx) error) error {
+// They count for nothing, and go again unless they are wanted. It gives the links as it last saw them.
+func (o nodes) fetchFor(ctx context.Context, edit func(*local.Tx) error) (gossip.Status, error) {
 	var received uint64
 	began, active := time.Now(), time.Now()
 	for calm := 0; ; {
 		var trial *verdicts.View
 		if err := o.try(ctx, edit, func(_ *local.Tx, v *verdicts.View) { trial = v }); err != nil {
-			return err
+			return gossip.Status{}, err
 		}
-		newcomers, links := o.newcomers(trial), o.Gossip()
+		links := o.Gossip()
 		if links.Received != received {
 			received, active = links.Received, time.Now()
 		}
 		calm++
-		if slices.ContainsFunc(newcomers, func(r *trust.Rater) bool { return isSending(links.Links[r.Source().ID]) }) {
+		if slices.ContainsFunc(o.newcomers(trial), func(r *trust.Rater) bool { return mayCome(r, links) }) {
 			calm = 0
 		}
-		fetched := len(o.missing(trial)) == 0 && calm > 0
+		fetched := len(o.missing(trial, links)) == 0 && calm > 0
 		if fetched || calm > 5 || time.Since(active) > trialPatience || time.Since(began) > trialLimit {
-			return nil
+			return links, nil
 		}
 		if !wake.Sleep(ctx, trialPoll) {
-			return ctx.Err()
+			return links, ctx.Err()
 		}
 	}
 }
 
-// isSending is false of a buddy that has sent all that it has, or cannot be linked to.
-func isSending(status gossip.LinkStatus) bool {
-	link := describeLink(status)
-	return !link.Synced && (link.Connected || link.Trouble == "")
+// mayCome is false of a node's feed once its buddy has sent all that it has, or cannot be linked to.
+func mayCome(r *trust.Rater, links gossip.Status) bool {
+	_, asked := links.Current[signing.FeedID{Origin: r.ID}]
+	link := describeLink(links.Links[r.Source().ID])
+	return !asked || !link.Synced && (link.Connected || link.Trouble == "")
 }
 
 // newcomers are the nodes that have weight only in a view on trial.
@@ -91,10 +95,10 @@ func (o nodes) newcomers(trial *verdicts.View) []*trust.Rater {
 	return slices.DeleteFunc(trial.Raters(), func(r *trust.Rater) bool { return o.Verdicts.View().Rater(r.ID) != nil })
 }
 
-// missing names those whose ratings are not here.
-func (o nodes) missing(trial *verdicts.View) (names []string) {
+// missing names those whose ratings are not here, or may be only those from when they last had weight.
+func (o nodes) missing(trial *verdicts.View, links gossip.Status) (names []string) {
 	for _, rater := range o.newcomers(trial) {
-		if o.Feeds.Head(rater.ID) == (signing.Head{}) {
+		if o.Feeds.Head(rater.ID) == (signing.Head{}) || !links.Current[signing.FeedID{Origin: rater.ID}] {
 			names = append(names, o.Verdicts.Node(trial, rater.ID).Name)
 		}
 	}
@@ -110,5 +114,5 @@ func describeMissing(names []string) string {
 		whose += fmt.Sprintf(" and %d more", len(names)-1)
 	}
 	return "the ratings of " + whose + " could not be fetched; " +
-		"a new buddy must be reachable, and must have added this node's card or allow followers"
+		"a buddy must be reachable, and must have added this node's card or allow followers"
 }

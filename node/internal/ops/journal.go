@@ -51,7 +51,8 @@ func (o journal) dismissNotice(ctx context.Context, r admin.DismissRequest) (adm
 
 func (o journal) listAudit(_ context.Context, q admin.Query) (admin.Page[admin.AuditedAction], error) {
 	return survey.Page(slices.DeleteFunc(o.Local.Actions(), func(a admin.AuditedAction) bool {
-		return !strings.Contains(strings.ToLower(a.Action+" "+a.Target+" "+a.Actor), strings.ToLower(q.Search))
+		shown := strings.Join([]string{a.Action, a.Target, a.Detail, a.Actor, a.At.Format("2006-01-02 15:04 MST")}, " ")
+		return !strings.Contains(strings.ToLower(shown), strings.ToLower(q.Search))
 	}), q), nil
 }
 
@@ -61,7 +62,7 @@ func (o journal) history(context.Context, admin.None) (admin.History, error) {
 
 // Status gives what the parts know of the node. The caller adds where it listens, and its XMPP server.
 func Status(p *parts.Parts) admin.Status {
-	id, v, links, counts := p.Key.ID(), p.Verdicts.View(), p.Gossip(), p.Verdicts.Counts()
+	id, v, links, counts := p.Key.ID(), p.Verdicts.View(), p.Gossip(), p.Survey.Counts()
 	status := admin.Status{
 		ID: id, Generation: p.Feeds.Head(id).Generation, Domains: v.Settings.Domains, Started: p.Local.Opened().UTC(),
 		Card:    signing.Card{ID: id, Domains: trust.Texts(v.Settings.Domains), Addresses: v.Settings.Addresses},

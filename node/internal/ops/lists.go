@@ -84,7 +84,7 @@ func firstFew(lines []string) string {
 
 func auditList(tx *local.Tx, action string, l admin.ListChange) {
 	tx.Audit(action, l.Name,
-		fmt.Sprintf("%d added, %d changed, %d retracted; shared: %t", l.Added, l.Changed, l.Retracted, l.Shared))
+		fmt.Sprintf("%d added, %d changed, %d retracted", l.Added, l.Changed, l.Retracted)+clause(l.Shared, "shared"))
 }
 
 func (o lists) removeImport(ctx context.Context, r admin.NameRequest) (result admin.ListChange, err error) {
@@ -104,6 +104,14 @@ func (o lists) removeImport(ctx context.Context, r admin.NameRequest) (result ad
 
 func (o lists) listImports(context.Context, admin.None) ([]admin.List, error) {
 	return o.Local.Lists(admin.Imported), nil
+}
+
+func listEntries(p *parts.Parts, q admin.Query) (page admin.Page[admin.Rating], err error) {
+	if _, exists := p.Verdicts.View().Lists[q.List]; !exists {
+		return page, admin.Hint(fmt.Errorf("there is no list named %.80q", q.List),
+			"`hearsay imports` and `hearsay subscription list` show the names")
+	}
+	return p.Survey.List(q), nil
 }
 
 var exportFormats = map[admin.ExportFormat]blocklist.Format{

@@ -94,7 +94,7 @@ func (o nodes) undistrust(ctx context.Context, r admin.NodeRequest) (admin.NodeC
 func (o nodes) changeNode(
 	ctx context.Context, r admin.NodeRequest, action string, edit func(*local.Tx, admin.NodeChange) error,
 ) (result admin.NodeChange, err error) {
-	result.Preview, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) (err error) {
+	result.Preview, _, err = o.decide(ctx, r.DryRun, func(tx *local.Tx) (err error) {
 		if result.ID, err = findNode(o.Verdicts, r.Node); err != nil {
 			return err
 		}

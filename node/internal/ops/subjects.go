@@ -252,6 +252,9 @@ func statedIn(r admin.AffiliateRequest, now time.Time) (*signing.Affiliation, er
 }
 
 func (o subjects) listRatings(_ context.Context, q admin.Query) (page admin.Page[admin.Rating], err error) {
+	if q.List != "" {
+		return listEntries(o.Parts, q)
+	}
 	id := o.Key.ID()
 	if q.Rater != "" {
 		if id, err = findNode(o.Verdicts, q.Rater); err != nil {

@@ -107,11 +107,11 @@ func Open(o Options, settings *config.Settings) (p *Parts, err error) {
 	}
 	o.Now = believed.Now
 	p = &Parts{Options: o, Clock: believed, Verdicts: verdicts.New(o.Key.ID(), o.Now), refreshDue: wake.NewSignal()}
-	p.Survey = survey.New(p.Verdicts, o.Now)
 	base := local.Base{Store: o.Store, Verdicts: p.Verdicts, Log: o.Log, Now: o.Now}
 	if p.Local, err = local.Open(base, o.Secret, settings); err != nil {
 		return nil, err
 	}
+	p.Survey = p.Local.Survey
 	prober := probe.Prober{Discover: o.XMPP.Describe, Resolver: o.Resolver}
 	var errs [9]error
 	p.Feeds, errs[0] = feeds.Open(p.Local, o.Key, o.Limits, p.eraseAgain)

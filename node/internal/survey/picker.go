@@ -14,6 +14,10 @@ import (
 // searchOf gives the text that a query looks for, and the key of that as an address or a hash, if it is one.
 func searchOf(q admin.Query) (text string, key signing.Key, isKey bool) {
 	text = strings.ToLower(strings.TrimSpace(q.Search))
+	name := strings.TrimPrefix(text, "@")
+	if domain, err := trust.ParseDomain(name); err == nil && strings.Contains(name, "xn--") {
+		text = strings.Replace(text, name, domain.String(), 1)
+	}
 	if key, err := signing.ParseKey(text); err == nil {
 		return text, key, true
 	}
@@ -28,8 +32,8 @@ func Matcher(q admin.Query) func(trust.Ref) bool {
 		if !q.Domain.IsZero() && ref.Domain() != q.Domain {
 			return false
 		}
-		return isKey && ref.Key == key ||
-			strings.Contains(ref.Subject.String(), search) || strings.Contains(ref.Hint.String(), search)
+		atHint := !ref.Hint.IsZero() && strings.Contains("@"+ref.Hint.String(), search)
+		return isKey && ref.Key == key || strings.Contains(ref.Subject.String(), search) || atHint
 	}
 }
 
@@ -62,7 +66,7 @@ func newPicker(q admin.Query, v *verdicts.View) *picker {
 	search, exact, _ := searchOf(q)
 	p := &picker{query: q, matches: Matcher(q), search: []byte(search), exact: exact}
 	for domain := range v.Pinned() {
-		p.homely = p.homely || search != "" && strings.Contains(domain.String(), search)
+		p.homely = p.homely || search != "" && strings.Contains("@"+domain.String(), search)
 	}
 	return p
 }
@@ -94,7 +98,7 @@ func (p *picker) handles(g verdicts.Glimpse) bool {
 	switch {
 	case !p.query.Domain.IsZero() || g.Key == p.exact || p.homely && len(g.Text) == 0:
 		return false
-	case !bytes.Contains(g.Text, p.search):
+	case !p.isIn(g):
 		return true
 	case !p.cut || !follows(&g, &p.last):
 		return false
@@ -102,6 +106,14 @@ func (p *picker) handles(g verdicts.Glimpse) bool {
 		p.total++
 		return true
 	}
+}
+
+// isIn reports whether a glimpse has the text that is searched for. A hint stands for what follows an @.
+func (p *picker) isIn(g verdicts.Glimpse) bool {
+	if start, at := bytes.CutPrefix(p.search, []byte("@")); at && !g.Named {
+		return len(g.Text) > 0 && bytes.HasPrefix(g.Text, start)
+	}
+	return bytes.Contains(g.Text, p.search)
 }
 
 // follows reports whether a subject comes after another, in the order of [trust.Ref.Compare].

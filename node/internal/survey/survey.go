@@ -5,6 +5,7 @@ package survey
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"hearsay/node/admin"
@@ -22,24 +23,25 @@ type Survey struct {
 	// mu guards the last poll, and is held while the next is taken.
 	mu     sync.Mutex
 	polled *poll
+
+	correction atomic.Pointer[correction]
 }
 
 // New makes one.
 func New(vs *verdicts.Verdicts, now func() time.Time) *Survey { return &Survey{verdicts: vs, now: now} }
 
-// Verdicts gives a page of the subjects that are limited or blocked for their own deeds, or that have
-// the query's verdict. With accept, those are the accepted ones that anything speaks of.
+// Verdicts gives a page of the subjects that are limited or blocked, or that have the query's verdict. An
+// account has its domain's where that is harsher. The accepted are those that anything speaks of.
 func (s *Survey) Verdicts(ctx context.Context, q admin.Query) (admin.Page[trust.Answer], error) {
 	page := admin.Page[trust.Answer]{Items: []trust.Answer{}}
 	if err := s.verdicts.SettleBriefly(ctx); err != nil {
 		return page, err
 	}
 	p := newPicker(q, s.verdicts.View())
-	s.verdicts.EachChain(func(r verdicts.Reader, c index.Chain) {
-		verdict, listed := verdicts.Listed(c)
-		wanted := verdict != trust.Accept
+	s.eachVerdict(func(r verdicts.Reader, c index.Chain, verdict trust.Verdict) {
+		wanted := q.All || verdict != trust.Accept
 		if q.Verdict != nil {
-			wanted = *q.Verdict == verdict && (listed || isRated(r.View(), c) && !r.Identify(c.Key()).IsFingerprint())
+			wanted = *q.Verdict == verdict
 		}
 		if !wanted {
 			return
@@ -55,18 +57,14 @@ func (s *Survey) Verdicts(ctx context.Context, q admin.Query) (admin.Page[trust.
 	return page, nil
 }
 
-func isRated(v *verdicts.View, c index.Chain) bool {
-	for entry := range c.Entries {
-		if v.Role(entry.Layer()).Kind != "" {
-			return true
-		}
-	}
-	return false
-}
-
 // Ratings gives a page of what a node publishes.
 func (s *Survey) Ratings(q admin.Query, by signing.NodeID) admin.Page[admin.Rating] {
 	return s.layer(q, func(r verdicts.Reader) index.Layer { return r.LayerOf(by) })
+}
+
+// List gives a page of a list's entries.
+func (s *Survey) List(q admin.Query) admin.Page[admin.Rating] {
+	return s.layer(q, func(r verdicts.Reader) index.Layer { return r.View().Lists[q.List].Layer })
 }
 
 // Allowed gives a page of what the admin has allowed.

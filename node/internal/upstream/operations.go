@@ -31,7 +31,7 @@ func (s *Subscriptions) Add(ctx context.Context, r admin.AddSubscriptionRequest)
 	if err := cmp.Or(r.Check(), sub.agree(r.SubscriptionTerms), s.checkNew(sub)); err != nil {
 		return admin.SubscriptionChange{}, err
 	}
-	d, err := s.fetch(ctx, sub)
+	d, err := s.fetchFor(ctx, sub, r.Previewed, false)
 	if err != nil {
 		return admin.SubscriptionChange{}, admin.Hint(fmt.Errorf("%s: %w", from, err),
 			cmp.Or(admin.AsError(err).Hint, "check the address")+"; nothing was subscribed")
@@ -41,7 +41,9 @@ func (s *Subscriptions) Add(ctx context.Context, r admin.AddSubscriptionRequest)
 	if err := s.checkNew(sub); err != nil {
 		return admin.SubscriptionChange{}, err
 	}
-	return s.replace(ctx, sub.took(d, s.state.Now()), d.entries, occasion{action: "subscription add", dryRun: r.DryRun})
+	o := occasion{action: "subscription add", dryRun: r.DryRun}
+	change, err := s.replace(ctx, sub.took(d, s.state.Now()), d.entries, o)
+	return s.present(change, sub, d), err
 }
 
 // checkNew refuses a source twice too, since it would then be its own second source.
@@ -106,16 +108,17 @@ func (s *Subscriptions) Refresh(
 	if err != nil {
 		return admin.SubscriptionChange{}, err
 	}
-	asked := sub
-	if r.Force {
-		asked.Version = version{} // Whatever the server or the digest says of it, the list is read again.
+	d, trouble := s.fetchFor(ctx, sub, r.Previewed, r.Force)
+	if errors.Is(trouble, errPreviewGone) {
+		return admin.SubscriptionChange{}, trouble // That says nothing against the list.
 	}
-	d, trouble := s.fetch(ctx, asked)
 	change, err := s.conclude(ctx, sub, d, trouble, occasion{"subscription refresh", r.DryRun, r.Force})
 	switch {
+	case err == nil:
+		change = s.present(change, sub, d)
 	case errors.Is(err, errShrunk):
 		err = admin.Hint(err, "the old list stays in force; if the new one is right, pass --force")
-	case err != nil && trouble != nil:
+	case trouble != nil:
 		err = admin.Hint(fmt.Errorf("%s: %w", sub.Source, err),
 			"the old list stays in force, and the node keeps trying")
 	}

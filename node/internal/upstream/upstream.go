@@ -32,7 +32,8 @@ type Subscriptions struct {
 	pubsub  Pubsub
 	web     *http.Client
 	// moved wakes Run when there may be followers to start or stop.
-	moved wake.Signal
+	moved     wake.Signal
+	previewed previewed
 
 	// changing is held from reading a subscription to writing it back, and never during a fetch.
 	changing sync.Mutex
@@ -67,6 +68,7 @@ type subscription struct {
 type delivery struct {
 	entries          []local.ListEntry
 	skipped, garbled int
+	badLines         []string
 	format           admin.ListFormat
 	version          version
 	// unchanged is set, and there are no entries, when the list is the one that is held.
@@ -204,14 +206,18 @@ func (s *Subscriptions) replace(
 	list := local.NewList{Terms: sub.List, Entries: slices.Values(entries), Size: len(entries), DryRun: o.dryRun}
 	var change admin.ListChange
 	var copies []string
+	terms := fmt.Sprint("trust ", sub.Trust)
+	if sub.Decisive {
+		terms += ", decisive"
+	}
 	err := s.change(ctx, o.dryRun, func(tx *local.Tx) (err error) {
 		change, err = tx.SetList(ctx, list)
 		if o.dryRun {
 			copies = s.state.Verdicts.CopiesUnder(tx.Policy(), sub.Name)
 		}
 		s.records.In(tx).Put(sub.Name, sub.record)
-		tx.Audit(o.action, sub.Name, fmt.Sprintf("%s, trust %d, decisive: %t; %d added, %d changed, %d retracted",
-			sub.Source, sub.Trust, sub.Decisive, change.Added, change.Changed, change.Retracted))
+		tx.Audit(o.action, sub.Name, fmt.Sprintf("%s, %s; %d added, %d changed, %d retracted",
+			sub.Source, terms, change.Added, change.Changed, change.Retracted))
 		return err
 	})
 	sub.Entries, sub.Updated = change.Entries, s.state.Now().UTC()

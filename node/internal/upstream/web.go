@@ -9,14 +9,15 @@ import (
 	"mime"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"hearsay/internal/netfault"
 	"hearsay/internal/safefile"
 	"hearsay/node/admin"
 	"hearsay/node/internal/blocklist"
@@ -126,6 +127,7 @@ func (s *Subscriptions) download(ctx context.Context, sub subscription) (deliver
 		return delivery{}, list.MostlyBad()
 	}
 	d.skipped, d.garbled, d.format = len(list.Invalid)+list.Masked, list.Garbled, list.Format
+	d.badLines = slices.Clone(list.Invalid[:min(len(list.Invalid), admin.MaxShown)])
 	d.entries = make([]local.ListEntry, len(list.Entries))
 	for i, entry := range list.Entries {
 		d.entries[i] = local.ListEntry{Ref: entry.Subject.Ref(), Score: entry.Score, Reason: entry.Reason}
@@ -142,18 +144,15 @@ func readBody(response *http.Response) ([]byte, error) {
 	}
 	body, err := safefile.Read(from, size, blocklist.MaxSize)
 	if err != nil && !errors.Is(err, safefile.TooLarge(blocklist.MaxSize)) {
-		return nil, fmt.Errorf("the download broke off: %w", err)
+		return nil, fmt.Errorf("the download broke off: %w", netfault.Plain(err))
 	}
 	return body, err
 }
 
-// withoutURL keeps a token in the address out of logs.
+// withoutURL keeps a token in the address out of logs, and Go's words from the admin.
 func withoutURL(err error) error {
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		return fmt.Errorf("cannot reach the server: %w", errno)
-	}
 	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return failure.Err
+		err = failure.Err
 	}
-	return err
+	return netfault.Plain(err)
 }
