@@ -45,6 +45,7 @@ func (n *Node) routes() *httpapi.API {
 	})
 	api.Handle("GET /metrics", n.metrics.ServeHTTP)
 	api.Mount(console.Prefix, n.console)
+	api.Mount("GET /{$}", http.RedirectHandler(console.Prefix, http.StatusSeeOther))
 	return api
 }
 

@@ -43,8 +43,9 @@ func logIn(t *testing.T, n *nodetest.Node) *browser {
 		chromedp.ExecPath(findChromium(t)), chromedp.WSURLReadTimeout(nodetest.Patience), chromedp.WindowSize(1280, 900), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
-		chromedp.Flag("allow-pre-commit-input", true),  // Keys that come before a page's first paint could be dropped.
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0)) // As root it will not start otherwise.
+		chromedp.Flag("ignore-certificate-errors", true), // A test's proxy signs its own.
+		chromedp.Flag("allow-pre-commit-input", true),    // Keys that come before a page's first paint could be dropped.
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0))   // As root it will not start otherwise.
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	t.Cleanup(stop)
 	ctx, closeTab := chromedp.NewContext(allocator)

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"errors"
 	"maps"
 	"slices"
 	"strconv"
@@ -14,6 +15,8 @@ const (
 	pageSize = 50
 	// maxPage keeps an offset from overflowing.
 	maxPage = 1 << 20
+	// everyVerdict names the tab that has them all.
+	everyVerdict = "all"
 )
 
 // query reads which page of which search the browser wants.
@@ -63,7 +66,7 @@ func find(v *visit) {
 	if ref, ok := addressIn(v.text("q")); ok {
 		v.goTo(href("subject", "s", ref.String()))
 	} else {
-		v.goTo(href("verdicts", "q", v.text("q")))
+		v.goTo(href("verdicts", "verdict", everyVerdict, "q", v.text("q")))
 	}
 }
 
@@ -80,7 +83,7 @@ func tabs(current, search string) []tab {
 	other := func(label, path string) tab { return tab{label, href(path, "q", search), current == path} }
 	return []tab{
 		verdicts("Enforced", ""), verdicts("Blocked", "block"), verdicts("Limited", "limit"),
-		verdicts("Accepted", "accept"),
+		verdicts("Accepted", "accept"), verdicts("All", everyVerdict),
 		other("Allowed by you", "allowed"), other("Published", "ratings"),
 	}
 }
@@ -97,7 +100,8 @@ type verdicts struct {
 
 var verdictsPage = pageOf("verdicts", "verdicts", func(v *visit) verdicts {
 	q, data := v.query(), verdicts{Verdict: v.text("verdict")}
-	if data.Verdict != "" {
+	q.All = data.Verdict == everyVerdict
+	if data.Verdict != "" && !q.All {
 		q.Verdict = new(trust.Verdict)
 		v.fail(q.Verdict.UnmarshalText([]byte(data.Verdict)))
 	}
@@ -115,6 +119,26 @@ var verdictsPage = pageOf("verdicts", "verdicts", func(v *visit) verdicts {
 	}
 	return data
 })
+
+// matches are the first few other subjects whose names contain a domain's: its accounts and subdomains above all.
+type matches struct {
+	Search string
+	Rows   []trust.Explanation
+}
+
+func (v *visit) matchesOf(subject trust.Subject) matches {
+	const few = 10
+	if !subject.IsDomain() {
+		return matches{}
+	}
+	m := matches{Search: subject.Domain().String()}
+	for _, item := range ask(v, admin.ListVerdicts, admin.Query{Search: m.Search, All: true, Limit: few}).Items {
+		if item.Subject != subject.String() {
+			m.Rows = append(m.Rows, v.explainHere(item.Subject))
+		}
+	}
+	return m
+}
 
 // grounds says in a few words what a verdict rests on.
 func grounds(x trust.Explanation) string {
@@ -144,6 +168,8 @@ type ratings struct {
 	Tabs []tab
 	// Rater is set when the ratings are another node's.
 	Rater *admin.Node
+	// List is set when they are a list's entries.
+	List string
 }
 
 var ratingsPage = pageOf("ratings", "verdicts", func(v *visit) (data ratings) {
@@ -154,6 +180,15 @@ var ratingsPage = pageOf("ratings", "verdicts", func(v *visit) (data ratings) {
 	}
 	data.listing, data.Tabs = list(v, "ratings", admin.ListRatings, q), tabs("ratings", q.Search)
 	return data
+})
+
+var entriesPage = pageOf("ratings", "lists", func(v *visit) ratings {
+	q := v.query()
+	q.List = v.text("list")
+	if q.List == "" {
+		v.fail(errors.New("no list is named"))
+	}
+	return ratings{listing: list(v, "entries", admin.ListRatings, q), List: q.List}
 })
 
 var allowedPage = pageOf("allowed", "verdicts", func(v *visit) ratings {

@@ -100,12 +100,27 @@ func termsOf(level int, decisive bool) string {
 func addBuddy(v *visit) result {
 	card, err := signing.ParseCard(v.text("card"))
 	v.fail(admin.Hint(err, "paste the whole line that `hearsay id` prints on the other server"))
+	isItsCard := func(b admin.Buddy) bool { return b.ID == card.ID }
+	if slices.ContainsFunc(ask(v, admin.ListBuddies, admin.None{}), isItsCard) {
+		return renewCard(v, card)
+	}
 	b := ask(v, admin.AddBuddy, admin.AddBuddyRequest{Card: card, BuddyTerms: v.terms(), DryRun: v.dryRun()})
 	return result{
 		said:     nameOf(b) + " is now a buddy. The link comes up once its admin has added your card too.",
 		next:     href("buddies"),
 		proposal: "Add " + strings.Join(card.Domains, ", ") + " at " + termsOf(b.Trust, b.Decisive),
-		button:   "Add buddy", preview: b.Preview,
+		button:   "Add buddy", preview: b.Preview, effects: b.Effects(),
+	}
+}
+
+// renewCard ignores the form's terms, which are those that it offers for a new buddy.
+func renewCard(v *visit, card signing.Card) result {
+	const kept = "It was a buddy already, so its terms stay as they are."
+	b := ask(v, admin.AddBuddy, admin.AddBuddyRequest{Card: card, DryRun: v.dryRun()})
+	return result{
+		said: "Took the card of " + nameOf(b) + ". " + kept, next: href("node", "id", b.ID.String()),
+		proposal: "Take the card of " + nameOf(b), button: "Take the card", preview: b.Preview,
+		effects: append(b.Effects(), kept),
 	}
 }
 
@@ -113,16 +128,20 @@ func setBuddy(v *visit) result {
 	b := ask(v, admin.SetBuddy, admin.SetBuddyRequest{NodeRequest: v.nodeRequest(), BuddyTerms: v.terms()})
 	return result{
 		said: "Saved. The new terms apply to its past ratings too.", next: href("node", "id", b.ID.String()),
-		proposal: "Set " + nameOf(b) + " to " + termsOf(b.Trust, b.Decisive), button: "Save", preview: b.Preview,
+		proposal: "Change the terms of " + nameOf(b), button: "Save", preview: b.Preview, effects: b.Effects(),
 	}
 }
 
 func removeBuddy(v *visit) result {
 	b := ask(v, admin.RemoveBuddy, v.nodeRequest())
-	return result{
-		said: nameOf(b) + " is no longer a buddy.", next: href("buddies"), proposal: "Remove " + nameOf(b),
-		button: "Remove buddy", preview: b.Preview,
+	o := result{
+		said: nameOf(b) + " is no longer a buddy. " + strings.Join(b.Effects(), " "), next: href("buddies"),
+		proposal: "Remove " + nameOf(b), button: "Remove buddy", preview: b.Preview, effects: b.Effects(),
 	}
+	if b.Endorser != "" {
+		o.next = href("node", "id", b.ID.String()) // It can be distrusted there.
+	}
+	return o
 }
 
 func distrust(v *visit) result {

@@ -46,6 +46,7 @@ func New(o Options) *Console {
 	c.handle("POST", "logout", c.logOut)
 	c.handle("GET", "", func(v *visit) { v.refuse(http.StatusNotFound, errNoSuchPage) })
 	c.handle("GET", "find", find)
+	c.handle("GET", "download", download)
 	for path, p := range pages {
 		c.handle("GET", path, func(v *visit) { v.show(p) })
 	}
@@ -60,7 +61,7 @@ func New(o Options) *Console {
 var pages = map[string]page{
 	"{$}": overviewPage, "verdicts": verdictsPage, "ratings": ratingsPage, "allowed": allowedPage,
 	"subject": subjectPage, "inbox": inboxPage, "buddies": buddiesPage, "node": nodePage, "web": webPage,
-	"lists": listsPage, "audit": auditPage,
+	"lists": listsPage, "entries": entriesPage, "export": exportPage, "audit": auditPage,
 	"stopped": stoppedPage, "newly-blocked": newlyBlockedPage, "standing": standingPage, "disclose": disclosePage,
 }
 
@@ -82,6 +83,7 @@ var actions = withSubjectActions(map[string]action{
 	"lists/set":         {listsPage, setSubscription},
 	"lists/refresh":     {listsPage, refreshSubscription},
 	"lists/unsubscribe": {listsPage, unsubscribe},
+	uploadPath:          {listsPage, importList},
 	"lists/unimport":    {listsPage, unimport},
 })
 

@@ -3,6 +3,7 @@ package console
 import (
 	"crypto/subtle"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -15,8 +16,11 @@ const (
 	// policy lets a page load its style sheet and its icon, and nothing else: no script runs.
 	policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; " +
 		"base-uri 'self'; frame-ancestors 'none'"
-	// maxForm bounds a form's size. The largest field is a card.
+	// maxForm bounds a form's size. The largest field is a mail with a card in it.
 	maxForm = 64 << 10
+	// maxUpload bounds the form at uploadPath. Its file stays in memory from its preview until it is confirmed.
+	maxUpload  = 32 << 20
+	uploadPath = "lists/import"
 	// tokenField is the field in which each form brings back its login's token.
 	tokenField = "csrf"
 	cookieName = "hearsay"
@@ -33,6 +37,8 @@ var (
 		"go back, reload the page, and try again")
 	errBadForm = admin.Hint(errors.New("the request is malformed or too large, so nothing was changed"),
 		"go back, and try again with less text")
+	errLargeFile = admin.Hint(fmt.Errorf("the console takes files of up to %d MiB", maxUpload>>20),
+		"import a larger one with `hearsay import`")
 	errNoSuchPage = errors.New("there is no such page")
 )
 
@@ -117,19 +123,39 @@ func (c *Console) showDoor(w http.ResponseWriter, _ *http.Request) {
 func (c *Console) handle(method, path string, serve func(*visit)) {
 	c.mux.HandleFunc(method+" "+homeOf("{secret}")+path, func(w http.ResponseWriter, r *http.Request) {
 		p := passOf(r)
-		token, loggedIn := c.logins.resume(p)
-		r.Body = http.MaxBytesReader(w, r.Body, maxForm)
-		switch {
-		case !loggedIn:
+		l, loggedIn := c.logins.resume(p)
+		if !loggedIn {
 			c.showDoor(w, r)
-		case r.ParseForm() != nil:
-			c.turnAway(w, http.StatusBadRequest, errBadForm)
-		case method == http.MethodPost && !carries(r, token):
+			return
+		}
+		switch err := readForm(w, r, path); {
+		case err != nil:
+			c.turnAway(w, http.StatusBadRequest, err)
+		case method == http.MethodPost && !carries(r, l.formToken):
 			c.turnAway(w, http.StatusForbidden, errForged)
 		default:
-			serve(&visit{console: c, w: w, r: r, pass: p, token: token})
+			serve(&visit{console: c, w: w, r: r, pass: p, login: l})
 		}
 	})
+}
+
+// readForm keeps an uploaded file in memory.
+func readForm(w http.ResponseWriter, r *http.Request, path string) (err error) {
+	if path == uploadPath && strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/") {
+		r.Body = http.MaxBytesReader(w, r.Body, maxUpload+maxForm)
+		err = r.ParseMultipartForm(maxUpload + maxForm)
+	} else {
+		r.Body = http.MaxBytesReader(w, r.Body, maxForm)
+		err = r.ParseForm()
+	}
+	switch {
+	case err == nil:
+		return nil
+	case path == uploadPath && errors.As(err, new(*http.MaxBytesError)):
+		return errLargeFile
+	default:
+		return errBadForm
+	}
 }
 
 // turnAway answers with a page that says nothing about the node.

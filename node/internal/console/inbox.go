@@ -74,7 +74,7 @@ func approveBuddy(v *visit) result {
 		b := ask(v, admin.PreviewBuddy, request)
 		return result{
 			next: href("inbox"), proposal: "Add " + request.Domain.String() + " at " + termsOf(b.Trust, b.Decisive),
-			button: "Approve", preview: b.Preview,
+			button: "Approve", preview: b.Preview, effects: b.Effects(),
 		}
 	}
 	ask(v, admin.ApproveBuddy, request)

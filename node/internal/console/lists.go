@@ -2,6 +2,7 @@ package console
 
 import (
 	"fmt"
+	"net/url"
 
 	"hearsay/node/admin"
 )
@@ -10,12 +11,15 @@ type lists struct {
 	Subscriptions []admin.Subscription
 	Imports       []admin.List
 	Records       admin.TrackRecords
+	// Upload is the file of an import that was rejected or cancelled.
+	Upload *upload
 }
 
 var listsPage = pageOf("lists", "lists", func(v *visit) lists {
 	data := lists{
 		Subscriptions: ask(v, admin.ListSubscriptions, admin.None{}),
 		Imports:       ask(v, admin.ListImports, admin.None{}),
+		Upload:        v.heldUpload(),
 	}
 	if len(data.Subscriptions) > 0 {
 		data.Records = ask(v, admin.GetTrackRecords, admin.None{})
@@ -31,20 +35,50 @@ func (v *visit) subscriptionTerms() admin.SubscriptionTerms {
 	return admin.SubscriptionTerms{Trust: new(v.number("trust")), Decisive: new(v.checked("decisive"))}
 }
 
+func (v *visit) reading() admin.ListReading {
+	return admin.ListReading{Format: admin.ListFormat(v.text("format")), Allow: v.checked("allow")}
+}
+
+// leftOut says, if there is anything to say, what of a list does not count.
+func leftOut(entries, reasons int) (effects []string) {
+	if entries > 0 {
+		effects = append(effects, count(entries, "masked or unreadable entry is", "masked or unreadable entries are")+
+			" skipped.")
+	}
+	if reasons > 0 {
+		effects = append(effects, count(reasons, "reason is", "reasons are")+" left out for not being UTF-8.")
+	}
+	return effects
+}
+
+// withFetch completes the result of a change that fetched a list.
+func (o result) withFetch(s admin.SubscriptionChange) result {
+	o.next, o.preview, o.list, o.skipped = href("lists"), s.Preview, &s.ListChange, s.BadLines
+	o.effects = append(effectsOf(s.Subscription), leftOut(s.Subscription.Skipped, s.Subscription.Garbled)...)
+	o.confirm = url.Values{"previewed": {s.Previewed}}
+	return o
+}
+
+func effectsOf(s admin.Subscription) []string {
+	effects := []string{s.Effect}
+	for _, name := range s.Copies {
+		effects = append(effects, "It counts as one source with "+name+".")
+	}
+	return effects
+}
+
 func subscribe(v *visit) result {
 	request := admin.AddSubscriptionRequest{
 		Source: v.text("source"), Name: v.text("name"), SubscriptionTerms: v.subscriptionTerms(),
-		ListReading: admin.ListReading{Format: admin.ListFormat(v.text("format")), Allow: v.checked("allow")},
-		DryRun:      v.dryRun(),
+		ListReading: v.reading(), DryRun: v.dryRun(), Previewed: v.text("previewed"),
 	}
 	s := ask(v, admin.AddSubscription, request)
 	return result{
 		said: fmt.Sprintf("Subscribed to %s, with %s. %s",
 			s.Name, count(s.Entries, "entry", "entries"), s.Subscription.Effect),
-		next:     href("lists"),
 		proposal: "Subscribe to " + s.Name + " at " + termsOf(*request.Trust, *request.Decisive),
-		button:   "Subscribe", preview: s.Preview, list: &s.ListChange,
-	}
+		button:   "Subscribe",
+	}.withFetch(s)
 }
 
 func setSubscription(v *visit) result {
@@ -53,20 +87,20 @@ func setSubscription(v *visit) result {
 	return result{
 		said: "Saved.", next: href("lists"),
 		proposal: "Set " + request.Name + " to " + termsOf(*request.Trust, *request.Decisive), button: "Save",
-		preview: s.Preview,
+		preview: s.Preview, effects: effectsOf(s.Subscription),
 	}
 }
 
 func refreshSubscription(v *visit) result {
-	request := admin.RefreshSubscriptionRequest{NameRequest: v.listRequest(), Force: v.checked("force")}
+	request := admin.RefreshSubscriptionRequest{
+		NameRequest: v.listRequest(), Force: v.checked("force"), Previewed: v.text("previewed"),
+	}
 	s := ask(v, admin.RefreshSubscription, request)
 	return result{
 		said: fmt.Sprintf("Fetched %s: %s added, %s changed, %s retracted.",
 			request.Name, number(s.Added), number(s.Changed), number(s.Retracted)),
-		next:     href("lists"),
-		proposal: "Take " + request.Name + " as it is now", button: "Take the list", preview: s.Preview,
-		list: &s.ListChange,
-	}
+		proposal: "Take " + request.Name + " as it is now", button: "Take the list",
+	}.withFetch(s)
 }
 
 func unsubscribe(v *visit) result {

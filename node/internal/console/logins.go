@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -39,6 +40,12 @@ type login struct {
 	expires, latest time.Time
 	// flash says on the next page what the last action did.
 	flash string
+	// upload is the file that was last previewed.
+	upload atomic.Pointer[upload]
+
+	// lastForm is the latest that was sent to change something, and outcome gives what came of it, once that is known.
+	lastForm digest
+	outcome  func() (result, error)
 }
 
 // logins are kept in memory only, so a restart ends them all.
@@ -82,17 +89,17 @@ func (ls *logins) redeem(token string) (pass, bool) {
 }
 
 // resume finds a live login, and keeps it alive.
-func (ls *logins) resume(p pass) (formToken string, ok bool) {
+func (ls *logins) resume(p pass) (*login, bool) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	key, now := p.digest(), ls.now()
 	l, ok := ls.active.Get(key)
 	if !ok || !now.Before(l.expires) || !now.Before(l.latest) {
 		ls.active.Remove(key)
-		return "", false
+		return nil, false
 	}
 	l.expires = now.Add(idleLifetime)
-	return l.formToken, true
+	return l, true
 }
 
 func (ls *logins) end(p pass) {
@@ -109,4 +116,22 @@ func (ls *logins) swapFlash(p pass, next string) (waiting string) {
 		waiting, l.flash = l.flash, next
 	}
 	return waiting
+}
+
+// once performs a form, unless it is the one that the login sent last. A form that failed can be sent again.
+func (ls *logins) once(l *login, form digest, perform func() (result, error)) (result, error) {
+	ls.mu.Lock()
+	if form != l.lastForm {
+		l.lastForm, l.outcome = form, sync.OnceValues(perform)
+	}
+	outcome := l.outcome
+	ls.mu.Unlock()
+
+	o, err := outcome()
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	if err != nil && form == l.lastForm {
+		l.lastForm = digest{}
+	}
+	return o, err
 }

@@ -54,16 +54,17 @@ func troubles(s admin.Status) (all []trouble) {
 	for _, warning := range s.Warnings {
 		all = append(all, trouble{Text: warning})
 	}
-	down := slices.DeleteFunc(slices.Clone(s.Buddies), func(b admin.Buddy) bool { return b.Link.Connected })
+	down := slices.DeleteFunc(slices.Clone(s.Buddies), func(b admin.Buddy) bool {
+		return b.Link.Connected || b.Link.Cause == admin.LinkDistrusted
+	})
 	switch len(down) {
 	case 0:
 		return all
 	case 1:
-		text := "the link to " + down[0].Name() + " is down; its past ratings still count"
+		text := "the link to " + down[0].Name() + " is down"
 		return append(all, trouble{text, href("node", "id", down[0].ID.String())})
 	}
-	text := fmt.Sprintf("the links to %d buddies are down; their past ratings still count", len(down))
-	return append(all, trouble{text, href("buddies")})
+	return append(all, trouble{fmt.Sprintf("the links to %d buddies are down", len(down)), href("buddies")})
 }
 
 // A chart has a column for each period. Its heights are in percent.

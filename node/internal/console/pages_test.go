@@ -17,7 +17,7 @@ import (
 func TestEveryPageAndFormCopesWithNothing(t *testing.T) {
 	r := loggedIn(t)
 	for _, path := range console.Pages {
-		if path == "subject" || path == "node" || path == "disclose" {
+		if path == "subject" || path == "node" || path == "disclose" || path == "entries" {
 			r.get(path).has(http.StatusBadRequest, `role="alert"`)
 		} else {
 			r.get(strings.TrimSuffix(path, "{$}")+"?page=-3&span=never&q=%ff").has(http.StatusOK, "</html>")

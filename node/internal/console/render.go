@@ -2,6 +2,7 @@ package console
 
 import (
 	"bytes"
+	"crypto/rand"
 	"embed"
 	"fmt"
 	"html/template"
@@ -52,33 +53,29 @@ type frame struct {
 	Token   string
 	Flash   string
 	Failure *admin.Error
-	// rejected is the form that Failure is about.
-	rejected url.Values
+	// sent is the form that was rejected, or whose preview was cancelled.
+	sent url.Values
 }
 
 func (v *visit) frame(section string) *frame {
 	c := v.console
-	f := &frame{
+	return &frame{
 		Section: section, Status: v.status, Now: c.State.Now(), Home: homeOf(v.pass.inPath), Here: v.r.URL.RequestURI(),
-		Token: v.token, Flash: c.logins.swapFlash(v.pass, ""), Failure: v.rejected,
+		Token: v.login.formToken, Flash: c.logins.swapFlash(v.pass, ""), Failure: v.rejected, sent: v.r.PostForm,
 	}
-	if v.rejected != nil {
-		f.rejected = v.r.PostForm
-	}
-	return f
 }
 
-// A form is one of a page's forms, which remembers what was typed into it if it was rejected.
+// A form is one of a page's forms, which remembers what was typed into it if it was rejected or cancelled.
 type form struct {
-	Name, Token string
-	typed       url.Values
+	Name, Token, Showing string
+	typed                url.Values
 }
 
 // Form gives the form whose name is the parts put together.
 func (f *frame) Form(parts ...string) form {
-	named := form{Name: strings.Join(parts, " "), Token: f.Token}
-	if f.rejected.Get("form") == named.Name {
-		named.typed = f.rejected
+	named := form{Name: strings.Join(parts, " "), Token: f.Token, Showing: rand.Text()}
+	if f.sent.Get("form") == named.Name {
+		named.typed = f.sent
 	}
 	return named
 }

@@ -32,9 +32,11 @@ type rig struct {
 	home string
 }
 
-func start(t *testing.T) *rig {
+func start(t *testing.T) *rig { return startAs(t, "a.example") }
+
+func startAs(t *testing.T, domain string) *rig {
 	r := &rig{T: t, dir: t.TempDir()}
-	r.ok(node.Init(r.dir, node.Setup{Domains: []trust.Subject{r.subject("a.example")}, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, HTTP: "127.0.0.1:0"}))
+	r.ok(node.Init(r.dir, node.Setup{Domains: []trust.Subject{r.subject(domain)}, Listen: []string{"/ip4/127.0.0.1/tcp/0"}, HTTP: "127.0.0.1:0"}))
 	var err error
 	r.node, err = node.Open(node.Options{Dir: r.dir, Log: io.Discard, Now: func() time.Time {
 		return time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC).Add(time.Duration(r.ahead.Load()))

@@ -18,6 +18,7 @@ type subject struct {
 	// Punycode is given if it differs, since it tells look-alike domains apart.
 	Punycode string
 	Gauge    gauge
+	Matches  matches
 	Reports  []admin.FiledReport
 	// protected is set for the node's own domains and admins, whose allowance cannot be taken back.
 	protected bool
@@ -30,6 +31,7 @@ var subjectPage = pageOf("subject", "verdicts", func(v *visit) subject {
 	if ascii := data.Ref.Subject.ASCII(); ascii != data.Ref.Subject.String() {
 		data.Punycode = ascii
 	}
+	data.Matches = v.matchesOf(data.Ref.Subject)
 	if x.Domain != nil {
 		data.Home = new(draw(*x.Domain))
 	}

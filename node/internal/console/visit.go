@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"crypto/rand"
 	"fmt"
 	"maps"
 	"net/http"
@@ -18,7 +19,7 @@ type visit struct {
 	w       http.ResponseWriter
 	r       *http.Request
 	pass    pass
-	token   string
+	login   *login
 	// err is the first failure. While it is set, no operation is performed.
 	err error
 	// rejected is why the form that was sent did not go through.
@@ -107,10 +108,19 @@ type result struct {
 	preview          *admin.Preview
 	// list is given when the change is to a list's entries.
 	list *admin.ListChange
+	// effects say what holds afterwards besides verdicts, and skipped describes a list's bad lines.
+	effects, skipped []string
+	// confirm has the fields that tie a confirmation to what was previewed.
+	confirm url.Values
 }
 
 func (v *visit) act(a action) {
-	switch o := a.perform(v); {
+	if v.checked(cancelField) {
+		v.console.logins.swapFlash(v.pass, "Cancelled. Nothing was changed.")
+		v.show(a.from)
+		return
+	}
+	switch o := v.performOnce(a); {
 	case v.err != nil:
 		v.rejected, v.err = admin.AsError(v.err), nil
 		v.show(a.from)
@@ -122,9 +132,29 @@ func (v *visit) act(a action) {
 	}
 }
 
+// performOnce gives the second half of a double click the result of the first.
+func (v *visit) performOnce(a action) result {
+	if v.dryRun() || !v.checked(showingField) {
+		return a.perform(v)
+	}
+	// The browser drops the first request, so the change is cut short only when the node stops.
+	server := v.r.Context().Value(http.ServerContextKey).(*http.Server)
+	v.r = v.r.WithContext(server.BaseContext(nil))
+	form := digestOf(v.r.URL.Path + "?" + v.r.Form.Encode())
+	o, err := v.console.logins.once(v.login, form, func() (result, error) {
+		o := a.perform(v)
+		return o, v.err
+	})
+	v.fail(err)
+	return o
+}
+
 const (
-	// previewField is set by a form's Preview button.
+	// previewField is set by a form's Preview button, and cancelField by the preview's Cancel.
 	previewField = "preview"
+	cancelField  = "cancel"
+	// showingField is new each time that a form is shown.
+	showingField = "showing"
 	// maxChangesShown bounds each table of a preview. Its counts are always whole.
 	maxChangesShown = 200
 )
@@ -132,20 +162,23 @@ const (
 // A proposal is a change's dry run, with the form that would make the change.
 type proposal struct {
 	admin.Preview
-	Title, Button  string
-	List           *admin.ListChange
-	Action, Cancel string
-	Fields         url.Values
+	Title, Button    string
+	List             *admin.ListChange
+	Action           string
+	Effects, Skipped []string
+	Fields           url.Values
 	// Total counts the verdicts that would change, and AllHits those that would hit own accounts or buddies.
 	Total, AllHits int
 }
 
 func (o result) propose(v *visit) proposal {
 	p := proposal{
-		Title: o.proposal, Button: o.button, List: o.list, Action: v.r.URL.RequestURI(), Cancel: o.next,
-		Fields: maps.Clone(v.r.PostForm),
+		Title: o.proposal, Button: o.button, List: o.list, Action: v.r.URL.RequestURI(),
+		Effects: o.effects, Skipped: o.skipped[:min(len(o.skipped), maxChangesShown)], Fields: maps.Clone(v.r.PostForm),
 	}
 	p.Fields.Del(previewField)
+	p.Fields.Set(showingField, rand.Text())
+	maps.Copy(p.Fields, o.confirm)
 	if o.preview != nil {
 		p.Preview = *o.preview
 	}
@@ -156,3 +189,6 @@ func (o result) propose(v *visit) proposal {
 
 // HitsCut reports whether the node stopped counting hits.
 func (p proposal) HitsCut() bool { return p.AllHits >= admin.MaxShown }
+
+// SkippedCut reports whether more lines may be skipped than are shown.
+func (p proposal) SkippedCut() bool { return len(p.Skipped) == maxChangesShown }

@@ -19,7 +19,7 @@ var words = template.FuncMap{
 	"href": href, "asset": asset,
 	"number": number, "count": count, "signed": signed, "effect": effect, "percent": percent, "weight": weight,
 	"moment": moment, "span": span, "seconds": seconds, "sentence": sentence, "phrases": phrases,
-	"abridge": abridge, "join": strings.Join, "grounds": grounds, "every": every,
+	"abridge": abridge, "join": strings.Join, "grounds": grounds, "every": every, "forConsole": forConsole,
 }
 
 // href makes a page's address from pairs of a parameter and its value. It leaves empty ones out.
@@ -107,6 +107,27 @@ func sentence(text string) string {
 	}
 	return strings.TrimSuffix(text, ".") + "."
 }
+
+// forConsole puts the console's controls and pages in place of the flags and commands that a hint names.
+var forConsole = strings.NewReplacer(
+	"choose a name with --name", "choose another name",
+	"pass --force", "choose “Take it as it is”",
+	"leave out --decisive", "untick “Decisive”",
+	"leave out --share", "untick “Share”",
+	"without --share", "without “Share”",
+	"pass --allow", "tick “Allow list”",
+	"give --allow, or --format mastodon", "tick “Allow list”, or choose the format mastodon",
+	"give --format links", "choose the format links",
+	"leave out --format", "choose no format",
+	"; `hearsay help import` names the formats", "",
+	"use `hearsay import`", "use “Import a file”",
+	"`hearsay subscription set` changes its terms", "change its terms under Subscriptions",
+	"`hearsay subscription list` shows the names", "see Lists",
+	"`hearsay imports` shows the names", "see Lists",
+	"`hearsay imports` and `hearsay subscription list` show the names", "see Lists",
+	"`hearsay buddy list` shows them", "see Buddies",
+	"`hearsay nodes` lists them", "see the trust web",
+).Replace
 
 // A phrase is a stretch of a message.
 type phrase struct {
