@@ -40,7 +40,10 @@ func TestAPreviewIsExactlyTheChangesThatFollow(t *testing.T) {
 		me := w.newRig("me.example", "[scoring]", "many_blocked_accounts = 2", "limit_anonymous = true")
 		a, b, far := w.node("a.example"), w.node("b.example"), w.node("far.example")
 		me.options.Gossip = func() gossip.Status { // A dry run waits for buddies that may have more to send.
-			return gossip.Status{Links: map[signing.NodeID]gossip.LinkStatus{a.ID(): {Linked: true}, b.ID(): {Linked: true}}}
+			return gossip.Status{
+				Links:   map[signing.NodeID]gossip.LinkStatus{a.ID(): {Linked: true}, b.ID(): {Linked: true}},
+				Current: map[signing.FeedID]bool{{Origin: a.ID()}: true, {Origin: b.ID()}: true, {Origin: far.ID()}: true},
+			}
 		}
 		me.start()
 		pair(me, a, 100)
