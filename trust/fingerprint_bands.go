@@ -14,19 +14,18 @@ const (
 	shingleSize = 5
 	// minLetters is more than greetings and everyday stock sentences have.
 	minLetters = 52
-	bandDigits = 16
+	// minAdvertising is enough beside a link or a contact, and more than "thanks" or "look here" have.
+	minAdvertising = 12
+	bandDigits     = 16
 )
 
-// bands gives the MinHash bands of the letters, or none if they are too few.
-func bands(letters []byte) []Subject {
-	if len(letters) < minLetters {
-		return nil
-	}
+// bands gives the MinHash bands of the letters. Those with another salt have none in common with them.
+func bands(letters []byte, salt uint64) []Subject {
 	const size = len(textPrefix) + bandDigits
 	hashes, names := shingles(letters), make([]byte, 0, bandCount*size)
 	for position := range uint64(bandCount) {
 		var sum [8]byte
-		binary.BigEndian.PutUint64(sum[:], band(hashes, bandVersion<<16|position<<8))
+		binary.BigEndian.PutUint64(sum[:], salt^band(hashes, bandVersion<<16|position<<8))
 		names = hex.AppendEncode(append(names, textPrefix...), sum[:])
 	}
 	subjects, all := make([]Subject, bandCount), string(names)

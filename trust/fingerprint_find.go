@@ -45,12 +45,10 @@ var (
 func (p *Prints) takeAddresses(text string) string {
 	var rest strings.Builder
 	rest.Grow(len(text) + 1)
-	tries, opening := maxTries, true
+	tries := maxTries
 	for word := range strings.FieldsSeq(text) {
-		// A handle that opens the message says whom it is for, and advertises nobody.
-		opening = opening && word[0] == '@'
 		end := 0
-		if !opening && tries > 0 && strings.ContainsAny(trimEnd(word), ".@[") {
+		if tries > 0 && strings.ContainsAny(trimEnd(word), ".@[") {
 			for _, at := range address.FindAllStringIndex(word, min(tries, maxInWord)) {
 				tries--
 				if p.take(word[at[0]:at[1]]) {
@@ -76,7 +74,7 @@ func (p *Prints) take(found string) bool {
 		if err != nil || strings.Contains(contact.name, ".") && !isRegistered(contact.name) {
 			return false
 		}
-		p.Contacts = addOnce(p.Contacts, contact)
+		p.add(&p.Contacts, contact, !strings.HasPrefix(contact.name, contactPrefix+"@"))
 		return true
 	case !isBareHost(host, hasPath):
 		return false
@@ -85,20 +83,29 @@ func (p *Prints) take(found string) bool {
 	if err != nil {
 		return false
 	}
-	p.Links = addOnce(p.Links, link)
-	for _, site := range sitesOf(link) {
-		if slices.Contains(p.Links, link) && !slices.Contains(p.Sites, site) {
-			p.Sites = append(p.Sites, site)
-		}
-	}
+	p.add(&p.Links, link, hasPath || strings.HasPrefix(host, "www."))
+	p.Wider = addNew(p.Wider, append(sitesOf(link), pageOf(link))...)
 	return true
 }
 
-func addOnce(subjects []Subject, s Subject) []Subject {
-	if len(subjects) == maxEach || slices.Contains(subjects, s) {
-		return subjects
+// add adds a link or a contact to its list, while that has room.
+func (p *Prints) add(list *[]Subject, s Subject, telling bool) {
+	if len(*list) == maxEach && !slices.Contains(*list, s) {
+		list = &p.Wider
 	}
-	return append(subjects, s)
+	*list = addNew(*list, s)
+	if telling {
+		p.Telling = addNew(p.Telling, s)
+	}
+}
+
+func addNew(subjects []Subject, more ...Subject) []Subject {
+	for _, s := range more {
+		if !slices.Contains(subjects, s) {
+			subjects = append(subjects, s)
+		}
+	}
+	return subjects
 }
 
 // isBareHost tells a link with no scheme from two words with no space after the full stop.
@@ -130,7 +137,7 @@ func (p *Prints) takePhones(text string) string {
 			tries--
 			contact, err := parsePhone(number)
 			if err == nil && isPhone(text[:at], number, text[at+len(number):], digits) {
-				p.Contacts = addOnce(p.Contacts, contact)
+				p.add(&p.Contacts, contact, true)
 				rest.WriteString(text[end:at])
 				end = at + len(number)
 			}

@@ -257,3 +257,8 @@ func parsePhone(text string) (Subject, error) {
 	}
 	return Subject{contactPrefix + digits}, nil
 }
+
+// IsOn reports whether the subject is a link on a site.
+func (s Subject) IsOn(site Subject) bool {
+	return s.Kind() == KindLink && slices.Contains(sitesOf(s), site)
+}

@@ -47,14 +47,14 @@ func TestLinksAndContactsAreFound(t *testing.T) {
 		"1 2 3 4 5 6 7 8 9 10 11":                                     "",
 		"meet@5.30 or @home, v1.2.3, main.go, and/or":                 "",
 		"commit 3f1234567890ab, order #1234567890, $123456789":        "",
-		"@alice @bobby hello":                                         "",
+		"@alice @bobby hello":                                         "contact:@alice contact:@bobby",
 	} {
 		p := trust.Fingerprint(text)
 		found := slices.Concat(p.Links, p.Contacts)
 		if got := strings.Join(trust.Texts(found), " "); got != want {
 			t.Errorf("%s: got %q, want %q", text, got, want)
 		}
-		for _, s := range slices.Concat(found, p.Sites) {
+		for _, s := range slices.Concat(found, p.Wider) {
 			if again, err := trust.ParseFingerprint(s.String()); again != s {
 				t.Errorf("%s is read as %s, %v", s, again, err)
 			}
@@ -105,7 +105,7 @@ func TestParseFingerprint(t *testing.T) {
 }
 
 func TestSitesStopShortOfThePublicSuffix(t *testing.T) {
-	sites := trust.Fingerprint("https://a.b.x.co.uk:8080/page https://c.x.co.uk https://github.io http://192.0.2.1").Sites
+	sites := trust.Fingerprint("https://a.b.x.co.uk:8080/page https://c.x.co.uk https://github.io http://192.0.2.1").Wider
 	want := "site:a.b.x.co.uk site:b.x.co.uk site:x.co.uk site:c.x.co.uk site:192.0.2.1"
 	if got := strings.Join(trust.Texts(sites), " "); got != want {
 		t.Errorf("got %s", got)
@@ -115,24 +115,44 @@ func TestSitesStopShortOfThePublicSuffix(t *testing.T) {
 // recognises teaches one text, with its sites, and tries another.
 func recognises(taught, tried string) bool {
 	p := trust.Fingerprint(taught)
-	known := append(p.All(), p.Sites...)
+	known := append(p.All(), p.Wider...)
 	return trust.Fingerprint(tried).Matches(func(s trust.Subject) bool { return slices.Contains(known, s) })
 }
 
 func TestTheRuleOfRecognition(t *testing.T) {
 	const other = "Somebody sent me this yesterday and I wonder whether you know the people who are behind it: "
 	for tried, want := range map[string]bool{
-		advert:                           true,
-		"look: x.example/shop":           true,
-		"ask @dealer":                    true,
-		other + "x.example/shop @dealer": true,
-		other + "x.example/shop":         false,
+		advert:                 true,
+		"look: x.example/shop": true,
+		"ask @dealer":          false,
+		"I lost my x.example login, can you help":       false,
+		other + "x.example/shop @dealer":                true,
+		other + "x.example/shop":                        false,
 		other + "x.example/shop http://X.example/shop/": false,
 		"look: x.example/news":                          false,
 		"hello":                                         false,
 	} {
 		if recognises(advert+" https://x.example/shop @dealer", tried) != want {
 			t.Errorf("%s: want %v", tried, want)
+		}
+	}
+}
+
+func TestAShortAdvertIsKnownByItsWordsAndItsOffer(t *testing.T) {
+	for _, c := range []struct {
+		taught, tried string
+		want          bool
+	}{
+		{"Cheap followers here https://x.example/buy?u=1", "Hi! Cheap followers here https://x.example/buy?u=2", true},
+		{"Cheap followers here https://x.example/buy", "Cheap followers here https://x.example/about", false},
+		{"https://video.example/watch?v=1", "https://video.example/watch?v=2", false},
+		{"Cheap followers at spam.example", "Dear Bob, cheap followers at spam.example", true},
+		{"Cheap followers at spam.example", "Do you know who runs spam.example?", false},
+		{"@scammer sells cheap followers", "@scammer sells cheap followers xq7", true},
+		{"thanks @moderator", "thanks @moderator", false},
+	} {
+		if recognises(c.taught, c.tried) != c.want {
+			t.Errorf("%+v", c)
 		}
 	}
 }

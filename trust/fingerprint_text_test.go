@@ -163,7 +163,7 @@ func TestNamesReadBackAsThemselves(t *testing.T) {
 
 func checkNames(t *testing.T, text string) {
 	p := trust.Fingerprint(text)
-	all := append(p.All(), p.Sites...)
+	all := append(p.All(), p.Wider...)
 	if len(slices.Compact(slices.SortedFunc(slices.Values(all), trust.Subject.Compare))) != len(all) {
 		t.Errorf("%q has repeats in %v", text, all)
 	}
@@ -183,8 +183,8 @@ func TestAMessageHasFewFingerprints(t *testing.T) {
 	for i := range 12 {
 		text += fmt.Sprintf(" https://a.b.c.d.e.f.site%d.example user%d@x.example +1555010%04d,", i, i, i)
 	}
-	if p := trust.Fingerprint(text); len(p.Links) != 8 || len(p.Contacts) != 8 || len(p.Sites) != 40 {
-		t.Errorf("got %d links, %d contacts and %d sites", len(p.Links), len(p.Contacts), len(p.Sites))
+	if p := trust.Fingerprint(text); len(p.Links) != 8 || len(p.Contacts) != 8 || len(p.Wider) > 200 {
+		t.Errorf("got %d links, %d contacts and %d others", len(p.Links), len(p.Contacts), len(p.Wider))
 	}
 }
 

@@ -15,16 +15,15 @@ type Ruling struct {
 	By []Subject
 	// Rated is set when that is a link, a site or a contact that an admin or a list has rated.
 	Rated bool
-	// Allowed is set when the admin has allowed the text, and Known has the fingerprints that anything speaks of.
-	Allowed bool
-	Known   []Subject
+	// Known are the fingerprints that anything speaks of, and Excused those that an allowance keeps evidence from.
+	Known, Excused []Subject
 }
 
 // Judge rules on a message, given the outcome for each of its fingerprints. Evidence stops a message that it
 // recognises. An opinion stops any with that link, site or contact: somebody has looked at it.
 func (p Prints) Judge(outcomeOf func(Subject) Outcome) (r Ruling) {
 	outcomes := map[Subject]Outcome{}
-	for _, s := range slices.Concat(p.All(), p.Sites) {
+	for _, s := range slices.Concat(p.All(), p.Wider) {
 		if outcome := outcomeOf(s); outcome.Known {
 			outcomes[s], r.Known = outcome, append(r.Known, s)
 		}
@@ -32,11 +31,11 @@ func (p Prints) Judge(outcomeOf func(Subject) Outcome) (r Ruling) {
 	if len(r.Known) == 0 {
 		return r
 	}
-	r.Allowed = p.heedAllowed(outcomes)
+	r.Excused = p.heedAllowed(outcomes)
 	for r.Verdict = Block; r.Verdict > Accept; r.Verdict-- {
 		accused := func(s Subject) bool { return outcomes[s].Verdict >= r.Verdict }
 		isRated := func(s Subject) bool { return accused(s) && outcomes[s].Opined }
-		if rated := those(slices.Concat(p.Links, p.Contacts, p.Sites), isRated); len(rated) > 0 {
+		if rated := those(slices.Concat(p.Links, p.Contacts, p.Wider), isRated); len(rated) > 0 {
 			r.By, r.Rated = rated, true
 			break
 		}
@@ -48,37 +47,33 @@ func (p Prints) Judge(outcomeOf func(Subject) Outcome) (r Ruling) {
 	return r
 }
 
-// heedAllowed takes out what an allowance covers. An allowed text covers its disguises, an allowed page its
-// site's verdict, and an allowed site the evidence against its pages. None excuses the rest of a message.
-func (p Prints) heedAllowed(outcomes map[Subject]Outcome) (textAllowed bool) {
+// heedAllowed takes out what allowances cover, and gives the fingerprints that they excuse. A text is allowed when
+// half its bands are, which takes four fifths of its letters, so that no advert can hide beside it.
+// A rated link still stops it.
+func (p Prints) heedAllowed(outcomes map[Subject]Outcome) (excused []Subject) {
 	allowed := func(s Subject) bool { return outcomes[s].Ground == GroundAllowed }
-	textAllowed = Prints{Bands: p.Bands}.Matches(allowed)
-	if textAllowed {
-		for _, band := range p.Bands {
-			delete(outcomes, band)
-		}
+	excused = those(p.All(), allowed)
+	if 2*len(those(slices.Clone(p.Bands), allowed)) >= max(1, len(p.Bands)) {
+		excused = p.All()
 	}
-	heard := map[Subject]bool{}
+	// From a link to its widest site, nothing counts past the first that is allowed, unless another link leads there.
+	var covered, heard []Subject
 	for _, link := range p.Links {
-		// From the page to the widest site, nothing counts past the first that is allowed.
-		chain := append([]Subject{link}, sitesOf(link)...)
+		chain := addNew([]Subject{link}, append([]Subject{pageOf(link)}, sitesOf(link)...)...)
 		end := slices.IndexFunc(chain, allowed)
-		if end > 0 && !outcomes[link].Opined {
-			delete(outcomes, link)
+		if end < 0 {
+			heard = append(heard, chain...)
+			continue
 		}
-		if end >= 0 {
-			chain = chain[:end+1]
-		}
-		for _, s := range chain {
-			heard[s] = true
+		excused, heard, covered = addNew(excused, link), append(heard, chain[:end]...), append(covered, chain[end:]...)
+	}
+	for s, outcome := range outcomes {
+		isExcused := slices.Contains(excused, s) && (!outcome.Opined || s.Kind() == KindText)
+		if isExcused || slices.Contains(covered, s) && !slices.Contains(heard, s) {
+			delete(outcomes, s)
 		}
 	}
-	for _, site := range p.Sites {
-		if !heard[site] {
-			delete(outcomes, site)
-		}
-	}
-	return textAllowed
+	return excused
 }
 
 func those(subjects []Subject, keep func(Subject) bool) []Subject {

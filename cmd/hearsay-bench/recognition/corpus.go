@@ -73,7 +73,7 @@ func (c Corpus) Campaigns() (texts []string) {
 	for _, text := range c.Spam {
 		words := slices.Compact(slices.Sorted(strings.FieldsSeq(strings.ToLower(text))))
 		related := func(other []string) bool { return 5*shared(words, other) >= 2*min(len(words), len(other)) }
-		if trust.Fingerprint(text).Bands != nil && !slices.ContainsFunc(taken, related) {
+		if !isShort(text) && !slices.ContainsFunc(taken, related) {
 			texts, taken = append(texts, text), append(taken, words)
 		}
 	}
@@ -95,3 +95,6 @@ func count(texts []string, holds func(string) bool) (n int) {
 	}
 	return n
 }
+
+// isShort reports whether a text has no bands.
+func isShort(text string) bool { return trust.Fingerprint(text).Bands == nil }

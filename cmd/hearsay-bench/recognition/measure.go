@@ -88,7 +88,7 @@ func (c Corpus) Measure(methods []Method, disguises []disguise.Disguise, seed ui
 	}
 	result := Result{
 		Spam:      len(c.Spam),
-		Short:     count(c.Spam, func(text string) bool { return trust.Fingerprint(text).Bands == nil }),
+		Short:     count(c.Spam, isShort),
 		Blank:     len(c.Spam) - count(c.Spam, hasFingerprint),
 		Campaigns: len(campaigns),
 		Innocent:  len(c.Innocent),

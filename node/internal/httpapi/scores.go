@@ -22,7 +22,7 @@ const (
 )
 
 func (a *API) score(w http.ResponseWriter, r *http.Request) {
-	subject, err := trust.ParseSubject(r.PathValue("subject"))
+	subject, err := trust.ParseAny(r.PathValue("subject"))
 	if err != nil {
 		fail(w, http.StatusBadRequest, err)
 		return
@@ -82,7 +82,7 @@ type refusal struct {
 }
 
 func (a *API) appendScore(body []byte, text string) []byte {
-	subject, err := trust.ParseSubject(text)
+	subject, err := trust.ParseAny(text)
 	if err != nil {
 		return appendJSON(body, refusal{text, err.Error()})
 	}

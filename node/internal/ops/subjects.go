@@ -48,6 +48,10 @@ func (o subjects) change(ctx context.Context, text string, edit subjectEdit) (tr
 	if err != nil {
 		return trust.Answer{}, err
 	}
+	if ref.Subject.IsDomain() && strings.Contains(strings.TrimRight(text, "/ "), "/") {
+		return trust.Answer{}, admin.Hint(fmt.Errorf("%.80q could be a link, or the server %s", text, ref),
+			"start a link with https://, or give the domain alone")
+	}
 	if err := o.Feeds.Change(ctx, func(tx *local.Tx) error { return edit(tx, ref) }); err != nil {
 		return trust.Answer{}, err
 	}
@@ -111,15 +115,7 @@ func (o subjects) rate(ctx context.Context, r admin.RateRequest) (trust.Answer, 
 		}
 		tx.Audit("rate", ref.String(), fmt.Sprintf("%d %s", r.Score, r.Reason))
 		rating := signing.Rating{Opinion: r.Score, OpinionExpires: signing.At(expires), Reason: r.Reason}
-		return putAll(tx, &o.Local.OwnRatings, o.ratedWith(ref), rating)
-	})
-}
-
-// ratedWith gives the subjects that a rating is about. A text's are all its bands, and not
-// its links, since a rated link stops every message that has it.
-func (o subjects) ratedWith(ref trust.Ref) []trust.Ref {
-	return slices.DeleteFunc(o.Waves.Covers(ref), func(other trust.Ref) bool {
-		return other != ref && (ref.Subject.Kind() != trust.KindText || other.Subject.Kind() != trust.KindText)
+		return putAll(tx, &o.Local.OwnRatings, o.Waves.Decide(tx, ref), rating)
 	})
 }
 
@@ -136,7 +132,7 @@ func (o subjects) unrate(ctx context.Context, r admin.SubjectRequest) (trust.Ans
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
 		tx.Audit("unrate", ref.String(), "")
 		var found bool
-		for _, covered := range o.ratedWith(ref) {
+		for _, covered := range o.Waves.Covers(ref) {
 			rated, err := tx.Unrate(covered.Key)
 			if err != nil {
 				return err
@@ -166,12 +162,12 @@ func (o subjects) retract(ctx context.Context, r admin.SubjectRequest) (result a
 
 // retractAll takes back all that this node holds against or for a subject, and so concedes its appeal.
 func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retraction, found bool, err error) {
+	listed := p.Waves.Retract(tx, ref)
 	for _, covered := range p.Waves.Covers(ref)[1:] {
 		if _, _, err := tx.Retract(covered); err != nil {
 			return result, false, err
 		}
 	}
-	listed := p.Waves.Retract(tx, ref)
 	p.Contacts.Retract(tx, ref)
 	if ref.Subject.IsDomain() {
 		p.Assessor.Forget(tx, ref.Subject)
@@ -193,7 +189,7 @@ func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer
 		o.Contacts.CountSoon(tx)
 		rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
 		o.Waves.Pardon(tx, ref)
-		return putAll(tx, &o.Local.Allowed, o.Waves.Covers(ref), rating)
+		return putAll(tx, &o.Local.Allowed, o.Waves.Decide(tx, ref), rating)
 	})
 }
 

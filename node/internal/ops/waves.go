@@ -34,7 +34,7 @@ func (o waves) check(_ context.Context, r admin.CheckRequest) (admin.Checked, er
 }
 
 func (o waves) listCampaigns(ctx context.Context, q admin.Query) (admin.Page[admin.Campaign], error) {
-	_ = o.Waves.Flush(ctx) // On a full disk the list is only a little behind.
+	_ = o.Waves.Review(ctx) // On a full disk the list is only a little behind.
 	search := strings.ToLower(q.Search)
 	return survey.Page(slices.DeleteFunc(o.Waves.Campaigns(), func(c admin.Campaign) bool {
 		return !strings.Contains(strings.ToLower(c.Subject.String()+"\n"+c.Sample), search)

@@ -222,7 +222,19 @@ func TestARoomsFlood(t *testing.T) {
 		equal(t, "a flood", say(i, advert), want)
 	}
 	for i := range 12 {
-		equal(t, "quoted replies", say(i, "> "+strings.ToUpper(another)+" "+stock) == xmppdata.Pass, i < 9)
+		equal(t, "nothing but a quotation", say(i, "> "+strings.ToUpper(another)+" "+stock) == xmppdata.Pass, i < 9)
+	}
+	for i := range 30 {
+		own := fmt.Sprint("glad to be number ", i)
+		if got := r.send(stranger(i), room, "> "+stock+"\n"+own, inRoom); got != (xmppdata.Treatment{}) {
+			equal(t, "one of many replies", got, xmppdata.Treatment{Action: xmppdata.Replace, Text: own})
+		}
+		equal(t, "thanks", say(i, "thanks @moderator"), xmppdata.Pass)
+		equal(t, "a private message", r.send(stranger(i), room, "https://docs.example/", inRoom, func(m *xmppdata.Held) { m.Private = true }).Action, xmppdata.Pass)
+	}
+	for i, text := range []string{"Hi, my account is on %s", "%s was down yesterday?", "is %s any good", "who runs %s these days"} {
+		equal(t, "talk of a server", say(i, fmt.Sprintf(text, "jabber.org")), xmppdata.Pass)
+		equal(t, "talk of a page", say(i, fmt.Sprintf(text, page)), xmppdata.Pass)
 	}
 }
 
@@ -447,7 +459,7 @@ func TestErasingReachesCampaignsAndMessages(t *testing.T) {
 	r := newWorld(t).node("a.example")
 	const person = "ann@y.example"
 	text := advert + ", write to " + person
-	r.reportText(2, text)
+	r.reportText(3, text)
 	r.send(person, own(5), another)
 	r.rules("ask "+person, trust.Limit)
 	do(r, admin.Erase, admin.SubjectRequest{Subject: person})
@@ -514,4 +526,110 @@ func TestWhatAReportDoesNotPublish(t *testing.T) {
 	equal(t, "what the room saw", r.check(advert).Fingerprints[0].Score, -10)
 	r.ok(evidence(r).Withdraw(asAdmin, trust.Withdrawal{Reporter: subject(own(1)), Subject: subject(room), Resource: "nick"}))
 	equal(t, "published after the unblock", len(r.publishedPrints()), 0)
+}
+
+func TestUndoingACampaignReachesItsDisguises(t *testing.T) {
+	for _, undo := range []string{"allow", "retract"} {
+		w := newWorld(t)
+		r, buddy, random := w.node("a.example"), w.node("b.example"), rand.New(rand.NewPCG(3, 4))
+		pair(r, buddy, 100)
+		aCopy := func() string {
+			words := strings.Fields(advert)
+			words[random.IntN(len(words))] = fmt.Sprintf("%x", random.Uint32())
+			return fmt.Sprintf("Dear %x, %s %s", random.Uint32(), strings.Join(words, " "), page)
+		}
+		for i := range 12 {
+			do(r, admin.Report, trust.Report{Subject: subject(stranger(i)), Reporter: subject(own(i)), Messages: []trust.Message{{Text: aCopy()}}})
+		}
+		r.reportText(2, another)
+		r.rate("https://other.example/x", -100)
+		w.gossip()
+		buddy.rules(advert+" "+page, trust.Limit)
+		for _, c := range r.campaigns() {
+			if c.Sample != another && undo == "allow" {
+				do(r, admin.Allow, admin.AllowRequest{Subject: c.Subject.String()})
+			} else if c.Sample != another {
+				_, _ = admin.Retract.Call(asAdmin, r.client, admin.SubjectRequest{Subject: c.Subject.String()})
+			}
+		}
+		w.gossip()
+		for range 50 {
+			r.rules(aCopy(), trust.Accept)
+			buddy.rules(aCopy(), trust.Accept)
+		}
+		r.rules(advert+" https://other.example/x", trust.Block)
+	}
+}
+
+func TestAnAllowedTextShieldsNoAdvert(t *testing.T) {
+	r := newWorld(t).node("a.example")
+	do(r, admin.Allow, admin.AllowRequest{Subject: r.check(stock).Fingerprints[3].Subject})
+	equal(t, "the allowed text", r.wave(30, stock), 30)
+	equal(t, "an advert beside it", r.wave(30, advert+" "+page+" "+stock), 9)
+	equal(t, "the allowed text again", r.wave(30, stock), 30)
+}
+
+func TestATextThatWasOnlyCheckedCanBeDecidedOn(t *testing.T) {
+	w := newWorld(t)
+	r, buddy := w.node("a.example"), w.node("b.example")
+	pair(r, buddy, 100)
+	buddy.reportText(2, advert)
+	w.gossip()
+	r.rules(advert, trust.Limit)
+	allowed, rated := r.check(advert).Fingerprints[0].Subject, r.check(another).Fingerprints[0].Subject
+	do(r, admin.Allow, admin.AllowRequest{Subject: allowed})
+	r.rate(rated, -100)
+	r.rules(advert, trust.Accept)
+	r.rules(another, trust.Block)
+	w.pass(2 * trust.FingerprintLifetime)
+	r.restart()
+	equal(t, "campaigns", len(r.campaigns()), 2)
+	do(r, admin.Unrate, admin.SubjectRequest{Subject: rated})
+	r.rules(another, trust.Accept)
+	equal(t, "campaigns once unrated", len(r.campaigns()), 1)
+}
+
+func TestSendersAreClearedWhenTheEvidenceGoes(t *testing.T) {
+	r := newWorld(t).node("a.example")
+	r.rate("site:shop.example", -100)
+	r.send(stranger(1), own(1), another+" "+page)
+	r.wants(stranger(1), -10, trust.Accept)
+	do(r, admin.Unrate, admin.SubjectRequest{Subject: "site:shop.example"})
+	equal(t, "campaigns", len(r.campaigns()), 0)
+	r.wants(stranger(1), 0, trust.Accept)
+
+	r.reportText(2, page)
+	do(r, admin.Allow, admin.AllowRequest{Subject: "site:shop.example"})
+	r.reportText(3, page)
+	equal(t, "published against an allowed site", len(r.publishedPrints()), 0)
+}
+
+func TestSmallChangesToALinkEscapeNothing(t *testing.T) {
+	r := newWorld(t).node("a.example")
+	arrived := 0
+	for i := range 30 {
+		if r.send(stranger(i), own(i), fmt.Sprintf("Cheap followers here %s?u=%d", page, i)).Action == xmppdata.Pass {
+			arrived++
+		}
+	}
+	equal(t, "arrived", arrived, 9)
+	r.rate("https://evil.example/offer", -100)
+	r.rules(another+" https://evil.example/offer?x=1", trust.Block)
+	r.rules("a.com b.com c.com d.com e.com f.com g.com h.com https://evil.example/offer", trust.Block)
+	if _, err := admin.Rate.Call(asAdmin, r.client, admin.RateRequest{Subject: "shop.example/followers", Score: -100}); err == nil {
+		t.Error("a link with no scheme rated a server")
+	}
+}
+
+func TestAWaveAccusesNoBystanderThatItNames(t *testing.T) {
+	r := newWorld(t).node("a.example")
+	const help = "https://client.example/help"
+	equal(t, "arrived", r.wave(12, advert+" https://a.example/ lobby@rooms.a.example"), 9)
+	for i := range 15 {
+		r.send(own(i), stranger(i), stock+" "+help, asOrnament)
+	}
+	for _, text := range []string{"https://a.example/", "lobby@rooms.a.example", help} {
+		r.rules(text, trust.Accept)
+	}
+	equal(t, "the admin is told", fmt.Sprintf("%q", r.noticesOf(admin.NoticeSender)), `[""]`)
 }

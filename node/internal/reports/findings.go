@@ -1,8 +1,10 @@
 package reports
 
 import (
+	"maps"
 	"slices"
 
+	"hearsay/node/internal/store"
 	"hearsay/signing"
 	"hearsay/trust"
 )
@@ -81,9 +83,61 @@ func (tx Tx) Untrap(trap trust.Subject) {
 
 // Bulk counts fingerprints as those of a wave, which is worth two reporters.
 func (tx Tx) Bulk(fingerprints []signing.Key) {
-	tx.accuse(fingerprints, tx.finding(trust.SourceBulk, tx.t.named("bulk"), 0))
-	tx.accuse(fingerprints, tx.finding(trust.SourceBulk, tx.t.named("more bulk"), 0))
+	wave := tx.waveOf(fingerprints)
+	tx.accuse(fingerprints, tx.finding(trust.SourceBulk, tx.t.named("bulk"), wave))
+	tx.accuse(fingerprints, tx.finding(trust.SourceBulk, tx.t.named("more bulk"), wave))
 }
+
+// waveOf gives what a wave's bulk follows from, which stays the same as the wave shows more disguises.
+func (tx Tx) waveOf(fingerprints []signing.Key) target {
+	for _, key := range slices.Backward(fingerprints) { // Links come first, and other waves may have those.
+		set, _ := tx.t.sets.In(tx).Get(key)
+		if i := slices.IndexFunc(set.Reports, filedReport.isBulk); i >= 0 {
+			return set.Reports[i].Via
+		}
+	}
+	return tx.t.via(fingerprints[len(fingerprints)-1])
+}
+
+// DropKin takes back the evidence that came from copies of a text, and from copies of those, against
+// any other fingerprints than the text's own bands. It gives those fingerprints.
+func (tx Tx) DropKin(bands []signing.Key) (dropped []signing.Key) {
+	sets, accused := tx.t.sets.In(tx).Rows(), map[witness][]signing.Key{}
+	maps.DeleteFunc(sets, func(_ signing.Key, set reportSet) bool { return !set.Hashed.Fingerprint })
+	for key, set := range sets {
+		for _, r := range set.Reports {
+			accused[r.witness()] = append(accused[r.witness()], key)
+		}
+	}
+	known, kin := map[signing.Key]bool{}, map[witness]bool{}
+	learned := bands
+	for range 2 {
+		for _, key := range learned {
+			known[key] = true
+		}
+		learned = nil
+		for w, keys := range accused {
+			if len(keys)-len(store.Without(keys, func(key signing.Key) bool { return known[key] })) >= trust.Needed {
+				kin[w], learned = true, append(learned, keys...)
+			}
+		}
+	}
+	for key, set := range sets {
+		isKin := func(r filedReport) bool { return kin[r.witness()] && !slices.Contains(bands, key) }
+		if _, n := tx.dropFrom(set, isKin); n > 0 {
+			dropped = append(dropped, key)
+		}
+	}
+	return dropped
+}
+
+// A witness is what the reports have in common that one message, or one wave, has drawn.
+type witness struct {
+	author trust.Reporter
+	via    target
+}
+
+func (r filedReport) witness() witness { return witness{r.author(), r.Via} }
 
 // Unbulk takes that back.
 func (tx Tx) Unbulk(fingerprints []signing.Key) {

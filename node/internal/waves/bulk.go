@@ -11,10 +11,10 @@ const (
 	// A text is bulk when it goes to bulkPeople from bulkSenders within bulkWindow.
 	bulkPeople, bulkSenders = 10, 5
 	bulkWindow              = 24 * time.Hour
-	// In one room it is a flood when it comes from floodSenders within floodWindow. Newcomers who reply
-	// to one message all quote it, so a text with a quotation takes floodQuoters.
-	floodSenders, floodQuoters = 3, 10
-	floodWindow                = 2 * time.Minute
+	// In one room it is a flood when it comes from floodSenders within floodWindow. Real newcomers may
+	// quote one message, thank one person or talk of one link, so that takes floodRepliers.
+	floodSenders, floodRepliers = 3, 10
+	floodWindow                 = 2 * time.Minute
 	// One sender gets a text to bulkPeople within paceWindow, and must then wait.
 	paceWindow = time.Hour
 	// guessesNeeded is how many addresses that never existed one sender must write to within bulkWindow.
@@ -37,7 +37,7 @@ func (m *memory) waveOf(s *sighting, since time.Time) wave {
 	found := wave{s}
 	for i := 0; i < len(found) && len(found) < maxWave; i++ {
 		for _, other := range m.sharing(found[i]) {
-			fits := other.at.After(since) && !other.vouched && found[i].needed >= other.needed
+			fits := other.at.After(since) && !other.vouched && (other.telling != nil || found[i].telling == nil)
 			if fits && !slices.Contains(found, other) {
 				found = append(found, other)
 			}
@@ -83,9 +83,11 @@ func (w wave) isBulk() bool {
 }
 
 func (w wave) isFlood(last *sighting) bool {
-	here := w.only(func(s *sighting) bool { return s.recipient == last.recipient && last.at.Sub(s.at) <= floodWindow })
-	unquoted := here.only(func(s *sighting) bool { return !s.quotes })
-	return last.inRoom && (unquoted.senders() >= floodSenders || here.senders() >= floodQuoters)
+	here := w.only(func(s *sighting) bool {
+		return s.inRoom && !s.private && s.recipient == last.recipient && last.at.Sub(s.at) <= floodWindow
+	})
+	alike := here.only(func(s *sighting) bool { return !s.replies && (s.telling == nil || s.hasWordsOf(last)) })
+	return alike.senders() >= floodSenders || here.senders() >= floodRepliers
 }
 
 // common gives the fingerprints that several senders have used. Any other may be of a single message.

@@ -9,6 +9,7 @@ import (
 
 	"hearsay/internal/text"
 	"hearsay/node/admin"
+	"hearsay/node/internal/index"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/redact"
 	"hearsay/node/internal/store"
@@ -58,9 +59,9 @@ func (w *Waves) campaignOf(tx *local.Tx, s stop) (trust.Subject, campaign) {
 	if s.ruling.Rated {
 		by = by[:1]
 	}
-	id, c := findCampaign(campaigns, by, min(len(by), s.prints.Needed()))
+	id, c := findCampaign(campaigns, by, min(len(by), trust.Needed))
 	if id.IsZero() {
-		id, c = by[max(0, slices.IndexFunc(by, isBand))], campaign{First: signing.At(tx.Now)}
+		id, c = by[max(0, slices.IndexFunc(by, isBand))].Clone(), campaign{First: signing.At(tx.Now)}
 		c.Prints = []trust.Subject{id}
 		w.makeRoom(campaigns)
 	}
@@ -110,15 +111,17 @@ func (w *Waves) makeRoom(campaigns *store.Draft[trust.Subject, campaign]) {
 		return
 	}
 	rows := campaigns.Rows()
-	maps.DeleteFunc(rows, func(id trust.Subject, _ campaign) bool { return w.isAllowed(id) })
+	maps.DeleteFunc(rows, func(id trust.Subject, _ campaign) bool { return w.isDecided(id) })
 	byLast := func(a, b trust.Subject) int { return cmp.Compare(rows[a].Last, rows[b].Last) }
 	if len(rows) > 0 {
 		campaigns.Delete(slices.MinFunc(slices.Collect(maps.Keys(rows)), byLast))
 	}
 }
 
-func (w *Waves) isAllowed(id trust.Subject) bool {
-	return w.state.Verdicts.Statement(verdicts.Allowed, id.Key()).Body != nil
+// isDecided reports whether the admin has allowed or rated a campaign's text.
+func (w *Waves) isDecided(id trust.Subject) bool {
+	has := func(layer index.Layer) bool { return w.state.Verdicts.Statement(layer, id.Key()).Body != nil }
+	return has(verdicts.Allowed) || isBand(id) && has(verdicts.OwnRatings)
 }
 
 func (w *Waves) noteStop(tx *local.Tx, s stop) {
@@ -130,11 +133,23 @@ func (w *Waves) noteStop(tx *local.Tx, s stop) {
 	c.Stopped++
 	if s.action == xmppdata.Bounce {
 		w.noteSender(tx, id, &c, s)
+	} else if tx.Settings().IsOwn(s.Sender) {
+		w.noteOrnament(tx, &c, s)
 	}
 	w.campaigns.In(tx).Put(id, c)
 }
 
-// noteSender is for a message that bounced. A client's stock sentence, which is only removed, is nobody's fault.
+// noteOrnament is for an own account's request or invitation that lost its text, which may be a stock sentence.
+func (w *Waves) noteOrnament(tx *local.Tx, c *campaign, s stop) {
+	before := len(c.Own)
+	c.Own = withOne(c.Own, s.Sender, maxOwnSenders)
+	if before < bulkSenders && len(c.Own) == bulkSenders && w.notices.Take(tx, trust.Subject{}, campaignNoticesPerDay) {
+		tx.Notify(admin.NoticeSender, "", "several of this server's accounts send requests or invitations "+
+			"with one text, which is being removed; `hearsay campaigns` shows it, and who they are")
+	}
+}
+
+// noteSender is for a message that bounced.
 func (w *Waves) noteSender(tx *local.Tx, id trust.Subject, c *campaign, s stop) {
 	if len(c.Own)+len(c.Domains) == 0 && w.notices.Take(tx, trust.Subject{}, campaignNoticesPerDay) {
 		tx.Notify(admin.NoticeWave, "", "a new wave of spam is being stopped; `hearsay campaigns` shows its text")
@@ -167,9 +182,8 @@ func (w *Waves) NoteReport(ctx context.Context, r trust.Report) error {
 		return nil
 	}
 	s := stop{Held: xmppdata.Held{Sender: r.About(), Text: r.Messages[0].Text}}
-	s.prints = w.fingerprint(s.Text, r.Reporter)
 	return w.state.Change(ctx, func(tx *local.Tx) error {
-		s.ruling = w.state.Verdicts.JudgeText(s.prints)
+		s.prints, s.ruling = w.judge(s.Text, r.Reporter)
 		if s.ruling.Verdict != trust.Accept {
 			w.campaigns.In(tx).Put(w.campaignOf(tx, s))
 		}
@@ -180,12 +194,9 @@ func (w *Waves) NoteReport(ctx context.Context, r trust.Report) error {
 // Campaigns lists them, the latest first.
 func (w *Waves) Campaigns() (list []admin.Campaign) {
 	for id, c := range w.campaigns.Rows() {
-		x := w.state.Verdicts.Explain(verdicts.ForAdmin, id.Ref())
-		if c.Sample != "" {
-			x.Verdict = w.explain(verdicts.ForAdmin, c.Sample, trust.Subject{}).Verdict
-		}
+		allowed := w.state.Verdicts.Explain(verdicts.ForAdmin, id.Ref()).Ground == trust.GroundAllowed
 		list = append(list, admin.Campaign{
-			Subject: id, Verdict: x.Verdict, Allowed: x.Ground == trust.GroundAllowed, Sample: c.Sample,
+			Subject: id, Verdict: w.verdictOn(id, c), Allowed: allowed, Sample: c.Sample,
 			Stopped: c.Stopped, First: c.First.UTC(), Last: c.Last.UTC(),
 			Fingerprints: c.Prints, OwnSenders: c.Own, Domains: c.Domains,
 		})
@@ -196,31 +207,6 @@ func (w *Waves) Campaigns() (list []admin.Campaign) {
 	return list
 }
 
-// Covers gives the subjects that the admin's word on one is about: any of a campaign's bands, or its ID,
-// stands for all its fingerprints, since one alone decides nothing.
-func (w *Waves) Covers(ref trust.Ref) []trust.Ref {
-	refs := []trust.Ref{ref}
-	for _, c := range w.named(ref) {
-		for _, p := range c.Prints {
-			if !slices.Contains(refs, p.Ref()) {
-				refs = append(refs, p.Ref())
-			}
-		}
-	}
-	return refs
-}
-
-func (w *Waves) named(ref trust.Ref) map[trust.Subject]campaign {
-	if !ref.Subject.IsFingerprint() {
-		return nil
-	}
-	rows := w.campaigns.Rows()
-	maps.DeleteFunc(rows, func(id trust.Subject, c campaign) bool {
-		return id != ref.Subject && (!isBand(ref.Subject) || !slices.Contains(c.Prints, ref.Subject))
-	})
-	return rows
-}
-
 // Against gives the campaign that counts against a sender whose message it stopped, or zero.
 func (w *Waves) Against(tx *local.Tx, sender trust.Subject) trust.Subject {
 	for id := range w.campaigns.In(tx).Rows() {
@@ -229,46 +215,6 @@ func (w *Waves) Against(tx *local.Tx, sender trust.Subject) trust.Subject {
 		}
 	}
 	return trust.Subject{}
-}
-
-// Pardon takes back what a campaign's stopped messages have cost their senders.
-func (w *Waves) Pardon(tx *local.Tx, ref trust.Ref) {
-	for id := range w.named(ref) {
-		tx.Reports().DropVia(id.Key())
-	}
-}
-
-// Retract forgets a campaign, and the messages with its fingerprints, which would be found to be bulk again at once.
-// It reports whether there was one.
-func (w *Waves) Retract(tx *local.Tx, ref trust.Ref) (found bool) {
-	if !ref.IsFingerprint() {
-		return false
-	}
-	w.Pardon(tx, ref)
-	retracted := map[signing.Key]bool{}
-	for _, covered := range w.Covers(ref) {
-		retracted[covered.Key] = true
-	}
-	for id := range w.named(ref) {
-		found = true
-		if !w.isAllowed(id) {
-			w.campaigns.In(tx).Delete(id)
-		}
-	}
-	isRetracted := func(key signing.Key) bool { return retracted[key] }
-	tx.After(func() { w.memory.forget(func(s *sighting) bool { return slices.ContainsFunc(s.prints, isRetracted) }) })
-	return found
-}
-
-// tidyCampaigns keeps only the fingerprints of an allowed one that has gone quiet, so that it can be unallowed whole.
-func (w *Waves) tidyCampaigns(tx *local.Tx) {
-	campaigns := w.campaigns.In(tx)
-	for id, c := range campaigns.Rows() {
-		quiet := tx.Now.Sub(c.Last.UTC()) >= trust.FingerprintLifetime
-		if quiet && (c.Sample != "" || !w.isAllowed(id)) {
-			campaigns.PutIf(w.isAllowed(id), id, campaign{Prints: c.Prints, First: c.First, Last: c.Last})
-		}
-	}
 }
 
 func (w *Waves) eraseFromCampaigns(tx *local.Tx, r redact.Redactor) {

@@ -26,23 +26,26 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	if spared == trust.Block || spared == trust.Limit && leaving {
 		return xmppdata.Treatment{}
 	}
-	prints := w.fingerprint(m.Text, m.Recipient)
-	ruling := w.state.Verdicts.JudgeText(prints)
-	if ruling.Allowed {
-		prints = trust.Prints{} // Nothing more is held against them.
-	}
-	s := w.sight(m, prints, spared)
-	if ruling.Verdict == trust.Accept && !s.vouched && w.findBulk(ctx, s) {
-		ruling = w.state.Verdicts.JudgeText(prints)
+	prints, ruling := w.judge(m.Text, m.Recipient)
+	s := w.sight(m, prints, ruling, spared)
+	var overrun bool
+	if ruling.Verdict == trust.Accept && !s.vouched {
+		var found bool
+		found, overrun = w.findBulk(ctx, s, prints)
+		if found {
+			ruling = w.state.Verdicts.JudgeText(prints)
+		}
 	}
 	var treatment xmppdata.Treatment
 	switch {
 	case w.excuse(ruling, s, spared) == "":
-		treatment = refuse(m, xmppdata.Bounce, whyStopped(ruling, settings))
+		treatment = w.refuse(m, xmppdata.Bounce, whyStopped(ruling, settings))
 		counts := treatment.Action == xmppdata.Bounce && !m.Dry
 		w.later(func(tx *local.Tx) { w.noteStop(tx, stop{m, prints, ruling, treatment.Action, counts}) })
+	case overrun:
+		treatment = w.refuse(m, xmppdata.Wait, whyOverrun)
 	case !s.vouched && w.memory.isHasty(s):
-		treatment = refuse(m, xmppdata.Wait, whySlowed)
+		treatment = w.refuse(m, xmppdata.Wait, whySlowed)
 		if treatment.Action == xmppdata.Wait {
 			w.later(func(tx *local.Tx) { w.tellOfSender(tx, m.Sender, "sends one text to many strangers") })
 		}
@@ -51,45 +54,64 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	return treatment
 }
 
-// fingerprint leaves out the recipient's address and the admins', which a text that has them does not advertise.
-func (w *Waves) fingerprint(text string, recipient trust.Subject) trust.Prints {
-	prints := trust.Fingerprint(text)
-	prints.Contacts = slices.DeleteFunc(prints.Contacts, func(contact trust.Subject) bool {
-		address, err := trust.ParseAccount(strings.TrimPrefix(contact.String(), "contact:"))
-		return err == nil && (address == recipient || w.state.Settings().IsProtected(address))
+// judge gives a text's fingerprints and the ruling on them. It leaves out what a text does not advertise by
+// naming it: the recipient, the admins, and the server's own domains and rooms.
+func (w *Waves) judge(text string, recipient trust.Subject) (trust.Prints, trust.Ruling) {
+	view := w.state.Verdicts.View()
+	prints := trust.Fingerprint(text).Without(func(s trust.Subject) bool {
+		_, name, _ := strings.Cut(strings.TrimSuffix(s.String(), "/"), ":")
+		if isBand(s) || strings.Contains(name, "/") {
+			return false
+		}
+		named, err := trust.ParseSubject(name)
+		return err == nil && (named == recipient || view.Settings.IsProtected(named) || view.IsService(named.Domain()))
 	})
-	return prints
+	return prints, w.state.Verdicts.JudgeText(prints)
 }
 
-func (w *Waves) sight(m xmppdata.Held, prints trust.Prints, spared trust.Verdict) *sighting {
+// accusable gives the fingerprints that evidence may count against.
+func accusable(prints trust.Prints, ruling trust.Ruling) trust.Prints {
+	return prints.Without(func(s trust.Subject) bool { return slices.Contains(ruling.Excused, s) })
+}
+
+// reply matches a quotation, and a mention of someone.
+var reply = regexp.MustCompile(`(?m)^>|(^|\s)@`)
+
+func (w *Waves) sight(m xmppdata.Held, prints trust.Prints, ruling trust.Ruling, spared trust.Verdict) *sighting {
+	prints = accusable(prints, ruling)
+	if isOrnament(m) && len(prints.Bands) > 0 { // A client's stock sentence links to its innocent help page.
+		prints = trust.Prints{Bands: prints.Bands}
+	}
 	return &sighting{
 		sender: m.Sender.Key(), recipient: m.Recipient.Key(), at: w.state.Now(),
-		prints: keysOf(prints.All()), needed: prints.Needed(), vouched: spared > trust.Accept,
-		inRoom: m.InRoom, quotes: strings.HasPrefix(m.Text, ">") || strings.Contains(m.Text, "\n>"),
-		private: m.Private, guessed: m.Absent && w.neverExisted(m.Recipient),
+		prints: keysOf(prints.All()), telling: keysOf(prints.Telling), vouched: spared > trust.Accept,
+		inRoom: m.InRoom, private: m.Private, replies: m.InRoom && reply.MatchString(m.Text),
+		guessed: m.Absent && w.neverExisted(m.Recipient),
 	}
 }
 
-// findBulk reports whether a message has brought new evidence of bulk. That is stored at once, to stop this one too.
-func (w *Waves) findBulk(ctx context.Context, s *sighting) bool {
-	prints := slices.DeleteFunc(w.memory.bulkOf(s), w.state.Reports.IsBulk)
-	if len(prints) == 0 {
-		return false
+// findBulk reports whether a message has brought new evidence of bulk. That is stored at once, to stop
+// this one too. The node is overrun if it cannot store it.
+func (w *Waves) findBulk(ctx context.Context, s *sighting, _ trust.Prints) (found, overrun bool) {
+	prints := w.memory.bulkOf(s)
+	if !slices.ContainsFunc(prints, func(key signing.Key) bool { return !w.state.Reports.IsBulk(key) }) {
+		return false, false
 	}
 	err := w.state.Change(ctx, func(tx *local.Tx) error {
-		if w.bulks.Take(tx, trust.Subject{}, bulksPerDay) {
+		found = w.bulks.Take(tx, trust.Subject{}, bulksPerDay)
+		if found {
 			tx.Reports().Bulk(prints)
 		}
 		return nil
 	})
-	return err == nil // The store tells of its own failure.
+	return found, !found || err != nil // The store tells of its own failure.
 }
 
 // excuse says why a message is not stopped, or gives "" if it is.
 func (w *Waves) excuse(ruling trust.Ruling, s *sighting, spared trust.Verdict) string {
 	switch {
-	case ruling.Verdict == trust.Accept && ruling.Allowed:
-		return "the admin has allowed this text"
+	case ruling.Verdict == trust.Accept && len(ruling.Excused) > 0:
+		return "the admin has allowed it, or what is held against it"
 	case ruling.Verdict == trust.Accept && len(s.prints) == 0:
 		return "the text is too short to have fingerprints"
 	case ruling.Verdict == trust.Accept:
@@ -105,13 +127,26 @@ func (w *Waves) excuse(ruling trust.Ruling, s *sighting, spared trust.Verdict) s
 	}
 }
 
-// refuse keeps a message's text from its recipient. Where that is only an ornament, the rest arrives.
-func refuse(m xmppdata.Held, how xmppdata.Action, why string) xmppdata.Treatment {
-	if offer := otrOffer.FindString(m.Text); m.Ornament || offer != "" {
-		return xmppdata.Treatment{Action: xmppdata.Replace, Text: offer}
+// refuse keeps a message's text from its recipient. Where that is only an ornament, the rest arrives,
+// and so does a reply in a room without what it quotes.
+func (w *Waves) refuse(m xmppdata.Held, how xmppdata.Action, why string) xmppdata.Treatment {
+	if isOrnament(m) {
+		return xmppdata.Treatment{Action: xmppdata.Replace, Text: otrOffer.FindString(m.Text)}
+	}
+	own := strings.TrimSpace(quotation.ReplaceAllString(m.Text, ""))
+	if m.InRoom && own != "" && own != m.Text {
+		if _, ruling := w.judge(own, m.Recipient); ruling.Verdict == trust.Accept {
+			return xmppdata.Treatment{Action: xmppdata.Replace, Text: own}
+		}
 	}
 	return xmppdata.Treatment{Action: how, Text: why}
 }
+
+var quotation = regexp.MustCompile(`(?m)^>.*\n?`)
+
+func isOrnament(m xmppdata.Held) bool { return m.Ornament || otrOffer.MatchString(m.Text) }
+
+const whyOverrun = "Not delivered: many strangers are sending this text here. Try again later, or in other words."
 
 const whySlowed = "Not delivered: you have sent this text to many people who do not know you. " +
 	"Try again in an hour, or send them a contact request."
@@ -148,7 +183,7 @@ func (w *Waves) Written(r trust.Report) []signing.Key {
 	}
 	var prints []signing.Key
 	for _, m := range r.Messages[:min(len(r.Messages), trust.MaxMessages)] {
-		prints = append(prints, keysOf(w.fingerprint(m.Text, r.Reporter).All())...)
+		prints = append(prints, keysOf(accusable(w.judge(m.Text, r.Reporter)).All())...)
 	}
 	return append(prints, w.memory.written(r.About().Key(), recipient.Key())...)
 }

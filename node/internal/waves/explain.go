@@ -24,14 +24,19 @@ func (w *Waves) Explain(audience verdicts.Audience, r admin.CheckRequest) (_ adm
 }
 
 func (w *Waves) explain(audience verdicts.Audience, text string, from trust.Subject) admin.Checked {
-	vs, prints := w.state.Verdicts, w.fingerprint(text, trust.Subject{})
-	ruling := vs.JudgeText(prints)
+	vs := w.state.Verdicts
+	prints, ruling := w.judge(text, trust.Subject{})
+	if audience == verdicts.ForAdmin || ruling.Verdict != trust.Accept {
+		for _, band := range prints.Bands {
+			w.checked.Add(band, prints.Bands)
+		}
+	}
 	checked := admin.Checked{Verdict: ruling.Verdict, Why: whyRuled(ruling), Fingerprints: []admin.Fingerprint{}}
-	s := &sighting{prints: keysOf(prints.All()), needed: prints.Needed()}
+	s := &sighting{prints: keysOf(prints.All()), telling: keysOf(prints.Telling)}
 	if excuse := w.excuse(ruling, s, vs.Spares(from)); excuse != "" {
 		checked.Verdict, checked.Why = trust.Accept, "accepted: "+excuse
 	}
-	for _, subject := range slices.Concat(prints.Links, prints.Sites, prints.Contacts, prints.Bands) {
+	for _, subject := range slices.Concat(prints.Links, prints.Contacts, prints.Wider, prints.Bands) {
 		f := admin.Fingerprint{Answer: trust.Answer{Subject: subject.String()}}
 		if slices.Contains(ruling.Known, subject) {
 			x := vs.Explain(audience, subject.Ref())

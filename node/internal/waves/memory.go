@@ -17,6 +17,8 @@ const (
 	maxPerSender = 100
 	// maxPerPrint is how many of the latest messages with one fingerprint are compared with a new one.
 	maxPerPrint = 64
+	// maxWritten is how many of a sender's messages a report counts against.
+	maxWritten = 10
 )
 
 // A sighting is a stranger's message, without its text.
@@ -24,13 +26,13 @@ type sighting struct {
 	sender, recipient signing.Key
 	at                time.Time
 	prints            []signing.Key
-	// needed is how many of them another message must share to be the same text.
-	needed int
+	// telling are those that it is recognised by alone.
+	telling []signing.Key
 
 	// inRoom is set if the recipient is a room, and private if only one of its occupants was to get it.
 	inRoom, private bool
-	// quotes is set if it cites another message.
-	quotes bool
+	// replies is set if it quotes another message, or names someone.
+	replies bool
 	// guessed is set if the recipient has never existed.
 	guessed bool
 	// vouched is set if the sender's home knows them.
@@ -67,7 +69,9 @@ func (c chains) remove(key signing.Key, s *sighting) {
 func (m *memory) add(s *sighting) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	repeated := func(old *sighting) bool { return old.recipient == s.recipient && s.resembles(old) }
+	repeated := func(old *sighting) bool {
+		return old.recipient == s.recipient && (s.hasWordsOf(old) || slices.Equal(s.prints, old.prints))
+	}
 	switch sent := m.bySender[s.sender]; {
 	case slices.ContainsFunc(sent, repeated):
 		m.remove(sent[slices.IndexFunc(sent, repeated)])
@@ -84,15 +88,22 @@ func (m *memory) add(s *sighting) {
 	}
 }
 
-// resembles reports whether two messages are the same text. Two with no fingerprints are.
-func (s *sighting) resembles(other *sighting) bool {
+func (s *sighting) weight(key signing.Key) int {
+	if slices.Contains(s.telling, key) {
+		return trust.Needed
+	}
+	return 1
+}
+
+// hasWordsOf reports whether two messages have more in common than one link.
+func (s *sighting) hasWordsOf(other *sighting) bool {
 	shared := 0
 	for _, key := range s.prints {
 		if slices.Contains(other.prints, key) {
 			shared++
 		}
 	}
-	return shared >= max(s.needed, other.needed) || len(s.prints)+len(other.prints) == 0
+	return shared >= trust.Needed
 }
 
 func (m *memory) oldest() *sighting { return m.byAge.Front().Value.(*sighting) }
@@ -140,8 +151,9 @@ func (m *memory) sharing(s *sighting) (found []*sighting) {
 	shared := map[*sighting]int{}
 	for _, key := range s.prints {
 		for _, other := range m.byPrint[key] {
-			shared[other]++
-			if shared[other] == s.needed {
+			before := shared[other]
+			shared[other] += s.weight(key)
+			if before < trust.Needed && shared[other] >= trust.Needed {
 				found = append(found, other)
 			}
 		}
@@ -153,7 +165,7 @@ func (m *memory) sharing(s *sighting) (found []*sighting) {
 func (m *memory) written(sender, recipient signing.Key) (prints []signing.Key) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	left := trust.MaxMessages
+	left := maxWritten
 	for _, s := range slices.Backward(m.bySender[sender]) {
 		if left > 0 && !s.stopped && !s.private && s.recipient == recipient {
 			prints = append(prints, s.prints...)

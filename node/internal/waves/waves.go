@@ -9,7 +9,10 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"hearsay/internal/wake"
 	"hearsay/node/internal/disclosure"
@@ -24,14 +27,20 @@ import (
 const (
 	// maxWaiting bounds the findings that wait to be stored. Later ones are lost, and the message is stopped anyway.
 	maxWaiting = 4096
+	// maxChecked is the bands of about 100 texts.
+	maxChecked = 2400
 	// storeEvery is the pause between two writes of findings, so that a flood costs few syncs.
 	storeEvery = 100 * time.Millisecond
+	// reviewEvery is how soon a campaign ends after its evidence has gone.
+	reviewEvery = 10 * time.Second
 )
 
 // Waves is safe for concurrent use.
 type Waves struct {
 	state  *local.State
 	memory *memory
+	// checked has the bands of the texts that were last asked about, so that the admin can name one by any of them.
+	checked *lru.Cache[trust.Subject, []trust.Subject]
 
 	campaigns store.Table[trust.Subject, campaign]
 	traps     store.Table[trust.Subject, trap]
@@ -53,6 +62,7 @@ func Open(state *local.State) (*Waves, error) {
 	w := &Waves{
 		state: state, memory: newMemory(), findings: make(chan finding, maxWaiting), findingsDue: wake.NewSignal(),
 	}
+	w.checked, _ = lru.New[trust.Subject, []trust.Subject](maxChecked) // It fails only for no size.
 	s := state.Store
 	return w, errors.Join(
 		w.campaigns.Open(s, "campaigns"), w.traps.Open(s, "traps"), w.departed.Open(s, "departed"),
@@ -60,8 +70,15 @@ func Open(state *local.State) (*Waves, error) {
 		w.stops.Open(state, "stopped"), w.notices.Open(state, "wave-notices"))
 }
 
-// Run stores the findings until ctx ends. No check waits for that.
+// Run stores the findings, and reviews the campaigns, until ctx ends. No check waits for that.
 func (w *Waves) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	tasks.Go(func() {
+		for wake.Sleep(ctx, reviewEvery) {
+			_ = w.Review(ctx) // The store tells of its own failure.
+		}
+	})
 	for live := true; live; {
 		live = wake.Sleep(ctx, storeEvery) && w.findingsDue.Wait(ctx)
 		if err := w.Flush(context.WithoutCancel(ctx)); err != nil {
@@ -91,7 +108,6 @@ func (w *Waves) later(f finding) {
 // Tidy deletes what has expired.
 func (w *Waves) Tidy(tx *local.Tx) {
 	w.memory.expire(tx.Now)
-	w.tidyCampaigns(tx)
 	w.departed.In(tx).DeleteFunc(func(_ string, at signing.Time) bool { return tx.Now.Sub(at.UTC()) > departedFor })
 }
 
@@ -146,10 +162,10 @@ func (w *Waves) Disclose(f *disclosure.File) {
 	}
 }
 
-func keysOf(subjects []trust.Subject) []signing.Key {
-	keys := make([]signing.Key, len(subjects))
-	for i, s := range subjects {
-		keys[i] = s.Key()
+func keysOf(subjects []trust.Subject) (keys []signing.Key) {
+	keys = slices.Grow(keys, len(subjects))
+	for _, s := range subjects {
+		keys = append(keys, s.Key())
 	}
 	return keys
 }

@@ -79,7 +79,7 @@ prune(#xmlel{attrs = Attrs, children = Children} = Tag) ->
     Kept = Tag#xmlel{attrs = [Attr || {Name, _} = Attr <- Attrs, not lists:member(Name, ?SHOWN_ATTRIBUTES)]},
     case {attr(xmlns, Tag), is_shown(Tag)} of
         {?NS_INVITATION, _} -> [Kept#xmlel{children = []}];
-        {NS, IsShown} when IsShown; NS == <<"jabber:x:oob">> -> [];
+        {NS, IsShown} when IsShown; NS == <<"jabber:x:oob">>; NS == <<"urn:xmpp:fallback:0">> -> [];
         _ -> [Kept#xmlel{children = lists:flatmap(fun prune/1, Children)}]
     end;
 prune(Text) ->

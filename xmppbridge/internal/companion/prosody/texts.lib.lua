@@ -17,6 +17,8 @@ local markup = lookup "body html div rtt";
 local captions = lookup "subject status nick reason text desc url title summary content instructions spoiler reaction";
 local line_breaks = lookup "br p li div";
 local shown_attributes = { "reason", "href", "src", "target", "url" };
+-- These go with the text: they repeat a link in it, or say which part of it to hide.
+local about_text = lookup "jabber:x:oob urn:xmpp:fallback:0";
 local xmlns_invitation = "jabber:x:conference";
 -- A message with one of these is encrypted, an invitation or a call.
 local whole_namespaces = lookup [[
@@ -68,7 +70,7 @@ end
 
 local function prune(tag)
 	local is_invitation = tag.attr.xmlns == xmlns_invitation;
-	if not is_invitation and (is_shown(tag) or tag.attr.xmlns == "jabber:x:oob") then return nil; end
+	if not is_invitation and (is_shown(tag) or about_text[tag.attr.xmlns]) then return nil; end
 	for _, name in ipairs(shown_attributes) do tag.attr[name] = nil; end
 	if is_invitation then return st.clone(tag, true); end
 	return tag:maptags(prune);
