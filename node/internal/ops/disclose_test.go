@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/ops"
 	"hearsay/node/internal/parts"
+	"hearsay/node/internal/redact"
 	"hearsay/trust"
 	"hearsay/xmppbridge/xmppdata"
 )
@@ -165,11 +165,15 @@ func TestADisclosureHasAllThatErasureTakesAndNobodyElse(t *testing.T) {
 	}
 }
 
-func TestADisclosureKeepsAnOddAddressAndHidesItsLookAlike(t *testing.T) {
-	f := disclosure.New(subject("o!neil@a.example"))
-	f.Add("own", time.Time{}, "text", "ask o!neil@a.example")
-	f.Add("theirs", time.Time{}, "text", "ask neil@a.example")
-	if got := fmt.Sprint(f.Items()[0].Details, f.Items()[1].Details); got != "map[text:ask o!neil@a.example] map[text:ask (someone else)]" {
-		t.Error(got)
+func TestHidingOthersKeepsOnlyThePersonsAddress(t *testing.T) {
+	for text, want := range map[string]string{
+		"ask (O!Neil@a.example), or":              "ask (O!Neil@a.example), or",
+		"neil@a.example,bo!neil@a.example":        "X,X",
+		"?a=o!neil%40a.example&b=eve%40x.example": "?a=o!neil%40a.example&b=X",
+		"xmpp:o!neil@a.example.org/phone":         "xmpp:X/phone",
+	} {
+		if got := redact.New(subject("o!neil@a.example")).HideOthers(text, "X"); got != want {
+			t.Errorf("%q became %q", text, got)
+		}
 	}
 }

@@ -22,6 +22,8 @@ var (
 	// An escape in a quoted text or a URL ends in a letter or a digit, but parts two words.
 	endsInEscape = regexp.MustCompile(`(\\[nrt]|%[[:xdigit:]]{2})$`)
 	anyAddress   = regexp.MustCompile(`[\pL\pN\pM._+-]+@[\pL\pN\pM.-]*[\pL\pN\pM]`)
+	// An oddAddress may have signs in its name too, or be part of a URL.
+	oddAddress = regexp.MustCompile(`[\pL\pN\pM._+-][^\s"&'/:<>@,;()?=]*(@|%40)[\pL\pN\pM.-]*[\pL\pN\pM]`)
 )
 
 // A Redactor takes one person's address out of texts, in any letter case or spelling, and leaves the rest.
@@ -53,20 +55,15 @@ func (r Redactor) Redact(texts ...*string) (found bool) {
 	return found
 }
 
-// HideOthers puts a mark for each address in a text but the person's.
+// HideOthers puts a mark for each address in a text but the person's. In doubt it hides too much.
 func (r Redactor) HideOthers(text, mark string) string {
-	return anyAddress.ReplaceAllStringFunc(text, func(address string) string {
-		// An address with an odd character is found only from there on.
-		if account, _ := trust.ParseAccount(address); account == r.Person || r.isTail(address, text) {
+	return oddAddress.ReplaceAllStringFunc(text, func(address string) string {
+		account, _ := trust.ParseAccount(strings.Replace(address, "%40", "@", 1))
+		if account == r.Person {
 			return address
 		}
 		return mark
 	})
-}
-
-func (r Redactor) isTail(address, text string) bool {
-	own := r.Person.String()
-	return strings.HasSuffix(own, address) && strings.Count(text, address) == strings.Count(text, own)
 }
 
 // Finds reports whether a text has the address.

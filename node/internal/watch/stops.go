@@ -3,7 +3,6 @@ package watch
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 
 	"hearsay/node/admin"
@@ -85,30 +84,39 @@ func (w *Watch) flush(tx *local.Tx) {
 		return
 	}
 	kept, keptFrom := 0, map[trust.Subject]int{}
-	for _, key := range newestFirst(stops.Rows()) {
-		keptFrom[key.From.Domain()]++
-		if kept < maxStops && keptFrom[key.From.Domain()] <= maxStopsPerDomain {
+	for _, r := range newestFirst(stops.Rows()) {
+		keptFrom[r.From.Domain()]++
+		if kept < maxStops && keptFrom[r.From.Domain()] <= maxStopsPerDomain {
 			kept++
 		} else {
-			stops.Delete(key)
+			stops.Delete(r.stopKey)
 		}
 	}
 }
 
-func newestFirst(rows map[stopKey]count) []stopKey {
-	return slices.SortedFunc(maps.Keys(rows), func(a, b stopKey) int {
-		if order := cmp.Compare(rows[b].Last, rows[a].Last); order != 0 {
-			return order
+type row struct {
+	stopKey
+	count
+}
+
+func newestFirst(stops map[stopKey]count) []row {
+	rows := make([]row, 0, len(stops))
+	for key, c := range stops {
+		rows = append(rows, row{key, c})
+	}
+	slices.SortFunc(rows, func(a, b row) int {
+		if a.Last != b.Last {
+			return cmp.Compare(b.Last, a.Last)
 		}
 		return cmp.Or(a.From.Compare(b.From), a.To.Compare(b.To), cmp.Compare(a.Cause, b.Cause))
 	})
+	return rows
 }
 
 // Stopped lists those that are stored, newest first: one for each sender, recipient, cause and UTC day.
 func (w *Watch) Stopped() (list []admin.Stopped) {
-	rows := w.stops.Rows()
-	for _, key := range newestFirst(rows) {
-		list = append(list, key.describe(rows[key]))
+	for _, r := range newestFirst(w.stops.Rows()) {
+		list = append(list, r.describe(r.count))
 	}
 	return list
 }
