@@ -31,6 +31,7 @@ func (n *Node) serveOperations() {
 	to := n.operations
 	ops.Serve(to, n.parts)
 	admin.GetStatus.Handle(to, n.status)
+	admin.Reload.Handle(to, func(context.Context, admin.None) (admin.None, error) { return admin.None{}, n.Reload() })
 	admin.Examine.Handle(to, n.examine)
 	admin.Archive.Handle(to, n.archive)
 	admin.InstallKey.Handle(to, n.installKey)

@@ -14,6 +14,9 @@ const (
 	InstallKey Op[InstallKeyRequest, None] = "key/install"
 )
 
+// Reload has the node read its configuration again, as SIGHUP does, and fails if it refuses that.
+const Reload Op[None, None] = "reload"
+
 // An InstallKeyRequest carries a working key that the root has certified.
 type InstallKeyRequest struct {
 	// Key is the content of a working.key file.

@@ -96,4 +96,5 @@ func (*feeder) Admit(signing.NodeID, []*signing.Batch, bool) error { return nil 
 func (*feeder) Fork(signing.FeedID) (signing.Fork, bool)           { return signing.Fork{}, false }
 func (*feeder) AdmitFork(signing.Fork) error                       { return nil }
 
-func (f *feeder) CheckCarriers([]signing.FeedID, func(signing.NodeID, signing.FeedID) gossip.Carriage) {}
+func (f *feeder) CheckCarriers([]signing.FeedID, func(signing.NodeID, signing.FeedID) gossip.Carriage) {
+}

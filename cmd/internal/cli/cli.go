@@ -67,7 +67,8 @@ shares that with the servers that its admin trusts, and says how far to trust an
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().StringVar(&a.dirFlag, "dir", "",
-		"the node's `folder` (default: $HEARSAY_DIR, or ~/.local/share/hearsay, or "+systemDir+" if that exists)")
+		"the node's `folder` (default: $HEARSAY_DIR, or ~/.local/share/hearsay, or "+
+			node.ServiceDir+" if that exists)")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
 	root.SetFlagErrorFunc(usageError)
 	group := func(title string, makers ...func(*app) *cobra.Command) {
@@ -96,9 +97,6 @@ shares that with the servers that its admin trusts, and says how far to trust an
 	return root
 }
 
-// systemDir is where the packaged service keeps its node.
-const systemDir = "/var/lib/hearsay"
-
 // dir is the node's folder.
 func (a *app) dir() string {
 	if named := cmp.Or(a.dirFlag, os.Getenv("HEARSAY_DIR")); named != "" {
@@ -106,8 +104,8 @@ func (a *app) dir() string {
 	}
 	home, err := os.UserHomeDir()
 	own := filepath.Join(cmp.Or(os.Getenv("XDG_DATA_HOME"), filepath.Join(home, ".local", "share")), "hearsay")
-	if err != nil || !exists(own) && exists(systemDir) {
-		return systemDir
+	if err != nil || !exists(own) && exists(node.ServiceDir) {
+		return node.ServiceDir
 	}
 	return own
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"syscall"
 
 	"hearsay/node/admin"
@@ -13,9 +14,9 @@ import (
 // it to work in that folder as itself, it would leave files there that the
 // service cannot read, and would follow whatever links that user had laid.
 
-// otherOwner gives the owner of the node's folder, if root is running the command and that is someone else.
-func (a *app) otherOwner() (uid, gid int, found bool) {
-	info, err := os.Stat(a.dir())
+// otherOwner gives the owner of a folder, if root is running the command and that is someone else.
+func otherOwner(dir string) (uid, gid int, found bool) {
+	info, err := os.Stat(dir)
 	if err != nil || os.Geteuid() != 0 {
 		return 0, 0, false
 	}
@@ -24,16 +25,27 @@ func (a *app) otherOwner() (uid, gid int, found bool) {
 }
 
 // asOwner does work in the node's folder as its owner. Files elsewhere are opened before it, or after.
-func asOwner[Result any](a *app, work func() (Result, error)) (result Result, err error) {
-	uid, gid, found := a.otherOwner()
+func asOwner[Result any](a *app, work func() (Result, error)) (Result, error) {
+	if _, _, found := otherOwner(a.dir()); !found {
+		return work()
+	}
+	a.standIn = true
+	return actAs(a.dir(), work)
+}
+
+// actAs does work as the owner of a folder, or if that is yet to be made, of the nearest above it.
+func actAs[Result any](dir string, work func() (Result, error)) (result Result, err error) {
+	for !exists(dir) && dir != filepath.Dir(dir) {
+		dir = filepath.Dir(dir)
+	}
+	uid, gid, found := otherOwner(dir)
 	if !found {
 		return work()
 	}
 	ownGID := os.Getegid()
 	defer func() { err = errors.Join(err, syscall.Seteuid(0), syscall.Setegid(ownGID)) }()
-	a.standIn = true
 	if err := errors.Join(syscall.Setgroups(nil), syscall.Setegid(gid), syscall.Seteuid(uid)); err != nil {
-		return result, fmt.Errorf("acting as the owner of %s: %w", a.dir(), err)
+		return result, fmt.Errorf("acting as the owner of %s: %w", dir, err)
 	}
 	return work()
 }
@@ -49,7 +61,7 @@ func (a *app) explainDenial(err error) error {
 
 // becomeOwner gives up root for good, in favour of the owner of the node's folder.
 func (a *app) becomeOwner() error {
-	uid, gid, found := a.otherOwner()
+	uid, gid, found := otherOwner(a.dir())
 	if !found {
 		return nil
 	}

@@ -21,7 +21,7 @@ import (
 	"hearsay/trust"
 )
 
-// setupFlags are the flags that shape a new node, for init and for run.
+// setupFlags are the flags that shape a new node, for init, run and setup.
 type setupFlags struct {
 	domains, admins, consumers []string
 	setup                      node.Setup

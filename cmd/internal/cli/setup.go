@@ -1,18 +1,19 @@
 package cli
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"hearsay/node"
 	"hearsay/node/admin"
-	"hearsay/xmppbridge"
 )
 
 // An installation is the companion module for one kind of server.
@@ -25,140 +26,124 @@ type installation struct {
 
 func setupCommand(a *app) *cobra.Command {
 	var out string
+	var flags setupFlags
 	cmd := &cobra.Command{
-		Use:   "setup prosody|ejabberd --out DIR",
-		Short: "Write the companion module, and print the server's configuration",
-		Long: `Writes mod_hearsay, and prints what to add to the server's configuration.
+		Use:   "setup prosody|ejabberd",
+		Short: "Make the node ready for an XMPP server, and print what to paste into that",
+		Long: `Makes the node if there is none, gives it a component and a secret, and writes mod_hearsay.
+Then it prints the block for the server's configuration, with the secret unless the node is connected already.
+Flags are added to an existing node's hearsay.toml, and a secret file is copied into its folder.
 Run it again after upgrading Hearsay, to replace the module.`,
-		Example: `  hearsay setup prosody --out /usr/local/lib/prosody/modules
-  hearsay setup ejabberd --out /var/lib/ejabberd/.ejabberd-modules/sources/mod_hearsay`,
-		Args: takes("prosody or ejabberd"), ValidArgs: []string{"prosody", "ejabberd"}, PreRunE: needs("out"),
+		Example: `  sudo hearsay setup prosody --domain a.example --admin you@a.example
+  sudo hearsay setup ejabberd`,
+		Args: takes("prosody or ejabberd"), ValidArgs: []string{"prosody", "ejabberd"},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			install := installers[strings.ToLower(args[0])]
-			if install == nil {
+			server, known := servers[strings.ToLower(args[0])]
+			if !known {
 				return usageError(cmd,
 					fmt.Errorf("there is no module for %.40q, only for prosody and ejabberd", args[0]))
 			}
-			if out == "" {
+			if out == "" && cmd.Flags().Changed("out") {
 				return usageError(cmd, errors.New("--out names no folder"))
 			}
-			return a.setUp(install, out)
+			return a.setUp(cmd.Context(), server, cmp.Or(out, server.folder), &flags)
 		},
 	}
-	cmd.Flags().StringVar(&out, "out", "", "the `folder` for the module")
+	cmd.Flags().StringVar(&out, "out", "", "the `folder` for the module (default: where Debian's server looks)")
+	flags.register(cmd)
 	return cmd
 }
 
-// An installer fills in the rest of an installation, and gives the files for its folder.
-type installer func(folder string, in *installation) map[string][]byte
-
-var installers = map[string]installer{"prosody": installProsody, "ejabberd": installEjabberd}
-
-func (a *app) setUp(install installer, out string) error {
-	component, err := node.ReadComponent(a.dir())
-	if err != nil {
-		return err
-	}
+func (a *app) setUp(ctx context.Context, server server, out string, flags *setupFlags) error {
+	setup, setupErr := flags.parse()
 	folder, err := filepath.Abs(out)
-	if err != nil {
+	if err := cmp.Or(setupErr, err); err != nil {
 		return err
 	}
-	in := installation{Component: component}
-	for name, content := range install(folder, &in) {
-		if err := writeReadable(filepath.Join(folder, name), content); err != nil {
-			return admin.Hint(fmt.Errorf("writing the module: %w", err),
-				"name a folder that you can write and the server can read")
-		}
+	if _, err := actAs(folder, func() (any, error) { return nil, writeReadable(folder, server.files()) }); err != nil {
+		return admin.Hint(fmt.Errorf("writing the module: %w", err),
+			"run this as root, or name a folder that you can write and the server can read with --out")
 	}
-	if component.SecretFile == "" && !a.json {
-		a.note("note: found no node with a component in %s, so check the names and the port below", a.dir())
+	in := installation{Module: filepath.Join(folder, server.module)}
+	in.Component, err = a.connect(setup)
+	next := server.next
+	switch {
+	case err == nil:
+		next += a.takeUp(ctx, &in.Component)
+	case len(setup.Domains) > 0 || flags.shapesMore():
+		return err
+	case errors.Is(err, node.ErrNoNode), errors.Is(err, os.ErrPermission) && !exists(a.dir()+"/."): // Or it is closed.
+		in.Component = example
+		next = fmt.Sprintf("No node is set up (%v), so the block is only an example. --domain makes one.", err)
+	default:
+		return err
 	}
+	in.Config = server.config(&in)
 	return show(a, in, func(in installation) {
+		a.note("Wrote %s.", in.Module)
 		for line := range strings.Lines(in.Config) {
 			a.say("%s", strings.TrimSuffix(line, "\n"))
+		}
+		for line := range strings.Lines(next) {
+			a.note("%s", strings.TrimSuffix(line, "\n"))
 		}
 	})
 }
 
-// writeReadable writes a file for the server, which runs as another user.
-func writeReadable(path string, content []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
-	}
-	return os.WriteFile(path, content, 0o644)
+// example stands in for a node that is on another machine.
+var example = node.Component{
+	Domain: "a.example", Domains: []string{"a.example"}, JID: "hearsay.a.example",
+	Host: "127.0.0.1", Port: "5347", Secret: "the node's secret",
 }
 
-// secretNote stands in for the secret, which must stay out of terminals and their logs.
-func (in *installation) secretNote() string {
-	if in.SecretFile == "" {
-		return "the node's secret"
+// connect reads the admin's secret file as whoever runs the command, and then works as the node's owner.
+func (a *app) connect(setup node.Setup) (_ node.Component, err error) {
+	var secret string
+	if setup.SecretFile != "" {
+		if secret, err = node.ReadSecret(setup.SecretFile); err != nil {
+			return node.Component{}, fmt.Errorf("--xmpp-secret-file: %w", err)
+		}
 	}
-	return "the secret in " + in.SecretFile
+	component, err := actAs(a.dir(), func() (node.Component, error) { return node.Connect(a.dir(), setup, secret) })
+	if errors.Is(err, node.ErrNoNode) {
+		err = admin.Hint(err, "add --domain to make one, or name its folder with --dir")
+	}
+	return component, err
 }
 
-// listenAddress is the interface for components. A server takes no name there.
-func (in *installation) listenAddress() string {
-	if ip, err := netip.ParseAddr(in.Host); err == nil {
-		return ip.String()
+// takeUp has a running node use its component, and says what is left to do on the node's side.
+// It keeps a secret that the server has already out of terminals and their logs.
+func (a *app) takeUp(ctx context.Context, component *node.Component) string {
+	status, err := admin.GetStatus.Call(ctx, a.client(), admin.None{})
+	if err == nil && component.Changed {
+		_, err = admin.Reload.Call(ctx, a.client(), admin.None{})
 	}
-	return "127.0.0.1"
+	switch {
+	case errors.Is(err, admin.ErrNotRunning) && a.dir() == node.ServiceDir:
+		return "Then start the node with `systemctl start hearsay`, and check with `hearsay doctor`."
+	case errors.Is(err, admin.ErrNotRunning):
+		return "Then start the node with `hearsay run`, and check with `hearsay doctor`."
+	case err != nil:
+		return fmt.Sprintf("Then restart the node, which has not taken the change up: %v", err)
+	case !component.Changed && status.XMPP != nil && status.XMPP.Connected:
+		component.Secret = "the secret in " + component.SecretFile
+		return "The node is connected already, so keep the secret that the server has."
+	default:
+		return "The node connects by itself. Check with `hearsay doctor`."
+	}
 }
 
-func installProsody(folder string, in *installation) map[string][]byte {
-	in.Module = filepath.Join(folder, "mod_hearsay.lua")
-	in.Config = fmt.Sprintf(`-- Wrote %[1]q.
--- Merge this into prosody.cfg.lua, and restart Prosody. Where a list exists already, add to it.
-
--- Above the first VirtualHost.
-plugin_paths = { %[2]q }
-hearsay_jid = %[3]q
-component_interfaces = { %[4]q }
-component_ports = { %[5]s }
-
--- For each of the node's domains.
-VirtualHost %[7]q
-    modules_enabled = { "hearsay" }
-
--- For each room service.
-Component "rooms.%[7]s" "muc"
-    modules_enabled = { "hearsay" }
-
--- The node.
-Component %[3]q
-    component_secret = %[6]q
-`, in.Module, folder, in.JID, in.listenAddress(), in.Port, in.secretNote(), in.Domain)
-	return map[string][]byte{"mod_hearsay.lua": xmppbridge.ProsodyModule()}
-}
-
-// installEjabberd also lays the folder out as `ejabberdctl module_install` wants it.
-func installEjabberd(folder string, in *installation) map[string][]byte {
-	const source = "mod_hearsay.erl"
-	in.Module = filepath.Join(folder, source)
-	in.Config = fmt.Sprintf(`# Wrote %[1]q.
-# With this folder at ~ejabberd/.ejabberd-modules/sources/mod_hearsay, and owned by ejabberd, run:
-#
-#   ejabberdctl module_install mod_hearsay
-#
-# Then add these entries to the two sections of ejabberd.yml, and restart ejabberd.
-# mod_muc_rtbl is no substitute: it lets blocked senders from other servers into rooms.
-
-listen:
-  -
-    port: %[2]s
-    ip: %[3]q
-    module: ejabberd_service
-    global_routes: false
-    hosts:
-      %[4]q:
-        password: %[5]q
-
-modules:
-  mod_hearsay:
-    hearsay_jid: %[4]q
-`, in.Module, in.Port, in.listenAddress(), in.JID, in.secretNote())
-	return map[string][]byte{
-		source:                       xmppbridge.EjabberdModule(),
-		filepath.Join("src", source): xmppbridge.EjabberdModule(),
-		"mod_hearsay.spec":           []byte("summary: \"Joins ejabberd to a Hearsay node\"\n"),
+// writeReadable writes files for the server, which runs as another user, whatever the admin's umask.
+func writeReadable(folder string, files map[string][]byte) error {
+	defer syscall.Umask(syscall.Umask(0o022))
+	for name, content := range files {
+		path := filepath.Join(folder, name)
+		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+			return err
+		}
+		if err := os.WriteFile(path, content, 0o644); err != nil {
+			return err
+		}
 	}
+	return nil
 }

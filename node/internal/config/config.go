@@ -94,7 +94,7 @@ func Load(dir string) (*Config, error) {
 	data, err := safefile.ReadFile(path, MaxFile)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, admin.Hint(fmt.Errorf("there is no node in %s: %w", dir, err),
-			"make one with `hearsay init --domain DOMAIN`, or name its folder with --dir")
+			"make one with `hearsay setup` or `hearsay init`, or name its folder with --dir")
 	}
 	if err != nil {
 		return nil, err
@@ -108,12 +108,16 @@ func Load(dir string) (*Config, error) {
 }
 
 // Parse reads a configuration, and the files that it names, which may be relative to dir.
-func Parse(data []byte, dir string) (*Config, error) {
+func Parse(data []byte, dir string) (*Config, error) { return ParseWithSecret(data, dir, "") }
+
+// ParseWithSecret is [Parse] for a component's secret that is not in its file yet.
+func ParseWithSecret(data []byte, dir, secret string) (*Config, error) {
 	text, err := Text(data)
 	if err != nil {
 		return nil, err
 	}
 	c := Default()
+	c.XMPP.Secret = secret
 	if err := toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(&c); err != nil {
 		return nil, locate(err, text)
 	}

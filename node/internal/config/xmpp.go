@@ -98,7 +98,7 @@ func (x *XMPP) check(dir string, domains []trust.Subject) (err error) {
 	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
 		return fmt.Errorf("xmpp.server is %q, and must be like 127.0.0.1:5347", x.Server)
 	}
-	if err := x.checkAddresses(domains); err != nil {
+	if err := x.checkAddresses(domains); err != nil || x.Secret != "" {
 		return err
 	}
 	if x.Secret, err = ReadSecret(dir, x.SecretFile); err != nil {

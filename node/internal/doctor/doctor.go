@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"hearsay/internal/safefile"
 	"hearsay/node/admin"
 	"hearsay/node/internal/backup"
 	"hearsay/node/internal/config"
@@ -110,7 +111,16 @@ func checkPermissions(dir string) (checks []admin.Check) {
 		finding := stray + " belongs to another user than the folder does, and the node cannot use it"
 		checks = append(checks, failed(name, finding, fmt.Sprintf("run `chown -R %d %s`", ownerOf(folder), dir)))
 	}
-	secrets, _ := backup.NamedFiles(dir, "ca_file") // A configuration that cannot be read has failed its own check.
+	named, _ := backup.NamedFiles(dir) // A configuration that cannot be read has failed its own check.
+	for _, path := range named {
+		if why := unreadable(dir, path); why != "" {
+			const remedy = "run `install -o %d -m 600 %s %s/`, and name that copy in %s; " +
+				"for the component's secret, `hearsay setup` with --xmpp-secret-file does both"
+			checks = append(checks,
+				failed(name, path+" "+why, fmt.Sprintf(remedy, ownerOf(folder), path, dir, config.File)))
+		}
+	}
+	secrets, _ := backup.NamedFiles(dir, "ca_file")
 	for _, path := range secrets {
 		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o004 != 0 {
 			checks = append(checks, warned(name, path+" holds a secret, and is readable by all",
@@ -121,6 +131,17 @@ func checkPermissions(dir string) (checks []admin.Check) {
 		checks = append(checks, passed(name, "the node's user can use its files, and its secrets are private"))
 	}
 	return checks
+}
+
+// unreadable says why the node could not read a file, or gives "". The doctor runs as the node's user.
+func unreadable(dir, path string) string {
+	if config.HiddenFromService(dir, path) {
+		return "is in a folder that the service cannot see"
+	}
+	if _, err := safefile.ReadFile(path, config.MaxFile); errors.Is(err, os.ErrPermission) {
+		return "cannot be read by the node's user"
+	}
+	return ""
 }
 
 func ownerOf(info fs.FileInfo) uint32 { return info.Sys().(*syscall.Stat_t).Uid }

@@ -138,13 +138,12 @@ func linkRemedy(b admin.Buddy) string {
 		strings.Join(b.Addresses, " and ")
 }
 
-const installCompanion = "run `hearsay setup prosody --out DIR` or `hearsay setup ejabberd --out DIR`, " +
-	"and do as it says"
+const installCompanion = "run `hearsay setup prosody` or `hearsay setup ejabberd`, and do as it says"
 
 func checkXMPP(s *xmppdata.Status, domains []trust.Subject) []admin.Check {
 	const name = "component"
 	if s == nil {
-		return []admin.Check{skipped(name, "none is set under [xmpp], so no XMPP server gets this node's verdicts")}
+		return []admin.Check{skipped(name, "there is none, so no XMPP server gets the verdicts; "+installCompanion)}
 	}
 	if !s.Connected {
 		finding, remedy := cmp.Or(s.LastError, "the server has not answered yet"), s.Cause.Remedy()
@@ -209,7 +208,7 @@ func checkEjabberdRooms(s *xmppdata.Status, domains []trust.Subject) (checks []a
 		if c.Ejabberd && !hasCompanion {
 			checks = append(checks, warned("rooms of "+c.Address.String(),
 				"ejabberd's mod_muc_rtbl bars only local accounts, so blocked senders from other servers can join",
-				"install the companion there: run `hearsay setup ejabberd --out DIR`, and do as it says"))
+				"install the companion there: run `hearsay setup ejabberd`, and do as it says"))
 		}
 	}
 	return checks

@@ -1,6 +1,6 @@
 -- mod_hearsay joins Prosody to a Hearsay node, which runs as a component. It
 -- passes on reports, accounts and first contacts, and enforces the node's
--- verdicts from a local copy. Load it on each VirtualHost and room service.
+-- verdicts from a local copy. Load it on the node's Component, or on each VirtualHost and room service.
 --
 -- The options are in Hearsay's docs/companion.md, and the protocol in docs/companion-protocol.md.
 
@@ -9,8 +9,14 @@ local st = require "util.stanza";
 
 local version = "3";
 
+-- For each host, the node whose Component has loaded the module there.
+local node_of = module:shared("/*/hearsay/node_of");
+if module:get_option_string("component_module") == "component" then
+	return module:require("hosts")(node_of);
+end
+
 -- A room service with no setting of its own follows the host that it is named after.
-local node_jid = module:get_option_string("hearsay_jid")
+local node_jid = node_of[module.host] or module:get_option_string("hearsay_jid")
 	or require "core.configmanager".get(module.host:match("%.(.+)") or "*", "hearsay_jid");
 assert(node_jid, 'set hearsay_jid to the address of the Hearsay component, such as "hearsay.example.org"');
 
@@ -76,7 +82,7 @@ module:require("texts")(hearsay);
 
 if module:get_host_type() == "component" then
 	local is_muc = module:get_option_string("component_module") == "muc";
-	assert(is_muc, "load mod_hearsay only on a VirtualHost or a muc Component");
+	assert(is_muc, "load mod_hearsay only on a VirtualHost, a muc Component or the node's");
 	module:require("visits")(hearsay);
 	module:require("voices")(hearsay);
 	module:require("ways")(hearsay);
