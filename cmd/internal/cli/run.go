@@ -85,13 +85,20 @@ func initCommand(a *app) *cobra.Command {
 			}
 			return show(a, describeCard(card), func(identity) {
 				a.say("Made a node for %s in %s.", setup.Domains[0], a.dir())
-				a.say("Start it with `hearsay run`. Its card, for your buddies' admins, is")
+				a.say("Start it with `%s`. Its card, for your buddies' admins, is", a.startCommand())
 				a.say("%s", card)
 			})
 		},
 	}
 	flags.register(cmd)
 	return cmd
+}
+
+func (a *app) startCommand() string {
+	if a.dir() == node.ServiceDir {
+		return "systemctl start hearsay"
+	}
+	return "hearsay run"
 }
 
 func runCommand(a *app) *cobra.Command {

@@ -30,8 +30,8 @@ var servers = map[string]server{
 	"ejabberd": {
 		folder: "/var/lib/ejabberd/.ejabberd-modules/sources/mod_hearsay", module: "mod_hearsay.erl",
 		config: ejabberdConfig, files: ejabberdFiles,
-		next: "Paste that block into /etc/ejabberd/modules.d/mod_hearsay.yml, unless ejabberd has it already.\n" +
-			"Run `ejabberdctl module_install mod_hearsay`, or module_upgrade if you have, and restart ejabberd.\n",
+		next: "Run `ejabberdctl module_install mod_hearsay`, or module_upgrade if it is installed. Then paste that\n" +
+			"block into /etc/ejabberd/modules.d/mod_hearsay.yml, unless ejabberd has it already, and restart it.\n",
 	},
 }
 

@@ -119,10 +119,8 @@ func (a *app) takeUp(ctx context.Context, component *node.Component) string {
 		_, err = admin.Reload.Call(ctx, a.client(), admin.None{})
 	}
 	switch {
-	case errors.Is(err, admin.ErrNotRunning) && a.dir() == node.ServiceDir:
-		return "Then start the node with `systemctl start hearsay`, and check with `hearsay doctor`."
 	case errors.Is(err, admin.ErrNotRunning):
-		return "Then start the node with `hearsay run`, and check with `hearsay doctor`."
+		return "Then start the node with `" + a.startCommand() + "`, and check with `hearsay doctor`."
 	case err != nil:
 		return fmt.Sprintf("Then restart the node, which has not taken the change up: %v", err)
 	case !component.Changed && status.XMPP != nil && status.XMPP.Connected:

@@ -94,7 +94,7 @@ func Load(dir string) (*Config, error) {
 	data, err := safefile.ReadFile(path, MaxFile)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, admin.Hint(fmt.Errorf("there is no node in %s: %w", dir, err),
-			"make one with `hearsay setup` or `hearsay init`, or name its folder with --dir")
+			"make one with `hearsay init --domain DOMAIN`, or name its folder with --dir")
 	}
 	if err != nil {
 		return nil, err

@@ -59,11 +59,11 @@ address_in(Path) ->
         _Malformed -> none
     end.
 
-%% Only those that an ACL names one by one can be listed.
+%% Only those that an ACL names one by one can be listed. Debian's has an empty name as a placeholder.
 admins(Host) ->
     Named = [named_account(Host, User) || Scope <- [global, Host], {_, Rules} <- ejabberd_option:acl(Scope),
                                           {user, Users} <- Rules, User <- lists:flatten([Users])],
-    lists:usort([Account || Account <- Named,
+    lists:usort([Account || {Name, _, _} = Account <- Named, Name /= <<>>,
                             acl:match_rule(Host, option(Host, access_admin), jid:make(Account)) == allow]).
 
 named_account(_Host, {Name, Server}) -> {Name, Server, <<>>};
