@@ -8,21 +8,13 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"hearsay/cmd/internal/install"
 	"hearsay/node"
 	"hearsay/node/admin"
 )
-
-// An installation is the companion module for one kind of server.
-type installation struct {
-	// Module is the file that was written, and Config is for the server's configuration.
-	Module string `json:"module"`
-	Config string `json:"config"`
-	node.Component
-}
 
 func setupCommand(a *app) *cobra.Command {
 	var out string
@@ -38,7 +30,7 @@ Run it again after upgrading Hearsay, to replace the module.`,
   sudo hearsay setup ejabberd`,
 		Args: takes("prosody or ejabberd"), ValidArgs: []string{"prosody", "ejabberd"},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			server, known := servers[strings.ToLower(args[0])]
+			server, known := install.Servers[strings.ToLower(args[0])]
 			if !known {
 				return usageError(cmd,
 					fmt.Errorf("there is no module for %.40q, only for prosody and ejabberd", args[0]))
@@ -46,7 +38,7 @@ Run it again after upgrading Hearsay, to replace the module.`,
 			if out == "" && cmd.Flags().Changed("out") {
 				return usageError(cmd, errors.New("--out names no folder"))
 			}
-			return a.setUp(cmd.Context(), server, cmp.Or(out, server.folder), &flags)
+			return a.setUp(cmd.Context(), server, cmp.Or(out, server.Folder), &flags)
 		},
 	}
 	cmd.Flags().StringVar(&out, "out", "", "the `folder` for the module (default: where Debian's server looks)")
@@ -54,32 +46,32 @@ Run it again after upgrading Hearsay, to replace the module.`,
 	return cmd
 }
 
-func (a *app) setUp(ctx context.Context, server server, out string, flags *setupFlags) error {
+func (a *app) setUp(ctx context.Context, server install.Server, out string, flags *setupFlags) error {
 	setup, setupErr := flags.parse()
 	folder, err := filepath.Abs(out)
 	if err := cmp.Or(setupErr, err); err != nil {
 		return err
 	}
-	if _, err := actAs(folder, func() (any, error) { return nil, writeReadable(folder, server.files()) }); err != nil {
+	if _, err := actAs(folder, func() (any, error) { return nil, server.Write(folder) }); err != nil {
 		return admin.Hint(fmt.Errorf("writing the module: %w", err),
 			"run this as root, or name a folder that you can write and the server can read with --out")
 	}
-	in := installation{Module: filepath.Join(folder, server.module)}
+	in := install.Installation{Module: filepath.Join(folder, server.Module)}
 	in.Component, err = a.connect(setup)
-	next := server.next
+	next := server.Next
 	switch {
 	case err == nil:
 		next += a.takeUp(ctx, &in.Component)
 	case len(setup.Domains) > 0 || flags.shapesMore():
 		return err
 	case errors.Is(err, node.ErrNoNode), errors.Is(err, os.ErrPermission) && !exists(a.dir()+"/."): // Or it is closed.
-		in.Component = example
+		in.Component = install.Example
 		next = fmt.Sprintf("No node is set up (%v), so the block is only an example. --domain makes one.", err)
 	default:
 		return err
 	}
-	in.Config = server.config(&in)
-	return show(a, in, func(in installation) {
+	in.Config = server.Config(&in)
+	return show(a, in, func(in install.Installation) {
 		a.note("Wrote %s.", in.Module)
 		for line := range strings.Lines(in.Config) {
 			a.say("%s", strings.TrimSuffix(line, "\n"))
@@ -88,12 +80,6 @@ func (a *app) setUp(ctx context.Context, server server, out string, flags *setup
 			a.note("%s", strings.TrimSuffix(line, "\n"))
 		}
 	})
-}
-
-// example stands in for a node that is on another machine.
-var example = node.Component{
-	Domain: "a.example", Domains: []string{"a.example"}, JID: "hearsay.a.example",
-	Host: "127.0.0.1", Port: "5347", Secret: "the node's secret",
 }
 
 // connect reads the admin's secret file as whoever runs the command, and then works as the node's owner.
@@ -129,19 +115,4 @@ func (a *app) takeUp(ctx context.Context, component *node.Component) string {
 	default:
 		return "The node connects by itself. Check with `hearsay doctor`."
 	}
-}
-
-// writeReadable writes files for the server, which runs as another user, whatever the admin's umask.
-func writeReadable(folder string, files map[string][]byte) error {
-	defer syscall.Umask(syscall.Umask(0o022))
-	for name, content := range files {
-		path := filepath.Join(folder, name)
-		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-			return err
-		}
-		if err := os.WriteFile(path, content, 0o644); err != nil {
-			return err
-		}
-	}
-	return nil
 }
