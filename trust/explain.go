@@ -14,10 +14,40 @@ type Explanation struct {
 	// Why says in plain words why the verdict is what it is.
 	Why           string         `json:"why"`
 	Contributions []Contribution `json:"raters"`
+	// Allowance is the admin's or a list's, if that is the ground. Only the admin gets it.
+	Allowance *Contribution `json:"allowance,omitempty"`
 	// Notes add what is no rating, such as where the affiliation came from.
 	Notes []string `json:"notes,omitempty"`
 	// Domain explains an account's domain, if anything is known of it.
 	Domain *Explanation `json:"domain,omitempty"`
+}
+
+// MergeReporters is for showing contributions: it gives one for each sort of local reporter, in place of one for each.
+func MergeReporters(contributions []Contribution) (raters []Contribution) {
+	sorts := map[string]int{}
+	for _, c := range contributions {
+		i, known := sorts[c.Rater]
+		if c.Kind != RaterReporter {
+			raters = append(raters, c)
+		} else if !known {
+			sorts[c.Rater], raters = len(raters), append(raters, c)
+		} else {
+			raters[i].Reporters, raters[i].Points = raters[i].Reporters+1, raters[i].Points+c.Points
+			raters[i].ReportShare, raters[i].Effect = raters[i].ReportShare+c.ReportShare, raters[i].Effect+c.Effect
+		}
+	}
+	for sort, i := range sorts {
+		if len(sorts) > 1 {
+			raters[i].Reason = "" // The categories are those of all sorts together.
+		}
+		if n := raters[i].Reporters; n > 1 && sort == SourceUser.String() {
+			raters[i].Rater = fmt.Sprintf("%d local reporters", n)
+		} else if n > 1 {
+			raters[i].Rater = fmt.Sprintf("%s, as %d reporters", sort, n)
+		}
+		raters[i].Reporters = 0
+	}
+	return raters
 }
 
 // A RaterKind is the sort of rater behind a [Contribution].

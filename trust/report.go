@@ -93,12 +93,14 @@ const (
 	SourceGuesses Source = "guesses"
 	SourceBulk    Source = "bulk"
 	SourceStopped Source = "stopped"
+	SourceServer  Source = "server"
 )
 
 func (s Source) String() string {
 	return map[Source]string{
 		SourceUser: "a local reporter", SourceBan: "a room's ban", SourceTrap: "a trap",
 		SourceGuesses: "guessed addresses", SourceBulk: "bulk", SourceStopped: "a stopped message",
+		SourceServer: "another server",
 	}[s]
 }
 
@@ -116,7 +118,48 @@ const (
 	ByStockServer
 	// ByCompanion knows both.
 	ByCompanion
+	// ByOtherServer is any server's own word, and Reporter is its domain. Nothing of it can be checked.
+	ByOtherServer
 )
+
+// Contacted says whether a reporter had met whom they reported. It is empty where nobody could tell.
+type Contacted string
+
+// The answers. More may be added.
+const (
+	ContactedDirectly Contacted = "wrote"
+	ContactedAsFriend Contacted = "contact"
+	ContactedInRoom   Contacted = "room"
+	ContactedVouched  Contacted = "vouched"
+	ContactedNever    Contacted = "no"
+)
+
+// Contacted gives what the report's witness saw.
+func (r Report) Contacted() Contacted {
+	switch {
+	case !r.Encounter.Last.IsZero():
+		return ContactedDirectly
+	case r.Encounter.Contact:
+		return ContactedAsFriend
+	case !r.Encounter.InRoom.IsZero():
+		return ContactedInRoom
+	case r.Witness == ByAdmin:
+		return ContactedVouched
+	case r.Witness == ByCompanion && (r.Resource == "" || !r.Person.IsZero()):
+		return ContactedNever
+	default:
+		return ""
+	}
+}
+
+// Words puts the answer into words.
+func (c Contacted) Words() string {
+	return map[Contacted]string{
+		ContactedDirectly: "was written to", ContactedAsFriend: "is its contact", ContactedInRoom: "shared a room",
+		ContactedVouched: "contacted, on the admin's word", ContactedNever: "was never contacted",
+		"": "not known to be contacted",
+	}[c]
+}
 
 // An Encounter is what the server has seen between a reporter and whom they report.
 // For a domain, any of its accounts will do.
@@ -166,6 +209,9 @@ const (
 	DoubtNoEncounter Doubt = "no-encounter"
 	DoubtDropped     Doubt = "dropped"
 	DoubtFreshRoom   Doubt = "fresh-room"
+	DoubtDismissed   Doubt = "dismissed"
+	DoubtMuted       Doubt = "muted"
+	DoubtOtherServer Doubt = "other-server"
 )
 
 // Why puts a doubt into words.
@@ -178,6 +224,8 @@ func (d Doubt) Why() string {
 			"and has shared no room with them",
 		DoubtDropped:   "the admin dropped this reporter's last report, and the two have not met since",
 		DoubtFreshRoom: "the room was made by an account that is new, anonymous or of unknown age",
+		DoubtDismissed: "the admin dismissed it", DoubtMuted: "the admin has muted the reporter",
+		DoubtOtherServer: "any server can send such a report",
 	}[d]
 }
 

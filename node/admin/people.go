@@ -79,6 +79,8 @@ type DecideRequest struct {
 	Retract bool   `json:"retract,omitempty"`
 	// Answer is passed on to the appellant.
 	Answer string `json:"answer,omitempty"`
+	// Digest is as in a [RetractRequest].
+	Digest string `json:"digest,omitempty"`
 }
 
 // A SendAppealRequest appeals to another domain's node, for one of this node's accounts or domains.

@@ -66,6 +66,8 @@ type Counts struct {
 	// Reported counts the subjects with live local reports.
 	Reported int `json:"reported"`
 	Notices  int `json:"notices"`
+	// Cases counts the open ones.
+	Cases int `json:"cases"`
 }
 
 // A NoticeKind sorts notices. More may be added.

@@ -2,6 +2,8 @@ package admin
 
 import (
 	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
 	"hearsay/signing"
@@ -19,6 +21,9 @@ const (
 	Unallow   Op[SubjectRequest, trust.Answer]      = "unallow"
 	Affiliate Op[AffiliateRequest, trust.Answer]    = "affiliate"
 	Report    Op[trust.Report, ReportResult]        = "report"
+
+	// RetractAsSeen is [Retract] with a dry run, and with a guard against taking back more than that showed.
+	RetractAsSeen Op[RetractRequest, Retraction] = "retract/as-seen"
 
 	ListRatings  Op[Query, Page[Rating]]       = "ratings"
 	ListVerdicts Op[Query, Page[trust.Answer]] = "verdicts"
@@ -38,17 +43,27 @@ type RateRequest struct {
 	Reason  string `json:"reason,omitempty"`
 	// Expires is a duration or a date. Empty means the configured lifetime.
 	Expires string `json:"expires,omitempty"`
+	Seen    Seen   `json:"seen,omitempty"`
 }
 
 // An AllowRequest accepts a subject whatever else is known. It stays on this node.
 type AllowRequest struct {
 	Subject string `json:"subject"`
 	Reason  string `json:"reason,omitempty"`
-	// Expires is a duration or a date. Empty means never.
+	// Expires is a duration, a date or "never". Empty means never.
 	Expires string `json:"expires,omitempty"`
+	Seen    Seen   `json:"seen,omitempty"`
 }
 
-// A Retraction says what was taken back.
+// A RetractRequest takes back all that the node says about a subject.
+type RetractRequest struct {
+	Subject string `json:"subject"`
+	DryRun  bool   `json:"dry_run,omitempty"`
+	// Digest, if set, is a dry run's. Nothing is taken back unless the node still holds just that.
+	Digest string `json:"digest,omitempty"`
+}
+
+// A Retraction says what was taken back, or in a dry run what would be.
 type Retraction struct {
 	trust.Answer
 	Rating     bool `json:"rating"`
@@ -56,6 +71,26 @@ type Retraction struct {
 	Reports    int  `json:"reports"`
 	// Lists are the imported lists that the subject was taken off.
 	Lists []string `json:"lists,omitempty"`
+	// Counts is set if there were counts of its first contacts.
+	Counts bool `json:"counts,omitempty"`
+	// Digest is given in a dry run.
+	Digest string `json:"digest,omitempty"`
+}
+
+// Parts names each thing that goes.
+func (r Retraction) Parts() (parts []string) {
+	add := func(goes bool, part string) {
+		if goes {
+			parts = append(parts, part)
+		}
+	}
+	add(r.Rating, "the admin's rating")
+	add(r.Reports == 1, "1 report")
+	add(r.Reports > 1, strconv.Itoa(r.Reports)+" reports")
+	add(r.Assessment, "the assessment")
+	add(len(r.Lists) > 0, "its entry in "+strings.Join(r.Lists, " and ")+" (until that is imported again)")
+	add(r.Counts, "the contact counts")
+	return parts
 }
 
 // An AffiliateRequest gives the admin's word on one of the node's own accounts.
@@ -87,7 +122,9 @@ type Query struct {
 	Rater string `json:"rater,omitempty"`
 	// Domain keeps one domain and its accounts.
 	Domain trust.Subject `json:"domain,omitzero"`
-	Offset int           `json:"offset,omitempty"`
+	// Closed gives the cases that are, in place of the open ones.
+	Closed bool `json:"closed,omitempty"`
+	Offset int  `json:"offset,omitempty"`
 	// Limit is the most items to give. Zero means all.
 	Limit int `json:"limit,omitempty"`
 }
@@ -107,6 +144,7 @@ type Rating struct {
 
 // A FiledReport is a user's report as the node keeps it, without its reporter.
 type FiledReport struct {
+	ID      string        `json:"id"`
 	Subject trust.Subject `json:"subject"`
 	// Named is the address that the reporter gave, if it had a resource, such as an occupant's.
 	Named    string         `json:"named,omitempty"`
@@ -115,6 +153,13 @@ type FiledReport struct {
 	Text     string         `json:"text,omitempty"`
 	// Reporter is a pseudonym, or the name of a group that counts as one.
 	Reporter trust.Reporter `json:"reporter"`
+	// Author is the pseudonym even then, unless the reporter was not named. Server is set for another server's report.
+	Author    trust.Reporter  `json:"author"`
+	Server    trust.Subject   `json:"server,omitzero"`
+	Muted     bool            `json:"muted,omitempty"`
+	Contacted trust.Contacted `json:"contacted,omitempty"`
+	// New is set while no decision covers the report.
+	New bool `json:"new,omitempty"`
 	// Doubt says why the report earns no points, if it does not.
 	Doubt trust.Doubt `json:"doubt,omitempty"`
 	// Source is set for one that no user made, such as a room's ban.

@@ -52,11 +52,14 @@ func explainCommand(a *app) *cobra.Command {
 func (a *app) printExplanation(x trust.Explanation) {
 	a.printAnswer(x.Answer)
 	a.say("%s", x.Why)
+	if c := x.Allowance; c != nil {
+		a.say("allowed%s until: %s", when(!c.About.IsZero(), " as part of "+c.About.String()), day(c.Expires, "undone"))
+	}
 	if len(x.Contributions) > 0 {
 		a.say("")
 	}
 	const header = "RATER|THROUGH|WEIGHT|SAYS|SHARE|EFFECT|UNTIL|REASON"
-	table(a, x.Contributions, "", header, func(c trust.Contribution) []any {
+	table(a, trust.MergeReporters(x.Contributions), "", header, func(c trust.Contribution) []any {
 		share := words(when(c.Opinion != nil, c.OpinionShare.String()), when(c.Points > 0, c.ReportShare.String()))
 		return []any{
 			c.Rater, cmp.Or(strings.Join(c.Path, " > "), "-"), c.Weight, saying(c), cmp.Or(share, "-"),
@@ -141,23 +144,5 @@ func allowedCommand(a *app) *cobra.Command {
 	const none = "None by name. Allow lists are in `hearsay imports` and `hearsay subscription list`."
 	return listing(a, cmd, admin.ListAllowed, new(admin.Query), none, header, func(r admin.Rating) []any {
 		return []any{r.Subject, day(r.Expires, "-"), r.Reason}
-	})
-}
-
-func reportsCommand(a *app) *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "reports [SEARCH]", Short: "List this server's users' reports, newest first",
-		Example: "  hearsay reports\n  hearsay reports user@x.example",
-	}
-	const header = "WHEN|SUBJECT|CATEGORY|REPORTER|COUNTS|TEXT"
-	return listing(a, cmd, admin.ListReports, new(admin.Query), "None.", header, func(r admin.FiledReport) []any {
-		subject := r.Subject.String() + when(r.Named != "", " as "+r.Named)
-		counts := cmp.Or(when(r.Doubt != "", "no: "+string(r.Doubt)), "yes")
-		text := r.Text
-		for _, m := range r.Messages {
-			text = words(text, fmt.Sprintf("about %.200q", m.Text))
-		}
-		category := cmp.Or(string(r.Source), string(r.Category))
-		return []any{moment(r.At), subject, category, fmt.Sprintf("%.11s", r.Reporter), counts, text}
 	})
 }

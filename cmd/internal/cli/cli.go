@@ -88,6 +88,7 @@ shares that with the servers that its admin trusts, and says how far to trust an
 	group("This week:", stoppedCommand, newlyBlockedCommand)
 	group("Deciding:",
 		rateCommand, unrateCommand, retractCommand, allowCommand, unallowCommand, reportCommand, affiliateCommand)
+	group("Reports:", casesCommand, caseCommand, muteCommand, unmuteCommand, mutedCommand)
 	group("Waves of spam:",
 		checkCommand, campaignsCommand, trapCommand, suspendCommand, unsuspendCommand, suspendedCommand)
 	group("Facts, and the people who are rated:",

@@ -36,23 +36,27 @@ func unrateCommand(a *app) *cobra.Command {
 }
 
 func retractCommand(a *app) *cobra.Command {
-	return subjectCommand(a, &cobra.Command{
+	var request admin.RetractRequest
+	cmd := &cobra.Command{
 		Use: "retract SUBJECT", Short: "Take back everything that this node says about a subject",
 		Long: `Take back the admin's rating, this server's users' reports, the assessment, the counts of first
 contacts, and the subject's entries on imported lists.
 What other nodes say stays: ` + "`hearsay allow`" + ` overrules that.`,
-		Example: "  hearsay retract user@x.example",
-	}, admin.Retract, func(r admin.Retraction) {
-		lists := strings.Join(r.Lists, " and ")
-		gone := words(
-			when(r.Rating, "the admin's rating"),
-			when(r.Reports > 0, count(r.Reports, "report", "reports")),
-			when(r.Assessment, "the assessment"),
-			when(lists != "", "its entry in "+lists+" (until that is imported again)"))
-		a.say("Retracted %s.", cmp.Or(gone, "the contact counts"))
-		a.printAnswer(r.Answer)
-	})
+		Example: "  hearsay retract user@x.example", Args: takes("SUBJECT"),
+		RunE: calls(a, admin.RetractAsSeen, &request, func(r admin.Retraction) {
+			if request.DryRun {
+				a.say("This would retract %s. Its digest is %s.", cmp.Or(words(r.Parts()...), "nothing"), r.Digest)
+				return
+			}
+			a.say("Retracted %s.", cmp.Or(words(r.Parts()...), "the campaign"))
+			a.printAnswer(r.Answer)
+		}, &request.Subject),
+	}
+	cmd.Flags().StringVar(&request.Digest, "digest", "", digestUsage)
+	return withDryRun(&request.DryRun, cmd)
 }
+
+const digestUsage = `retract only if the node holds just what "retract --dry-run" showed with this digest`
 
 func allowCommand(a *app) *cobra.Command {
 	var request admin.AllowRequest

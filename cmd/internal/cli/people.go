@@ -185,6 +185,10 @@ func decideCommand(a *app, name, short string, retract bool) *cobra.Command {
 		}, &request.Appeal),
 	}
 	cmd.Flags().StringVar(&request.Answer, "answer", "", "a few words for the appellant")
+	if retract {
+		cmd.Long = "Run retract, which deletes reports and list entries too, and tell the appellant."
+		cmd.Flags().StringVar(&request.Digest, "digest", "", digestUsage)
+	}
 	return cmd
 }
 

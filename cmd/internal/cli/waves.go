@@ -54,7 +54,7 @@ func (a *app) printChecked(c admin.Checked) {
 	}
 	table(a, shown, "", "FINGERPRINT|VERDICT|SCORE|RATERS", func(f admin.Fingerprint) []any {
 		var raters []string
-		for _, c := range f.Raters {
+		for _, c := range trust.MergeReporters(f.Raters) {
 			raters = append(raters, fmt.Sprintf("%s %+.4g", c.Rater, c.Effect))
 		}
 		return []any{f.Subject, f.Verdict, f.Score, cmp.Or(words(raters...), "-")}

@@ -47,6 +47,7 @@ func New(o Options) *Console {
 	c.handle("GET", "", func(v *visit) { v.refuse(http.StatusNotFound, errNoSuchPage) })
 	c.handle("GET", "find", find)
 	c.handle("GET", "download", download)
+	c.handle("POST", "check", func(v *visit) { v.show(checkPage) })
 	for path, p := range pages {
 		c.handle("GET", path, func(v *visit) { v.show(p) })
 	}
@@ -62,6 +63,7 @@ var pages = map[string]page{
 	"{$}": overviewPage, "verdicts": verdictsPage, "ratings": ratingsPage, "allowed": allowedPage,
 	"subject": subjectPage, "inbox": inboxPage, "buddies": buddiesPage, "node": nodePage, "web": webPage,
 	"lists": listsPage, "entries": entriesPage, "export": exportPage, "audit": auditPage,
+	"campaigns": campaignsPage, "check": checkPage,
 	"stopped": stoppedPage, "newly-blocked": newlyBlockedPage, "standing": standingPage, "disclose": disclosePage,
 }
 
@@ -78,6 +80,16 @@ var actions = withSubjectActions(map[string]action{
 	"inbox/refuse":  {inboxPage, refuseBuddy},
 
 	"standing/recovered": {standingPage, tellRecovered},
+
+	"cases/decide": {inboxPage, decideCase},
+	"cases/report": {inboxPage, dismissReport},
+	"cases/mute":   {inboxPage, mute},
+	"cases/unmute": {inboxPage, unmute},
+
+	"campaigns/allow":   {campaignsPage, allowCampaign},
+	"campaigns/unallow": {campaignsPage, unallowCampaign},
+	"traps/add":         {campaignsPage, addTrap},
+	"traps/remove":      {campaignsPage, removeTrap},
 
 	"lists/subscribe":   {listsPage, subscribe},
 	"lists/set":         {listsPage, setSubscription},

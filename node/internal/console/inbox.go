@@ -15,14 +15,17 @@ type inbox struct {
 	Requests []admin.BuddyRequest
 	Notices  []admin.Notice
 	// More counts what waits beyond those.
-	More    int
-	Reports listing[admin.FiledReport]
+	More  int
+	Cases queue
+	Muted []admin.Muted
 }
 
 // An appeal comes with what it is against.
 type appeal struct {
 	admin.Appeal
 	Standing trust.Explanation
+	// Retracts is what conceding it would take back.
+	Retracts admin.Retraction
 }
 
 // firstOf cuts a list to what is shown of it, and adds the rest to more.
@@ -40,11 +43,12 @@ var inboxPage = pageOf("inbox", "inbox", func(v *visit) (data inbox) {
 			n.Kind == admin.NoticeBuddyRequest && slices.ContainsFunc(requests, isRequest)
 	})
 	for _, a := range firstOf(appeals, &data.More) {
-		data.Appeals = append(data.Appeals, appeal{a, v.explainHere(a.Subject.String())})
+		about := a.Subject.String()
+		data.Appeals = append(data.Appeals, appeal{a, v.explainHere(about), v.retractable(about)})
 	}
 	data.Requests = firstOf(requests, &data.More)
 	data.Notices = firstOf(notices, &data.More)
-	data.Reports = list(v, "inbox", admin.ListReports, v.query())
+	data.Cases, data.Muted = v.queue(), ask(v, admin.ListMuted, admin.Query{}).Items
 	return data
 })
 
@@ -55,6 +59,9 @@ func dismissNotice(v *visit) result {
 
 func decideAppeal(v *visit) result {
 	request := admin.DecideRequest{Appeal: v.text("appeal"), Retract: v.checked("retract"), Answer: v.text("answer")}
+	if request.Retract {
+		request.Digest = v.digest()
+	}
 	about, did := ask(v, admin.DecideAppeal, request).Subject.String(), "Upheld"
 	if request.Retract {
 		did = "Retracted"

@@ -53,10 +53,10 @@ func TestOthersTextStaysText(t *testing.T) {
 	call(r, admin.Report, trust.Report{Subject: r.subject("u@x.example"), Text: markup + "\u202egnp\x1b[2J"})
 	call(r, admin.Rate, admin.RateRequest{Subject: "u@x.example", Score: -90, Reason: markup})
 	call(r, admin.Allow, admin.AllowRequest{Subject: "u@x.example", Reason: markup})
-	for _, path := range []string{"inbox", "subject?s=u@x.example", "ratings", "allowed", "audit", "disclose?s=u@x.example", "verdicts?verdict=accept", "verdicts?q=" + url.QueryEscape(markup)} {
+	for _, path := range []string{"inbox?closed=1", "subject?s=u@x.example", "ratings", "allowed", "audit", "disclose?s=u@x.example", "verdicts?verdict=accept", "verdicts?q=" + url.QueryEscape(markup)} {
 		r.get(path).has(http.StatusOK, markup).lacks("<script", "<img src=x", "\u202e", "\x1b")
 	}
-	r.get("inbox").has(http.StatusOK, `\u202egnp\u001b[2J`)
+	r.get("inbox?closed=1").has(http.StatusOK, `\u202egnp\u001b[2J`)
 }
 
 func TestOddAddressesHaveTheirPages(t *testing.T) {

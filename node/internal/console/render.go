@@ -101,13 +101,17 @@ func (f *frame) Ago(t time.Time) string {
 	return span(f.Now.Sub(t)) + " ago"
 }
 
+// Waiting counts what the inbox holds.
+func (f *frame) Waiting() int { return f.Status.Counts.Notices + f.Status.Counts.Cases }
+
 type menuItem struct{ Section, Label string }
 
 // Menu lists the sections.
 func (*frame) Menu() []menuItem {
 	return []menuItem{
-		{"", "Overview"}, {"inbox", "Inbox"}, {"stopped", "This week"}, {"verdicts", "Verdicts"},
-		{"buddies", "Buddies"}, {"web", "Trust web"}, {"lists", "Lists"}, {"audit", "Audit log"},
+		{"", "Overview"}, {"inbox", "Inbox"}, {"stopped", "This week"}, {"campaigns", "Campaigns"},
+		{"verdicts", "Verdicts"}, {"buddies", "Buddies"}, {"web", "Trust web"}, {"lists", "Lists"},
+		{"audit", "Audit log"},
 	}
 }
 

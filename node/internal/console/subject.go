@@ -1,14 +1,13 @@
 package console
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"hearsay/node/admin"
 	"hearsay/trust"
 )
-
-// maxReportsShown bounds the reports on a subject's page. The inbox has them all.
-const maxReportsShown = 20
 
 type subject struct {
 	picture
@@ -19,31 +18,56 @@ type subject struct {
 	Punycode string
 	Gauge    gauge
 	Matches  matches
-	Reports  []admin.FiledReport
-	// protected is set for the node's own domains and admins, whose allowance cannot be taken back.
-	protected bool
+	Case     admin.Case
+	// Retracts is what a retraction would take back.
+	Retracts admin.Retraction
+	// suspendable is set for the node's own accounts, but for its admins.
+	suspendable, Suspended bool
 }
 
 var subjectPage = pageOf("subject", "verdicts", func(v *visit) subject {
 	x := ask(v, admin.Explain, v.subject())
 	data := subject{picture: draw(x), Gauge: gaugeFor(x.Score, v.console.State.Settings().Rules)}
 	data.Ref, _ = trust.ParseRef(x.Subject) // The node spelled it.
-	if ascii := data.Ref.Subject.ASCII(); ascii != data.Ref.Subject.String() {
+	if ascii := data.Ref.Subject.ASCII(); ascii != data.Ref.Subject.String() && !data.Ref.IsFingerprint() {
 		data.Punycode = ascii
 	}
 	data.Matches = v.matchesOf(data.Ref.Subject)
 	if x.Domain != nil {
 		data.Home = new(draw(*x.Domain))
 	}
-	reports := ask(v, admin.ListReports, admin.Query{Search: data.Ref.Key.String(), Limit: maxReportsShown})
-	for _, r := range reports.Items {
-		if r.Subject.Key() == data.Ref.Key {
-			data.Reports = append(data.Reports, r)
-		}
+	data.Case, data.Retracts = ask(v, admin.GetCase, v.subject()), v.retractable(x.Subject)
+	if s, settings := data.Ref.Subject, v.console.State.Settings(); s.IsAccount() && settings.IsOwn(s) {
+		data.suspendable = !settings.IsProtected(s)
+		data.Suspended = slices.Contains(ask(v, admin.ListSuspended, admin.Query{Search: s.String()}).Items, s)
 	}
-	data.protected = v.console.State.Settings().IsProtected(data.Ref.Subject)
 	return data
 })
+
+// Kind says what a fingerprint is, and what its verdict does. It is empty for an address.
+func (s subject) Kind() string {
+	switch s.Ref.Subject.Kind() {
+	case trust.KindLink:
+		return "A link in strangers' messages. If you rate it down, each of them that has it is stopped."
+	case trust.KindSite:
+		return "A web site. If you rate it down, strangers' links to it and to its subdomains are stopped."
+	case trust.KindContact:
+		return "A contact that strangers advertise. If you rate it down, each of their messages with it is stopped."
+	case trust.KindText:
+		return "A fingerprint of a text's wording, which similar texts share. It takes two to stop a message."
+	}
+	if s.Ref.Fingerprint {
+		return "The hash of a link, a contact or a wording that this node has not seen, so it cannot say which."
+	}
+	return ""
+}
+
+func (v *visit) retractable(subject string) admin.Retraction {
+	return ask(v, admin.RetractAsSeen, admin.RetractRequest{Subject: subject, DryRun: true})
+}
+
+// digest reads what the form's page showed of a retraction. A form that does not say takes nothing back.
+func (v *visit) digest() string { return cmp.Or(v.text("digest"), "none") }
 
 // A gauge places a score and the verdicts' thresholds on the scale from -100 to 100, in percent.
 type gauge struct {
@@ -75,7 +99,8 @@ type bar struct {
 func draw(x trust.Explanation) picture {
 	const leastScale = 50 // Slight effects look slight.
 	var against, inFavour float64
-	for _, c := range x.Contributions {
+	raters := trust.MergeReporters(x.Contributions)
+	for _, c := range raters {
 		against, inFavour = max(against, -c.Effect), max(inFavour, c.Effect)
 	}
 	scale := max(against+inFavour, leastScale)
@@ -83,7 +108,7 @@ func draw(x trust.Explanation) picture {
 	if against+inFavour > 0 {
 		p.Axis = 1 + 98*against/(against+inFavour)
 	}
-	for _, c := range x.Contributions {
+	for _, c := range raters {
 		b := bar{c, p.Axis, 98 * math.Abs(c.Effect) / scale}
 		if c.Effect < 0 {
 			b.X -= b.Width

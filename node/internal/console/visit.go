@@ -81,7 +81,7 @@ func (v *visit) show(p page) {
 		return
 	}
 	if v.rejected != nil {
-		code = http.StatusUnprocessableEntity
+		f.Failure, code = v.rejected, http.StatusUnprocessableEntity
 	}
 	v.console.render(v.w, code, p.template, f)
 }

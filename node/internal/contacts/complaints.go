@@ -38,7 +38,7 @@ type complaint struct {
 // if there is one. It also tells the sender's home, if the reporter opted in.
 func (c *Contacts) Complain(tx *local.Tx, r trust.Report, countsFor trust.Reporter) {
 	subject, settings := r.About(), tx.Settings()
-	c.setComplainant(tx, subject, r.Reporter, countsFor)
+	c.SetComplainant(tx, subject, c.state.Reports.Author(r.Reporter), countsFor)
 	if !r.ToOrigin || !subject.IsAccount() || settings.IsOwn(subject) || !settings.Contacts.PostComplaints {
 		return
 	}
@@ -49,12 +49,13 @@ func (c *Contacts) Complain(tx *local.Tx, r trust.Report, countsFor trust.Report
 
 // Withdraw undoes [Contacts.Complain], as far as that can be done.
 func (c *Contacts) Withdraw(tx *local.Tx, subject, reporter trust.Subject) {
-	c.setComplainant(tx, subject, reporter, "")
+	c.SetComplainant(tx, subject, c.state.Reports.Author(reporter), "")
 	c.outbox.Cancel(tx, "complaint "+c.complaintID(subject, reporter))
 }
 
-func (c *Contacts) setComplainant(tx *local.Tx, subject, reporter trust.Subject, countsFor trust.Reporter) {
-	key := c.pairOf(subject, reporter)
+// SetComplainant says for whom an author's complaint about a first contact counts, or with "" that there is none.
+func (c *Contacts) SetComplainant(tx *local.Tx, subject trust.Subject, author, countsFor trust.Reporter) {
+	key := pairKey{subject.Key(), author}
 	if p, ok := c.pairs.In(tx).Get(key); ok && !p.Stopped && p.Complainant != countsFor {
 		p.Complainant = countsFor
 		c.pairs.In(tx).Put(key, p)

@@ -37,7 +37,7 @@ type Contacts struct {
 
 	countDue, screensDue wake.Signal
 
-	postedBy, noticesTo, toldAdmin local.Quota
+	postedBy, noticesTo, toldAdmin, reportedBy local.Quota
 }
 
 // Open loads the tables.
@@ -46,7 +46,7 @@ func Open(state *local.State, out *outbox.Outbox) (*Contacts, error) {
 	return c, errors.Join(
 		c.pairs.Open(s, "first-contacts"), c.preferences.Open(s, "preferences"), c.complaints.Open(s, "complaints"),
 		c.postedBy.Open(state, "complaints"), c.noticesTo.Open(state, "complaint-notices"),
-		c.toldAdmin.Open(state, "complaint-piles"))
+		c.toldAdmin.Open(state, "complaint-piles"), c.reportedBy.Open(state, "servers-reports"))
 }
 
 // Run keeps the counts up to date until ctx ends.

@@ -133,14 +133,18 @@ func (tx *Tx) Retract(ref trust.Ref) (result admin.Retraction, found bool, err e
 	s.OwnRatings.replaced.In(tx).Delete(key)
 	s.Assessments.replaced.In(tx).Delete(key)
 	result.Rating, result.Assessment = s.OwnRatings.Remove(tx, key), s.Assessments.Remove(tx, key)
-	counted := s.Contacts.Remove(tx, key)
+	result.Counts = s.Contacts.Remove(tx, key)
 	result.Reports = tx.Reports().DropAll(key)
-	keys := []signing.Key{key}
-	if ref.Subject.Kind() == trust.KindDomain { // That is how a list in Mastodon's format names it.
-		keys = append(keys, ref.Subject.Wildcard().Key())
+	result.Lists, err = delist(tx, ListedAs(ref))
+	return result, len(result.Parts()) > 0, err
+}
+
+// ListedAs gives the entries that are a subject's on a list. One in Mastodon's format names a domain by its wildcard.
+func ListedAs(ref trust.Ref) []signing.Key {
+	if ref.Subject.Kind() == trust.KindDomain {
+		return []signing.Key{ref.Key, ref.Subject.Wildcard().Key()}
 	}
-	result.Lists, err = delist(tx, keys)
-	return result, result.Rating || result.Assessment || counted || result.Reports+len(result.Lists) > 0, err
+	return []signing.Key{ref.Key}
 }
 
 // delist takes subjects off the block lists that are not subscribed to, and names the imported ones.

@@ -54,6 +54,9 @@ func (r refusal) Unwrap() []error { return []error{r.error, xmppbridge.Refusal("
 
 // report files a user's report. The answer is about whom it was filed against.
 func (o Evidence) report(ctx context.Context, r trust.Report) (result admin.ReportResult, err error) {
+	if r.Witness == trust.ByOtherServer {
+		return result, o.Contacts.TakeServersReport(ctx, r)
+	}
 	if r.Resource != "" && r.Person.IsZero() && o.isNoRoom(r.Subject) {
 		r.Person = r.Subject
 	}
@@ -162,6 +165,9 @@ func (o Evidence) missingFrom(census xmppdata.Census) (missing []trust.Subject) 
 func (o Evidence) forget(tx *local.Tx, account trust.Subject, mayReturn bool) error {
 	o.Assessor.Forget(tx, account)
 	o.Links.Forget(tx, account)
+	if !mayReturn {
+		tx.Reports().ForgetMute(account)
+	}
 	o.Waves.Depart(tx, account, mayReturn)
 	o.Contacts.Forget(tx, account, mayReturn)
 	return tx.EditAccount(account, func(a *local.Account) { *a = local.Account{} })

@@ -74,6 +74,7 @@ func Status(p *parts.Parts) admin.Status {
 		},
 	}
 	status.Counts.Accounts, status.Counts.Notices = p.Local.Counts()
+	status.Counts.Cases = p.Local.Reports.CountOpen() + p.Waves.CountOpen()
 	for _, rater := range v.Raters() {
 		status.Counts.Raters++
 		status.Counts.Ratings += p.Verdicts.Ratings(rater.ID)

@@ -6,6 +6,7 @@ package ops
 import (
 	"context"
 	"errors"
+	"strings"
 	"sync"
 	"time"
 
@@ -19,6 +20,7 @@ import (
 // Serve adds the operations.
 func Serve(to *admin.Operations, p *parts.Parts) {
 	subjects{p}.serve(to)
+	cases{subjects{p}}.serve(to)
 	Evidence{p}.serve(to)
 	lists{p}.serve(to)
 	nodes{p, new(sync.Mutex)}.serve(to)
@@ -55,8 +57,11 @@ func ownAccount(p *parts.Parts, text string) (trust.Subject, error) {
 
 // expiry reads a duration or a date. No text means the usual lifetime, and if that is zero, never.
 func expiry(text string, now time.Time, usual time.Duration) (time.Time, error) {
+	never := strings.EqualFold(strings.TrimSpace(text), "never")
 	switch {
-	case text != "":
+	case never && usual != 0:
+		return time.Time{}, admin.Hint(errors.New("only an allowance can last for ever"), "give a duration or a date")
+	case text != "" && !never:
 		return when.Expiry(text, now)
 	case usual == 0:
 		return time.Time{}, nil

@@ -71,6 +71,9 @@ func (o People) decideAppeal(ctx context.Context, r admin.DecideRequest) (decide
 		if err := o.checkNoWildcard(a.Subject); err != nil {
 			return err
 		}
+		if err := checkDigest(o.Parts, a.Subject.Ref(), r.Digest); err != nil {
+			return err
+		}
 		_, _, err = retractAll(o.Parts, tx, a.Subject.Ref())
 		return err
 	})

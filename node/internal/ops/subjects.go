@@ -19,7 +19,6 @@ import (
 	"hearsay/signing"
 	"hearsay/trust"
 	"hearsay/trust/criteria"
-	"hearsay/xmppbridge/xmppdata"
 )
 
 // subjects are the admin's questions and decisions about one subject, and the lists of those.
@@ -31,6 +30,7 @@ func (o subjects) serve(to *admin.Operations) {
 	admin.Rate.Handle(to, o.rate)
 	admin.Unrate.Handle(to, o.unrate)
 	admin.Retract.Handle(to, o.retract)
+	admin.RetractAsSeen.Handle(to, o.retractAsSeen)
 	admin.Allow.Handle(to, o.allow)
 	admin.Unallow.Handle(to, o.unallow)
 	admin.Affiliate.Handle(to, o.affiliate)
@@ -109,14 +109,19 @@ func (o subjects) notes(ref trust.Ref) []string {
 
 func (o subjects) rate(ctx context.Context, r admin.RateRequest) (trust.Answer, error) {
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
-		expires, err := expiry(r.Expires, tx.Now, tx.Settings().OpinionLifetime)
-		if err != nil {
-			return err
-		}
-		tx.Audit("rate", ref.String(), fmt.Sprintf("%d %s", r.Score, r.Reason))
-		rating := signing.Rating{Opinion: r.Score, OpinionExpires: signing.At(expires), Reason: r.Reason}
-		return putAll(tx, &o.Local.OwnRatings, o.Waves.Decide(tx, ref), rating)
+		o.settle(tx, ref, r.Score <= tx.Settings().Rules.BlockAt, r.Seen)
+		return o.putRating(tx, ref, r)
 	})
+}
+
+func (o subjects) putRating(tx *local.Tx, ref trust.Ref, r admin.RateRequest) error {
+	expires, err := expiry(r.Expires, tx.Now, tx.Settings().OpinionLifetime)
+	if err != nil {
+		return err
+	}
+	tx.Audit("rate", ref.String(), fmt.Sprintf("%d %s", r.Score, r.Reason))
+	rating := signing.Rating{Opinion: r.Score, OpinionExpires: signing.At(expires), Reason: r.Reason}
+	return putAll(tx, &o.Local.OwnRatings, o.Waves.Decide(tx, ref), rating)
 }
 
 func putAll(tx *local.Tx, ratings *local.Ratings, refs []trust.Ref, rating signing.Rating) error {
@@ -146,51 +151,27 @@ func (o subjects) unrate(ctx context.Context, r admin.SubjectRequest) (trust.Ans
 	})
 }
 
-func (o subjects) retract(ctx context.Context, r admin.SubjectRequest) (result admin.Retraction, err error) {
-	result.Answer, err = o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) (err error) {
-		tx.Audit("retract", ref.String(), "")
-		var found bool
-		result, found, err = retractAll(o.Parts, tx, ref)
-		if err == nil && !found {
-			return admin.Hint(fmt.Errorf("this node has said nothing about %s", ref),
-				"`hearsay allow` overrules what others say")
-		}
-		return err
-	})
-	return result, err
-}
-
-// retractAll takes back all that this node holds against or for a subject, and so concedes its appeal.
-func retractAll(p *parts.Parts, tx *local.Tx, ref trust.Ref) (result admin.Retraction, found bool, err error) {
-	listed := p.Waves.Retract(tx, ref)
-	for _, covered := range p.Waves.Covers(ref)[1:] {
-		if _, _, err := tx.Retract(covered); err != nil {
-			return result, false, err
-		}
-	}
-	p.Contacts.Retract(tx, ref)
-	if ref.Subject.IsDomain() {
-		p.Assessor.Forget(tx, ref.Subject)
-	}
-	if _, err := p.Appeals.Decide(tx, ref.Key, xmppdata.Retracted, ""); err != nil {
-		return result, false, err
-	}
-	result, found, err = tx.Retract(ref)
-	return result, found || listed, err
-}
-
 func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer, error) {
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
-		expires, err := expiry(r.Expires, tx.Now, 0)
-		if err != nil {
-			return err
-		}
-		tx.Audit("allow", ref.String(), r.Reason)
-		o.Contacts.CountSoon(tx)
-		rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
-		o.Waves.Pardon(tx, ref)
-		return putAll(tx, &o.Local.Allowed, o.Waves.Decide(tx, ref), rating)
+		o.settle(tx, ref, false, r.Seen)
+		return o.putAllowance(tx, ref, r)
 	})
+}
+
+func (o subjects) putAllowance(tx *local.Tx, ref trust.Ref, r admin.AllowRequest) error {
+	expires, err := expiry(r.Expires, tx.Now, 0)
+	if err != nil {
+		return err
+	}
+	detail := r.Reason
+	if !expires.IsZero() {
+		detail = strings.TrimSpace(detail + expires.UTC().Format(" (until 2006-01-02 15:04 UTC)"))
+	}
+	tx.Audit("allow", ref.String(), detail)
+	o.Contacts.CountSoon(tx)
+	rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
+	o.Waves.Pardon(tx, ref)
+	return putAll(tx, &o.Local.Allowed, o.Waves.Decide(tx, ref), rating)
 }
 
 func (o subjects) unallow(ctx context.Context, r admin.SubjectRequest) (trust.Answer, error) {
@@ -201,15 +182,19 @@ func (o subjects) unallow(ctx context.Context, r admin.SubjectRequest) (trust.An
 		for _, covered := range o.Waves.Covers(ref) {
 			found = o.Local.Allowed.Remove(tx, covered.Key) || found
 		}
+		allowance := o.Verdicts.Explain(verdicts.ForAdmin, ref).Allowance
 		switch {
 		case found:
 			return nil
+		case allowance != nil && allowance.Kind == trust.RaterAdmin:
+			return admin.Hint(fmt.Errorf("%s is allowed as part of %s, which covers more", ref, allowance.About),
+				fmt.Sprintf("`hearsay unallow '%s'` ends that", allowance.About))
 		case tx.Settings().IsProtected(ref.Subject):
 			return admin.Hint(fmt.Errorf("%s is one of this node's domains or admins, which are always allowed", ref),
 				"they are named in hearsay.toml")
-		case o.Verdicts.Explain(verdicts.ForAdmin, ref).Ground == trust.GroundAllowed:
-			return admin.Hint(fmt.Errorf("%s is allowed by a list or a wildcard, and not by name", ref),
-				"`hearsay explain` says which; `hearsay rate` overrules a list")
+		case allowance != nil:
+			return admin.Hint(fmt.Errorf("%s is allowed by %s", ref, allowance.Rater),
+				"`hearsay rate` overrules a list")
 		default:
 			return admin.Hint(fmt.Errorf("%s is not allowed", ref), "`hearsay allowed` lists what is")
 		}

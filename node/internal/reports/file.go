@@ -98,7 +98,8 @@ func (tx Tx) attribute(r trust.Report) filedReport {
 	filed := filedReport{
 		Reporter: trust.Unnamed, At: tx.clock(), Category: trust.CategoryOf(string(r.Category)),
 		Text: text.Clip(r.Text, maxReportText), ThirdParty: r.ThirdParty,
-		Named: fullAddress(r.Subject, r.Resource), Doubt: tx.doubt(r),
+		Named: fullAddress(r.Subject, r.Resource), Doubt: tx.doubt(r), Serial: tx.nextSerial(),
+		Contacted: r.Contacted(),
 	}
 	for i, m := range r.Messages[:min(len(r.Messages), trust.MaxMessages)] {
 		filed.Messages[i] = trust.Message{Text: text.Clip(m.Text, trust.MaxMessageText), At: m.At}
@@ -121,6 +122,9 @@ func (tx Tx) attribute(r trust.Report) filedReport {
 		filed.Reporter, filed.Author = trust.Newcomers, author
 	default:
 		filed.Reporter = author
+	}
+	if tx.t.isMuted(author) {
+		filed.Doubt = filed.mutedDoubt()
 	}
 	return filed
 }

@@ -22,7 +22,7 @@ func (tx Tx) accuseWords(r trust.Report, filed filedReport) {
 	}
 	tx.accuse(r.Fingerprints, filedReport{
 		Reporter: filed.Reporter, Author: filed.Author, At: filed.At, Category: trust.Spam,
-		ThirdParty: filed.ThirdParty, Via: tx.t.via(r.About().Key()),
+		ThirdParty: filed.ThirdParty, Via: tx.t.via(r.About().Key()), Serial: filed.Serial,
 		Target: tx.t.targetOf(filed.author(), r.About().Key(), filed.Named),
 	})
 }
@@ -196,13 +196,19 @@ func (tx Tx) Ban(b trust.Ban) {
 	met := trust.Encounter{Last: b.InRoom}
 	filed := filedReport{
 		Reporter: tx.t.Author(b.Owner), At: tx.clock(), Category: trust.Other, Text: "banned from " + b.Room.String(),
-		Source: trust.SourceBan, Via: room,
+		Source: trust.SourceBan, Via: room, Serial: tx.nextSerial(), Contacted: trust.ContactedInRoom,
 	}
 	filed.Doubt = tx.doubt(trust.Report{
 		Subject: b.Subject, Reporter: b.Owner, Witness: trust.ByCompanion, Encounter: met,
 	})
 	if !tx.t.verdicts.IsEstablished(b.Owner) {
 		filed.Doubt = trust.DoubtFreshRoom
+	}
+	if b.InRoom.IsZero() {
+		filed.Contacted = trust.ContactedNever
+	}
+	if tx.t.isMuted(filed.Reporter) {
+		filed.Doubt = filed.mutedDoubt()
 	}
 	if tx.Charge(b.Room, tx.Settings.ReportsPerDay) {
 		tx.addOnce(b.Subject.Ref(), filed)

@@ -26,13 +26,20 @@ type Tables struct {
 	// delivered has when each event came, and when each withdrawal did.
 	delivered store.Table[string, signing.Time]
 	dropped   store.Table[signing.Key, droppedReports]
+	muted     store.Table[trust.Reporter, mute]
+
+	// lastSerial changes only in a transaction.
+	lastSerial admin.Seen
 }
 
 // Open loads the tables. Pseudonym stands for a text that must not be stored.
 func (t *Tables) Open(st *store.Store, vs *verdicts.Verdicts, pseudonym func(string) string) error {
 	t.verdicts, t.pseudonym = vs, pseudonym
-	return errors.Join(
-		t.sets.Open(st, "reports"), t.delivered.Open(st, "delivered"), t.dropped.Open(st, "dropped-reports"))
+	err := errors.Join(
+		t.sets.Open(st, "reports"), t.delivered.Open(st, "delivered"), t.dropped.Open(st, "dropped-reports"),
+		t.muted.Open(st, "muted"))
+	t.lastSerial = t.Seen()
+	return err
 }
 
 // A Host is what the reports need of the transaction that they change in.
@@ -87,6 +94,11 @@ func (tx Tx) Redate(shift clock.Shift) {
 		*at = shift.Move(*at)
 		return covered
 	})
+	tx.t.muted.In(tx).EditFunc(func(m *mute) bool {
+		covered := shift.Covers(m.At)
+		m.At = shift.Move(m.At)
+		return covered
+	})
 	for _, set := range tx.t.sets.In(tx).Rows() {
 		if !slices.ContainsFunc(set.Reports, func(r filedReport) bool { return shift.Covers(r.At) }) {
 			continue
@@ -114,15 +126,8 @@ func (t *Tables) StandIns(key signing.Key) int {
 // List gives the live ones about the subjects that match, newest first.
 func (t *Tables) List(matches func(trust.Ref) bool) (reports []admin.FiledReport) {
 	for key, set := range t.sets.Rows() {
-		if set.Hashed.Fingerprint || !matches(trust.Ref{Key: key, Subject: set.Subject}) {
-			continue
-		}
-		for _, r := range slices.Backward(set.only(filedReport.isListed).Reports) {
-			reports = append(reports, admin.FiledReport{
-				Subject: set.Subject, Named: r.Named, At: r.At.UTC(), Category: r.Category, Text: r.Text,
-				Reporter: r.Reporter, Doubt: r.Doubt, Source: r.Source,
-				Messages: store.Without(r.Messages[:], func(m trust.Message) bool { return m.Text == "" }),
-			})
+		if matches(trust.Ref{Key: key, Subject: set.Subject}) {
+			reports = append(reports, t.describeAll(set)...)
 		}
 	}
 	slices.SortStableFunc(reports, func(a, b admin.FiledReport) int {

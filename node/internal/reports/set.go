@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"hearsay/node/admin"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
@@ -19,6 +20,8 @@ type reportSet struct {
 	// Hashed stands for a fingerprint, and for an address whose tally came back from a buddy until someone names it.
 	Hashed  trust.Ref     `json:"hashed,omitzero"`
 	Reports []filedReport `json:"reports"`
+	// Settled is the admin's last decision, which covers the reports with a lower Serial.
+	Settled admin.Seen `json:"settled,omitempty"`
 }
 
 func (set reportSet) ref() trust.Ref {
@@ -37,6 +40,11 @@ type filedReport struct {
 	Category   trust.Category `json:"category"`
 	Text       string         `json:"text,omitempty"`
 	ThirdParty bool           `json:"third_party,omitempty"`
+	// Serial orders the reports as they came. What one holds against fingerprints has its serial too.
+	Serial    admin.Seen      `json:"serial,omitempty"`
+	Contacted trust.Contacted `json:"contacted,omitempty"`
+	// Server is the domain behind a report from another server.
+	Server trust.Subject `json:"server,omitzero"`
 	// Excess counts the author's later reports, which added nothing and were not kept.
 	Excess int `json:"excess,omitempty"`
 	// Named is the address that the author gave, if it had a resource.
@@ -69,7 +77,7 @@ func (r filedReport) isListed() bool {
 
 // isTold reports whether it is a person's word on an address, and not what the node has concluded.
 func (r filedReport) isTold() bool {
-	return r.Source == trust.SourceBan || r.Source == trust.SourceUser && r.Via == 0
+	return r.Source == trust.SourceBan || r.Source == trust.SourceServer || r.Source == trust.SourceUser && r.Via == 0
 }
 
 // end is when it expires.

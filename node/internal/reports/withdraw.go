@@ -105,18 +105,22 @@ func (tx Tx) DropAll(key signing.Key) int {
 	if !reported {
 		return 0
 	}
-	earlier, _ := tx.t.dropped.In(tx).Get(key)
-	dropped := droppedReports{}
-	maps.Copy(dropped, earlier)
-	for _, r := range set.Reports {
-		dropped[r.author()] = tx.clock()
-	}
-	tx.t.dropped.In(tx).Put(key, dropped)
+	tx.noteDropped(key, set.Reports...)
 	tx.put(reportSet{Hashed: set.ref()})
 	if !set.Hashed.Fingerprint {
 		tx.DropVia(key)
 	}
 	return len(set.Reports)
+}
+
+func (tx Tx) noteDropped(key signing.Key, reports ...filedReport) {
+	earlier, _ := tx.t.dropped.In(tx).Get(key)
+	dropped := droppedReports{}
+	maps.Copy(dropped, earlier)
+	for _, r := range reports {
+		dropped[r.author()] = tx.clock()
+	}
+	tx.t.dropped.In(tx).Put(key, dropped)
 }
 
 // forgetDropped deletes the notes of dropped reports that match.
@@ -147,6 +151,7 @@ func (tx Tx) Erase(r redact.Redactor, before signing.Time) int {
 	about, _ := tx.t.sets.In(tx).Get(r.Person.Key())
 	tx.dropFrom(about, func(f filedReport) bool { return f.At < before })
 	tx.noteWithdrawn(author, 0)
+	tx.ForgetMute(r.Person)
 	tx.t.dropped.In(tx).Delete(r.Person.Key())
 	tx.DropVia(r.Person.Key())
 	tx.forgetDropped(func(by trust.Reporter, _ signing.Time) bool { return by == author })

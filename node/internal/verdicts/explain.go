@@ -34,6 +34,9 @@ func (j *judge) explain(audience Audience, ref trust.Ref) trust.Explanation {
 	if audience == ForAdmin {
 		x.Notes = j.notes(ref)
 	}
+	if audience == ForAdmin && x.Ground == trust.GroundAllowed && j.entries[j.allowance].Layer() != protected {
+		x.Allowance = new(j.describe(ref, j.entries[j.allowance]))
+	}
 	return x
 }
 
@@ -98,23 +101,25 @@ func (j *judge) who(ref trust.Ref, outcome trust.Outcome) string {
 	return ""
 }
 
+// describe is [Reader.Contribution] for an entry about a subject, or about a wildcard over it.
+func (j *judge) describe(ref trust.Ref, entry index.Entry) trust.Contribution {
+	c := j.Contribution(entry, signing.At(j.now))
+	if entry.Key() != ref.Key {
+		c.About, c.Points, c.Contacts, c.Complaints = j.Identify(entry.Key()).Subject, 0, 0, 0
+	}
+	return c
+}
+
 // contributions lists the admin's word first, and then the voices, heaviest first.
 func (j *judge) contributions(audience Audience, ref trust.Ref) []trust.Contribution {
 	list := []trust.Contribution{}
-	describe := func(entry index.Entry) trust.Contribution {
-		c := j.Contribution(entry, signing.At(j.now))
-		if entry.Key() != ref.Key {
-			c.About, c.Points, c.Contacts, c.Complaints = j.Identify(entry.Key()).Subject, 0, 0, 0
-		}
-		return c
-	}
 	voiced := map[int]bool{}
 	for _, voice := range j.Voices {
 		voiced[voice.Tag] = true
 	}
 	for i, entry := range j.entries {
 		if !voiced[i] && j.view.Role(entry.Layer()).part != partAllowed {
-			c := describe(entry)
+			c := j.describe(ref, entry)
 			if j.Word != "" && i == j.word {
 				c.OpinionShare, c.Effect = trust.Full, float64(j.WordScore)
 			}
@@ -123,7 +128,7 @@ func (j *judge) contributions(audience Audience, ref trust.Ref) []trust.Contribu
 	}
 	for i, effect := range trust.Effects(j.Voices) {
 		voice := j.Voices[i]
-		c := describe(j.entries[voice.Tag])
+		c := j.describe(ref, j.entries[voice.Tag])
 		c.Points, c.Contacts, c.Complaints = voice.Points, voice.Contacts, voice.Complaints
 		c.OpinionShare, c.ReportShare = voice.OpinionShare, voice.ReportShare
 		if j.Word == "" {

@@ -42,6 +42,8 @@ type campaign struct {
 	// Own are the senders on this server, and Domains counts those on each other.
 	Own     []trust.Subject       `json:"own,omitempty"`
 	Domains map[trust.Subject]int `json:"domains,omitempty"`
+	// Settled is the admin's last decision on it.
+	Settled admin.Seen `json:"settled,omitempty"`
 }
 
 // A stop is a message whose text did not arrive. It counts against its sender if it really bounced.
@@ -194,17 +196,21 @@ func (w *Waves) NoteReport(ctx context.Context, r trust.Report) error {
 // Campaigns lists them, the latest first.
 func (w *Waves) Campaigns() (list []admin.Campaign) {
 	for id, c := range w.campaigns.Rows() {
-		allowed := w.state.Verdicts.Explain(verdicts.ForAdmin, id.Ref()).Ground == trust.GroundAllowed
-		list = append(list, admin.Campaign{
-			Subject: id, Verdict: w.verdictOn(id, c), Allowed: allowed, Sample: c.Sample,
-			Stopped: c.Stopped, First: c.First.UTC(), Last: c.Last.UTC(),
-			Fingerprints: c.Prints, OwnSenders: c.Own, Domains: c.Domains,
-		})
+		list = append(list, w.describe(id, c))
 	}
 	slices.SortFunc(list, func(a, b admin.Campaign) int {
 		return cmp.Or(b.Last.Compare(a.Last), a.Subject.Compare(b.Subject))
 	})
 	return list
+}
+
+func (w *Waves) describe(id trust.Subject, c campaign) admin.Campaign {
+	allowed := w.state.Verdicts.Explain(verdicts.ForAdmin, id.Ref()).Ground == trust.GroundAllowed
+	return admin.Campaign{
+		Subject: id, Verdict: w.verdictOn(id, c), Allowed: allowed, Sample: c.Sample,
+		Stopped: c.Stopped, First: c.First.UTC(), Last: c.Last.UTC(),
+		Fingerprints: c.Prints, OwnSenders: c.Own, Domains: c.Domains,
+	}
 }
 
 // Against gives the campaign that counts against a sender whose message it stopped, or zero.

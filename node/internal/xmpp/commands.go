@@ -39,6 +39,7 @@ func (n *node) AdminCommands() []forms.Command {
 		Fields: []forms.Field{subjectField}, Run: perform(n, admin.Unrate, subjectIn, nowScores),
 	}, {
 		Node: "retract", Name: "Retract a rating", Fields: []forms.Field{subjectField},
+		Instructions: "This also deletes the users' reports about it, and its entries on imported lists.",
 		Run: perform(n, admin.Retract, subjectIn, func(v forms.Values, r admin.Retraction) forms.Result {
 			return nowScores(v, r.Answer)
 		}),
@@ -219,7 +220,7 @@ func (n *node) appealForm(ctx context.Context, _ trust.Subject) ([]forms.Field, 
 		{Var: "appeal", Label: "Appeal", Type: forms.Choice, Required: true, Options: options},
 		{Var: "outcome", Label: "Decision", Type: forms.Choice, Required: true, Options: []forms.Option{
 			{Value: string(xmppdata.Upheld), Label: "Uphold the rating"},
-			{Value: string(xmppdata.Retracted), Label: "Retract the rating"},
+			{Value: string(xmppdata.Retracted), Label: "Retract the rating, and delete its reports and list entries"},
 		}},
 		{Var: "answer", Label: "A word to the appellant", Type: forms.Lines},
 	}, nil

@@ -1,5 +1,5 @@
 // Package reports takes users' reports (XEP-0377) from a server that runs no
-// companion module, and from users themselves by command.
+// companion module, from users themselves by command, and from other servers.
 package reports
 
 import (
@@ -51,8 +51,8 @@ type Intake struct {
 func Serve(r *router.Router, commands *adhoc.Commands, node Node, companion Companion) *Intake {
 	in := &Intake{router: r, node: node, companion: companion}
 	r.Feature(NS)
-	r.Message(NS, "report", router.Server, in.unlessSuperseded(in.takeForwardedReport))
-	r.Message(nsLegacy, "report", router.Server, in.unlessSuperseded(in.takeForwardedReport))
+	r.Message(NS, "report", router.Anyone, in.takeReport)
+	r.Message(nsLegacy, "report", router.Anyone, in.takeReport)
 	r.Message(stanza.NSForward, "forwarded", router.Server, in.unlessSuperseded(in.takeForwardedCommand))
 	commands.Add(router.User, in.command())
 	return in
@@ -70,6 +70,23 @@ func (in *Intake) unlessSuperseded(take router.Handler) router.Handler {
 		}
 		return take(ctx, req)
 	}
+}
+
+// takeReport takes a server's. Another server's is its own word, whomever it names as the reporter.
+func (in *Intake) takeReport(ctx context.Context, req *router.Request) error {
+	if req.From.Is(router.Server) {
+		return in.unlessSuperseded(in.takeForwardedReport)(ctx, req)
+	}
+	report, err := in.readForwardedReport(req)
+	if err != nil || req.From.Bare.Kind() != trust.KindDomain {
+		return err
+	}
+	report.Witness, report.Reporter = trust.ByOtherServer, req.From.Bare
+	if evidence := req.Stanza.Forwarded("message"); evidence != nil {
+		report.Messages = []trust.Message{{Text: evidence.Child(evidence.Space, "body").Content()}}
+	}
+	_, err = in.node.Report(ctx, report)
+	return err
 }
 
 func (in *Intake) takeForwardedReport(ctx context.Context, req *router.Request) error {

@@ -157,7 +157,7 @@ func TestForwardedReports(t *testing.T) {
 		"a firewall's REPORT":         {xmpptest.Host, direct + report(""), about("bot", spammer, nobody)},
 		"no subject":                  {xmpptest.Host, report(""), nil},
 		"a user's imitation":          {xmpptest.User, report(jid("spammer@x.example")), nil},
-		"a server's imitation":        {"far.example", report(jid("spammer@x.example")), nil},
+		"a stranger's imitation":      {xmpptest.Stranger, report(jid("spammer@x.example")), nil},
 	} {
 		s.Message(c.from, c.payload)
 		s.Message(xmpptest.Host, report(jid("last.example")))
@@ -167,6 +167,16 @@ func TestForwardedReports(t *testing.T) {
 	}
 	if counts := intake.Counts(); counts != (xmppdata.ReportCounts{Named: 2, Unnamed: 19}) {
 		t.Errorf("counted %+v", counts)
+	}
+}
+
+func TestAnotherServerIsTheReporterOfWhatItSends(t *testing.T) {
+	s, in, _ := start(t)
+	message := strings.Replace(evidence("spammer@x.example/bot", xmpptest.User), "/>", "><body>Buy</body></message>", 1)
+	s.Message("far.example", report(jid("spammer@x.example"))+message)
+	got := <-in
+	if got.Witness != trust.ByOtherServer || got.Reporter.String() != "far.example" || got.Subject != spammer || got.Messages[0].Text != "Buy" {
+		t.Errorf("got %+v", got)
 	}
 }
 

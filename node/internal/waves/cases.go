@@ -1,0 +1,67 @@
+package waves
+
+import (
+	"hearsay/node/admin"
+	"hearsay/node/internal/local"
+	"hearsay/node/internal/verdicts"
+	"hearsay/trust"
+)
+
+// isOpen reports whether a campaign waits for a decision. More stopped messages are no news, but a user's report is.
+// The admin's earlier word on its fingerprint is a decision too.
+func (w *Waves) isOpen(id trust.Subject, c campaign) bool {
+	undecided := c.Settled == 0 && w.state.Verdicts.Statement(verdicts.OwnRatings, id.Key()).Body == nil
+	return !w.isAllowed(id) && (undecided || w.state.Reports.Reopens(c.Prints, c.Settled))
+}
+
+// CountOpen counts the campaigns that wait for a decision.
+func (w *Waves) CountOpen() (open int) {
+	for id, c := range w.campaigns.Rows() {
+		if w.isOpen(id, c) {
+			open++
+		}
+	}
+	return open
+}
+
+// Cases gives those of the open campaigns, or of the others, in no order.
+func (w *Waves) Cases(open bool) []admin.Case {
+	rows := w.campaigns.Rows()
+	for id, c := range rows {
+		if w.isOpen(id, c) != open {
+			delete(rows, id)
+		}
+	}
+	return w.casesOf(rows)
+}
+
+// CasesNamed gives those of the campaigns that the admin's word on a subject is about.
+func (w *Waves) CasesNamed(ref trust.Ref) []admin.Case { return w.casesOf(w.named(ref)) }
+
+func (w *Waves) casesOf(campaigns map[trust.Subject]campaign) (cases []admin.Case) {
+	if len(campaigns) == 0 {
+		return nil
+	}
+	caseOf := w.state.Reports.TextCases()
+	for id, c := range campaigns {
+		described := caseOf(w.describe(id, c), c.Settled)
+		described.Open = w.isOpen(id, c)
+		cases = append(cases, described)
+	}
+	return cases
+}
+
+// Settle records a decision on a campaign.
+func (w *Waves) Settle(tx *local.Tx, ref trust.Ref, seen admin.Seen) (closed, stillOpen int) {
+	for id, c := range w.named(ref) {
+		wasOpen := w.isOpen(id, c)
+		c.Settled = max(c.Settled, tx.Reports().Covered(seen))
+		w.campaigns.In(tx).Put(id, c)
+		if w.isOpen(id, c) {
+			stillOpen++
+		} else if wasOpen {
+			closed++
+		}
+	}
+	return closed, stillOpen
+}
