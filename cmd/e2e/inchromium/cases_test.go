@@ -70,7 +70,6 @@ func TestAnAdminClearsTheCases(t *testing.T) {
 	tab := logIn(t, a)
 	tab.open("inbox")
 	tab.sees("#cases", advert, "You again?", "was written to", "was never contacted", "the server far.example", "It floods our users.")
-	tab.shots(campaign)
 	tab.pressIn(".case", "stranger@far.example", "Mute reporter")
 	tab.sees("#muted", "user")
 	tab.pressIn(".case", "friend@far.example", "Dismiss report")

@@ -69,7 +69,7 @@ type shownReport struct {
 // Show readies a case's reports for a page, which is the subject's if one is given.
 func (f *frame) Show(c admin.Case, subject string) (shown []shownReport) {
 	for _, r := range c.Reports {
-		shown = append(shown, shownReport{r, f, f.Back(subject), c.Campaign != nil})
+		shown = append(shown, shownReport{r, f, f.Back(subject), r.Subject.String() != c.Subject})
 	}
 	return shown
 }

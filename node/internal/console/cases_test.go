@@ -86,9 +86,9 @@ func TestTextsTrapsAndSuspensions(t *testing.T) {
 		r.report(fmt.Sprintf("s%d@x.example", i), i, trust.Message{Text: advert + " " + link})
 	}
 	r.post("check", "text", advert).has(http.StatusOK, "It would be stopped", "2 local reporters")
-	id := r.get("campaigns").has(http.StatusOK, advert).field("campaigns/allow", "s")
+	id := r.get("campaigns").has(http.StatusOK, advert, ">link:shop.example/offer<").field("campaigns/allow", "s")
 	r.get("subject?s="+url.QueryEscape(id)).has(http.StatusOK, "a text's wording", "Its campaign", advert, "s1@x.example").lacks("In ASCII")
-	r.get("find?q="+url.QueryEscape(link)).has(http.StatusOK, "A link in strangers' messages").lacks(`href="https:`)
+	r.get("find?q="+url.QueryEscape(link)).has(http.StatusOK, "A link in strangers' messages", "2 reports from 2 reporters", "s1@x.example").lacks(`href="https:`)
 	r.post("campaigns/allow", "s", id).has(http.StatusOK, "Stop allowing")
 	r.post("check", "text", advert).has(http.StatusOK, "It would arrive")
 	r.post("campaigns/unallow", "s", id).has(http.StatusOK, "no longer allowed")

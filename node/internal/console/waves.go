@@ -21,6 +21,12 @@ var campaignsPage = pageOf("campaigns", "campaigns", func(v *visit) campaigns {
 	}
 })
 
+// advertised gives a campaign's links and contacts, each of which the admin can rate by itself.
+func advertised(c admin.Campaign) []trust.Subject {
+	isBand := func(s trust.Subject) bool { return s.Kind() == trust.KindText }
+	return slices.DeleteFunc(slices.Clone(c.Fingerprints), isBand)
+}
+
 type check struct {
 	admin.CheckRequest
 	Result *admin.Checked

@@ -20,7 +20,7 @@ var words = template.FuncMap{
 	"number": number, "count": count, "signed": signed, "effect": effect, "percent": percent, "weight": weight,
 	"moment": moment, "span": span, "seconds": seconds, "sentence": sentence, "phrases": phrases,
 	"abridge": abridge, "join": strings.Join, "grounds": grounds, "every": every, "forConsole": forConsole,
-	"raters": trust.MergeReporters,
+	"raters": trust.MergeReporters, "advertised": advertised,
 }
 
 // href makes a page's address from pairs of a parameter and its value. It leaves empty ones out.

@@ -3,6 +3,7 @@ package reports
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"hearsay/node/admin"
@@ -80,8 +81,11 @@ func (t *Tables) Cases(open bool) (cases []admin.Case) {
 	return cases
 }
 
-// Case gives an address's, which may have no reports.
+// Case gives a subject's, which may have no reports. That of a fingerprint by itself is never open.
 func (t *Tables) Case(ref trust.Ref) admin.Case {
+	if ref.Subject.IsFingerprint() {
+		return t.TextCases()(ref, []trust.Subject{ref.Subject}, math.MaxUint64)
+	}
 	set, _ := t.sets.Get(ref.Key)
 	return caseOf(ref, t.describeAll(set))
 }
@@ -121,8 +125,8 @@ func (t *Tables) Reopens(fingerprints []trust.Subject, settled admin.Seen) bool 
 	return slices.ContainsFunc(t.serialsAgainst(fingerprints), isLater)
 }
 
-// TextCases gives a maker of campaigns' cases, whose reports are those about their senders.
-func (t *Tables) TextCases() func(c admin.Campaign, settled admin.Seen) admin.Case {
+// TextCases gives a maker of the cases of fingerprints, whose reports are those about their senders.
+func (t *Tables) TextCases() func(ref trust.Ref, fingerprints []trust.Subject, settled admin.Seen) admin.Case {
 	senders := map[admin.Seen]reportSet{}
 	for _, set := range t.sets.Rows() {
 		for i, r := range set.Reports {
@@ -131,16 +135,14 @@ func (t *Tables) TextCases() func(c admin.Campaign, settled admin.Seen) admin.Ca
 			}
 		}
 	}
-	return func(campaign admin.Campaign, settled admin.Seen) admin.Case {
+	return func(ref trust.Ref, fingerprints []trust.Subject, settled admin.Seen) admin.Case {
 		var reports []admin.FiledReport
-		for _, serial := range slices.Backward(slices.Sorted(slices.Values(t.serialsAgainst(campaign.Fingerprints)))) {
+		for _, serial := range slices.Backward(slices.Sorted(slices.Values(t.serialsAgainst(fingerprints)))) {
 			sender := senders[serial]
 			sender.Settled = max(1, settled)
 			reports = append(reports, t.describeAll(sender)...)
 		}
-		c := caseOf(campaign.Subject.Ref(), reports)
-		c.Domain, c.Campaign, c.Last = trust.Subject{}, &campaign, campaign.Last
-		return c
+		return caseOf(ref, reports)
 	}
 }
 

@@ -44,8 +44,8 @@ func (w *Waves) casesOf(campaigns map[trust.Subject]campaign) (cases []admin.Cas
 	}
 	caseOf := w.state.Reports.TextCases()
 	for id, c := range campaigns {
-		described := caseOf(w.describe(id, c), c.Settled)
-		described.Open = w.isOpen(id, c)
+		described := caseOf(id.Ref(), c.Prints, c.Settled)
+		described.Campaign, described.Last, described.Open = new(w.describe(id, c)), c.Last.UTC(), w.isOpen(id, c)
 		cases = append(cases, described)
 	}
 	return cases
@@ -57,6 +57,7 @@ func (w *Waves) Settle(tx *local.Tx, ref trust.Ref, seen admin.Seen) (closed, st
 		wasOpen := w.isOpen(id, c)
 		c.Settled = max(c.Settled, tx.Reports().Covered(seen))
 		w.campaigns.In(tx).Put(id, c)
+		tx.Dismiss(admin.NoticeWave, "") // Any other wave is still a case.
 		if w.isOpen(id, c) {
 			stillOpen++
 		} else if wasOpen {

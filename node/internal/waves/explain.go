@@ -55,6 +55,9 @@ func whyRuled(ruling trust.Ruling) string {
 	if ruling.Rated {
 		return fmt.Sprintf("%s: an admin or a list has rated %s", verdict, strings.Join(trust.Texts(ruling.By), ", "))
 	}
+	if len(ruling.By) == 1 {
+		return fmt.Sprintf("%s: so is %s", verdict, ruling.By[0])
+	}
 	return fmt.Sprintf("%s: so are %d of its fingerprints", verdict, len(ruling.By))
 }
 
