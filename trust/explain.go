@@ -150,6 +150,18 @@ func (rules *Rules) Why(o Outcome, who string) string {
 	}
 }
 
+// WhoAllowed gives [Rules.Why] the allow list that has a subject, or with none the admin and their reason.
+func WhoAllowed(list, reason string) string {
+	switch {
+	case list != "":
+		return "it is on the allow list " + list
+	case reason != "":
+		return fmt.Sprintf("the admin allowed it (%s)", reason)
+	default:
+		return "the admin allowed it"
+	}
+}
+
 func (rules *Rules) whyRated(o Outcome) string {
 	switch o.Verdict {
 	case Block:

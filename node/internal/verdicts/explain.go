@@ -77,13 +77,7 @@ func (j *judge) who(ref trust.Ref, outcome trust.Outcome) string {
 		if entry.Layer() == protected {
 			return reason
 		}
-		if list := j.view.Role(entry.Layer()).List; list != "" {
-			return "it is on the allow list " + list
-		}
-		if reason != "" {
-			return fmt.Sprintf("the admin allowed it (%s)", reason)
-		}
-		return "the admin allowed it"
+		return trust.WhoAllowed(j.view.Role(entry.Layer()).List, reason)
 	case trust.GroundUnconfirmed:
 		return j.nameOf(outcome.Pivot.ID)
 	case trust.GroundOneSource, trust.GroundDecisiveList:
