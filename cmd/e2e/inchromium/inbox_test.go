@@ -45,7 +45,6 @@ func TestAnAdminWorksThroughTheInbox(t *testing.T) {
 	tab.press("Retract the rating")
 	tab.sees("main", "has changed since you looked", "the admin's rating, 1 report")
 	tab.await(`document.querySelector('[name=sure]:required').checked = true; return ''`)
-	tab.shot("appeal")
 	tab.press("Retract the rating")
 	bob.Wait("the answer", servertest.Body("Welcome back."))
 	wantVerdict(t, a, bob.Bare, trust.Accept)

@@ -117,14 +117,14 @@ func reportsCommand(a *app) *cobra.Command {
 	return listing(a, cmd, admin.ListReports, new(admin.Query), "None.", reportsHeader, reportRow)
 }
 
-const reportsHeader = "WHEN|ID|SUBJECT|CATEGORY|REPORTER|CONTACTED|COUNTS|TEXT"
+const reportsHeader = "WHEN|ID|SUBJECT|CONTACTED|CATEGORY|REPORTER|COUNTS|TEXT"
 
 func reportRow(r admin.FiledReport) []any {
 	return []any{
 		moment(r.At), r.ID, r.Subject.String() + when(r.Named != "", " as "+r.Named),
-		cmp.Or(string(r.Source), string(r.Category)),
+		cmp.Or(r.Contacted, "unknown"), cmp.Or(string(r.Source), string(r.Category)),
 		words(reporterName(r.Author, r.Server), when(r.Reporter != r.Author, string(r.Reporter))),
-		cmp.Or(r.Contacted, "unknown"), cmp.Or(when(r.Doubt != "", "no: "+string(r.Doubt)), "yes"), textOf(r),
+		cmp.Or(when(r.Doubt != "", "no: "+string(r.Doubt)), "yes"), textOf(r),
 	}
 }
 
