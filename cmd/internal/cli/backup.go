@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hearsay/cmd/internal/terminal"
 	"hearsay/internal/safefile"
 	"hearsay/node"
 	"hearsay/node/admin"
@@ -19,7 +20,7 @@ func backupCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use: "backup FILE", Short: "Write an encrypted copy of the node, running or not",
 		Long: `Write the node's keys, configuration and store, as of one moment, to an encrypted file.
-The passphrase comes from a prompt, or from ` + passphraseVariable + `.
+The passphrase comes from a prompt, or from ` + terminal.PassphraseVariable + `.
 An earlier backup of that name is replaced once the new one is complete.`,
 		Example: "  hearsay backup /var/backups/hearsay.backup", Args: takes("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -28,7 +29,7 @@ An earlier backup of that name is replaced once the new one is complete.`,
 			if err == nil {
 				err = writeWhole(args[0], func(file io.Writer) (err error) {
 					summary, err = asOwner(a, func() (admin.Backup, error) {
-						return node.Backup(cmd.Context(), a.dir(), file, a.newPassphrase())
+						return node.Backup(cmd.Context(), a.dir(), file, terminal.NewPassphrase(a.stderr))
 					})
 					return err
 				})
@@ -104,7 +105,7 @@ backup changes nothing. Once it runs, the node fetches what it published later f
 			}
 			defer file.Close()
 			summary, err := asOwner(a, func() (admin.Backup, error) {
-				return node.Restore(cmd.Context(), a.dir(), file, a.passphrase(), dryRun)
+				return node.Restore(cmd.Context(), a.dir(), file, terminal.Passphrase(a.stderr), dryRun)
 			})
 			if err != nil {
 				return fmt.Errorf("restoring %s: %w", args[0], err)

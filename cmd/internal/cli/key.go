@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hearsay/cmd/internal/terminal"
 	"hearsay/node"
 	"hearsay/node/admin"
 	"hearsay/signing"
@@ -74,7 +75,7 @@ Buddies follow by themselves, and from then on refuse the old key.`,
 // rootKey reads the root key from an exported file, or with none from the node's folder.
 func (a *app) rootKey(exported string) (signing.RootKey, error) {
 	if exported != "" {
-		return node.ImportRoot(exported, a.passphrase())
+		return node.ImportRoot(exported, terminal.Passphrase(a.stderr))
 	}
 	return asOwner(a, func() (signing.RootKey, error) { return node.ReadRoot(a.dir()) })
 }
@@ -84,7 +85,7 @@ func keyOfflineCommand(a *app) *cobra.Command {
 		Use: "offline FILE", Short: "Move the root key out of the node's folder, into an encrypted file",
 		Long: `Encrypt the root key into a new file, read it back, and then delete it from the node's folder.
 The node runs without it: only a rotation needs it. Keep the file away from this machine.
-The passphrase comes from a prompt, or from ` + passphraseVariable + `.`,
+The passphrase comes from a prompt, or from ` + terminal.PassphraseVariable + `.`,
 		Example: "  hearsay key offline /media/stick/hearsay-root.pem", Args: takes("FILE"),
 		RunE: func(_ *cobra.Command, args []string) error {
 			kept, err := a.exportRoot(args[0])
@@ -110,7 +111,7 @@ func (a *app) exportRoot(path string) (signing.RootKey, error) {
 	if _, err := os.Lstat(path); err == nil {
 		return root, admin.Hint(errors.New(path+" exists"), "name a new file; nothing was changed")
 	}
-	ask := a.newPassphrase()
+	ask := terminal.NewPassphrase(a.stderr)
 	if err := writeWhole(path, func(file io.Writer) error { return node.ExportRoot(file, root, ask) }); err != nil {
 		return root, err
 	}
@@ -122,7 +123,7 @@ func keyOnlineCommand(a *app) *cobra.Command {
 		Use: "online FILE", Short: "Put the root key back into the node's folder",
 		Example: "  hearsay key online /media/stick/hearsay-root.pem", Args: takes("FILE"),
 		RunE: func(_ *cobra.Command, args []string) error {
-			root, err := node.ImportRoot(args[0], a.passphrase())
+			root, err := node.ImportRoot(args[0], terminal.Passphrase(a.stderr))
 			if err != nil {
 				return err
 			}

@@ -8,9 +8,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
+	"hearsay/cmd/internal/terminal"
 	"hearsay/node/admin"
 )
 
@@ -24,37 +23,18 @@ func show[Result any](a *app, result Result, text func(Result)) error {
 	if err != nil {
 		return err
 	}
-	// The encoder lets through C1 controls and bidi overrides, which terminals obey.
-	_, err = fmt.Fprintln(a.stdout, escape(string(encoded), func(r rune) string { return fmt.Sprintf(`\u%04x`, r) }))
+	_, err = fmt.Fprintln(a.stdout, terminal.CleanJSON(string(encoded)))
 	return err
-}
-
-// clean spells out whatever in a text could steer a terminal, or forge a line.
-func clean(text string) string {
-	return escape(text, func(r rune) string { return strings.Trim(strconv.QuoteRuneToASCII(r), "'") })
-}
-
-func escape(text string, spell func(rune) string) string {
-	var safe strings.Builder
-	safe.Grow(len(text))
-	for _, r := range text {
-		if r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
-			safe.WriteString(spell(r))
-		} else {
-			safe.WriteRune(r)
-		}
-	}
-	return safe.String()
 }
 
 // say prints one line. All text goes out through it, [app.note] or [table], and so is cleaned.
 func (a *app) say(format string, args ...any) {
-	_, _ = fmt.Fprintln(a.stdout, clean(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(a.stdout, terminal.Clean(fmt.Sprintf(format, args...)))
 }
 
 // note prints one line that is no part of the result.
 func (a *app) note(format string, args ...any) {
-	_, _ = fmt.Fprintln(a.stderr, clean(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(a.stderr, terminal.Clean(fmt.Sprintf(format, args...)))
 }
 
 // table prints a row for each item under a header such as "NAME|LAST SEEN", or else the line for none.
@@ -70,7 +50,7 @@ func table[Item any](a *app, items []Item, none, header string, rowOf func(Item)
 	_, _ = fmt.Fprintln(w, strings.ReplaceAll(header+"|", "|", "\t"))
 	for _, item := range items {
 		for _, cell := range rowOf(item) {
-			_, _ = fmt.Fprint(w, clean(fmt.Sprint(cell)), "\t")
+			_, _ = fmt.Fprint(w, terminal.Clean(fmt.Sprint(cell)), "\t")
 		}
 		_, _ = fmt.Fprintln(w)
 	}

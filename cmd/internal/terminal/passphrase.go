@@ -1,4 +1,4 @@
-package cli
+package terminal
 
 import (
 	"errors"
@@ -8,44 +8,46 @@ import (
 
 	"golang.org/x/term"
 
-	"hearsay/node"
 	"hearsay/node/admin"
 )
 
-const passphraseVariable = "HEARSAY_PASSPHRASE"
+// PassphraseVariable is read in place of asking.
+const PassphraseVariable = "HEARSAY_PASSPHRASE"
 
-// passphrase is for opening a file.
-func (a *app) passphrase() node.Passphrase { return a.askOnce("Passphrase: ") }
+// Passphrase is for opening a file. It asks when it is first called.
+func Passphrase(screen io.Writer) func() (string, error) { return askOnce(screen, "Passphrase: ") }
 
-// newPassphrase is for making a file, so a typing mistake must not pass.
-func (a *app) newPassphrase() node.Passphrase { return a.askOnce("New passphrase: ", "Once more: ") }
+// NewPassphrase is for making a file, so a typing mistake must not pass.
+func NewPassphrase(screen io.Writer) func() (string, error) {
+	return askOnce(screen, "New passphrase: ", "Once more: ")
+}
 
-func (a *app) askOnce(prompts ...string) node.Passphrase {
+func askOnce(screen io.Writer, prompts ...string) func() (string, error) {
 	return sync.OnceValues(func() (string, error) {
-		if passphrase := os.Getenv(passphraseVariable); passphrase != "" {
+		if passphrase := os.Getenv(PassphraseVariable); passphrase != "" {
 			return passphrase, nil
 		}
-		return a.prompt(prompts)
+		return prompt(screen, prompts)
 	})
 }
 
 // prompt reads in raw mode, in which Ctrl-C ends the reading and so the terminal's echo is always put back.
-func (a *app) prompt(prompts []string) (passphrase string, err error) {
+func prompt(screen io.Writer, prompts []string) (passphrase string, err error) {
 	input := int(os.Stdin.Fd())
 	before, err := term.MakeRaw(input)
 	if err != nil {
 		return "", admin.Hint(errors.New("a passphrase is needed, and there is no terminal to ask on"),
-			"set "+passphraseVariable)
+			"set "+PassphraseVariable)
 	}
 	defer func() { err = errors.Join(err, term.Restore(input, before)) }()
 	terminal := term.NewTerminal(struct {
 		io.Reader
 		io.Writer
-	}{os.Stdin, a.stderr}, "")
+	}{os.Stdin, screen}, "")
 	for i, prompt := range prompts {
 		typed, err := terminal.ReadPassword(prompt)
 		if err != nil {
-			_, _ = io.WriteString(a.stderr, "\r\n") // The prompt's line was not ended.
+			_, _ = io.WriteString(screen, "\r\n") // The prompt's line was not ended.
 		}
 		switch {
 		case err != nil || typed == "":
