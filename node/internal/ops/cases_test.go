@@ -133,6 +133,9 @@ func TestACaseSaysWhetherEachReporterWasContacted(t *testing.T) {
 
 func TestACampaignIsOneCase(t *testing.T) {
 	r := newWorld(t).node("a.example")
+	if band := r.check(advert).Fingerprints[0].Subject; r.caseOf(band).Open {
+		t.Error("a text that was only checked is a case")
+	}
 	r.wave(12, advert)
 	id := r.campaigns()[0].Subject.String()
 	r.wantsOpen(id)

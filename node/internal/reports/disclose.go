@@ -20,7 +20,8 @@ func (t *Tables) Disclose(f *disclosure.File) {
 				discloseAgainst(f, r)
 			case r.author() == author:
 				f.Add("report by them", r.At.UTC(),
-					"category", r.Category, "text", r.Text, "source", r.Source, "third-party", r.ThirdParty)
+					"category", r.Category, "text", r.Text, "source", r.Source, "third-party", r.ThirdParty,
+					"contacted", r.Contacted)
 			default:
 				f.Mention("a report", r.At.UTC(), r.Text, r.Named)
 				for _, m := range r.Messages {
@@ -28,6 +29,9 @@ func (t *Tables) Disclose(f *disclosure.File) {
 				}
 			}
 		}
+	}
+	if m, muted := t.muted.Get(author); muted {
+		f.Add("muted as a reporter", m.At.UTC())
 	}
 	if fromTheirTexts > 0 {
 		f.Add("fingerprints of texts that they sent or reported", time.Time{}, "count", fromTheirTexts)

@@ -1,7 +1,10 @@
 package waves
 
 import (
+	"maps"
+
 	"hearsay/node/admin"
+	"hearsay/node/internal/index"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
@@ -10,8 +13,9 @@ import (
 // isOpen reports whether a campaign waits for a decision. More stopped messages are no news, but a user's report is.
 // The admin's earlier word on its fingerprint is a decision too.
 func (w *Waves) isOpen(id trust.Subject, c campaign) bool {
-	undecided := c.Settled == 0 && w.state.Verdicts.Statement(verdicts.OwnRatings, id.Key()).Body == nil
-	return !w.isAllowed(id) && (undecided || w.state.Reports.Reopens(c.Prints, c.Settled))
+	has := func(layer index.Layer) bool { return w.state.Verdicts.Statement(layer, id.Key()).Body != nil }
+	undecided := c.Settled == 0 && !has(verdicts.OwnRatings)
+	return !has(verdicts.Allowed) && (undecided || w.state.Reports.Reopens(c.Prints, c.Settled))
 }
 
 // CountOpen counts the campaigns that wait for a decision.
@@ -27,16 +31,19 @@ func (w *Waves) CountOpen() (open int) {
 // Cases gives those of the open campaigns, or of the others, in no order.
 func (w *Waves) Cases(open bool) []admin.Case {
 	rows := w.campaigns.Rows()
-	for id, c := range rows {
-		if w.isOpen(id, c) != open {
-			delete(rows, id)
-		}
-	}
+	maps.DeleteFunc(rows, func(id trust.Subject, c campaign) bool { return w.isOpen(id, c) != open })
 	return w.casesOf(rows)
 }
 
 // CasesNamed gives those of the campaigns that the admin's word on a subject is about.
-func (w *Waves) CasesNamed(ref trust.Ref) []admin.Case { return w.casesOf(w.named(ref)) }
+func (w *Waves) CasesNamed(ref trust.Ref) []admin.Case { return w.casesOf(w.listed(ref)) }
+
+// listed is [Waves.named] without a text that has only been checked.
+func (w *Waves) listed(ref trust.Ref) map[trust.Subject]campaign {
+	rows := w.named(ref)
+	maps.DeleteFunc(rows, func(_ trust.Subject, c campaign) bool { return c.First == 0 })
+	return rows
+}
 
 func (w *Waves) casesOf(campaigns map[trust.Subject]campaign) (cases []admin.Case) {
 	if len(campaigns) == 0 {
@@ -53,7 +60,7 @@ func (w *Waves) casesOf(campaigns map[trust.Subject]campaign) (cases []admin.Cas
 
 // Settle records a decision on a campaign.
 func (w *Waves) Settle(tx *local.Tx, ref trust.Ref, seen admin.Seen) (closed, stillOpen int) {
-	for id, c := range w.named(ref) {
+	for id, c := range w.listed(ref) {
 		wasOpen := w.isOpen(id, c)
 		c.Settled = max(c.Settled, tx.Reports().Covered(seen))
 		w.campaigns.In(tx).Put(id, c)
