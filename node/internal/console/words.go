@@ -128,6 +128,10 @@ var forConsole = strings.NewReplacer(
 	"`hearsay imports` and `hearsay subscription list` show the names", "see Lists",
 	"`hearsay buddy list` shows them", "see Buddies",
 	"`hearsay nodes` lists them", "see the trust web",
+	"`hearsay cases` lists them", "see the inbox",
+	"`hearsay muted` lists who is", "see the inbox",
+	"`hearsay trap list` shows them", "see Traps",
+	"`hearsay suspended` lists who is", "see Campaigns",
 ).Replace
 
 // A phrase is a stretch of a message.
