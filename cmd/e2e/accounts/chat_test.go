@@ -57,7 +57,7 @@ func chatAboutABlock(t *testing.T, a, b *site) {
 	for _, sender := range []*servertest.Client{bob, local} {
 		a.node.Run("rate", sender.Bare, "--score", "-100", "--reason", "between us admins")
 		why := bounce(t, sender, target, "hello")
-		e2e.Contains(t, why, `send "help" to `+a.component)
+		e2e.Contains(t, why, `send "help" to `+a.component+" or write to admin@a.example")
 		lacks(t, "the standing", a.tell(t, sender, "Standing.", "the verdict is block", "an admin's rating"), "between us")
 		a.tell(t, nosy, "standing "+sender.Bare, "itself may do that")
 		a.tell(t, nosy, "appeal for "+sender.Bare+" A friend asks.", "itself may do that")

@@ -46,6 +46,8 @@ func newSite(t *testing.T, sw e2e.Software, domain string, components ...string)
 	if sw.Name == e2e.Prosody.Name {
 		config.Modules = append(config.Modules, "server_contact_info")
 		config.Extra += fmt.Sprintf("\ncontact_info = { admin = { %q } }", "xmpp:admin@"+domain)
+	} else {
+		config.Admins = append(config.Admins, "") // As Debian's configuration has.
 	}
 	s.Server = sw.Start(t, config)
 	s.node = e2e.Beside(t, s.Server)
