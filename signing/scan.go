@@ -43,9 +43,14 @@ func scanRating(data []byte) (s Statement, ok bool) {
 			s.Issued = Time(in.head(majorUint))
 		case 7:
 			s.Body = in.rating()
+		case 8:
+			s.Memo = in.take(in.head(majorBytes))
 		default:
 			in.failed = true
 		}
+	}
+	if s.Kind == kindFingerprint {
+		s.Kind, s.Name, domain = KindRating, "", FingerprintDomain
 	}
 	if s.Name != "" {
 		s.Key = KeyOf(s.Name)

@@ -21,6 +21,7 @@ func commonRatings() (encoded [][]byte) {
 		{Key: KeyOf("u@a.example"), Domain: "a.example", Issued: scanTime - 5, Body: opinion},
 		{Key: KeyOf("u@a.example"), Issued: scanTime, Body: Rating{Points: 10, Reporters: 1, TallyExpires: scanTime + 1}},
 		{Name: "*.bücher.example", Issued: 1, Body: whole},
+		{Key: KeyOf("link:x.example/offer"), Domain: FingerprintDomain, Issued: 1, Body: opinion, Memo: "sealed"},
 	} {
 		s.Kind = KindRating
 		encoded = append(encoded, must(s.Encode(scanTime)))
