@@ -270,6 +270,7 @@ components:
               verdict: {$ref: "#/components/schemas/Verdict"}
               known: {type: boolean}
               raters:
+                description: "Of the text: fingerprints, which have much the same raters, only two list them."
                 type: array
                 items: {$ref: "#/components/schemas/Rater"}
         sender: {$ref: "#/components/schemas/Answer"}

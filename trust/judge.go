@@ -81,6 +81,8 @@ type Outcome struct {
 	Pivot *Rater
 	// Opined is set when the admin's word, or opinions by themselves, reach the limit.
 	Opined bool
+	// Seconded is set when the score is below zero, however little, and two sources accuse the subject.
+	Seconded bool
 	// Contact is zero when no first contacts are known.
 	Contact Contact
 }
@@ -124,6 +126,7 @@ func (rules *Rules) hear(c *Case) Outcome {
 		return outcome
 	}
 	outcome.Score, outcome.Ground = all.score(), GroundRatings
+	outcome.Seconded = outcome.Score < 0 && isSeconded(c.Voices)
 	outcome.Verdict = rules.verdictFor(outcome.Score)
 	if outcome.Verdict == Accept {
 		rules.heedDecisiveLists(&outcome, c.Voices)

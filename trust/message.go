@@ -15,6 +15,8 @@ type Ruling struct {
 	By []Subject
 	// Rated is set when that is a link, a site or a contact that an admin or a list has rated.
 	Rated bool
+	// Suspect is set when two sources accuse enough fingerprints to recognise it, if only a little.
+	Suspect bool
 	// Known are the fingerprints that anything speaks of, and Excused those that an allowance keeps evidence from.
 	Known, Excused []Subject
 }
@@ -32,6 +34,7 @@ func (p Prints) Judge(outcomeOf func(Subject) Outcome) (r Ruling) {
 		return r
 	}
 	r.Excused = p.heedAllowed(outcomes)
+	r.Suspect = p.Matches(func(s Subject) bool { return outcomes[s].Seconded && outcomes[s].Ground != GroundAllowed })
 	for r.Verdict = Block; r.Verdict > Accept; r.Verdict-- {
 		accused := func(s Subject) bool { return outcomes[s].Verdict >= r.Verdict }
 		isRated := func(s Subject) bool { return accused(s) && outcomes[s].Opined }

@@ -75,7 +75,7 @@ func share(voices []Voice) {
 	if !shared {
 		return
 	}
-	claims := map[signing.NodeID]claim{}
+	claims := make(map[signing.NodeID]claim, 2*len(voices))
 	for i := range voices {
 		if v := &voices[i]; v.Rater.ID != (signing.NodeID{}) {
 			v.take(claims)
@@ -169,6 +169,21 @@ func pivot(voices []Voice, all total) (source *Rater, without int) {
 		}
 	}
 	return source, without
+}
+
+// isSeconded reports whether two sources have a share in accusing the subject.
+func isSeconded(voices []Voice) bool {
+	var first *Rater
+	for i := range voices {
+		switch v := &voices[i]; {
+		case v.ReportShare == 0 && (v.OpinionShare == 0 || v.Opinion >= 0):
+		case first == nil:
+			first = v.Rater.Source()
+		case first != v.Rater.Source():
+			return true
+		}
+	}
+	return false
 }
 
 // A Contact is how often a subject's first contacts draw complaints.

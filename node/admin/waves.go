@@ -34,7 +34,7 @@ type Checked struct {
 	Sender *trust.Answer `json:"sender,omitempty"`
 }
 
-// A Fingerprint is one of a text's, with those who have rated it.
+// A Fingerprint is one of a text's, with those who have rated it. Of the text's bands only two name them.
 type Fingerprint struct {
 	trust.Answer
 	Raters []trust.Contribution `json:"raters,omitempty"`

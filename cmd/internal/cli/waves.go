@@ -45,9 +45,9 @@ func (a *app) printChecked(c admin.Checked) {
 	if c.Sender != nil {
 		a.printAnswer(*c.Sender)
 	}
-	// The bands that nobody has rated are many, and say nothing to a reader.
+	// The bands are many, and those with no raters say nothing to a reader.
 	shown := slices.DeleteFunc(slices.Clone(c.Fingerprints), func(f admin.Fingerprint) bool {
-		return !f.Known && strings.HasPrefix(f.Subject, "text:")
+		return len(f.Raters) == 0 && strings.HasPrefix(f.Subject, "text:")
 	})
 	if len(shown) > 0 {
 		a.say("")
@@ -60,7 +60,7 @@ func (a *app) printChecked(c admin.Checked) {
 		return []any{f.Subject, f.Verdict, f.Score, cmp.Or(words(raters...), "-")}
 	})
 	if hidden := len(c.Fingerprints) - len(shown); hidden > 0 {
-		a.say("Nobody has rated %s of its text; --json lists them.", count(hidden, "fingerprint", "fingerprints"))
+		a.say("--json also lists %s of its text.", count(hidden, "other fingerprint", "other fingerprints"))
 	}
 }
 

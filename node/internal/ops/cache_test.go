@@ -88,6 +88,29 @@ func TestNothingIsCachedPastAChangeOrAnExpiry(t *testing.T) {
 	}
 }
 
+func TestACachedRulingEqualsAJudgedOne(t *testing.T) {
+	r := newWorld(t).newRig("a.example")
+	r.idle = true
+	r.start()
+	r.reportText(2, advert)
+	r.reportText(5, stock)
+	r.rate(page, -100)
+	do(r, admin.Allow, admin.AllowRequest{Subject: r.check(stock).Fingerprints[0].Subject})
+	rule := func() (all []any) {
+		for _, text := range []string{advert, stock, another, another + " " + page} {
+			all = append(all, r.Verdicts.JudgeText(trust.Fingerprint(text)), r.check(text))
+		}
+		return all
+	}
+	judged := rule()
+	r.idle = false
+	r.restart()
+	r.ok(r.Verdicts.Settle(asAdmin))
+	if cached := rule(); !reflect.DeepEqual(cached, judged) {
+		t.Errorf("cached %+v\njudged %+v", cached, judged)
+	}
+}
+
 // BenchmarkAnswer goes from an address to its verdict, among 100,000 ratings.
 func BenchmarkAnswer(b *testing.B) {
 	const ratings = 100_000

@@ -324,6 +324,66 @@ func TestACampaignReportedOnTwoNodesIsStoppedOnAThird(t *testing.T) {
 	a.rules(advert+" "+page, trust.Accept)
 }
 
+func TestHalfABulkCountsWhereTwoSourcesAccuse(t *testing.T) {
+	// Each case starts with a node whose two buddies each have one more behind them.
+	type web struct{ me, left, right, farLeft, farRight *rig }
+	start := func() (*world, web) {
+		w := newWorld(t)
+		f := web{w.node("a.example"), w.node("l.example"), w.node("r.example"), w.node("ll.example"), w.node("rr.example")}
+		pair(f.me, f.left, 50)
+		pair(f.me, f.right, 50)
+		pair(f.left, f.farLeft, 50)
+		pair(f.right, f.farRight, 50)
+		return w, f
+	}
+	report := func(n int, nodes ...*rig) {
+		for _, r := range nodes {
+			r.reportText(n, advert)
+		}
+	}
+	for name, c := range map[string]struct {
+		accuse func(web)
+		// arrived is of 9 copies, and published the most points that the node then gives a fingerprint.
+		arrived, published int
+	}{
+		"nobody":                       {func(web) {}, 9, 0},
+		"one user here":                {func(f web) { report(1, f.me) }, 9, 10},
+		"one buddy and those behind":   {func(f web) { report(2, f.left, f.farLeft) }, 9, 0},
+		"two buddies":                  {func(f web) { report(1, f.left, f.right) }, 4, 10},
+		"two nodes behind two buddies": {func(f web) { report(1, f.farLeft, f.farRight) }, 9, 10},
+	} {
+		w, f := start()
+		c.accuse(f)
+		w.gossip()
+		arrived, published := f.me.wave(9, advert), 0
+		for _, rating := range f.me.publishedPrints() {
+			published = max(published, rating.Points)
+		}
+		equal(t, name+": published", published, c.published)
+		equal(t, name+": arrived", arrived, c.arrived)
+		equal(t, name+": the tenth", f.me.send(stranger(9), own(9), advert).Action, xmppdata.Bounce)
+	}
+
+	w, f := start()
+	report(1, f.left, f.right)
+	w.gossip()
+	for i := range 9 {
+		equal(t, "four senders", f.me.send(stranger(i%4), own(i), advert).Action, xmppdata.Pass)
+	}
+
+	w, f = start()
+	report(1, f.farLeft, f.farRight)
+	w.gossip()
+	f.me.wave(5, advert)
+	equal(t, "the score with half a bulk", f.me.check(advert).Fingerprints[0].Score, -15)
+	for i := range 3 {
+		f.me.establish(own(i))
+		f.me.Waves.Answered([]xmppdata.Answer{{Sender: subject(stranger(i)), Recipient: subject(own(i))}})
+	}
+	f.me.ok(f.me.Waves.Flush(asAdmin))
+	equal(t, "and once it is answered", f.me.check(advert).Fingerprints[0].Score, -5)
+}
+
 func TestRatingAndAllowingLinksAndSites(t *testing.T) {
 	w := newWorld(t)
 	r, buddy := w.node("a.example"), w.node("b.example")
@@ -477,12 +537,8 @@ func TestAFloodOfDistinctTextsIsBounded(t *testing.T) {
 	r := newWorld(t).node("a.example")
 	random := rand.New(rand.NewPCG(1, 2))
 	heapAfter := func(from, to int) int {
-		text := make([]byte, 100)
 		for i := from; i < to; i++ {
-			for j := range text {
-				text[j] = "abcdefghjkmnpqrstuvwxyz "[random.IntN(24)]
-			}
-			got := r.Waves.Check(asAdmin, xmppdata.Held{Sender: subject(stranger(i)), Recipient: subject(own(i)), Text: string(text)})
+			got := r.Waves.Check(asAdmin, xmppdata.Held{Sender: subject(stranger(i)), Recipient: subject(own(i)), Text: randomText(random)})
 			equal(t, "a distinct text", got.Action, xmppdata.Pass)
 		}
 		var stats runtime.MemStats

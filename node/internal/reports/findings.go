@@ -81,11 +81,12 @@ func (tx Tx) Untrap(trap trust.Subject) {
 	tx.dropReports(func(r filedReport) bool { return r.Source == trust.SourceTrap && r.Reporter == author })
 }
 
-// Bulk counts fingerprints as those of a wave, which is worth two reporters.
-func (tx Tx) Bulk(fingerprints []signing.Key) {
+// Bulk counts fingerprints as those of a wave, which is worth one reporter or two.
+func (tx Tx) Bulk(fingerprints []signing.Key, reporters int) {
 	wave := tx.waveOf(fingerprints)
-	tx.accuse(fingerprints, tx.finding(trust.SourceBulk, tx.t.named("bulk"), wave))
-	tx.accuse(fingerprints, tx.finding(trust.SourceBulk, tx.t.named("more bulk"), wave))
+	for _, name := range []string{"bulk", "more bulk"}[:reporters] {
+		tx.accuse(fingerprints, tx.finding(trust.SourceBulk, tx.t.named(name), wave))
+	}
 }
 
 // waveOf gives what a wave's bulk follows from, which stays the same as the wave shows more disguises.
@@ -147,10 +148,10 @@ func (tx Tx) Unbulk(fingerprints []signing.Key) {
 	}
 }
 
-// IsBulk reports whether a fingerprint counts as a wave's.
-func (t *Tables) IsBulk(key signing.Key) bool {
+// BulkOf gives how many reporters a fingerprint's bulk is worth.
+func (t *Tables) BulkOf(key signing.Key) int {
 	set, _ := t.sets.Get(key)
-	return slices.ContainsFunc(set.Reports, filedReport.isBulk)
+	return len(set.only(filedReport.isBulk).Reports)
 }
 
 func (r filedReport) isBulk() bool { return r.Source == trust.SourceBulk }

@@ -17,18 +17,17 @@ func (vs *Verdicts) Answer(audience Audience, ref trust.Ref) trust.Answer {
 
 // answer is for a holder of the lock.
 func (vs *Verdicts) answer(audience Audience, ref trust.Ref, now time.Time) trust.Answer {
-	var domain trust.Outcome
+	own, cached := vs.cached(ref.Key, signing.At(now))
+	var judged judgedDomain
 	if ref.IsAccount() {
-		own, cached := vs.cachedAccount(ref.Key, signing.At(now))
-		judged := vs.cachedDomain(ref.Domain(), now)
-		domain = judged.outcome()
-		if cached && judged&isSpecial == 0 && audience != ForSubject {
-			return plainAnswer(ref, own.Under(domain))
-		}
+		judged = vs.cachedDomain(ref.Domain(), now)
+	}
+	if cached && (ref.IsAccount() || ref.IsFingerprint()) && judged&isSpecial == 0 && audience != ForSubject {
+		return plainAnswer(ref, own.Under(judged.outcome()))
 	}
 	j := vs.reader().newJudge(now)
 	defer j.release()
-	return j.answer(ref, j.decideFor(audience, ref, domain))
+	return j.answer(ref, j.decideFor(audience, ref, judged.outcome()))
 }
 
 func plainAnswer(ref trust.Ref, outcome trust.Outcome) trust.Answer {

@@ -14,28 +14,23 @@ import (
 // Both can mostly be cached, so that it costs one hash and one probe, however
 // many raters have spoken. What cannot be cached for certain is judged anew.
 
-// noted marks a note that holds an outcome: the score in its low byte, then the verdict and the shield.
-const noted index.Note = 1 << 15
-
 // note packs the outcome that the listings have just reached, if an answer about an
-// account needs nothing else. It keeps nothing that rests on a rater's hint.
+// account or a fingerprint needs nothing else. It keeps nothing that rests on a rater's hint.
 func (j *judge) note(o trust.Outcome) index.Note {
 	special := j.Affiliation != nil || j.private || j.Sheltered || j.Spared
 	if special || !j.isAccount || !o.Known || o.Contact.Requests > 0 {
 		return 0
 	}
-	return noted | index.Note(uint8(o.Score)) | index.Note(o.Verdict)<<8 | index.Note(o.Shield)<<10
+	return index.Note(o.Brief())
 }
 
-// cachedAccount gives an account's outcome on its own merits, but for its ground,
-// if the listings' note still holds. The caller holds the lock.
-func (vs *Verdicts) cachedAccount(key signing.Key, now signing.Time) (trust.Outcome, bool) {
+// cached gives a subject's outcome on its own merits, if its note still holds. The caller holds the lock.
+func (vs *Verdicts) cached(key signing.Key, now signing.Time) (trust.Outcome, bool) {
 	note := vs.index.Note(key)
 	if _, heard := vs.heard[key]; heard || note == 0 || vs.listings.pending > 0 || now >= vs.nextExpiry {
 		return trust.Outcome{}, false
 	}
-	verdict, shield := trust.Verdict(note>>8&3), trust.Shield(note>>10&3)
-	return trust.Outcome{Score: int(int8(note)), Verdict: verdict, Shield: shield, Known: true}, true
+	return trust.Brief(note).Outcome(), true
 }
 
 // recentDomains is several times the number of servers in the XMPP network.

@@ -10,7 +10,13 @@ func (vs *Verdicts) JudgeText(prints trust.Prints) (ruling trust.Ruling) {
 	vs.read(func() {
 		j := vs.reader().newJudge(vs.now())
 		defer j.release()
-		ruling = prints.Judge(func(s trust.Subject) trust.Outcome { return j.decide(s.Ref()) })
+		ruling = prints.Judge(func(s trust.Subject) trust.Outcome {
+			ref := s.Ref()
+			if outcome, ok := vs.cached(ref.Key, signing.At(j.now)); ok {
+				return outcome
+			}
+			return j.decide(ref)
+		})
 	})
 	return ruling
 }

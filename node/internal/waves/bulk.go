@@ -11,6 +11,9 @@ const (
 	// A text is bulk when it goes to bulkPeople from bulkSenders within bulkWindow.
 	bulkPeople, bulkSenders = 10, 5
 	bulkWindow              = 24 * time.Hour
+	// That is worth two reporters. Half as many people are worth one, if two sources accuse the text already. A copy
+	// is then worth no more than in a whole bulk, so nodes that set each other off cannot make more of it.
+	halfBulk, wholeBulk = 1, 2
 	// In one room it is a flood when it comes from floodSenders within floodWindow. Real newcomers may
 	// quote one message, thank one person or talk of one link, so that takes floodRepliers.
 	floodSenders, floodRepliers = 3, 10
@@ -77,9 +80,16 @@ func (w wave) isMostlyAnswered() bool {
 	return answered >= minAnswers && 2*answered > of
 }
 
-// isBulk is for the wave of a message that has just come.
-func (w wave) isBulk() bool {
-	return w.senders() >= bulkSenders && w.recipients() >= bulkPeople && w.isHardlyAnswered()
+// worth gives how many reporters the wave of a message that has just come can count as.
+func (w wave) worth(last *sighting) int {
+	switch {
+	case w.isFlood(last):
+		return wholeBulk
+	case w.senders() < bulkSenders || !w.isHardlyAnswered():
+		return 0
+	default:
+		return min(wholeBulk, wholeBulk*w.recipients()/bulkPeople)
+	}
 }
 
 func (w wave) isFlood(last *sighting) bool {
@@ -107,15 +117,16 @@ func (w wave) common() (prints []signing.Key) {
 	return prints
 }
 
-// bulkOf gives the fingerprints of the bulk that a new message is part of, if it is.
-func (m *memory) bulkOf(s *sighting) []signing.Key {
+// bulkOf gives the fingerprints of the bulk that a new message is part of, if it is, and the most that it is worth.
+func (m *memory) bulkOf(s *sighting) (prints []signing.Key, worth int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	w := m.waveOf(s, s.at.Add(-bulkWindow))
-	if !w.isBulk() && !w.isFlood(s) {
-		return nil
+	worth = w.worth(s)
+	if worth == 0 {
+		return nil, 0
 	}
-	return w.common()
+	return w.common(), worth
 }
 
 // isWelcome reports whether recipients mostly answer what a message would be recognised by.

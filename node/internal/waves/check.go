@@ -31,7 +31,7 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	var overrun bool
 	if ruling.Verdict == trust.Accept && !s.vouched {
 		var found bool
-		found, overrun = w.findBulk(ctx, s, prints)
+		found, overrun = w.findBulk(ctx, s, ruling.Suspect)
 		if found {
 			ruling = w.state.Verdicts.JudgeText(prints)
 		}
@@ -91,20 +91,22 @@ func (w *Waves) sight(m xmppdata.Held, prints trust.Prints, ruling trust.Ruling,
 }
 
 // findBulk reports whether a message has brought new evidence of bulk. That is stored at once, to stop
-// this one too. The node is overrun if it cannot store it.
-func (w *Waves) findBulk(ctx context.Context, s *sighting, _ trust.Prints) (found, overrun bool) {
-	prints := w.memory.bulkOf(s)
-	if !slices.ContainsFunc(prints, func(key signing.Key) bool { return !w.state.Reports.IsBulk(key) }) {
+// this one too. The node is overrun if it cannot store a whole bulk.
+func (w *Waves) findBulk(ctx context.Context, s *sighting, suspect bool) (found, overrun bool) {
+	prints, worth := w.memory.bulkOf(s)
+	isNews := func(key signing.Key) bool { return w.state.Reports.BulkOf(key) < worth }
+	if worth == halfBulk && !suspect || !slices.ContainsFunc(prints, isNews) {
 		return false, false
 	}
 	err := w.state.Change(ctx, func(tx *local.Tx) error {
 		found = w.bulks.Take(tx, trust.Subject{}, bulksPerDay)
 		if found {
-			tx.Reports().Bulk(prints)
+			tx.Reports().Bulk(prints, worth)
 		}
 		return nil
 	})
-	return found, !found || err != nil // The store tells of its own failure.
+	found = found && err == nil // The store tells of its own failure.
+	return found, !found && worth == wholeBulk
 }
 
 // excuse says why a message is not stopped, or gives "" if it is.
@@ -194,7 +196,7 @@ func (w *Waves) Answered(answers []xmppdata.Answer) {
 		// A spammer could sign up here, and answer their own messages.
 		counts := !w.state.Settings().IsOwn(a.Recipient) || w.state.Verdicts.IsEstablished(a.Recipient)
 		welcome := w.memory.answer(a.Sender.Key(), a.Recipient.Key(), counts)
-		if slices.ContainsFunc(welcome, w.state.Reports.IsBulk) {
+		if slices.ContainsFunc(welcome, func(key signing.Key) bool { return w.state.Reports.BulkOf(key) > 0 }) {
 			w.later(func(tx *local.Tx) { tx.Reports().Unbulk(welcome) })
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"hearsay/node/admin"
+	"hearsay/node/internal/store"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
 	"hearsay/trust"
@@ -36,11 +37,14 @@ func (w *Waves) explain(audience verdicts.Audience, text string, from trust.Subj
 	if excuse := w.excuse(ruling, s, vs.Spares(from)); excuse != "" {
 		checked.Verdict, checked.Why = trust.Accept, "accepted: "+excuse
 	}
+	telling := tellingBands(ruling)
 	for _, subject := range slices.Concat(prints.Links, prints.Contacts, prints.Wider, prints.Bands) {
 		f := admin.Fingerprint{Answer: trust.Answer{Subject: subject.String()}}
 		if slices.Contains(ruling.Known, subject) {
-			x := vs.Explain(audience, subject.Ref())
-			f.Answer, f.Raters = x.Answer, w.shown(audience, x.Contributions)
+			f.Answer = vs.Answer(audience, subject.Ref())
+		}
+		if f.Known && (!isBand(subject) || slices.Contains(telling, subject)) {
+			f.Raters = w.shown(audience, vs.Explain(audience, subject.Ref()).Contributions)
 		}
 		checked.Fingerprints = append(checked.Fingerprints, f)
 	}
@@ -48,6 +52,13 @@ func (w *Waves) explain(audience verdicts.Audience, text string, from trust.Subj
 		checked.Sender = new(vs.Answer(audience, from.Ref()))
 	}
 	return checked
+}
+
+// tellingBands picks as many as it takes to recognise a text, and first those that stop it.
+// The others have much the same raters, which would make an answer ten times as long.
+func tellingBands(ruling trust.Ruling) []trust.Subject {
+	bands := store.Without(slices.Concat(ruling.By, ruling.Known), func(s trust.Subject) bool { return !isBand(s) })
+	return bands[:min(len(bands), trust.Needed)]
 }
 
 func whyRuled(ruling trust.Ruling) string {

@@ -43,6 +43,9 @@ type sighting struct {
 	stopped bool
 
 	place *list.Element
+	// shared weighs the fingerprints that it has in common with the message of the last search that met it.
+	shared int
+	search uint64
 }
 
 // memory holds the last week's sightings. It is never written to disk.
@@ -51,6 +54,7 @@ type memory struct {
 	mu                sync.Mutex
 	byAge             list.List
 	bySender, byPrint chains
+	searches          uint64
 }
 
 // chains keep the sightings under each key, oldest first.
@@ -148,12 +152,15 @@ func (m *memory) each(visit func(*sighting)) {
 // sharing gives the sightings that have enough of a message's fingerprints for it to be recognised in them.
 // The caller holds the lock.
 func (m *memory) sharing(s *sighting) (found []*sighting) {
-	shared := map[*sighting]int{}
+	m.searches++
 	for _, key := range s.prints {
 		for _, other := range m.byPrint[key] {
-			before := shared[other]
-			shared[other] += s.weight(key)
-			if before < trust.Needed && shared[other] >= trust.Needed {
+			if other.search != m.searches {
+				other.search, other.shared = m.searches, 0
+			}
+			before := other.shared
+			other.shared += s.weight(key)
+			if before < trust.Needed && other.shared >= trust.Needed {
 				found = append(found, other)
 			}
 		}
