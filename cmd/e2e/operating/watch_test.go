@@ -62,11 +62,11 @@ func TestTheDemoTellsWhatTheNodesAnswerAndStaysUp(t *testing.T) {
 	t.Cleanup(func() { _ = cmd.Process.Kill() })
 
 	lines := json.NewDecoder(output)
-	for _, want := range []string{"accept 0, accept 0", "limit -56, limit -56", "block -88, block -88", "block -88, limit -32", "block -88, accept 0"} {
+	for _, want := range []string{"0 of 20, 0 of 1", "0 of 20, 0 of 1", "20 of 20, 0 of 1"} {
 		var scene demo.Scene
 		nodetest.Must(t, lines.Decode(&scene))
-		bot, hijacked := scene.Answers[0], scene.Answers[1]
-		if got := fmt.Sprintf("%s %d, %s %d", bot.Verdict, bot.Score, hijacked.Verdict, hijacked.Score); got != want {
+		spam, innocent := scene.Trials[0], scene.Trials[1]
+		if got := fmt.Sprintf("%d of %d, %d of %d", spam.Stopped, spam.Sent, innocent.Stopped, innocent.Sent); got != want {
 			t.Errorf("after %q: %s, want %s", scene.Text, got, want)
 		}
 	}
@@ -75,7 +75,14 @@ func TestTheDemoTellsWhatTheNodesAnswerAndStaysUp(t *testing.T) {
 		Console admin.LoginLink
 	}
 	nodetest.Must(t, lines.Decode(&tour))
-	e2e.Contains(t, e2e.Get(t, tour.Nodes[2].URL+"/v1/score/"+demo.Bot), `"verdict":"block"`)
+	for want, args := range map[string][]string{
+		"b.example -10": {"--dir", tour.Nodes[2].Dir, "check", demo.Advert},
+		demo.Link:       {"--dir", tour.Nodes[0].Dir, "campaigns", "--json"},
+	} {
+		out, err := nodetest.Command(args...).Output()
+		nodetest.Must(t, err)
+		e2e.Contains(t, string(out), want)
+	}
 	e2e.Contains(t, tour.Console.URL, tour.Nodes[2].URL)
 
 	nodetest.Must(t, cmd.Process.Signal(syscall.SIGTERM))
@@ -87,7 +94,7 @@ func TestTheDemoTellsWhatTheNodesAnswerAndStaysUp(t *testing.T) {
 
 func TestTheDemoEndsByItselfWithOnce(t *testing.T) {
 	t.Parallel()
-	e2e.Contains(t, vacant(t, "unused.example").Run("demo", "--once"), "limited, not blocked: only a.example says so")
+	e2e.Contains(t, vacant(t, "unused.example").Run("demo", "--once"), "20 of 20 stopped")
 }
 
 func TestVersionSaysWhatWasBuilt(t *testing.T) {

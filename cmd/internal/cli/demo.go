@@ -42,7 +42,7 @@ They then stay up to be explored. Nothing leaves this machine, and nothing is le
 
 func (a *app) playDemo(ctx context.Context, f demo.Federation) error {
 	if !a.json {
-		a.say("Three Hearsay nodes are running on loopback. Under each step is what %s answers.", f.C.Domain)
+		a.say("Three Hearsay nodes are running on loopback. Under each step is what %s says to strangers.", f.C.Domain)
 	}
 	step := 0
 	return f.Play(ctx, func(scene demo.Scene) error {
@@ -50,8 +50,8 @@ func (a *app) playDemo(ctx context.Context, f demo.Federation) error {
 		return show(a, scene, func(scene demo.Scene) {
 			a.say("")
 			a.say("%d. %s", step, scene.Text)
-			for _, x := range scene.Answers {
-				a.say("     %-19s  %-6s %4d  %s", x.Subject, x.Verdict, x.Score, x.Why)
+			for _, trial := range scene.Trials {
+				a.say("     %-15s  %2d of %2d stopped  %s", trial.What, trial.Stopped, trial.Sent, trial.Why)
 			}
 		})
 	})
@@ -75,10 +75,10 @@ func (a *app) hostDemo(ctx context.Context, f demo.Federation) error {
 		a.say("  %s", link.URL)
 		a.say("")
 		a.say("Or, in another terminal:")
-		a.say("  curl %s/v1/score/%s", f.C.URL, demo.Bot)
-		a.say("  %s explain %s", hearsay(f.C), demo.Bot)
-		a.say("  %s rate spam.example --score -100", hearsay(f.A))
-		a.say("  %s verdicts", hearsay(f.C))
+		a.say("  %s check %s", hearsay(f.C), shellWord(demo.Advert))
+		a.say(`  curl -d '{"text": "Look: %s"}' %s/v1/check`, demo.Link, f.C.URL)
+		a.say("  %s campaigns", hearsay(f.A))
+		a.say("  %s rate %s --score -100", hearsay(f.A), demo.Link)
 		a.say("  %s console", hearsay(f.B))
 	})
 	if err == nil {

@@ -3,46 +3,64 @@ package demo
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"time"
 
+	"hearsay/cmd/internal/disguise"
 	"hearsay/internal/wake"
 	"hearsay/node/admin"
 	"hearsay/trust"
 )
 
-// The accounts that send the spam. The first stays blocked, so that there is something to explore.
+// The wave sends Advert, which ends in Link. An innocent stranger sends question.
 const (
-	Bot      = "bot@spam.example"
-	Hijacked = "shop@market.example"
+	Link     = "https://spam.example/go"
+	Advert   = "Get ten thousand real followers overnight, no password needed, or your money back: " + Link
+	question = "I read your article about federated moderation, and wondered whether you would speak at our meetup"
 )
 
-// buddyTrust is high, so that the story needs few reports.
-const buddyTrust = 80
+// C is asked about so many copies in each scene. A and B have so many reporters each.
+const copies, reporters = 20, 2
 
 // A Scene is one step of the story.
 type Scene struct {
 	Text string `json:"text"`
-	// Answers are what C says about the two accounts after it, and why.
-	Answers []trust.Explanation `json:"answers"`
+	// Trials are what C says after it about strangers' messages.
+	Trials []Trial `json:"trials"`
+}
+
+// A Trial is some messages, each from an account that no node has seen.
+type Trial struct {
+	What    string `json:"what"`
+	Sent    int    `json:"sent"`
+	Stopped int    `json:"stopped"`
+	// Why is the reason for the last one's verdict.
+	Why string `json:"why"`
 }
 
 // Play tells each scene once C has heard of it.
 func (f Federation) Play(ctx context.Context, tell func(Scene) error) error {
-	p := &play{Federation: f, ctx: ctx, tell: tell}
+	p := &play{Federation: f, ctx: ctx, tell: tell, random: rand.New(rand.NewPCG(1, 0))}
 	p.pair()
-	p.wave(f.A, 7)
-	p.wave(f.B, 4)
-	p.retract(f.A, Hijacked+" had been hijacked, and its owner has it back. ")
-	p.retract(f.B, "")
+	p.scene("%s swaps cards with %s and %s. A wave begins: each copy is disguised, and comes from a new account.",
+		f.C.Domain, f.A.Domain, f.B.Domain)
+	p.report(f.A)
+	p.scene("%d users of %s report their copies. It signs and gossips hashes of the text. One buddy is not enough.",
+		reporters, f.A.Domain)
+	p.report(f.B)
+	p.scene("%d users of %s report theirs. Nobody on %s has reported anything.", reporters, f.B.Domain, f.C.Domain)
 	return p.err
 }
 
 // A play is one run of the story.
 type play struct {
 	Federation
-	ctx  context.Context
-	tell func(Scene) error
+	ctx    context.Context
+	tell   func(Scene) error
+	random *rand.Rand
+	// strangers counts the accounts that have been used.
+	strangers int
 	// err is the first failure. While it is set, no node is asked and no scene is told.
 	err error
 }
@@ -54,12 +72,39 @@ func ask[Request, Result any](p *play, at *Server, op admin.Op[Request, Result],
 	return got
 }
 
-func (p *play) explain(subject string) trust.Explanation {
-	return ask(p, p.C, admin.Explain, admin.SubjectRequest{Subject: subject})
+func (p *play) stranger() string {
+	p.strangers++
+	return fmt.Sprintf("guest%d@open.example", p.strangers)
+}
+
+func (p *play) disguised() string {
+	text := Advert
+	for _, d := range []disguise.Disguise{disguise.LookAlikes, disguise.Invisible, disguise.Suffix} {
+		text = d.Apply(p.random, text)
+	}
+	return text
+}
+
+func (p *play) check(text string) admin.Checked {
+	return ask(p, p.C, admin.CheckText, admin.CheckRequest{Text: text, From: p.stranger()})
+}
+
+func (p *play) try(what string, count int, text func() string) Trial {
+	trial := Trial{What: what, Sent: count}
+	for range count {
+		checked := p.check(text())
+		trial.Why = checked.Why
+		if checked.Verdict != trust.Accept {
+			trial.Stopped++
+		}
+	}
+	return trial
 }
 
 func (p *play) scene(format string, args ...any) {
-	scene := Scene{fmt.Sprintf(format, args...), []trust.Explanation{p.explain(Bot), p.explain(Hijacked)}}
+	scene := Scene{fmt.Sprintf(format, args...), []Trial{
+		p.try("the advert", copies, p.disguised), p.try("a real question", 1, func() string { return question }),
+	}}
 	if p.err == nil {
 		p.err = p.tell(scene)
 	}
@@ -67,48 +112,27 @@ func (p *play) scene(format string, args ...any) {
 
 func (p *play) pair() {
 	for _, pair := range [][2]*Server{{p.A, p.C}, {p.C, p.A}, {p.B, p.C}, {p.C, p.B}} {
-		card, terms := ask(p, pair[1], admin.GetStatus, admin.None{}).Card, admin.BuddyTerms{Trust: new(buddyTrust)}
-		ask(p, pair[0], admin.AddBuddy, admin.AddBuddyRequest{Card: card, BuddyTerms: terms})
+		card := ask(p, pair[1], admin.GetStatus, admin.None{}).Card
+		ask(p, pair[0], admin.AddBuddy, admin.AddBuddyRequest{Card: card})
 	}
 	p.await("the nodes are linked", func() bool {
 		buddies := ask(p, p.C, admin.ListBuddies, admin.None{})
 		return !slices.ContainsFunc(buddies, func(b admin.Buddy) bool { return !b.Link.Connected })
 	})
-	p.scene("%s swaps cards with %s and %s, and trusts each at %d of 100.",
-		p.C.Domain, p.A.Domain, p.B.Domain, buddyTrust)
 }
 
-// wave has some of a server's users report both accounts.
-func (p *play) wave(at *Server, users int) {
-	var tally trust.Tally
-	for _, subject := range []string{Bot, Hijacked} {
-		for user := range users {
-			by := fmt.Sprintf("user%d@%s", user+1, at.Domain)
-			report := trust.Report{Subject: subjectOf(subject), Reporter: subjectOf(by), Category: trust.Spam}
-			tally = ask(p, at, admin.Report, report).Receipt.Tally
-		}
-		p.awaitPoints(at, subject, tally.Points)
+// report has some of a server's users report their copies, and waits until C has heard of them all.
+func (p *play) report(at *Server) {
+	for user := range reporters {
+		ask(p, at, admin.Report, trust.Report{
+			Subject: subjectOf(p.stranger()), Reporter: subjectOf(fmt.Sprintf("user%d@%s", user+1, at.Domain)),
+			Category: trust.Spam, Messages: []trust.Message{{Text: p.disguised()}},
+		})
 	}
-	p.scene("Two accounts send spam to %s, and %d users report them. It signs and gossips its tally: %d points each.",
-		at.Domain, tally.Reporters, tally.Points)
-}
-
-func (p *play) retract(at *Server, why string) {
-	retraction := ask(p, at, admin.Retract, admin.SubjectRequest{Subject: Hijacked})
-	p.awaitPoints(at, Hijacked, 0)
-	p.scene("%sThe admin of %s retracts its %d reports.", why, at.Domain, retraction.Reports)
-}
-
-// awaitPoints waits until C has heard a server's tally for a subject.
-func (p *play) awaitPoints(from *Server, subject string, points int) {
-	p.await(p.C.Domain+" has heard from "+from.Domain, func() bool {
-		heard := 0
-		for _, c := range p.explain(subject).Contributions {
-			if c.Rater == from.Domain {
-				heard += c.Points
-			}
-		}
-		return heard == points
+	isWhole := func(c trust.Contribution) bool { return c.Rater == at.Domain && c.Reporters == reporters }
+	p.await(p.C.Domain+" has heard from "+at.Domain, func() bool {
+		heard := func(f admin.Fingerprint) bool { return slices.ContainsFunc(f.Raters, isWhole) }
+		return slices.ContainsFunc(p.check(Advert).Fingerprints, heard)
 	})
 }
 
