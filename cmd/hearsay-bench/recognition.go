@@ -18,6 +18,11 @@ import (
 	"hearsay/cmd/internal/disguise"
 )
 
+const (
+	messageFiles = recognition.LabelledFile + " and " + recognition.EverydayFile
+	messagesHint = "give the data sets' folder with --data; docs/evidence.md says where they come from"
+)
+
 func recognitionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "recognition",
@@ -25,15 +30,13 @@ func recognitionCommand() *cobra.Command {
 		Example: "  hearsay-bench recognition --data ~/messages",
 		Args:    cobra.NoArgs,
 	}
-	const files = recognition.LabelledFile + " and " + recognition.EverydayFile
-	dir := cmd.Flags().String("data", ".", "the folder with "+files)
+	dir := cmd.Flags().String("data", ".", "the folder with "+messageFiles)
 	seed := cmd.Flags().Uint64("seed", 1, "picks the disguised copies")
 	baseline := cmd.Flags().Bool("rspamd", true, "measure Rspamd too, which takes minutes")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		corpus, err := recognition.Load(*dir)
 		if err != nil {
-			const hint = "give the data sets' folder with --data; docs/evidence.md says where they come from"
-			return fmt.Errorf("%w\nhint: %s", err, hint)
+			return fmt.Errorf("%w\nhint: %s", err, messagesHint)
 		}
 		disguises := slices.Concat(disguise.All, disguise.Further)
 		measure := func(more ...recognition.Method) error {

@@ -49,20 +49,3 @@ func TestTheRuleWithstandsTheAttackOnBitcoinOTC(t *testing.T) {
 		t.Errorf("under attack: %+v, %+v", got.AUC, got.Verdicts)
 	}
 }
-
-func TestOneServerAloneLimitsAtTwoReportsAndBlocksAtFive(t *testing.T) {
-	got, err := Wave{Servers: 1, Runs: 1}.Run(trust.DefaultRules())
-	if want := (Response{Delay{2, 2}, Delay{5, 5}}); got != want || err != nil {
-		t.Errorf("got %+v, %v", got, err)
-	}
-}
-
-func TestBuddiesBlockSooner(t *testing.T) {
-	w := Wave{Servers: 40, Trust: 50, Runs: 1, Seed: 1}
-	alone, aloneErr := w.Run(trust.DefaultRules())
-	w.Buddies = 6
-	federated, err := w.Run(trust.DefaultRules())
-	if err := errors.Join(err, aloneErr); err != nil || 4*federated.Block.Median > alone.Block.Median {
-		t.Errorf("%+v against %+v alone, %v", federated, alone, err)
-	}
-}

@@ -1,5 +1,5 @@
-// Package evidence measures how well the scoring rule works: on real ratings
-// with known fraud, and in a simulated spam wave. Every verdict comes from package trust.
+// Package evidence measures how well the scoring rule works on real ratings
+// with known fraud. Every verdict comes from package trust.
 package evidence
 
 import (

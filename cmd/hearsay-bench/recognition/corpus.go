@@ -20,8 +20,13 @@ const (
 	EverydayFile = "nus-sms-texts.txt.gz"
 )
 
-// A Corpus has each text once.
-type Corpus struct{ Spam, Innocent []string }
+// A Corpus is the texts of both.
+type Corpus struct {
+	// Spam and Innocent have each text once.
+	Spam, Innocent []string
+	// Everyday has the everyday messages as often as they were sent.
+	Everyday []string
+}
 
 // Load reads the data sets from a folder.
 func Load(dir string) (Corpus, error) {
@@ -33,7 +38,7 @@ func Load(dir string) (Corpus, error) {
 	if err != nil {
 		return Corpus{}, fmt.Errorf("reading %s: %w", EverydayFile, err)
 	}
-	c := Corpus{Innocent: lines(everyday)}
+	c := Corpus{Innocent: lines(everyday), Everyday: lines(everyday)}
 	for i, line := range lines(labelled) {
 		switch label, text, _ := strings.Cut(line, "\t"); label {
 		case "spam":
@@ -46,7 +51,7 @@ func Load(dir string) (Corpus, error) {
 	}
 	slices.Sort(c.Spam)
 	slices.Sort(c.Innocent)
-	return Corpus{slices.Compact(c.Spam), slices.Compact(c.Innocent)}, nil
+	return Corpus{slices.Compact(c.Spam), slices.Compact(c.Innocent), c.Everyday}, nil
 }
 
 func readCompressed(name string) ([]byte, error) {

@@ -71,7 +71,7 @@ func TestTheTargetsHoldOnOurOwnTexts(t *testing.T) {
 }
 
 func TestSpamAmongTheInnocentIsCounted(t *testing.T) {
-	result, err := Corpus{own.Spam, own.Spam[:3]}.Measure(Ours(), nil, 1)
+	result, err := Corpus{Spam: own.Spam, Innocent: own.Spam[:3]}.Measure(Ours(), nil, 1)
 	if err != nil || !slices.Equal(result.Hit, []int{3, 3, 3}) {
 		t.Errorf("got %v, %v", result.Hit, err)
 	}
