@@ -28,6 +28,7 @@ var stopCauses = map[StopCause]string{
 	"limited-domain": "the sender's domain is limited",
 	"unanswered":     "the sender is limited, and has had no answer",
 	"voiceless":      "the sender is limited, and wrote to many at once",
+	"unvouched":      "the sender is no member, and subscribed a stranger or multicast to one",
 	"complaints":     "a refused sender wrote to the abuse contact too often",
 	"low-score":      "the recipient asks for a higher contact score",
 	"unreleased":     "the recipient demands a released contact score",

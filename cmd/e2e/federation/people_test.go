@@ -31,6 +31,7 @@ func TestPeople(t *testing.T) {
 			{"unasked events", s.judgesUnaskedEvents},
 			{"own pubsub", s.guardsOwnPubsub},
 			{"subscribing others", s.letsNoOwnAccountSubscribeOthers},
+			{"subscribing strangers", s.letsOnlyTheVouchedSubscribeStrangers},
 			{"encounters", s.datesEncounters},
 			{"named inviters", s.judgesNamedInviters},
 			{"screened invitations", s.letsInvitationsPastScreens},
@@ -202,16 +203,13 @@ func (s *street) coversEveryWayOut(t *testing.T) {
 		e2e.Equal(t, from.Bare+" publishes", s.out(from, crowdDomain, post).read, want)
 	}
 
-	const addresses = "<addresses xmlns='http://jabber.org/protocol/address'>" +
-		"<address type='to' jid='a@far.example'/></addresses>"
 	gateway := s.Component("other.home.example")
 	for from, want := range map[*servertest.Client]bool{innocent: true, rogue: false} {
 		got := passed(t, e2e.Delivery(t, from, gateway, from.Message("555@other.home.example", "hello")))
 		e2e.Equal(t, from.Bare+" through this server's gateway", got, want)
-		id := from.Stanza("message", "", gateway.JID, addresses+"<body>hello</body>")
-		e2e.Equal(t, from.Bare+" through this server's multicast", passed(t, e2e.Delivery(t, from, gateway, id)), want)
 		e2e.Equal(t, from.Bare+" to this server's service", gets(t, from, gateway), true)
 	}
+	s.keepsMulticastFromStrangers(t, gateway, rogue)
 	e2e.Equal(t, "the blocked asks the node", rogue.IQ("get", "hearsay.home.example", nodePing).Condition(), "")
 
 	target := s.stranger()

@@ -109,6 +109,13 @@ func (r *rig) list(t testing.TB, listings ...trust.Listing) {
 	r.settle(t)
 }
 
+// vouch tells the module that an account is the only member or admin.
+func (r *rig) vouch(t testing.TB, account string) {
+	t.Helper()
+	r.Companion.UpdateVouched(true, map[signing.Key]bool{subject(account).Key(): true})
+	r.settle(t)
+}
+
 func subject(text string) trust.Subject {
 	s, err := trust.ParseSubject(text)
 	if err != nil {

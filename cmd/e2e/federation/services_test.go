@@ -24,7 +24,8 @@ func withPubsub(sw e2e.Software) e2e.Software {
 		load(c, warnOnly)
 		c.Pubsub = ownPubsub
 		c.Sections = map[string]string{
-			ownPubsub: `admins = { "innocent@honest.example", "pest@honest.example", "slow@honest.example" }`,
+			ownPubsub: `admins = { "innocent@honest.example", "pest@honest.example", "slow@honest.example",
+				"news@honest.example" }`,
 		}
 	}
 	return sw
@@ -101,6 +102,9 @@ func (s *street) guardsOwnPubsub(t *testing.T) {
 		reader, victim, early := s.resident(), s.resident(), s.name("early")
 		s.list(t)
 		author.Set(ownPubsub, pubsubRequest("<create node='"+early+"'/>").payload)
+		for _, c := range []*servertest.Client{victim, s.postman} {
+			c.Set("", "<query xmlns='jabber:iq:roster'><item jid='"+author.Bare+"'/></query>")
+		}
 		author.Set(ownPubsub, subscribing(early, victim.Bare).payload)
 		reader.Set(ownPubsub, pubsubRequest("<subscribe node='"+early+"' jid='"+reader.Bare+"'/>").payload)
 		e2e.Equal(t, name+" before any verdict", s.publishes(author, ownPubsub, early, reader), true)
@@ -141,6 +145,7 @@ func (s *street) letsNoOwnAccountSubscribeOthers(t *testing.T) {
 	s.list(t, blocked(rogue.Bare), limited(spent.Bare))
 	s.out(spent, s.stranger(), chatForm)
 	s.out(spent, s.stranger(), chatForm)
+	s.vouch(t, innocent.Bare)
 	const other = "other@far.example"
 	for _, c := range []*servertest.Client{innocent, rogue, spent} {
 		for way, f := range map[string]form{
@@ -163,6 +168,60 @@ func (s *street) letsNoOwnAccountSubscribeOthers(t *testing.T) {
 			e2e.Equal(t, c.Bare+" publishes by PEP", asks(c, self, post), "")
 			refused := asks(c, self, subscribing("diary", other)) == "policy-violation"
 			e2e.Equal(t, c.Bare+" is kept from subscribing someone to it", refused, c != innocent)
+		}
+	}
+}
+
+func (s *street) letsOnlyTheVouchedSubscribeStrangers(t *testing.T) {
+	const refused = "policy-violation"
+	author, node := s.far.User("news@honest.example"), s.name("news")
+	reader, victim := s.resident(), s.resident()
+	author.Set(ownPubsub, pubsubRequest("<create node='"+node+"'/>").payload)
+	reader.Set(ownPubsub, pubsubRequest("<subscribe node='"+node+"' jid='"+reader.Bare+"'/>").payload)
+	for _, person := range []string{victim.Bare, "nobody@home.example", s.stranger()} {
+		e2e.Equal(t, "a far owner subscribes "+person, asks(author, ownPubsub, subscribing(node, person)), refused)
+	}
+	e2e.Equal(t, "an item reaches who asked for it", s.publishes(author, ownPubsub, node, reader), true)
+	victim.Sync(ownPubsub)
+	e2e.Equal(t, "what reaches the other", victim.Take(mentions(node)), nil)
+
+	user, member, friend := s.resident(), s.resident(), s.far.User(s.name("friend")+"@far.example")
+	servertest.Befriend(user, friend)
+	s.vouch(t, member.Bare)
+	added := s.stranger()
+	user.Set("", "<query xmlns='jabber:iq:roster'><item jid='"+added+"'/></query>")
+	for _, c := range []*servertest.Client{user, member} {
+		c.Set("", pubsubRequest("<publish node='diary'>"+entry+"</publish>").payload)
+		for _, person := range []string{victim.Bare, added, friend.Bare} {
+			got := asks(c, "", subscribing("diary", person)) == refused
+			e2e.Equal(t, c.Bare+" is kept from subscribing "+person+" by PEP", got, c == user && person != friend.Bare)
+		}
+	}
+}
+
+// keepsMulticastFromStrangers takes a service of this server, and a blocked account.
+func (s *street) keepsMulticastFromStrangers(t *testing.T, service, rogue *servertest.Client) {
+	user, member, writer, stranger := s.resident(), s.resident(), s.stranger(), s.stranger()
+	friend := s.far.User(s.name("friend") + "@far.example")
+	servertest.Befriend(user, friend)
+	s.in(writer, user, chatForm)
+	s.vouch(t, member.Bare)
+	address := func(typ, jid string) string { return "<address type='" + typ + "' jid='" + jid + "'/>" }
+	known := address("to", friend.Bare) + address("cc", writer) + address("bcc", member.Bare)
+	for name, c := range map[string]struct {
+		from      *servertest.Client
+		addresses string
+		want      bool
+	}{
+		"to people who know the sender": {user, known + address("replyto", stranger), true},
+		"to a stranger among them":      {user, known + address("bcc", stranger), false},
+		"of a member":                   {member, address("to", stranger), true},
+		"of the blocked":                {rogue, address("to", member.Bare), false},
+	} {
+		payload := "<addresses xmlns='http://jabber.org/protocol/address'>" + c.addresses + "</addresses><body>hi</body>"
+		for _, typ := range []string{"chat", "groupchat"} {
+			id := c.from.Stanza("message", typ, service.JID, payload)
+			e2e.Equal(t, "multicast "+name+" as "+typ, passed(t, e2e.Delivery(t, c.from, service, id)), c.want)
 		}
 	}
 }

@@ -55,7 +55,10 @@ func (v *venue) judgesInvitations(t *testing.T) {
 	if v.Name() == e2e.Ejabberd.Name {
 		subscription := "<subscribe xmlns='urn:xmpp:mucsub:0' nick='stranger' jid='" + stranger.Bare + "'/>"
 		e2e.Equal(t, "a blocked owner subscribes a stranger", boss.IQ("set", v.jid, subscription).Condition(), "forbidden")
-		e2e.Equal(t, "an owner subscribes a stranger", v.owner.IQ("set", v.jid, subscription).Condition(), "")
+		refusal := v.owner.IQ("set", v.jid, subscription).Condition()
+		e2e.Equal(t, "an owner subscribes a stranger", refusal, "policy-violation")
+		v.vouch(t, v.owner.Bare)
+		e2e.Equal(t, "a vouched owner subscribes a stranger", v.owner.IQ("set", v.jid, subscription).Condition(), "")
 	}
 }
 

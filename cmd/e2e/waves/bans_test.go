@@ -90,7 +90,7 @@ func bansAreTold(t *testing.T, s *site, n standIn) {
 
 	absent := s.stranger()
 	if r.isEjabberd() {
-		r.subscribe(absent)
+		r.subscribe(n, absent)
 	}
 	r.affiliate(absent, "outcast")
 	e2e.Equal(t, "when someone who never came was there", r.tells(n, "ban", absent, maker).Attr("shared"), "")

@@ -120,7 +120,7 @@ func regularsAreNotAskedAbout(t *testing.T, s *site, n standIn) {
 		early, late, plain := s.farUser(t), s.farUser(t), s.farUser(t)
 		r.affiliate(early.Bare, "member")
 		for _, c := range []*servertest.Client{early, late, plain} {
-			r.subscribe(c.Bare)
+			r.subscribe(n, c.Bare)
 		}
 		r.affiliate(late.Bare, "member")
 		e2e.Equal(t, "a subscriber is asked about", r.isAskedAbout(n, plain), true)

@@ -172,7 +172,9 @@ func (q *inquiry) neverAsksAboutContacts(t *testing.T) {
 
 	room, complainer := q.stranger(), q.stranger()
 	q.send(room, "message", "", user.Bare, fmt.Sprintf(mediated, "from='"+far.Bare+"'", secret))
-	e2e.Equal(t, "questions about a contact's invitation", len(q.asked(q.crowd, room)), 0)
+	e2e.Equal(t, "questions about a room that only names a contact", len(q.asked(q.crowd, room)), 1)
+	q.send(added, "message", "", user.Bare, fmt.Sprintf(mediated, "from='"+far.Bare+"'", secret))
+	e2e.Equal(t, "questions about a room that the user has added", len(q.asked(q.crowd, added)), 0)
 	q.Register("admin@" + q.domain)
 	q.chat(complainer, "admin@"+q.domain, secret)
 	e2e.Equal(t, "questions about a complaint", len(q.asked(q.crowd, complainer)), 0)

@@ -106,8 +106,9 @@ func (r *room) affiliate(address, affiliation string) {
 	r.owner.Set(r.jid, adminQuery("jid='%s' affiliation='%s'", address, affiliation))
 }
 
-// subscribe has the owner subscribe someone, by ejabberd's MUC/Sub.
-func (r *room) subscribe(subscriber string) {
+// subscribe vouches for the owner, and has them subscribe someone by ejabberd's MUC/Sub.
+func (r *room) subscribe(n standIn, subscriber string) {
+	n.fill(r.domain, "vouched", "true", r.owner.Bare)
 	r.owner.Set(r.jid, fmt.Sprintf("<subscribe xmlns='urn:xmpp:mucsub:0' jid='%s' nick='%s'>"+
 		"<event node='urn:xmpp:mucsub:nodes:messages'/></subscribe>", subscriber, r.name("nick")))
 }

@@ -33,9 +33,7 @@ inward_question(Stanza, User, Sender) ->
     IsUnasked = is_unanswered(Contact) andalso not is_own_room(Sender) andalso not is_followed(Stanza, User, Sender),
     case IsUnasked andalso {will_arrive(Stanza, User), sort_from(Stanza, User, Sender)} of
         {true, Sort} when Sort /= signal ->
-            Inviters = [address(attr(from, Invitation)) || Invitation <- passed_on_by(Sender, Stanza)],
-            not lists:any(fun(Author) -> is_listed(User, Author) end, [Sender | lists:sublist(Inviters, 1)])
-                andalso question(Contact, Stanza, Sort);
+            not is_listed(User, Sender) andalso question(Contact, Stanza, Sort);
         {false, Sort} ->
             is_to_nobody(Stanza, User) andalso question_to_nobody(Contact, Stanza, Sort);
         _ ->

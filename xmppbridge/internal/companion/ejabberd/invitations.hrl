@@ -38,7 +38,7 @@ question_to(Host, Message, {_, Home, _} = Inviter, {Name, Server, _} = Invitee) 
         {{exists, false}, _} ->
             question_to_nobody(inbound_contact(Invitee, Inviter), Message, request);
         {false, true} ->
-            account_row(Home, <<"vouched">>, Inviter) == [] andalso not is_mutual(Inviter, Invitee)
+            not is_vouched(Home, Inviter) andalso not is_mutual(Inviter, Invitee)
                 andalso question(outbound_contact(Inviter, Invitee), Message, request);
         {false, false} ->
             verdict(Host, Inviter) /= block andalso #question{host = Host, from = Inviter, to = Invitee}

@@ -1,5 +1,7 @@
 %%% Judging what a host's users send, and embedding their affiliations (XEP-0489).
 
+-define(NS_ADDRESSES, <<"http://jabber.org/protocol/address">>).
+
 outbound({drop, _State} = Dropped) ->
     Dropped;
 outbound({Sent, State}) ->
@@ -54,7 +56,7 @@ hold_sent(Stanza) ->
 
 %% What stays on this server is asked about where it arrives.
 outward_question(Stanza, {_, Host, _} = User, Recipient) ->
-    IsFree = is_guarded(Host, Recipient) orelse account_row(Host, <<"vouched">>, User) /= [],
+    IsFree = is_guarded(Host, Recipient) orelse is_vouched(Host, User),
     Stay = stay(jid:tolower(xmpp:get_from(Stanza)), Recipient),
     case IsFree orelse {invitations_through(Recipient, Stanza), sort_of(Stanza)} of
         true ->
@@ -100,9 +102,22 @@ refuse_granting(IQ, User) ->
     IsRefused = fun(Person) -> judge_to_person(IQ, User, Person, request, is_mutual(User, Person)) == drop end,
     lists:any(IsRefused, [Person || Person <- grantees(IQ), Person /= User]).
 
-%% Whether a stanza asks a service to pass it on to many, by XEP-0033.
-is_multicast(Stanza, {Name, _, _}) ->
-    Name == <<>> andalso children(addresses, <<"http://jabber.org/protocol/address">>, xmpp:encode(Stanza)) /= [].
+%% Returns the `address' elements by which a stanza asks a service to pass it on to many (XEP-0033).
+multicast_addresses(Stanza, {Name, _, _}) ->
+    [Address || Name == <<>>, List <- children(addresses, ?NS_ADDRESSES, xmpp:encode(Stanza)), Address <- tags(List)].
+
+%% The node judges a text by how many strangers get it, so a service must not make copies that it never hears of.
+judge_multicast(Stanza, {_, Host, _} = User, Addresses) ->
+    Sort = sort_of(Stanza),
+    Strangers = [Person || not is_vouched(Host, User), Address <- Addresses,
+                           lists:member(attr(type, Address), [<<"to">>, <<"cc">>, <<"bcc">>]),
+                           Person <- [address(attr(jid, Address))], Person /= none,
+                           not is_guarded(Host, Person), not is_mutual(User, Person),
+                           question(outbound_contact(User, Person), Stanza, Sort) /= false],
+    case {verdict(Host, User), Strangers} of
+        {accept, [Stranger | _]} -> bounce(Host, Stanza, User, unvouched, Stranger);
+        _ -> judge_to_many(Host, Stanza, User, request)
+    end.
 
 %% Whether an address is one of this server's services, or on a host that judges for itself.
 is_guarded(Host, {_, Server, _} = Address) ->
@@ -141,10 +156,10 @@ refuse_inviting(Stanza, {_, Host, _} = User, Room, Invitation) ->
 judge_to(Stanza, {_, Host, _} = User, Recipient, Sort, Stay, IsMutual) ->
     IsToRoom = is_joined(Stay) orelse xmpp:get_type(Stanza) == groupchat orelse is_join(Stanza),
     IsLeftToRoom = IsToRoom andalso (Stay == member orelse is_guarded(Host, Recipient)),
-    case {IsToRoom, is_multicast(Stanza, Recipient)} of
+    case {IsToRoom, multicast_addresses(Stanza, Recipient)} of
+        {_, [_ | _] = Addresses} -> judge_multicast(Stanza, User, Addresses);
         {true, _} when IsLeftToRoom -> Stanza;
         {true, _} -> judge_to_many(Host, Stanza, User, Sort);
-        {_, true} -> judge_to_many(Host, Stanza, User, request);
         _ -> judge_to_person(Stanza, User, Recipient, Sort, IsMutual orelse is_guarded(Host, Recipient))
     end.
 

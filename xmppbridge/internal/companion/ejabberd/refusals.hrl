@@ -18,6 +18,9 @@ cause(unanswered) ->
 cause(voiceless) ->
     {"hold back the text of the limited", cancel,
      "While you are limited, you can write only to single people, and in rooms that have made you a member."};
+cause(unvouched) ->
+    {"refuse a service's reach to", cancel,
+     "You can subscribe only your contacts, and multicast only to people who know you. Write to others one by one."};
 cause(complaints) ->
     {"bounce a complaint from", wait,
      "This contact takes only a few messages an hour from refused senders. Try again in an hour."};
@@ -36,7 +39,7 @@ block_cause(Host, {_, Server, _}) ->
     end.
 
 text_of(Host, Cause) ->
-    IsVerdict = not lists:member(Cause, [complaints, unreleased, 'low-score']),
+    IsVerdict = not lists:member(Cause, [unvouched, complaints, unreleased, 'low-score']),
     iolist_to_binary([element(3, cause(Cause)), [[" ", where_to_turn(Host)] || IsVerdict]]).
 
 where_to_turn(Host) ->

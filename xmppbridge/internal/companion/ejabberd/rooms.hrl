@@ -61,7 +61,7 @@ stop_if_dropped(Stanza) -> Stanza.
 into_room(_Host, drop) ->
     drop;
 into_room(Host, Stanza) ->
-    case guard(Host, Stanza) of
+    case guard_strangers(Host, guard(Host, Stanza)) of
         drop -> drop;
         Presence when element(1, Presence) == presence -> Presence;
         Passed ->

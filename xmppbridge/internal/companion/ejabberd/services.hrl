@@ -1,5 +1,6 @@
 %%% Keeping those who have a verdict from having a service pass their text on: a pubsub service, PEP, or a room by
 %%% MUC/Sub. What such a service sends no longer names its author, so the request is judged instead.
+%%% A subscription outlasts a later verdict on its maker, so not just anyone may make one for a stranger.
 
 -define(NS_PUBSUB, <<"http://jabber.org/protocol/pubsub">>).
 -define(NS_MUCSUB, <<"urn:xmpp:mucsub:0">>).
@@ -48,10 +49,30 @@ guard_service(Stanza) ->
                 andalso not is_from_contact(Host, Sender, recipient(Stanza)),
             case IsRefused of
                 true -> judge_to_many(Host, Stanza, Sender, request);
-                false -> Stanza
+                false -> guard_strangers(Host, Stanza)
             end;
         false ->
             Stanza
+    end.
+
+guard_strangers(Host, IQ) when element(1, IQ) == iq ->
+    Sender = sender(IQ),
+    People = [address(attr(jid, Subscription)) || xmpp:get_type(IQ) == set, Subscription <- subscriptions_in(IQ)],
+    IsStranger = fun(Person) -> Person /= none andalso Person /= Sender andalso not has_added(Person, Sender) end,
+    case lists:any(IsStranger, People) andalso not (is_own_service(Sender) orelse is_vouched(Host, Sender)) of
+        true -> bounce(Host, IQ, Sender, unvouched);
+        false -> IQ
+    end;
+guard_strangers(_Host, Other) ->
+    Other.
+
+is_vouched(Host, Account) -> account_row(Host, <<"vouched">>, Account) /= [].
+
+%% Whether a person has added a sender. Of someone on another server, only a subscription shows that.
+has_added({_, Server, _} = Person, {_, Home, _} = Sender) ->
+    case ejabberd_router:is_my_host(Server) of
+        true -> is_listed(Person, Sender);
+        false -> ejabberd_router:is_my_host(Home) andalso is_mutual(Sender, Person)
     end.
 
 is_from_contact(Host, Sender, {Name, Server, _} = Service) ->

@@ -122,9 +122,7 @@ return function (hearsay)
 		if not hearsay.is_unanswered(contact) or goes_nowhere(stanza, user) then return; end
 		local roster = roster_of(user);
 		if not roster and stanza.attr.type == "error" then return; end
-		local invitations = stanza.attr.from == sender and hearsay.invitations_in(stanza);
-		local inviter = invitations and jid.bare(jid.prep(invitations[1].attr.from));
-		if roster and (roster[sender] or inviter and roster[inviter]) then return; end
+		if roster and roster[sender] then return; end
 		return hearsay.question(contact, stanza, sort_from(stanza, user, sender), not roster);
 	end
 

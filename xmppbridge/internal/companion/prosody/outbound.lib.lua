@@ -7,6 +7,7 @@ local hosts = prosody.hosts;
 -- After mod_blocklist, and before anything is archived or copied.
 local priority = 50;
 local granted = { member = true; admin = true; owner = true };
+local delivering = { to = true; cc = true; bcc = true };
 
 -- Whether the other side has agreed to a roster item. Anyone can add one.
 local function is_mutual(item)
@@ -19,9 +20,14 @@ local function is_guarded(address)
 	return hosts[address] ~= nil or host ~= nil and host.modules.hearsay ~= nil;
 end
 
--- Whether a stanza asks a service to pass it on to many, by XEP-0033.
-local function is_multicast(stanza, recipient)
-	return not recipient:find("@", 1, true) and stanza:get_child("addresses", "http://jabber.org/protocol/address");
+-- Returns the `address` elements by which a stanza asks a service to pass it on to many (XEP-0033).
+local function multicast_addresses(stanza, recipient)
+	local found = {};
+	if recipient:find("@", 1, true) then return found; end
+	for list in stanza:childtags("addresses", "http://jabber.org/protocol/address") do
+		for _, address in ipairs(list.tags) do table.insert(found, address); end
+	end
+	return found;
 end
 
 return function (hearsay)
@@ -84,9 +90,23 @@ return function (hearsay)
 		end
 	end
 
+	-- The node judges a text by how many strangers get it, so a service must not make copies that it never hears of.
+	local function judge_multicast(event, contact, sort, addresses)
+		if contact.verdict ~= "accept" then return judge_to_many(event, contact, "request"); end
+		for _, address in ipairs(contact.vouched and {} or addresses) do
+			local person = delivering[address.attr.type] and jid.bare(jid.prep(address.attr.jid));
+			local is_abroad = person and not is_guarded(person) and not is_mutual(event.origin.roster[person]);
+			if is_abroad and hearsay.question(hearsay.outbound_contact(contact.user, person), event.stanza, sort) then
+				return hearsay.bounce(event, contact.user, "unvouched", person);
+			end
+		end
+	end
+
 	local function judge(event, contact)
 		local stanza, user, recipient = event.stanza, contact.user, contact.other;
 		local stay, sort = hearsay.stay(event.origin, recipient), hearsay.sort_of(stanza);
+		local addresses = multicast_addresses(stanza, recipient);
+		if addresses[1] and judge_multicast(event, contact, sort, addresses) then return true; end
 		local invitations = stanza.attr.to == recipient and hearsay.invitations_in(stanza);
 		if invitations then
 			if judge_invitations(event, user, recipient, invitations) then return true; end
@@ -96,8 +116,6 @@ return function (hearsay)
 		if stay and stay ~= "knocking" or stanza.attr.type == "groupchat" or hearsay.is_join(stanza) then
 			if stay == "member" or is_guarded(recipient) then return; end
 			return judge_to_many(event, contact, sort);
-		elseif contact.verdict ~= "accept" and is_multicast(stanza, recipient) then
-			return judge_to_many(event, contact, "request");
 		end
 		return judge_to_person(event, contact, sort, contact.verdict ~= "accept" and is_guarded(recipient));
 	end

@@ -17,6 +17,8 @@ local causes = {
 		"This person has not answered you yet. While you are limited, you must wait until they answer or add you." };
 	["voiceless"] = { "hold back the text of the limited", "cancel",
 		"While you are limited, you can write only to single people, and in rooms that have made you a member." };
+	["unvouched"] = { "refuse a service's reach to", "cancel",
+		"You can subscribe only your contacts, and multicast only to people who know you. Write to others one by one." };
 	["complaints"] = { "bounce a complaint from", "wait",
 		"This contact takes only a few messages an hour from refused senders. Try again in an hour." };
 	["unreleased"] = { "screen out", "cancel",
@@ -25,7 +27,7 @@ local causes = {
 };
 
 -- The causes that are no verdict.
-local beyond_appeal = { ["complaints"] = true; ["unreleased"] = true; ["low-score"] = true };
+local beyond_appeal = { ["unvouched"] = true; ["complaints"] = true; ["unreleased"] = true; ["low-score"] = true };
 
 -- Returns the accounts among a host's XEP-0157 abuse addresses, or else its admins.
 local function abuse_contacts(host)

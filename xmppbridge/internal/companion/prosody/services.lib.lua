@@ -1,5 +1,6 @@
 -- Keeps those who have a verdict from having a service pass their text on: a pubsub service, PEP, or a room by MUC/Sub.
 -- What such a service sends no longer names its author, so the request is judged instead.
+-- A subscription outlasts a later verdict on its maker, so not just anyone may make one for a stranger.
 
 local jid = require "util.jid";
 local load_roster = require "core.rostermanager".load_roster;
@@ -51,6 +52,18 @@ local function spreads(payload, sender, service)
 	return subscribes_others(payload, sender);
 end
 
+local function roster_item(user, other)
+	local name, domain = jid.split(user);
+	return name and hosts[domain] and hosts[domain].type == "local" and load_roster(name, domain)[other];
+end
+
+-- Whether a person has added a sender. Of someone on another server, only a subscription shows that.
+local function has_added(person, sender)
+	if hosts[jid.host(person)] then return roster_item(person, sender); end
+	local item = roster_item(sender, person);
+	return item and item.subscription ~= "none";
+end
+
 return function (hearsay)
 	hearsay.is_mucsub_join, hearsay.spreads = is_mucsub_join, spreads;
 
@@ -62,15 +75,26 @@ return function (hearsay)
 		return archives[payload.attr.xmlns];
 	end
 
+	local function subscribes_strangers(payload, sender)
+		for _, subscription in ipairs(subscriptions_in(payload)) do
+			local person = jid.bare(jid.prep(subscription.attr.jid));
+			if person and person ~= sender and not has_added(person, sender) then return true; end
+		end
+	end
+
+	local function guard_strangers(event, payload, sender)
+		if hosts[sender] or not subscribes_strangers(payload, sender) then return; end
+		if not hearsay.account_row("vouched", sender) then return hearsay.bounce(event, sender, "unvouched"); end
+	end
+
 	local function guard(event)
 		local stanza = event.stanza;
 		local payload = stanza.attr.type == "set" and stanza.tags[1];
 		local sender = payload and jid.bare(stanza.attr.from);
 		local service = jid.bare(stanza.attr.to) or sender;
-		if not (sender and spreads(payload, sender, service)) or hearsay.verdict(sender) == "accept" then return; end
-		local name, domain = jid.split(service);
-		local is_contact = name and domain == host and service ~= sender and load_roster(name, host)[sender];
-		if is_contact then return; end
+		if not (sender and spreads(payload, sender, service)) then return; end
+		local is_free = hearsay.verdict(sender) == "accept" or service ~= sender and roster_item(service, sender);
+		if is_free then return guard_strangers(event, payload, sender); end
 		local cause = hearsay.verdict(sender) == "block" and hearsay.block_cause(sender) or "voiceless";
 		return hearsay.bounce(event, sender, cause);
 	end
