@@ -112,7 +112,7 @@ func (r *rig) list(t testing.TB, listings ...trust.Listing) {
 // vouch tells the module that an account is the only member or admin.
 func (r *rig) vouch(t testing.TB, account string) {
 	t.Helper()
-	r.Companion.UpdateVouched(true, map[signing.Key]bool{subject(account).Key(): true})
+	r.UpdateVouched(true, map[signing.Key]bool{subject(account).Key(): true})
 	r.settle(t)
 }
 
