@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"hearsay/internal/text"
 	"hearsay/node/internal/config"
 	"hearsay/node/internal/local"
 	"hearsay/signing"
@@ -26,6 +27,7 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	if spared == trust.Block || spared == trust.Limit && leaving {
 		return xmppdata.Treatment{}
 	}
+	m.Text = text.Clip(m.Text, trust.MaxMessageText) // The module sends no more.
 	prints, ruling := w.judge(m.Text, m.Recipient)
 	s := w.sight(m, prints, ruling, spared)
 	var overrun bool
