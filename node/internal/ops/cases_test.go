@@ -318,3 +318,23 @@ func TestARetractionTakesOnlyWhatWasShown(t *testing.T) {
 		}
 	}
 }
+
+func TestAReportOverItsAuthorsLimitReopensACaseOnce(t *testing.T) {
+	for name, reporter := range map[string]trust.Subject{"unnamed": {}, "named": subject(own(0))} {
+		r := newWorld(t).node("a.example")
+		report := func(text string) {
+			do(r, admin.Report, trust.Report{Subject: subject(suspect), Reporter: reporter, Text: text})
+		}
+		limit := len(r.Local.Settings().Rules.RepeatPoints)
+		for range limit + 1 {
+			report("early")
+		}
+		score := r.decide(suspect, admin.DismissCase, 0).Score
+		report("now he threatens me")
+		report("again")
+		c := r.caseOf(suspect)
+		if !c.Open || c.Count != limit+1 || c.Reports[0].Text != "now he threatens me" || c.Score != score {
+			t.Errorf("%s: at a score of %d the case became %+v", name, score, c)
+		}
+	}
+}

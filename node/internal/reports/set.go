@@ -45,7 +45,7 @@ type filedReport struct {
 	Contacted trust.Contacted `json:"contacted,omitempty"`
 	// Server is the domain behind a report from another server.
 	Server trust.Subject `json:"server,omitzero"`
-	// Excess counts the author's later reports, which added nothing and were not kept.
+	// Excess counts the author's later reports, which added nothing.
 	Excess int `json:"excess,omitempty"`
 	// Named is the address that the author gave, if it had a resource.
 	Named string `json:"named,omitempty"`
@@ -177,6 +177,7 @@ func (set reportSet) tally(settings *config.Settings) (signing.Statement, verdic
 }
 
 // add keeps an author's first few reports, and counts the later ones as excess.
+// Their first after each decision is kept too, since it reopens the case.
 func (set *reportSet) add(filed filedReport, few int) (excess int) {
 	set.Reports = slices.Clone(set.Reports)
 	var alike []int
@@ -186,22 +187,24 @@ func (set *reportSet) add(filed filedReport, few int) (excess int) {
 			alike = append(alike, i)
 		}
 	}
-	switch {
-	case len(alike) < few:
+	if len(alike) < few {
 		set.Reports = append(set.Reports, filed)
 		set.trim()
 		return 0
-	case filed.Reporter == trust.Unnamed: // One of them is not to blame for the others' reports.
-		return 0
-	default:
-		last := &set.Reports[alike[len(alike)-1]]
-		if filed.ByRoom && !last.counts() { // It must count, and yet be warned about like the others.
-			filed.Excess = last.Excess
-			*last = filed
-		}
-		last.Excess++
-		return last.Excess
 	}
+	last := &set.Reports[alike[len(alike)-1]]
+	if filed.Reporter != trust.Unnamed { // One of them is not to blame for the others' reports.
+		filed.Excess = last.Excess + 1
+	}
+	switch {
+	case last.Serial < set.Settled && filed.wantsDecision():
+		set.Reports = append(set.Reports, filed)
+	case filed.ByRoom && !last.counts(): // It must count, and yet be warned about like the others.
+		*last = filed
+	default:
+		last.Excess = filed.Excess
+	}
+	return filed.Excess
 }
 
 // alias is the nick under which a report named the subject, if it did. Repeats are counted
