@@ -41,8 +41,13 @@ func (f *File) Add(what string, at time.Time, details ...any) {
 
 // AddTelling is [File.Add] for an item from which the person might guess who reported or wrote about them.
 func (f *File) AddTelling(what string, at time.Time, details ...any) {
+	f.AddMarked(true, what, at, details...)
+}
+
+// AddMarked is [File.Add] for an item that is telling only at times.
+func (f *File) AddMarked(telling bool, what string, at time.Time, details ...any) {
 	f.Add(what, at, details...)
-	f.items[len(f.items)-1].Telling = true
+	f.items[len(f.items)-1].Telling = telling
 }
 
 // Mention adds those of some texts that name the person. They belong to records about others.

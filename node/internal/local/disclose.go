@@ -1,9 +1,11 @@
 package local
 
 import (
+	"slices"
 	"strings"
 	"time"
 
+	"hearsay/node/admin"
 	"hearsay/node/internal/disclosure"
 	"hearsay/node/internal/verdicts"
 	"hearsay/signing"
@@ -52,18 +54,19 @@ func discloseAccount(f *disclosure.File, what string, a Account) {
 
 func (s *State) discloseRatings(f *disclosure.File) {
 	x := s.Verdicts.Explain(verdicts.ForAdmin, f.Person.Ref())
+	isPrivate := func(c trust.Contribution) bool { return s.Verdicts.View().IsPrivate(c.ID) }
 	if len(x.Contributions) > 0 {
-		f.Add("verdict", time.Time{}, "verdict", x.Verdict.String(), "score", &x.Score, "why", x.Why)
+		mayNamePrivate := slices.ContainsFunc(x.Contributions, isPrivate) ||
+			x.Domain != nil && slices.ContainsFunc(x.Domain.Contributions, isPrivate)
+		f.AddMarked(mayNamePrivate, "verdict", time.Time{},
+			"verdict", x.Verdict.String(), "score", &x.Score, "why", x.Why)
 	}
 	for _, c := range x.Contributions {
 		if c.Kind == trust.RaterReporter {
 			continue // Each report is an item.
 		}
-		add := f.Add
-		if c.Reporters == 1 || c.Complaints == 1 || s.Verdicts.View().IsPrivate(c.ID) {
-			add = f.AddTelling
-		}
-		add("rating", time.Time{}, "by", c.Rater, "opinion", c.Opinion, "points", c.Points, "reporters", c.Reporters,
+		f.AddMarked(c.Reporters == 1 || c.Complaints == 1 || isPrivate(c), "rating", time.Time{},
+			"by", c.Rater, "opinion", c.Opinion, "points", c.Points, "reporters", c.Reporters,
 			"first contacts", c.Contacts, "complaints", c.Complaints, "reason", c.Reason, "expires", c.Expires)
 	}
 	if a := x.Affiliation; a != nil {
@@ -111,7 +114,8 @@ func (s *State) discloseJournal(f *disclosure.File) {
 	address := f.Person.String()
 	for _, notice := range s.Notices() {
 		if notice.About == address {
-			f.Add("notice to the admin", notice.At, "text", notice.Text)
+			// An accuser may be a private buddy.
+			f.AddMarked(notice.Kind == admin.NoticeAccused, "notice to the admin", notice.At, "text", notice.Text)
 		} else {
 			f.Mention("a notice", notice.At, notice.Text)
 		}
@@ -119,7 +123,7 @@ func (s *State) discloseJournal(f *disclosure.File) {
 	for _, a := range s.Actions() {
 		switch {
 		case a.Target == address || strings.Contains(a.Target, f.Person.Key().String()):
-			f.Add("admin's action about them", a.At, "action", a.Action, "detail", a.Detail)
+			f.AddMarked(a.Action == "report", "admin's action about them", a.At, "action", a.Action, "detail", a.Detail)
 		case a.Actor == address:
 			f.Add("their action as an admin", a.At, "action", a.Action)
 		default:

@@ -177,3 +177,25 @@ func TestHidingOthersKeepsOnlyThePersonsAddress(t *testing.T) {
 		}
 	}
 }
+
+func TestADisclosureMarksAllThatGivesAwayAReporterOrAPrivateBuddy(t *testing.T) {
+	for _, private := range []bool{false, true} {
+		w := newWorld(t)
+		a, b := w.node("a.example"), w.node("b.example")
+		pair(a, b, 100)
+		do(a, admin.SetBuddy, admin.SetBuddyRequest{NodeRequest: admin.NodeRequest{Node: "b.example"}, BuddyTerms: admin.BuddyTerms{Private: &private}})
+		a.report(own(0), own(1))
+		stop := a.watching(t)
+		b.rate(own(0), -100)
+		w.gossip()
+		a.awaitAccusation(t, "server's "+own(0))
+		stop()
+		for _, item := range do(a, admin.Disclose, admin.SubjectRequest{Subject: own(0)}).Items {
+			namesBuddy := strings.Contains(fmt.Sprint(item.Details), "b.example")
+			mustMark := namesBuddy && private || item.Details["action"] == "report"
+			if mustMark && !item.Telling || item.What == "verdict" && item.Telling != private {
+				t.Errorf("with private %t there is %+v", private, item)
+			}
+		}
+	}
+}
