@@ -109,12 +109,21 @@ func (o cases) get(_ context.Context, r admin.SubjectRequest) (admin.Case, error
 	return o.judged(append(o.Waves.CasesNamed(ref), o.Local.Reports.Case(ref))[0], seen), nil
 }
 
+// A reach picks the subjects under a domain whose cases close with its own. Nil picks none.
+type reach = func(trust.Subject) bool
+
+// isBlockable is the reach of a domain's block, which is no decision on whoever an allowance spares from it.
+func (o subjects) isBlockable(subject trust.Subject) bool {
+	x := o.Verdicts.Explain(verdicts.ForAdmin, subject.Ref())
+	return !isAllowedHere(x) && !isAllowedHere(o.Verdicts.Explain(verdicts.ForAdmin, subject.Domain().Ref()))
+}
+
 // settle closes a subject's case, as far as the admin has seen it.
-func (o subjects) settle(tx *local.Tx, ref trust.Ref, accounts bool, seen admin.Seen) (d admin.Decided) {
+func (o subjects) settle(tx *local.Tx, ref trust.Ref, reaches reach, seen admin.Seen) (d admin.Decided) {
 	if ref.IsFingerprint() {
 		d.Closed, d.StillOpen = o.Waves.Settle(tx, ref, seen)
 	} else {
-		d.Closed, d.StillOpen = tx.Reports().Settle(ref, accounts, seen)
+		d.Closed, d.StillOpen = tx.Reports().Settle(ref, reaches, seen)
 	}
 	return d
 }
@@ -122,7 +131,13 @@ func (o subjects) settle(tx *local.Tx, ref trust.Ref, accounts bool, seen admin.
 func (o cases) decide(ctx context.Context, r admin.CaseRequest) (admin.Decided, error) {
 	var decided admin.Decided
 	answer, err := o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
-		decided = o.settle(tx, ref, r.Accounts || r.Decision == admin.BlockCase, r.Seen)
+		var reaches reach
+		if r.Decision == admin.BlockCase {
+			reaches = o.isBlockable
+		} else if r.Accounts {
+			reaches = func(trust.Subject) bool { return true }
+		}
+		decided = o.settle(tx, ref, reaches, r.Seen)
 		x := o.Verdicts.Explain(verdicts.ForAdmin, ref)
 		switch r.Decision {
 		case admin.BlockCase:

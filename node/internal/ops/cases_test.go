@@ -338,3 +338,16 @@ func TestAReportOverItsAuthorsLimitReopensACaseOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestADomainsRatingClosesOnlyTheCasesThatItBlocks(t *testing.T) {
+	r := newWorld(t).node("a.example")
+	for _, about := range []string{"u@allowed.example", "u@x.example", own(0)} {
+		r.w.pass(time.Minute)
+		r.report(about, own(1))
+	}
+	do(r, admin.Allow, admin.AllowRequest{Subject: "allowed.example"})
+	for _, domain := range []string{"allowed.example", "x.example", "a.example"} {
+		r.rate(domain, -100)
+	}
+	r.wantsOpen(own(0), "u@allowed.example")
+}

@@ -109,7 +109,11 @@ func (o subjects) notes(ref trust.Ref) []string {
 
 func (o subjects) rate(ctx context.Context, r admin.RateRequest) (trust.Answer, error) {
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
-		o.settle(tx, ref, r.Score <= tx.Settings().Rules.BlockAt, r.Seen)
+		var reaches reach
+		if r.Score <= tx.Settings().Rules.BlockAt {
+			reaches = o.isBlockable
+		}
+		o.settle(tx, ref, reaches, r.Seen)
 		return o.putRating(tx, ref, r)
 	})
 }
@@ -153,7 +157,7 @@ func (o subjects) unrate(ctx context.Context, r admin.SubjectRequest) (trust.Ans
 
 func (o subjects) allow(ctx context.Context, r admin.AllowRequest) (trust.Answer, error) {
 	return o.change(ctx, r.Subject, func(tx *local.Tx, ref trust.Ref) error {
-		o.settle(tx, ref, false, r.Seen)
+		o.settle(tx, ref, nil, r.Seen)
 		return o.putAllowance(tx, ref, r)
 	})
 }

@@ -146,16 +146,17 @@ func (t *Tables) TextCases() func(ref trust.Ref, fingerprints []trust.Subject, s
 	}
 }
 
-// Settle records a decision on a subject, and with accounts on all that a domain or a wildcard covers.
-func (tx Tx) Settle(ref trust.Ref, accounts bool, seen admin.Seen) (closed, stillOpen int) {
+// Settle records a decision on a subject, and on those under a domain or a wildcard that reaches picks, if given.
+func (tx Tx) Settle(ref trust.Ref, reaches func(trust.Subject) bool, seen admin.Seen) (closed, stillOpen int) {
 	sets := tx.t.sets.In(tx)
 	own, _ := sets.Get(ref.Key)
 	candidates := map[signing.Key]reportSet{ref.Key: own}
-	if accounts && ref.Subject.IsDomain() {
+	if reaches != nil && ref.Subject.IsDomain() {
 		candidates = sets.Rows()
 	}
 	for key, set := range candidates {
-		if key != ref.Key && !ref.Subject.Covers(set.Subject.Domain()) || !tx.t.isOpen(set) {
+		isAbout := key == ref.Key || ref.Subject.Covers(set.Subject.Domain()) && reaches(set.Subject)
+		if !isAbout || !tx.t.isOpen(set) {
 			continue
 		}
 		set.Settled = max(set.Settled, tx.Covered(seen))
