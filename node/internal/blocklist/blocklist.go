@@ -49,6 +49,8 @@ type List struct {
 	Masked, Noop, Duplicates, Garbled int
 	// Invalid has the number and the cause of each line that could not be read.
 	Invalid []string
+	// Prose is like Invalid, for the title above a header of one word. An error page can pass for that.
+	Prose []string
 	// Format is the one that was named, or that of links if it was recognised.
 	Format admin.ListFormat
 }
@@ -88,6 +90,8 @@ func Parse(data []byte, how admin.ListReading) (List, error) {
 		return List{}, fmt.Errorf("%w: it has no entry that can be read; %s", ErrNotAList, first)
 	case bad > 9*good && r.header == nil:
 		return List{}, r.MostlyBad()
+	case r.header != nil && len(r.header.names) == 1:
+		r.Prose = r.title
 	}
 	r.addExemptions()
 	return r.List, nil

@@ -183,7 +183,11 @@ func TestAFileThatCouldMeanTwoThingsIsRefusedByName(t *testing.T) {
 	for text, cause := range map[string]string{
 		"duration,scope,value\n24h,domain,one.example\n":        "name the columns in a header",
 		"domain,policy\nloud.example,silence\nb.example,noop\n": `line 2: "silence" stands under "policy"`,
-		"#domain,#severty\na.example,reject\nb.example,Noop\n":  `line 3: "Noop" stands under "severty"`,
+		"#domain,#measure\na.example,reject\nb.example,Noop\n":  `line 3: "Noop" stands under "measure"`,
+		"domain,policy\nloud.example,media_removal\n":           `"media_removal" stands under "policy"`,
+		"domain,serverity\nloud.example,mute\n":                 `stands under "serverity"`,
+		"jid,socre\nfriend@x.example,100\n":                     `stands under "socre"`,
+		`[{"domain": "friend.example", "blocked": false}]`:      `"false" stands under "blocked"`,
 		"jid,scroe\neve@x.example,-30\n":                        `stands under "scroe"`,
 		`[{"domain": "loud.example", "policy": "silence"}]`:     `stands under "policy"`,
 		"domain,severity\none.example,\n":                       "severity or score is empty",
@@ -292,5 +296,12 @@ func BenchmarkParse(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestOtherColumnsAreNotTakenForSeverities(t *testing.T) {
+	list, err := Parse([]byte("id,domain,source,scope,since,blocked_at\n7,a.example,ours,all,2020,2021\n"), admin.ListReading{})
+	if err != nil || len(list.Entries) != 1 || list.Entries[0].Score != ScoreSuspend {
+		t.Errorf("got %s, %v", summary(list), err)
 	}
 }

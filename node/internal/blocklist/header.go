@@ -3,6 +3,7 @@ package blocklist
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -92,7 +93,7 @@ func (h *header) record(cells []string) (record, error) {
 		return cells[column]
 	}
 	for i, name := range h.names {
-		if !graded && i != h.comment && !strings.Contains(name, "comment") && isGrade(cell(i)) {
+		if !graded && i != h.comment && holdsGrade(name, cell(i)) {
 			return record{}, refusal{fmt.Errorf("%.40q stands under %.40q, which is no heading for it, so every row "+
 				"would block: name that column severity or score, or remove it", cell(i), name)}
 		}
@@ -100,10 +101,14 @@ func (h *header) record(cells []string) (record, error) {
 	return record{cell(h.address), cell(h.severity), cell(h.score), cell(h.comment), graded, h.mastodon}, nil
 }
 
-// isGrade reports whether a cell is a severity or a bad score.
-func isGrade(cell string) bool {
+// gradeHeading matches what other tools call the column that says what to do, and slips for severity and score.
+var gradeHeading = regexp.MustCompile(`^(policy|level|rating|trust|blocked|sev.*|s.*v.*t.*y|s[cor]{2,3}e?|.*score)$`)
+
+// holdsGrade reports whether a cell of an unknown column says how harsh to be, by its heading or by its value.
+func holdsGrade(heading, cell string) bool {
 	score, _ := parseScore(cell)
-	return score < 0 || isSeverity(cell)
+	isGrade := score < 0 || isSeverity(cell) || cell != "" && gradeHeading.MatchString(heading)
+	return isGrade && !strings.Contains(heading, "comment")
 }
 
 func isSeverity(cell string) bool {

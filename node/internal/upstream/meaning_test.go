@@ -112,7 +112,10 @@ func TestADateInTheFutureFreezesNothing(t *testing.T) {
 
 func TestAnErrorPageReplacesNoList(t *testing.T) {
 	s, web := subscribe(t, "one.example\ntwo.example\n")
-	for _, page := range []string{"Service unavailable.\nTry again later, or see\nstatus.example\n", "Not found on\nstatus.example\n"} {
+	for _, page := range []string{
+		"Service unavailable.\nTry again later, or see\nstatus.example\n", "Not found on\nstatus.example\n",
+		"Error 522\nConnection timed out\nHost\nstatus.example\n",
+	} {
 		web.serve(file(page))
 		wantError(t, s.refresh(t, false), "not a block list: only 1 of its")
 		s.want(t, "one.example", "-50 limit")

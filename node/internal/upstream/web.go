@@ -123,6 +123,7 @@ func (s *Subscriptions) download(ctx context.Context, sub subscription) (deliver
 	}
 	list, err := blocklist.Parse(body, admin.ListReading{Format: sub.Format, Allow: sub.Allow})
 	// Nobody reads a fetch's bad lines, so an error page that names a host must not pass. A tie keeps what is held.
+	list.Invalid = slices.Concat(list.Prose, list.Invalid)
 	if bad, good := len(list.Invalid), list.Understood(); bad > good || bad > 0 && bad == good && held != (version{}) {
 		return delivery{}, list.MostlyBad()
 	}
