@@ -5,6 +5,7 @@ import (
 	"html/template"
 	"math"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -109,8 +110,29 @@ func sentence(text string) string {
 	return strings.TrimSuffix(text, ".") + "."
 }
 
+var codeOrQuotation = regexp.MustCompile("`[^`]*`" + `|"(\\.|[^"\\])*"`)
+
+// atQuotations cuts a message into the node's own words and what it quotes of others', in turns.
+func atQuotations(message string) (parts []string) {
+	done := 0
+	for _, at := range codeOrQuotation.FindAllStringIndex(message, -1) {
+		if message[at[0]] == '"' {
+			parts, done = append(parts, message[done:at[0]], message[at[0]:at[1]]), at[1]
+		}
+	}
+	return append(parts, message[done:])
+}
+
 // forConsole puts the console's controls and pages in place of the flags and commands that a hint names.
-var forConsole = strings.NewReplacer(
+func forConsole(message string) string {
+	parts := atQuotations(message)
+	for i := 0; i < len(parts); i += 2 {
+		parts[i] = controls.Replace(parts[i])
+	}
+	return strings.Join(parts, "")
+}
+
+var controls = strings.NewReplacer(
 	"choose a name with --name", "choose another name",
 	"pass --force", "choose “Take it as it is”",
 	"leave out --decisive", "untick “Decisive”",
@@ -132,7 +154,7 @@ var forConsole = strings.NewReplacer(
 	"`hearsay muted` lists who is", "see the inbox",
 	"`hearsay trap list` shows them", "see Traps",
 	"`hearsay suspended` lists who is", "see Campaigns",
-).Replace
+)
 
 // A phrase is a stretch of a message.
 type phrase struct {
@@ -140,10 +162,16 @@ type phrase struct {
 	Code bool
 }
 
-// phrases splits a message at the back quotes around its commands.
+// phrases splits a message at the back quotes around its commands. Nobody whom it quotes can add one.
 func phrases(message string) (parts []phrase) {
-	for i, text := range strings.Split(message, "`") {
-		parts = append(parts, phrase{text, i%2 == 1})
+	for turn, words := range atQuotations(message) {
+		if turn%2 == 1 {
+			parts = append(parts, phrase{Text: words})
+			continue
+		}
+		for i, text := range strings.Split(words, "`") {
+			parts = append(parts, phrase{text, i%2 == 1})
+		}
 	}
 	return parts
 }
