@@ -18,7 +18,7 @@ const (
 	DecideAppeal Op[DecideRequest, Appeal]   = "appeal/decide"
 	SendAppeal   Op[SendAppealRequest, None] = "appeal/send"
 	// TellRecovered appeals to every node that accuses one of this node's accounts.
-	TellRecovered Op[RecoveredRequest, []Told] = "appeal/recovered"
+	TellRecovered Op[RecoveredRequest, Page[Told]] = "appeal/recovered"
 
 	OfferLink    Op[LinkRequest, None]           = "link/offer"
 	WithdrawLink Op[LinkRequest, None]           = "link/withdraw"

@@ -62,12 +62,13 @@ func recoveredCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if slices.ContainsFunc(told, func(t admin.Told) bool { return t.Failure != "" }) {
+			if slices.ContainsFunc(told.Items, func(t admin.Told) bool { return t.Failure != "" }) {
 				untold = admin.Hint(errors.New("not every node has taken the appeal"),
 					"`hearsay appeal send` tries one of them again")
 			}
 			row := func(t admin.Told) []any { return []any{t.Node, cmp.Or(t.Failure, "its admin has the appeal")} }
-			return cmp.Or(show(a, told, func([]admin.Told) { table(a, told, "", "NODE|RESULT", row) }), untold)
+			inWords := func(admin.Page[admin.Told]) { table(a, told.Items, "", "NODE|RESULT", row) }
+			return cmp.Or(show(a, told, inWords), untold)
 		},
 	}
 	cmd.Flags().StringVar(&request.Text, "text", "", "a few words to add, such as when it happened")

@@ -69,7 +69,7 @@ var standingPage = pageOf("standing", "stopped", func(v *visit) tabbed[accused] 
 
 func tellRecovered(v *visit) result {
 	var failures []string
-	told := ask(v, admin.TellRecovered, admin.RecoveredRequest{Account: v.text("s"), Text: v.text("text")})
+	told := ask(v, admin.TellRecovered, admin.RecoveredRequest{Account: v.text("s"), Text: v.text("text")}).Items
 	for _, t := range told {
 		if t.Failure != "" {
 			failures = append(failures, t.Node+": "+t.Failure)

@@ -59,15 +59,15 @@ func (o watch) disclose(ctx context.Context, r admin.SubjectRequest) (admin.Page
 // appealsAtOnce is how many nodes are told at a time, so that one that is down holds up no other.
 const appealsAtOnce = 16
 
-func (o watch) tellRecovered(ctx context.Context, r admin.RecoveredRequest) ([]admin.Told, error) {
+func (o watch) tellRecovered(ctx context.Context, r admin.RecoveredRequest) (none admin.Page[admin.Told], _ error) {
 	account, err := ownAccount(o.Parts, r.Account)
 	if err != nil {
-		return nil, err
+		return none, err
 	}
 	text := strings.TrimSpace("This account was hijacked. Its owner has it back, " +
 		"so please retract what you hold against it. " + r.Text)
 	if err := errors.Join(appeals.CheckText(text), hintXMPP(o.XMPP.Configured())); err != nil {
-		return nil, err
+		return none, err
 	}
 	var told []admin.Told
 	for _, a := range o.Survey.Accusations(account.Ref()) {
@@ -76,7 +76,7 @@ func (o watch) tellRecovered(ctx context.Context, r admin.RecoveredRequest) ([]a
 		}
 	}
 	if len(told) == 0 {
-		return nil, admin.Hint(fmt.Errorf("no node in the trust web accuses %s", account),
+		return none, admin.Hint(fmt.Errorf("no node in the trust web accuses %s", account),
 			"`hearsay appeal send` reaches any other")
 	}
 	var underWay errgroup.Group
@@ -90,7 +90,7 @@ func (o watch) tellRecovered(ctx context.Context, r admin.RecoveredRequest) ([]a
 		})
 	}
 	_ = underWay.Wait() // Each failure is in the result.
-	return told, o.Local.Change(ctx, func(tx *local.Tx) error {
+	return survey.Page(told, admin.Query{}), o.Local.Change(ctx, func(tx *local.Tx) error {
 		if !slices.ContainsFunc(told, func(t admin.Told) bool { return t.Failure != "" }) {
 			tx.Dismiss(admin.NoticeAccused, account.String())
 			tx.Dismiss(admin.NoticeComplaints, account.String())

@@ -180,7 +180,7 @@ func TestARecoveredAccountAppealsToAllWhoAccuseIt(t *testing.T) {
 	w.gossip()
 	told := do(a, admin.TellRecovered, admin.RecoveredRequest{Account: user(0), Text: "Sorry."})
 	text, _ := x.sent.Load("b.example")
-	if fmt.Sprint(told) != "[{b.example } {down.example cannot appeal to down.example: no answer}]" ||
+	if fmt.Sprint(told) != "{[{b.example } {down.example cannot appeal to down.example: no answer}] 2}" ||
 		!strings.HasPrefix(fmt.Sprint(text), "user0@a.example: This account was hijacked.") || !strings.HasSuffix(fmt.Sprint(text), " Sorry.") {
 		t.Errorf("got %v, and b.example %q", told, text)
 	}
