@@ -114,6 +114,8 @@ type reader struct {
 	header *header
 	title  []string
 	cells  []string
+	// graded is set once a JSON object has had a place for a severity or a score, and ungraded once one has not.
+	graded, ungraded bool
 	// Rows mostly repeat the comment before, and can then share its memory.
 	lastComment, lastReason string
 }

@@ -181,20 +181,22 @@ func TestAFileMeansWhatItsOwnToolReads(t *testing.T) {
 
 func TestAFileThatCouldMeanTwoThingsIsRefusedByName(t *testing.T) {
 	for text, cause := range map[string]string{
-		"duration,scope,value\n24h,domain,one.example\n":        "name the columns in a header",
-		"domain,policy\nloud.example,silence\nb.example,noop\n": `line 2: "silence" stands under "policy"`,
-		"#domain,#measure\na.example,reject\nb.example,Noop\n":  `line 3: "Noop" stands under "measure"`,
-		"domain,policy\nloud.example,media_removal\n":           `"media_removal" stands under "policy"`,
-		"domain,serverity\nloud.example,mute\n":                 `stands under "serverity"`,
-		"jid,socre\nfriend@x.example,100\n":                     `stands under "socre"`,
-		`[{"domain": "friend.example", "blocked": false}]`:      `"false" stands under "blocked"`,
-		"jid,scroe\neve@x.example,-30\n":                        `stands under "scroe"`,
-		`[{"domain": "loud.example", "policy": "silence"}]`:     `stands under "policy"`,
-		"domain,severity\none.example,\n":                       "severity or score is empty",
-		"#domain\nfriend.example\n":                             "give --allow",
-		"https://a.example/\nhttps://b.example\n":               "--format links",
-		"https://a.example/page\nsite:b.example\n":              "--format links",
-		"[{\"domain\":\u00a0\"a.example\"}]":                    "no-break space",
+		"duration,scope,value\n24h,domain,one.example\n":             "name the columns in a header",
+		"domain,policy\nloud.example,silence\nb.example,noop\n":      `line 2: "silence" stands under "policy"`,
+		"#domain,#measure\na.example,reject\nb.example,Noop\n":       `line 3: "Noop" stands under "measure"`,
+		"domain,policy\nloud.example,media_removal\n":                `"media_removal" stands under "policy"`,
+		"domain,serverity\nloud.example,mute\n":                      `stands under "serverity"`,
+		"jid,socre\nfriend@x.example,100\n":                          `stands under "socre"`,
+		`[{"domain": "friend.example", "blocked": false}]`:           `"false" stands under "blocked"`,
+		"jid,scroe\neve@x.example,-30\n":                             `stands under "scroe"`,
+		`[{"domain": "loud.example", "policy": "silence"}]`:          `stands under "policy"`,
+		`[{"jid": "a.example", "score": -30}, {"jid": "b.example"}]`: "only some entries have a severity",
+		`[{"jid": "b.example"}, {"jid": "a.example", "score": -30}]`: "only some entries have a severity",
+		"domain,severity\none.example,\n":                            "severity or score is empty",
+		"#domain\nfriend.example\n":                                  "give --allow",
+		"https://a.example/\nhttps://b.example\n":                    "--format links",
+		"https://a.example/page\nsite:b.example\n":                   "--format links",
+		"[{\"domain\":\u00a0\"a.example\"}]":                         "no-break space",
 	} {
 		if list, err := Parse([]byte(text), admin.ListReading{}); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q: got %s, %v, want %q", text, summary(list), err, cause)

@@ -2,6 +2,7 @@ package blocklist
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -49,6 +50,11 @@ func (r *reader) addJSON(value []byte) error {
 	rec, err := h.record(cells)
 	if err != nil {
 		return err
+	}
+	r.graded, r.ungraded = r.graded || rec.graded, r.ungraded || !rec.graded
+	if r.graded && r.ungraded && !r.allow {
+		return refusal{errors.New("only some entries have a severity or a score, and tools disagree on what " +
+			"the others mean: give each one")}
 	}
 	return r.add(rec)
 }
