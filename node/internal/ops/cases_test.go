@@ -208,7 +208,7 @@ func TestAFalseReporterIsMutedAndUnmuted(t *testing.T) {
 	r.wantContact(bot(0), trust.Contact{Requests: 1, Complaints: 1})
 	r.wantScore(bot(2), -10)
 
-	for _, bad := range []string{"", pseudonym[:5], "unnamed", "*.x.example"} {
+	for _, bad := range []string{"", pseudonym[:5], "unnamed", "*.x.example", "a.example"} {
 		if _, err := admin.Mute.Call(asAdmin, r.client, admin.MuteRequest{Reporter: bad}); err == nil {
 			t.Errorf("%q was muted", bad)
 		}

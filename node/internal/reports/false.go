@@ -141,6 +141,10 @@ func (tx Tx) Mute(reporter string) ([]Change, error) {
 	if err != nil {
 		return nil, err
 	}
+	if slices.Contains(tx.Settings.Domains, server) {
+		return nil, admin.Hint(fmt.Errorf("%s is this server, whose users each report for themselves", server),
+			"give one user's address or pseudonym")
+	}
 	if muted := tx.t.muted.In(tx); !muted.Has(author) {
 		muted.Put(author, mute{tx.clock(), server})
 	}
