@@ -42,10 +42,10 @@ func TestAnAdminWorksThroughTheInbox(t *testing.T) {
 	tab.sees("#appeals", bob.Bare, "My password <was> stolen.", "the admin rated it -100")
 	a.Run("report", bob.Bare, "--by", "ann@a.example")
 	tab.fill("[name=answer]", "Welcome back.")
-	tab.press("Retract the rating")
+	tab.press("Retract all that we hold")
 	tab.sees("main", "has changed since you looked", "the admin's rating, 1 report")
 	tab.await(`document.querySelector('[name=sure]:required').checked = true; return ''`)
-	tab.press("Retract the rating")
+	tab.press("Retract all that we hold")
 	bob.Wait("the answer", servertest.Body("Welcome back."))
 	wantVerdict(t, a, bob.Bare, trust.Accept)
 

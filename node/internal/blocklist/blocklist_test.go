@@ -144,7 +144,7 @@ func TestWhatIsNoListIsRefused(t *testing.T) {
 		"", " \n\n", "\uFEFF", "404: Not Found", "Forbidden\n", "404\n", "\x1f\x8b\x08",
 		"\n<!DOCTYPE html>\n<p>\nspam.example\n</p>", `<?xml version="1.0"?><Error/>`,
 		`{"message": "Not Found"}`, `{"error": "gone", "domain": "x.example"}`, `["a.example", "b.exa`, `["a.example"`, `[]x`,
-		"a\x00.\x00b\x00\n\x00", "\x7fELF\x02\x01\x01\x00", "Something went wrong\nServer\n", "duration,scope,value\n24h,domain,localhost\n",
+		"a\x00.\x00b\x00\n\x00", "\x7fELF\x02\x01\x01\x00", "Something went wrong\nServer\n", "24h,domain,one\n", "duration,scope,value\n24h,domain,localhost\n",
 		"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 12\n",
 		"lists.example\n" + strings.Repeat("Checking your browser, please wait.\n", 10),
 	} {
@@ -183,8 +183,9 @@ func TestAFileThatCouldMeanTwoThingsIsRefusedByName(t *testing.T) {
 	for text, cause := range map[string]string{
 		"duration,scope,value\n24h,domain,one.example\n":             "name the columns in a header",
 		"domain,policy\nloud.example,silence\nb.example,noop\n":      `line 2: "silence" stands under "policy"`,
-		"#domain,#measure\na.example,reject\nb.example,Noop\n":       `line 3: "Noop" stands under "measure"`,
+		"#domain,#measure\na.example,other\nb.example,Noop\n":        `line 3: "Noop" stands under "measure"`,
 		"domain,policy\nloud.example,media_removal\n":                `"media_removal" stands under "policy"`,
+		"domain,measure\nloud.example,media_removal\n":               `stands under "measure"`,
 		"domain,serverity\nloud.example,mute\n":                      `stands under "serverity"`,
 		"jid,socre\nfriend@x.example,100\n":                          `stands under "socre"`,
 		`[{"domain": "friend.example", "blocked": false}]`:           `"false" stands under "blocked"`,

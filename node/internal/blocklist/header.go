@@ -54,7 +54,7 @@ func (h *header) find(wanted ...string) int {
 	return -1
 }
 
-// parseHeader gives nil unless the line names a column of addresses, and holds no address itself.
+// parseHeader gives nil unless the line names a column of addresses, and holds no address or number itself.
 func parseHeader(line string) (best *header) {
 	if len(line) > textfile.MaxRow || strings.Contains(line, "@") { // An account can be named like a header.
 		return nil
@@ -63,7 +63,7 @@ func parseHeader(line string) (best *header) {
 		cells, _, err := splitRow(nil, line, delimiter)
 		h := newHeader(cells)
 		h.delimiter = delimiter
-		valid := err == nil && h.address >= 0 && !slices.ContainsFunc(cells, isAddress)
+		valid := err == nil && h.address >= 0 && !slices.ContainsFunc(cells, isData)
 		if valid && (best == nil || len(cells) > len(best.names)) {
 			best = h
 		}
@@ -71,9 +71,9 @@ func parseHeader(line string) (best *header) {
 	return best
 }
 
-func isAddress(cell string) bool {
+func isData(cell string) bool {
 	_, err := parseAddress(cell)
-	return err == nil
+	return err == nil || strings.IndexFunc(cell, unicode.IsDigit) == 0
 }
 
 func (h *header) record(cells []string) (record, error) {
@@ -111,7 +111,10 @@ func holdsGrade(heading, cell string) bool {
 	return isGrade && !strings.Contains(heading, "comment")
 }
 
+// otherSeverities are what other tools write for one.
+var otherSeverities = strings.Fields("reject ban mute deny drop quarantine unlisted media_removal media_nsfw")
+
 func isSeverity(cell string) bool {
 	_, err := parseSeverity(cell)
-	return err == nil || errors.Is(err, errNoop)
+	return err == nil || errors.Is(err, errNoop) || slices.Contains(otherSeverities, strings.ToLower(cell))
 }
