@@ -134,6 +134,8 @@ type Erasure struct {
 	// ReportsBy and ReportsAbout count the reports that went.
 	ReportsBy    int `json:"reports_by"`
 	ReportsAbout int `json:"reports_about"`
+	// Unsuspended is set if the account was suspended. That is erased too, so it can log in again.
+	Unsuspended bool `json:"unsuspended,omitempty"`
 	// DamagedCopy is the folder of a damaged store's old files, if there was one. It has been deleted whole.
 	DamagedCopy string `json:"damaged_copy,omitempty"`
 	// Remaining names the other nodes and the subscribed lists that still rate the address.

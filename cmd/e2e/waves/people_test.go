@@ -293,6 +293,13 @@ func (w *town) suspends(t *testing.T) {
 	e2e.Equal(t, "another's refusal", w.TryLogin(other.Bare), "")
 	w.node.Run("unsuspend", user.Bare)
 	nodetest.Eventually(t, "logins work again", func() bool { return w.TryLogin(user.Bare) == "" })
+
+	const warning = "the account can log in"
+	w.node.Run("suspend", user.Bare)
+	nodetest.Eventually(t, "logins are refused again", func() bool { return w.TryLogin(user.Bare) != "" })
+	e2e.Contains(t, w.node.Run("erase", user.Bare), warning)
+	e2e.Equal(t, "the refusal after an erasure", w.TryLogin(user.Bare), "")
+	e2e.Equal(t, "a warning about another", strings.Contains(w.node.Run("erase", other.Bare), warning), false)
 }
 
 // stopOnAThird has an advert reported on two servers. The third has seen neither the text nor its sender.

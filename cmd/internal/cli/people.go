@@ -79,10 +79,15 @@ func eraseCommand(a *app) *cobra.Command {
 		Long: `Delete the person's account record, facts, preferences, links, appeals and first contacts, the
 reports by them and about them, and this node's ratings of them. Their address goes from
 other texts, and any store/db.damaged is deleted. It cannot be undone.
+A suspension ends, and so does a block that rests on those reports or ratings.
 Other nodes drop their copies of what this node said as soon as they hear; their own ratings stay.`,
 		Example: "  hearsay erase user@a.example",
 	}, admin.Erase, func(r admin.Erasure) {
 		a.say("Erased, with %s by them and %d about them.", count(r.ReportsBy, "report", "reports"), r.ReportsAbout)
+		if r.Unsuspended {
+			a.say("The suspension is erased too, so the account can log in. " +
+				"Delete it on the server, or run `hearsay suspend` again.")
+		}
 		if r.DamagedCopy != "" {
 			a.say("Deleted %s, since damaged files cannot be edited. What could be read of them is in the store.",
 				r.DamagedCopy)

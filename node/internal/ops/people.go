@@ -42,7 +42,7 @@ func (o People) Appeal(ctx context.Context, subject, appellant trust.Subject, te
 		campaign := o.Waves.Against(tx, subject)
 		if !rated && campaign.IsZero() {
 			return xmppbridge.Refusal(fmt.Sprintf("the standing of %s shows nothing from this server "+
-				"to appeal against, and names any other that rates it", subject))
+				"to appeal against. If it names another server, appeal there", subject))
 		}
 		return o.Appeals.File(tx, admin.Appeal{Subject: subject, Appellant: appellant, Text: text, Campaign: campaign})
 	})
@@ -193,12 +193,17 @@ func (o People) erase(ctx context.Context, r admin.SubjectRequest) (result admin
 		return result, err
 	}
 	err = o.Feeds.Change(ctx, func(tx *local.Tx) (err error) {
+		suspended := o.Waves.Unsuspend(tx, person)
 		result, err = o.Erase(tx, person)
+		result.Unsuspended = suspended
 		tx.Audit("erase", redact.Erased, "")
 		return err
 	})
 	if err != nil {
 		return result, err
+	}
+	if result.Unsuspended {
+		o.XMPP.Unsuspended(ctx)
 	}
 	result.DamagedCopy, err = o.Store.DropDamaged()
 	if err := errors.Join(err, o.Feeds.Purge()); err != nil {

@@ -71,6 +71,7 @@ func (noXMPP) NoteConsequences(store.Writer, trust.Report, trust.Receipt) {}
 func (noXMPP) Reported(context.Context, trust.Report, trust.Receipt, trust.Answer) {}
 func (noXMPP) Conduct(trust.Subject) xmppdata.Conduct                              { return xmppdata.Conduct{} }
 func (noXMPP) Forget(trust.Subject) error                                          { return nil }
+func (noXMPP) Unsuspended(context.Context)                                         {}
 func (noXMPP) Chat(context.Context, trust.Subject, string) error                   { return xmppdata.ErrDown }
 
 func (w *world) node(domain string, settings ...string) *rig {
