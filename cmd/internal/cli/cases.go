@@ -39,7 +39,7 @@ func caseCommand(a *app) *cobra.Command {
 		a.printAnswer(c.Answer)
 		a.say("%s", c.Why)
 		if c.Campaign != nil {
-			a.say("stopped %d of: %s", c.Campaign.Stopped, c.Campaign.Sample)
+			a.say("%s stopped, such as: %s", count(c.Campaign.Stopped, "message", "messages"), c.Campaign.Sample)
 		}
 		a.say("The case is %s; --seen %d decides it as it is now.", cmp.Or(when(c.Open, "open"), "not open"), c.Seen)
 		table(a, c.Reports, "", reportsHeader, reportRow)

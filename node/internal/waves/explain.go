@@ -67,9 +67,9 @@ func whyRuled(ruling trust.Ruling) string {
 		return fmt.Sprintf("%s: an admin or a list has rated %s", verdict, strings.Join(trust.Texts(ruling.By), ", "))
 	}
 	if len(ruling.By) == 1 {
-		return fmt.Sprintf("%s: so is %s", verdict, ruling.By[0])
+		return fmt.Sprintf("%s: %s is known as spam", verdict, ruling.By[0])
 	}
-	return fmt.Sprintf("%s: so are %d of its fingerprints", verdict, len(ruling.By))
+	return fmt.Sprintf("%s: %d of its fingerprints are known as spam", verdict, len(ruling.By))
 }
 
 // shown keeps free text, paths and private buddies for the admin.
