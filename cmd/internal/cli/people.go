@@ -187,6 +187,9 @@ func decideCommand(a *app, name, short string, retract bool) *cobra.Command {
 		Example: "  hearsay appeal " + name + ` user@x.example --answer "Thank you for explaining."`,
 		RunE: calls(a, admin.DecideAppeal, &request, func(p admin.Appeal) {
 			a.say("This node's rating of %s is %s, and %s will be told.", p.Subject, p.Outcome, p.Appellant)
+			if retract && !p.Campaign.IsZero() {
+				a.say("Their text is stopped for as long as %[1]s is. `hearsay allow %[1]s` ends that.", p.Campaign)
+			}
 		}, &request.Appeal),
 	}
 	cmd.Flags().StringVar(&request.Answer, "answer", "", "a few words for the appellant")

@@ -50,6 +50,10 @@ func (o People) Standing(audience verdicts.Audience, ref trust.Ref) admin.Standi
 	if x.Ground == trust.GroundLoneReports || x.Ground == trust.GroundBlockedAccounts {
 		standing.RatedHere = true
 	}
+	// The sender has had the bounce, so this gives no reporter away.
+	if slices.Contains(o.Verdicts.Tally(ref.Key).Sources, trust.SourceStopped) {
+		standing.Categories, standing.RatedHere = append(standing.Categories, "a message stopped for its text"), true
+	}
 	slices.Sort(standing.Categories)
 	slices.SortFunc(standing.Raters, trust.Subject.Compare)
 	standing.Categories, standing.Raters = slices.Compact(standing.Categories), slices.Compact(standing.Raters)

@@ -174,6 +174,9 @@ func (o subjects) putAllowance(tx *local.Tx, ref trust.Ref, r admin.AllowRequest
 	tx.Audit("allow", ref.String(), detail)
 	o.Contacts.CountSoon(tx)
 	rating := signing.Rating{OpinionExpires: cmp.Or(signing.At(expires), index.Never), Reason: r.Reason}
+	if ref.Subject.Kind() == trust.KindText {
+		rating.Reason = cmp.Or(r.Reason, "part of the campaign "+ref.String())
+	}
 	o.Waves.Pardon(tx, ref)
 	return putAll(tx, &o.Local.Allowed, o.Waves.Decide(tx, ref), rating)
 }

@@ -650,6 +650,8 @@ func TestSendersAreClearedWhenTheEvidenceGoes(t *testing.T) {
 	r.rate("site:shop.example", -100)
 	r.send(stranger(1), own(1), another+" "+page)
 	r.wants(stranger(1), -10, trust.Accept)
+	standing := do(r, admin.GetStanding, admin.SubjectRequest{Subject: stranger(1)})
+	equal(t, "the sender's standing", fmt.Sprint(standing.Categories, standing.RatedHere), "[a message stopped for its text] true")
 	do(r, admin.Unrate, admin.SubjectRequest{Subject: "site:shop.example"})
 	equal(t, "campaigns", len(r.campaigns()), 0)
 	r.wants(stranger(1), 0, trust.Accept)
