@@ -170,6 +170,9 @@ func measureReaction(t *trial) {
 		if a.bounces(spammer) || b.bounces(spammer) { // A report needs an encounter.
 			t.Fatalf("%s is barred after four reports", spammer)
 		}
+		a.user.Wait("the spam, which is held while the node checks it", func(e *servertest.Element) bool {
+			return strings.HasPrefix(e.Attr("from"), spammer)
+		})
 		start := time.Now()
 		a.user.Report(spammer)
 		t.until("the spammer's message bounces", func() bool { return b.bounces(spammer) })

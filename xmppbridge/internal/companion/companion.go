@@ -136,12 +136,17 @@ func (c *Companion) moduleOn(host trust.Subject) (module, bool) {
 
 // Current reports whether the server holds every change that has been made to the tables.
 func (c *Companion) Current() bool {
-	return len(c.present()) > 0 && !slices.ContainsFunc(c.tables(), (*table).isAhead)
+	modules := c.present()
+	return len(modules) > 0 && !slices.ContainsFunc(c.tablesOf(modules[0]), (*table).isAhead)
 }
 
-// tables has the small and urgent ones first.
-func (c *Companion) tables() []*table {
-	return []*table{c.bans, c.screens, c.affiliations, c.vouched, c.verdicts, c.senders}
+// tablesOf gives those that a module knows, the small and urgent ones first.
+func (c *Companion) tablesOf(m module) []*table {
+	all := []*table{c.bans, c.screens, c.affiliations, c.vouched, c.verdicts, c.senders}
+	return slices.DeleteFunc(all, func(t *table) bool {
+		_, known := m.digests[t.name]
+		return !known
+	})
 }
 
 // Kick ends the sessions of one of the server's accounts, and tells the user why.
@@ -173,7 +178,7 @@ func (c *Companion) keepCopy(ctx context.Context) {
 	for ctx.Err() == nil {
 		modules, unanswered := c.greet(ctx, greeting)
 		if len(modules) > 0 { // All hosts of one server share the copy, so any of them will do.
-			for _, t := range c.tables() {
+			for _, t := range c.tablesOf(modules[0]) {
 				t.setHeld(modules[0].held(t.name))
 			}
 		}
@@ -228,7 +233,7 @@ func (c *Companion) follow(ctx context.Context, m module) error {
 		return err
 	}
 	for {
-		for _, t := range c.tables() {
+		for _, t := range c.tablesOf(m) {
 			if err := t.bringUp(send); err != nil {
 				return fmt.Errorf("%s: %w", t.name, err)
 			}
