@@ -80,7 +80,7 @@ func Open(s *store.Store, source Source, lastActive time.Time) (*Clock, error) {
 	machine := signing.At(c.machine(b.reading))
 	switch {
 	case stored.Time == 0, !stored.Doubt.Seen && within(machine-stored.Time, maxStop):
-		b.Time = machine
+		b.Time, b.reading = machine, c.lastSecond(b.reading)
 	case !b.told:
 		b.Time = b.Time.Add(unsaved)
 		b.Doubt = doubt{Since: b.Time, Ahead: machine - b.Time, Steady: b.Time}
@@ -94,6 +94,12 @@ func (c *Clock) machine(reading time.Time) time.Time {
 		return reading
 	}
 	return reading.Add(c.source.Offset())
+}
+
+// lastSecond gives the reading at which the machine's second began. A belief has whole
+// seconds, and counting on from any later reading would turn the time back.
+func (c *Clock) lastSecond(reading time.Time) time.Time {
+	return reading.Add(-time.Duration(c.machine(reading).Nanosecond()))
 }
 
 // Machine gives the machine's time, right or wrong.

@@ -61,7 +61,7 @@ func (c *Clock) Review(w store.Writer, skews []time.Duration, occasion Occasion)
 	b := &r.next
 	b.Time, b.strayed = signing.At(now), new(atomic.Int64)
 	if ahead == 0 {
-		b.reading = reading
+		b.reading = c.lastSecond(reading)
 		r.end("the machine's clock was off by " + span(b.Doubt.Ahead) + ", and is right again; nothing expired early")
 	} else {
 		b.reading = was.reading.Add(reading.Sub(was.reading).Truncate(time.Second))
