@@ -127,7 +127,8 @@ func (r *rig) serve() (await func(texts ...string)) {
 				seen = append(seen, e.String())
 				if e.Find("hello") != nil || e.Find("replace") != nil || e.Find("change") != nil {
 					const asCompanion = `<iq type='result' id='%s' from='a.example' to='hearsay.a.example'>` +
-						`<hello xmlns='urn:hearsay:companion:1' version='2'/></iq>`
+						`<hello xmlns='urn:hearsay:companion:1' version='3'>` +
+						`<table name='verdicts'/><table name='screens'/><table name='affiliations'/></hello></iq>`
 					must(fmt.Fprintf(conn, asCompanion, e.Attr("id")))
 				}
 			}
