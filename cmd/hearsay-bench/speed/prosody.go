@@ -1,6 +1,7 @@
 package speed
 
 import (
+	"crypto/rand"
 	"fmt"
 	"strconv"
 	"strings"
@@ -57,9 +58,11 @@ func (s *site) block(t *trial, count int) {
 
 // bounces reports whether a message from an account far away is refused for a block.
 func (s *site) bounces(from string) bool {
-	s.far.Sendf("<message from='%s/x' to='%s' type='chat' id='probe'><body>Buy now</body></message>", from, s.user.Bare)
+	id := rand.Text() // An earlier message may have been held for a check, and bounce late.
+	const probe = "<message from='%s/x' to='%s' type='chat' id='%s'><body>Buy now</body></message>"
+	s.far.Sendf(probe, from, s.user.Bare, id)
 	s.far.Sync(s.Config.Hosts[0])
-	return strings.Contains(s.far.Take(servertest.ID("probe")).Find("text").Text(), "is blocked")
+	return strings.Contains(s.far.Take(servertest.ID(id)).Find("text").Text(), "is blocked")
 }
 
 // awaitCompanion waits until the companion has the verdicts so far, by way of one more.
