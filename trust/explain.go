@@ -106,7 +106,7 @@ func Effects(voices []Voice) []float64 {
 // Why puts an outcome into words. Who names what its ground points at: the
 // pivot, the imported list, the account's domain, or the reason for allowing.
 func (rules *Rules) Why(o Outcome, who string) string {
-	verdict := [...]string{"accepted", "limited", "blocked"}[o.Verdict]
+	verdict := o.Verdict.Participle()
 	switch o.Ground {
 	case GroundRatings:
 		return verdict + ": " + rules.whyRated(o)

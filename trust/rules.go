@@ -82,6 +82,9 @@ const (
 
 func (v Verdict) String() string { return [...]string{"accept", "limit", "block"}[v] }
 
+// Participle says what a subject with the verdict is.
+func (v Verdict) Participle() string { return [...]string{"accepted", "limited", "blocked"}[v] }
+
 // MarshalText implements [encoding.TextMarshaler].
 func (v Verdict) MarshalText() ([]byte, error) { return []byte(v.String()), nil }
 

@@ -40,10 +40,7 @@ func (tx Tx) addOnce(about trust.Ref, filed filedReport) {
 		same := r.author() == filed.author() && r.Source == filed.Source && r.Doubt == filed.Doubt && !r.Aside
 		return same && (r.Via == filed.Via || filed.Source != trust.SourceUser && !filed.isTold())
 	}
-	// Neither a group nor one person can take the room that other reporters need.
-	full := len(set.byReporter()) >= maxPerFingerprint ||
-		len(set.Reports) >= maxPerFingerprint && len(set.byReporter()[filed.Reporter.CountsAs()]) > 0
-	if about.Fingerprint && full || slices.ContainsFunc(set.Reports, repeats) {
+	if about.Fingerprint && set.isFullFor(filed.Reporter) || slices.ContainsFunc(set.Reports, repeats) {
 		return
 	}
 	set.Subject, set.Hashed = about.Subject, trust.Ref{}
@@ -52,6 +49,15 @@ func (tx Tx) addOnce(about trust.Ref, filed filedReport) {
 	}
 	set.add(filed, len(tx.Settings.Rules.RepeatPoints))
 	tx.put(set)
+}
+
+// isFullFor is for a fingerprint's set. Neither a group nor one person can take the room that other reporters need.
+func (set reportSet) isFullFor(reporter trust.Reporter) bool {
+	if len(set.Reports) < maxPerFingerprint {
+		return false
+	}
+	reporters := set.byReporter()
+	return len(reporters) >= maxPerFingerprint || len(reporters[reporter.CountsAs()]) > 0
 }
 
 // named gives the reporter that stands for a sort of finding. No address has a space.
@@ -140,7 +146,7 @@ type witness struct {
 
 func (r filedReport) witness() witness { return witness{r.author(), r.Via} }
 
-// Unbulk takes that back.
+// Unbulk takes back what [Tx.Bulk] has counted.
 func (tx Tx) Unbulk(fingerprints []signing.Key) {
 	for _, key := range fingerprints {
 		set, _ := tx.t.sets.In(tx).Get(key)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"hearsay/node/internal/store"
 	"hearsay/signing"
 )
 
@@ -50,7 +51,7 @@ func (m *memory) waveOf(s *sighting, since time.Time) wave {
 }
 
 func (w wave) only(keep func(*sighting) bool) wave {
-	return slices.DeleteFunc(slices.Clone(w), func(s *sighting) bool { return !keep(s) })
+	return store.Without(w, func(s *sighting) bool { return !keep(s) })
 }
 
 func (w wave) count(by func(*sighting) signing.Key) int {

@@ -46,13 +46,12 @@ type campaign struct {
 	Settled admin.Seen `json:"settled,omitempty"`
 }
 
-// A stop is a message whose text did not arrive. It counts against its sender if it really bounced.
+// A stop is a message whose text did not arrive. Its ruling is made when it is stored.
 type stop struct {
 	xmppdata.Held
 	prints trust.Prints
 	ruling trust.Ruling
 	action xmppdata.Action
-	counts bool
 }
 
 // campaignOf finds a message's campaign, or starts one with it as the sample.
@@ -122,8 +121,11 @@ func (w *Waves) makeRoom(campaigns *store.Draft[trust.Subject, campaign]) {
 
 // isDecided reports whether the admin has allowed or rated a campaign's text.
 func (w *Waves) isDecided(id trust.Subject) bool {
-	has := func(layer index.Layer) bool { return w.state.Verdicts.Statement(layer, id.Key()).Body != nil }
-	return has(verdicts.Allowed) || isBand(id) && has(verdicts.OwnRatings)
+	return w.isIn(verdicts.Allowed, id) || isBand(id) && w.isIn(verdicts.OwnRatings, id)
+}
+
+func (w *Waves) isIn(layer index.Layer, id trust.Subject) bool {
+	return w.state.Verdicts.Statement(layer, id.Key()).Body != nil
 }
 
 func (w *Waves) noteStop(tx *local.Tx, s stop) {
@@ -151,13 +153,13 @@ func (w *Waves) noteOrnament(tx *local.Tx, c *campaign, s stop) {
 	}
 }
 
-// noteSender is for a message that bounced.
+// noteSender is for a message that bounced. It counts against its sender unless the server only warns.
 func (w *Waves) noteSender(tx *local.Tx, id trust.Subject, c *campaign, s stop) {
 	if len(c.Own)+len(c.Domains) == 0 && w.notices.Take(tx, trust.Subject{}, campaignNoticesPerDay) {
 		tx.Notify(admin.NoticeWave, "", "a new wave of spam is being stopped; `hearsay campaigns` shows its text")
 	}
 	isNew := !tx.Reports().WasStopped(s.Sender)
-	if s.counts && isNew && w.stops.Take(tx, trust.Subject{}, stopsPerDay) {
+	if !s.Dry && isNew && w.stops.Take(tx, trust.Subject{}, stopsPerDay) {
 		tx.Reports().Stopped(s.Sender, id.Key())
 	}
 	domain := s.Sender.Domain()

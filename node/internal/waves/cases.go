@@ -4,7 +4,6 @@ import (
 	"maps"
 
 	"hearsay/node/admin"
-	"hearsay/node/internal/index"
 	"hearsay/node/internal/local"
 	"hearsay/node/internal/verdicts"
 	"hearsay/trust"
@@ -13,9 +12,8 @@ import (
 // isOpen reports whether a campaign waits for a decision. More stopped messages are no news, but a user's report is.
 // The admin's earlier word on its fingerprint is a decision too.
 func (w *Waves) isOpen(id trust.Subject, c campaign) bool {
-	has := func(layer index.Layer) bool { return w.state.Verdicts.Statement(layer, id.Key()).Body != nil }
-	undecided := c.Settled == 0 && !has(verdicts.OwnRatings)
-	return !has(verdicts.Allowed) && (undecided || w.state.Reports.Reopens(c.Prints, c.Settled))
+	undecided := c.Settled == 0 && !w.isIn(verdicts.OwnRatings, id)
+	return !w.isIn(verdicts.Allowed, id) && (undecided || w.state.Reports.Reopens(c.Prints, c.Settled))
 }
 
 // CountOpen counts the campaigns that wait for a decision.

@@ -42,8 +42,7 @@ func (w *Waves) Check(ctx context.Context, m xmppdata.Held) xmppdata.Treatment {
 	switch {
 	case w.excuse(ruling, s, spared) == "":
 		treatment = w.refuse(m, xmppdata.Bounce, whyStopped(ruling, settings))
-		counts := treatment.Action == xmppdata.Bounce && !m.Dry
-		w.later(func(tx *local.Tx) { w.noteStop(tx, stop{m, prints, ruling, treatment.Action, counts}) })
+		w.later(func(tx *local.Tx) { w.noteStop(tx, stop{Held: m, prints: prints, action: treatment.Action}) })
 	case overrun:
 		treatment = w.refuse(m, xmppdata.Wait, whyOverrun)
 	case !s.vouched && w.memory.isHasty(s):
@@ -137,13 +136,17 @@ func (w *Waves) refuse(m xmppdata.Held, how xmppdata.Action, why string) xmppdat
 	if isOrnament(m) {
 		return xmppdata.Treatment{Action: xmppdata.Replace, Text: otrOffer.FindString(m.Text)}
 	}
+	refusal := xmppdata.Treatment{Action: how, Text: why}
+	if !m.InRoom {
+		return refusal
+	}
 	own := strings.TrimSpace(quotation.ReplaceAllString(m.Text, ""))
-	if m.InRoom && own != "" && own != m.Text {
+	if own != "" && own != m.Text {
 		if _, ruling := w.judge(own, m.Recipient); ruling.Verdict == trust.Accept {
 			return xmppdata.Treatment{Action: xmppdata.Replace, Text: own}
 		}
 	}
-	return xmppdata.Treatment{Action: how, Text: why}
+	return refusal
 }
 
 var quotation = regexp.MustCompile(`(?m)^>.*\n?`)

@@ -62,7 +62,7 @@ func tellingBands(ruling trust.Ruling) []trust.Subject {
 }
 
 func whyRuled(ruling trust.Ruling) string {
-	verdict := [...]string{"accepted", "limited", "blocked"}[ruling.Verdict]
+	verdict := ruling.Verdict.Participle()
 	if ruling.Rated {
 		return fmt.Sprintf("%s: an admin or a list has rated %s", verdict, strings.Join(trust.Texts(ruling.By), ", "))
 	}

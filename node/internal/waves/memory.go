@@ -76,9 +76,10 @@ func (m *memory) add(s *sighting) {
 	repeated := func(old *sighting) bool {
 		return old.recipient == s.recipient && (s.hasWordsOf(old) || slices.Equal(s.prints, old.prints))
 	}
-	switch sent := m.bySender[s.sender]; {
-	case slices.ContainsFunc(sent, repeated):
-		m.remove(sent[slices.IndexFunc(sent, repeated)])
+	sent := m.bySender[s.sender]
+	switch i := slices.IndexFunc(sent, repeated); {
+	case i >= 0:
+		m.remove(sent[i])
 	case len(sent) >= maxPerSender:
 		m.remove(sent[0])
 	case m.byAge.Len() >= maxSightings:
@@ -129,23 +130,21 @@ func (m *memory) expire(now time.Time) {
 }
 
 func (m *memory) forget(match func(*sighting) bool) {
+	m.each(func(s *sighting) {
+		if match(s) {
+			m.remove(s)
+		}
+	})
+}
+
+// each visits the sightings under the lock. The visitor may remove the one that it is given.
+func (m *memory) each(visit func(*sighting)) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for place := m.byAge.Front(); place != nil; {
 		s := place.Value.(*sighting)
 		place = place.Next()
-		if match(s) {
-			m.remove(s)
-		}
-	}
-}
-
-// each visits the sightings under the lock.
-func (m *memory) each(visit func(*sighting)) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for place := m.byAge.Front(); place != nil; place = place.Next() {
-		visit(place.Value.(*sighting))
+		visit(s)
 	}
 }
 

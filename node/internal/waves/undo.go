@@ -68,8 +68,8 @@ func (w *Waves) Pardon(tx *local.Tx, ref trust.Ref) {
 		}
 		dropped := tx.Reports().DropKin(bands)
 		// Those messages would be found to be bulk again at once.
-		isKin := func(s *sighting) bool { return s.hasWordsOf(&sighting{prints: slices.Concat(bands, dropped)}) }
-		tx.After(func() { w.memory.forget(isKin) })
+		kin := &sighting{prints: slices.Concat(bands, dropped)}
+		tx.After(func() { w.memory.forget(func(s *sighting) bool { return s.hasWordsOf(kin) }) })
 	case trust.KindSite:
 		for _, c := range w.campaigns.In(tx).Rows() {
 			for _, p := range c.Prints {
